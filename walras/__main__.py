@@ -1,0 +1,3 @@
+from walras.cli import app
+
+app(prog_name="walras")

@@ -1,0 +1,42 @@
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from walras.agents.assets.base import Asset, Injections, at_once
+from walras.fields import Efficiency, Horizon, NonNegative, Place, about
+from walras.optimization import Program, Solution
+
+
+class Storage(Asset):
+    """Shifts energy in time, and ends where it began."""
+
+    type: Literal["storage"] = "storage"
+    at: Place = about("Where it is")
+    mw: NonNegative = about("Largest charge or discharge, at the grid side", "MW")
+    mwh: NonNegative = about("Capacity", "MWh")
+    charge_efficiency: Efficiency = about("Share of the charge that is stored", default=1)
+    discharge_efficiency: Efficiency = about("Share of the energy drawn that reaches the grid", default=1)
+    initial_mwh: NonNegative | None = about("Level at the start and the end; half by default", "MWh", None)
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if (self.initial_mwh or 0) > self.mwh:
+            raise ValueError(f"initial_mwh is {self.initial_mwh:g}, above the capacity of {self.mwh:g} MWh")
+        return self
+
+    def build(self, program: Program, horizon: Horizon) -> Injections:
+        initial = self.mwh / 2 if self.initial_mwh is None else self.initial_mwh
+        charge = program.variable("charge", horizon.periods, lower=0, upper=self.mw)
+        discharge = program.variable("discharge", horizon.periods, lower=0, upper=self.mw)
+        level = program.variable("level", horizon.periods, lower=0, upper=self.mwh)
+        stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
+        program.require("energy balance", level == level.previous(initial) + stored * horizon.step_hours)
+        program.require("final level", level[-1] == initial)
+        program.record("level_mwh", level)
+        return {self.at: discharge - charge}
+
+    def warnings(self, program: Program, solution: Solution) -> list[str]:
+        if self.charge_efficiency == self.discharge_efficiency == 1:
+            return []
+        charge, discharge = (solution[program.variables[name]] for name in ("charge", "discharge"))
+        return at_once(charge, discharge, self.mw, "charges and discharges")

@@ -1,0 +1,94 @@
+"""All that agents see of each other. Arrays are by place and period, and read-only."""
+
+from dataclasses import dataclass, fields
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.optimization import Expression, Program
+from walras.optimization.follower import Follower
+
+#: What to do with on/off choices: make them, allow fractions, or keep the last ones made.
+Choices: TypeAlias = Literal["free", "relaxed", "held"]
+
+
+@dataclass(frozen=True, eq=False)
+class Message:
+    sender: str
+    receiver: str
+    places: tuple[str, ...]
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(value := getattr(self, field.name), np.ndarray):
+                frozen = value.copy()
+                frozen.flags.writeable = False
+                object.__setattr__(self, field.name, frozen)
+
+
+@dataclass(frozen=True, eq=False)
+class Price(Message):
+    """Asks for quantities at these prices, paying `penalty / 2` per MW squared and hour for straying from `mw`."""
+
+    price: Floats
+    mw: Floats | None = None
+    penalty: Floats | None = None
+    choices: Choices = "free"
+    #: Whether the answer may later be dispatched as part of a mix.
+    remember: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class FixedPrice(Message):
+    """Prices that no quantity moves."""
+
+    price: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Quantity(Message):
+    """Net MW into the market, with their cost before this market's payments, and how far they could move."""
+
+    mw: Floats
+    cost: float
+    range_mw: Floats
+    discrete: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Message):
+    """Asks for an offer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Offer(Message):
+    """A taker's curves and limits: what it can put in, and the program that says at what cost."""
+
+    program: Program
+    supply: Expression
+
+
+@dataclass(frozen=True, eq=False)
+class Outlook(Message):
+    """For a price-maker: how the market clears for any quantities of its own. With no `market`, it stays at `mw`."""
+
+    market: Follower | None
+    mw: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Bid(Message):
+    """A price-maker's quantities, at the prices that it asks or offers for them."""
+
+    price: Floats
+    mw: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch(Message):
+    """The outcome for one agent. With `weights`, it is that mix of the answers that it was asked to remember."""
+
+    price: Floats
+    mw: Floats
+    weights: Floats | None = None

@@ -1,0 +1,110 @@
+"""Running and comparing scenarios from Python."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from walras.errors import InputError, NoSolutionError
+from walras.markets.methods import METHODS
+from walras.markets.model import MarketModel
+from walras.results.collect import collect
+from walras.results.result import Result
+from walras.scenarios.loading import Source, load_scenario, outline
+
+Progress = Callable[[MarketModel], None]
+
+
+def run(
+    scenario: Source | MarketModel,
+    case: str | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Result:
+    """Solves a scenario, or finishes a model that has been stepped by hand.
+
+    `changes` maps dotted paths to new values. Other keywords override the scenario's settings: `method`, `solver`,
+    `max_rounds`, `time_limit` and so on. `progress` is called with the model after each round.
+    """
+    if isinstance(scenario, MarketModel):
+        if case or changes or settings:
+            raise InputError("a model that has been built keeps its case and settings")
+        model = scenario
+    else:
+        model = MarketModel(load_scenario(scenario, case, changes), **settings)
+    while model.running:
+        model.step()
+        if progress:
+            progress(model)
+    if model.failure:
+        raise model.failure
+    return collect(model)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`table` has one row for each case and method. `results` holds each run that finished, by (case, method)."""
+
+    table: pd.DataFrame
+    results: dict[tuple[str, str], Result]
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes each result to FOLDER/CASE/METHOD."""
+        for (case, method), result in self.results.items():
+            result.save(Path(folder) / quote(case, safe=" ").replace("..", "%2E%2E") / method)
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False)
+
+
+def compare(
+    scenario: Source,
+    cases: Sequence[str] | None = None,
+    methods: Sequence[str] | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Runs each case by each method: by default all cases, and all methods that apply. `above_kkt` is relative."""
+    names: Sequence[str | None] = _listed(cases) or outline(scenario)[1] or [None]
+    loaded = {name or "base": load_scenario(scenario, name, changes) for name in names}
+    plans = []
+    for name, each in loaded.items():
+        several = sum(bool(agent.price_maker_in) for agent in each.agents.values()) > 1
+        for method in _listed(methods) or sorted(set(METHODS) - ({"kkt"} if several else set()), key=_kkt_first):
+            each.settings.overridden(settings | {"method": method})
+            plans.append((name, method))
+    rows, results = [], {}
+    for name, method in plans:
+        rows.append(row := dict[str, Any](case=name, method=method, equilibrium=False))
+        try:
+            results[name, method] = result = run(loaded[name], progress=progress, **settings | {"method": method})
+        except NoSolutionError as error:
+            row["error"] = str(error).splitlines()[0]
+            continue
+        row |= {"equilibrium": result.certificate.equilibrium, "objective": result.objective, "above_kkt": None}
+        row |= {"rounds": len(result.rounds), "seconds": result.seconds}
+        row |= {
+            f"{market} price": mean for market, mean in result.prices.groupby("market", sort=False).price.mean().items()
+        }
+    for row in rows:
+        reference = results.get((row["case"], "kkt"))
+        if reference and reference.objective is not None and row.get("objective") is not None:
+            row["above_kkt"] = (row["objective"] - reference.objective) / max(abs(reference.objective), 1)
+    table = pd.DataFrame(rows)
+    return Comparison(table.astype(dict.fromkeys({"objective", "above_kkt"}.intersection(table), float)), results)
+
+
+def _kkt_first(method: str) -> tuple[bool, str]:
+    return method != "kkt", method
+
+
+def _listed(names: Sequence[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(names or ())

@@ -1,0 +1,160 @@
+"""The command line. The numerical libraries are imported inside each command, so that --help is quick."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+import walras
+from walras.errors import InputError, NoSolutionError, WalrasError
+
+if TYPE_CHECKING:
+    from walras.api import Progress
+
+BAD_INPUT, NO_EQUILIBRIUM, NO_SOLUTION = 2, 3, 4
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+Scenario = Annotated[str, typer.Argument(help="A built-in study, a YAML file, or a folder holding scenario.yaml.")]
+Solver = Annotated[str | None, typer.Option(help="auto (the default), gurobi or highs.")]
+Changes = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best point so far.")]
+MaxRounds = Annotated[int | None, typer.Option(metavar="N", help="Stop after this many rounds.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"walras {walras.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Agent-based co-simulation of energy markets, with certified equilibria.
+
+    Exit status: 0 certified, 2 bad input, 3 no certified equilibrium, 4 infeasible or unbounded.
+    """
+
+
+def _show(*parts: Any) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(*parts)
+
+
+@contextmanager
+def _explained() -> Iterator[None]:
+    try:
+        yield
+    except WalrasError as error:
+        label = "No solution" if isinstance(error, NoSolutionError) else "Error"
+        Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{label}: ", "bold red"), str(error)))
+        raise typer.Exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT) from None
+
+
+@contextmanager
+def _progress() -> Iterator["Progress"]:
+    """One live line on a terminal; elsewhere, a line now and then."""
+    console = Console(stderr=True)
+
+    def show(model: "walras.MarketModel") -> None:
+        latest, number = model.history[-1], len(model.history)
+        line = f"round {number}: {latest.stage}"
+        if latest.primal > 0 or latest.dual > 0:
+            line += f", imbalance {latest.primal:.3g} MW, price residual {latest.dual:.3g}"
+        status.update(Text(line))
+        if not console.is_terminal and (number == 1 or number % 25 == 0):
+            console.print(Text(line), soft_wrap=True)
+
+    with console.status("building the agents") as status:
+        yield show
+
+
+def _changes(settings: list[str] | None) -> dict[str, Any]:
+    from walras.scenarios.yaml_file import parse_yaml
+
+    changes = {}
+    for setting in settings or []:
+        path, equals, value = setting.partition("=")
+        if not equals or not value.strip():
+            raise InputError(f"--set takes PATH=VALUE, such as agents.battery.mwh=8, not '{setting}'")
+        changes[path.strip()] = parse_yaml(value, f"--set {path}").data
+    return changes
+
+
+@app.command("list")
+def list_studies() -> None:
+    """The built-in studies and their cases."""
+    from walras.scenarios.loading import outline, studies
+
+    for name in studies():
+        description, cases = outline(name)
+        _show(Text.assemble((name, "bold"), f"\n  {description}\n  cases: {', '.join(cases) or 'none'}"))
+
+
+@app.command()
+def run(
+    scenario: Scenario,
+    case: Annotated[str | None, typer.Option(help="One of the scenario's cases.")] = None,
+    method: Annotated[str | None, typer.Option(help="admm (the default), best-response or kkt.")] = None,
+    solver: Solver = None,
+    changes: Changes = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result folder here.")] = None,
+    time_limit: TimeLimit = None,
+    max_rounds: MaxRounds = None,
+) -> None:
+    """Solve a scenario and certify the result."""
+    from walras.results.folder import require_writable
+    from walras.results.summary import summary
+
+    with _explained():
+        if out:
+            require_writable(out)
+        with _progress() as progress:
+            limits: dict[str, Any] = {"time_limit": time_limit, "max_rounds": max_rounds}
+            result = walras.run(
+                scenario, case, changes=_changes(changes), progress=progress, method=method, solver=solver, **limits
+            )
+        _show(summary(result))
+        if out:
+            result.save(out)
+            _show(Text(f"Results are in {out}"))
+    raise typer.Exit(0 if result.certificate.equilibrium else NO_EQUILIBRIUM)
+
+
+@app.command()
+def compare(
+    scenario: Scenario,
+    case: Annotated[list[str] | None, typer.Option(help="A case to run; all by default. Repeatable.")] = None,
+    method: Annotated[list[str] | None, typer.Option(help="A method to use; all by default. Repeatable.")] = None,
+    solver: Solver = None,
+    changes: Changes = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each result to DIR/CASE/METHOD.")] = None,
+    time_limit: TimeLimit = None,
+    max_rounds: MaxRounds = None,
+) -> None:
+    """Cases and methods, side by side."""
+    from walras.results.summary import as_table
+
+    with _explained():
+        with _progress() as progress:
+            limits: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
+            comparison = walras.compare(scenario, case, method, changes=_changes(changes), progress=progress, **limits)
+        table = comparison.table.copy()
+        if "above_kkt" in table:
+            table["above_kkt"] = table.above_kkt.map(lambda gap: f"{round(gap, 5) + 0.0:+.3%}", na_action="ignore")
+        _show(as_table(table))
+        if out:
+            comparison.save(out)
+            _show(Text(f"Results are in {out}"))
+    if "error" in table:
+        raise typer.Exit(NO_SOLUTION)
+    raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)

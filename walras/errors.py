@@ -1,0 +1,30 @@
+"""The errors that Walras raises on purpose. Their messages are written for the user."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class WalrasError(Exception):
+    """Base of every deliberate error."""
+
+
+class InputError(WalrasError, ValueError):
+    """A scenario, program or option is wrong."""
+
+
+class NoSolutionError(WalrasError):
+    """A market or an agent's problem is infeasible or unbounded."""
+
+
+class SolverError(WalrasError):
+    """A solver cannot be used, or failed."""
+
+
+def did_you_mean(word: object, known: Iterable[str]) -> str:
+    """The tail of a message about an unknown name: the nearest known one, or a short list."""
+    names = list(known)
+    if near := get_close_matches(str(word), names, n=1):
+        return f"; did you mean '{near[0]}'?"
+    if not names:
+        return ""
+    return f"; choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}"

@@ -1,0 +1,172 @@
+"""What one run shares: its markets, its agents, the latest prices and the log of messages."""
+
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
+
+import mesa
+import numpy as np
+
+from walras.agents.assets.backstop import Backstop
+from walras.agents.assets.base import Asset
+from walras.agents.messages import FixedPrice, Message
+from walras.agents.participant import Participant, pooled
+from walras.agents.problem import Problem
+from walras.arrays import Floats, Indices
+from walras.errors import InputError
+from walras.fields import Horizon, join_place, split_place
+from walras.markets.settings import Settings
+from walras.markets.types import Cleared, Fixed, Market
+from walras.networks.base import Network
+from walras.optimization import Solution
+from walras.optimization.engine import Engine, Solvers
+from walras.optimization.form import Effort
+
+Reply = TypeVar("Reply", bound=Message)
+
+
+class Owner(Protocol):
+    @property
+    def assets(self) -> Mapping[str, Asset]: ...
+    @property
+    def price_maker_in(self) -> Sequence[str]: ...
+
+
+class Setup(Protocol):
+    """What the scheduler needs of a scenario."""
+
+    @property
+    def horizon(self) -> Horizon: ...
+    @property
+    def markets(self) -> Mapping[str, Market]: ...
+    @property
+    def agents(self) -> Mapping[str, Owner]: ...
+    @property
+    def settings(self) -> Settings: ...
+    @property
+    def seed(self) -> int: ...
+
+
+@dataclass(eq=False)
+class Venue:
+    """A cleared market in a run."""
+
+    name: str
+    places: tuple[str, ...]
+    network: Network
+    operator: Participant
+    #: The solve whose duals are its prices.
+    marginal: Solution | None = None
+
+
+@dataclass(frozen=True)
+class Round:
+    """One exchange of messages. `primal` is the largest imbalance in MW, `dual` the largest error in a price."""
+
+    stage: str
+    primal: float = np.nan
+    dual: float = np.nan
+    objective: float = np.nan
+    penalty: float = np.nan
+
+
+class Board:
+    def __init__(self, model: "mesa.Model", setup: Setup, settings: Settings) -> None:
+        self.horizon, self.settings = setup.horizon, settings
+        self.solvers = Solvers(settings.solver)
+        self.effort = Effort(settings.gap, 1e-6, time.monotonic() + (settings.time_limit or np.inf))
+        self.round = 0
+        self.log: list[tuple[int, Message]] = []
+        self.agents: dict[str, Participant] = {}
+        self.venues: dict[str, Venue] = {}
+        self.places = {name: tuple(join_place(name, node) for node in m.nodes) for name, m in setup.markets.items()}
+        self.position = {place: i for i, place in enumerate(self.places_of(self.places))}
+        self.prices = np.zeros((len(self.position), self.horizon.periods))
+        #: What the methods have to say about how they ended.
+        self.notes: list[str] = []
+
+        def agent(name: str, leads: Sequence[str] = ()) -> Participant:
+            if name not in self.agents:
+                curves = settings.price_making == "auto"
+                self.agents[name] = Participant(model, name, self.horizon, self.solvers, self.effort, leads, curves)
+            return self.agents[name]
+
+        for name, owner in setup.agents.items():
+            agent(name, owner.price_maker_in).own(owner.assets)
+        for name, market in setup.markets.items():
+            places = self.places[name]
+            for tenant, assets in market.tenants(name, self.horizon).items():
+                agent(tenant).own(assets)
+            if isinstance(market, Fixed):
+                self.prices[self.rows(places)] = self.horizon.values(market.price)
+            elif isinstance(market, Cleared):
+                venue = Venue(name, places, market.build(self.horizon), agent(market.operator or f"{name}_operator"))
+                venue.operator.operate(name, places, venue.network)
+                if market.price_cap is not None or market.price_floor is not None:
+                    backstop = Backstop(places=places, price_cap=market.price_cap, price_floor=market.price_floor)
+                    venue.operator.own({f"{name} backstop": backstop})
+                self.venues[name] = venue
+        for each in self.agents.values():
+            if idle := [market for market in each.price_maker_in if market not in each.markets]:
+                raise InputError(f"agents.{each.name}.price_maker_in: it has no asset in market '{idle[0]}'")
+
+    def places_of(self, markets: Iterable[str]) -> tuple[str, ...]:
+        return tuple(place for market in markets for place in self.places[market])
+
+    def rows(self, places: Iterable[str]) -> Indices:
+        return np.array([self.position[place] for place in places], np.int64)
+
+    def prices_at(self, places: Iterable[str]) -> Floats:
+        return self.prices[self.rows(places)]
+
+    def speaker(self, places: Sequence[str]) -> str:
+        """Who speaks for these places: the operator of the first, or the market itself where it has none."""
+        market = split_place(places[0])[0] if places else ""
+        return self.venues[market].operator.name if market in self.venues else market
+
+    def post(self, message: Message) -> None:
+        self.log.append((self.round, message))
+
+    def tell(self, message: Message) -> None:
+        self.post(message)
+        self.agents[message.receiver].respond(message)
+
+    def ask(self, message: Message, kind: type[Reply]) -> Reply:
+        self.post(message)
+        reply = self.agents[message.receiver].respond(message)
+        assert isinstance(reply, kind)
+        self.post(reply)
+        return reply
+
+    def announce_fixed_prices(self) -> None:
+        for agent in self.agents.values():
+            for market in agent.markets:
+                if market not in self.venues:
+                    places = self.places[market]
+                    self.tell(FixedPrice(market, agent.name, places, self.prices_at(places)))
+
+    def problem(self, agents: Sequence[Participant], places: Sequence[str], outlook: bool = True) -> Problem:
+        """The agents' programs as one, trading at these places."""
+        wanted, parts = set(places), []
+        for agent in agents:
+            own = [place for place in agent.places if place in wanted]
+            parts.append((own, agent.supply(own)))
+        return Problem(
+            [agent.whole_program() if outlook else agent.program for agent in agents],
+            pooled(parts, places, self.horizon.periods),
+            places,
+            [network for agent in agents for _, network in agent.networks.values()],
+            self.horizon.step_hours,
+            Engine(self.solvers),
+        )
+
+    def adopt(self, problem: Problem, agents: Sequence[Participant], plan: Solution, marginal: Solution | None) -> None:
+        """Makes `plan` these agents' schedule, and `marginal`'s duals the prices."""
+        for agent in agents:
+            agent.plan = plan
+            agent.engine.used.update(problem.solver.engine.used)
+        if marginal is not None:
+            self.prices[self.rows(problem.places)] = problem.prices(marginal)
+            for market in {split_place(place)[0] for place in problem.places}:
+                self.venues[market].marginal = marginal

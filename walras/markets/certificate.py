@@ -1,0 +1,174 @@
+"""Checks a result apart from the method that made it, by asking each agent again."""
+
+import time
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from walras.agents.participant import Participant
+from walras.arrays import Floats
+from walras.fields import split_place
+from walras.markets.board import Board
+from walras.markets.diagnosis import describe
+from walras.markets.offers import OfferBook
+from walras.optimization import Solution
+from walras.optimization.conflicts import column_elements, row_elements
+from walras.optimization.form import Effort
+
+#: Of the market's peak volume.
+BALANCE_TOLERANCE = 1e-4
+#: In money: an agent that trades nothing still gets this much for the solvers' rounding.
+REGRET_FLOOR = 1e-3
+_MW_FLOOR = 1e-6
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What the checks found. `failures` deny the equilibrium; `warnings` do not."""
+
+    equilibrium: bool
+    #: By market: the largest imbalance at a node, and the most allowed, in MW.
+    balance: dict[str, dict[str, float]]
+    #: By agent: what it could at most gain by deviating, and the most allowed.
+    regret: dict[str, dict[str, float]]
+    regret_tolerance: float
+    #: By market: the largest errors of its model against the exact equations.
+    physics: dict[str, dict[str, float]]
+    failures: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __str__(self) -> str:
+        lines = ["Certified equilibrium." if self.equilibrium else "No certified equilibrium."]
+        return "\n".join([*lines, *(f"  {each}" for each in self.failures), *(f"  Note: {w}" for w in self.warnings)])
+
+
+@dataclass(frozen=True)
+class Account:
+    """An agent's money at the board's prices."""
+
+    operating_cost: float
+    payments: float
+    turnover: float
+
+    @property
+    def cost(self) -> float:
+        return self.operating_cost + self.payments
+
+
+def account(board: Board, agent: Participant) -> Account:
+    assert agent.plan is not None
+    money = board.prices_at(agent.places) * agent.value(agent.supply(agent.places)) * board.horizon.step_hours
+    return Account(float(agent.plan[agent.program.total_cost()]), float(0.0 - money.sum()), float(np.abs(money).sum()))
+
+
+def allowance(board: Board, turnover: float) -> float:
+    return max(board.settings.regret_tolerance * turnover, REGRET_FLOOR)
+
+
+def deviation(board: Board, agent: Participant, effort: Effort, at_prices: bool = False) -> Solution:
+    """The agent's best schedule. Its objective compares with the agent's cost.
+
+    A maker's outlook must be up to date. An operator keeps the others' quantities, or else, `at_prices`, takes the
+    prices of its own market too and keeps its on/off choices.
+    """
+    assert agent.plan is not None
+    places = tuple(
+        p for p in agent.places if (m := split_place(p)[0]) in board.venues and m not in agent.price_maker_in
+    )
+    problem = agent.problem(places)
+    form, now = problem.priced(board.prices_at(places)), agent.value(problem.supply)
+    # A convex problem that gains nothing within this reach gains nothing beyond it, and here it stays bounded.
+    form = problem.pinned(form, now, np.isinf(np.subtract(*problem.reach[::-1])), max(np.abs(now).max(initial=0), 1))
+    operated = np.array([split_place(place)[0] in agent.networks for place in places], bool)
+    where = np.broadcast_to(operated[:, None], now.shape)
+    kept, start = problem.pinned(form, now, where, 1e-8 * (1 + np.abs(now))), problem.solver.point(agent.plan)
+    if not at_prices:
+        if start is not None:
+            start[problem.columns] = now
+        return problem.solver.solve(kept, effort, None if start is None or np.isnan(start).any() else start)
+    if start is None:  # Its outlook is newer than its plan, so the plan names no steps.
+        start = problem.solver.solve(kept, effort).answer.x
+    return problem.solver.solve(form.relaxed() if start is None else form.held(start))
+
+
+def certify(board: Board, books: list[OfferBook]) -> Certificate:
+    failures, warnings, balance, regret, physics = [], [], {}, {}, {}
+    trades, volume = np.zeros((2, *board.prices.shape))
+    for agent in board.agents.values():
+        for holding in agent.holdings:
+            mw, rows = agent.value(holding.injections), board.rows(holding.places)
+            trades[rows] += mw
+            volume[rows] += np.abs(mw) / 2
+            assert agent.plan is not None
+            who = f"agent '{agent.name}'" + (f" ({holding.name})" if holding.name != agent.name else "")
+            warnings += [f"{who} {text}" for text in holding.asset.warnings(holding.program, agent.plan)]
+    for name, venue in board.venues.items():
+        rows, plan = board.rows(venue.places), venue.operator.plan
+        assert plan is not None
+        imbalance = np.abs(trades[rows] + plan[venue.network.delivery])
+        allowed = max(BALANCE_TOLERANCE * float(volume[rows].sum(axis=0).max()), _MW_FLOOR)
+        balance[name] = {"imbalance_mw": float(imbalance.max()), "allowed_mw": allowed}
+        if not imbalance.max() <= allowed:
+            node, period = np.unravel_index(imbalance.argmax(), imbalance.shape)
+            failures.append(
+                f"'{venue.places[node]}' is out of balance by {imbalance.max():.4g} MW in period {period + 1}"
+            )
+        exact = venue.network.check(plan, trades[rows])
+        if exact.errors:
+            physics[name] = exact.errors
+        failures += [f"market '{name}': {fault}" for fault in exact.faults]
+    for book in books:
+        book.read_plans()
+        for maker in book.group.makers:
+            book.brief(maker)
+    for name, agent in board.agents.items():
+        regret[name], faults = _ask_again(board, agent)
+        failures += [f"agent '{name}' {fault}" for fault in faults]
+    return Certificate(not failures, balance, regret, board.settings.regret_tolerance, physics, failures, warnings)
+
+
+def _ask_again(board: Board, agent: Participant) -> tuple[dict[str, float], list[str]]:
+    money = account(board, agent)
+    allowed, worst, faults = allowance(board, money.turnover), 0.0, list[str]()
+    if any(part.variables for _, part in agent.program.walk()):
+        effort = Effort(0, allowed / 10, time.monotonic() + (board.settings.time_limit or np.inf))
+        if agent.price_maker_in:
+            effort = replace(effort, absolute_gap=allowed / 2)
+        for at_prices in (False, True) if agent.networks else (False,):
+            best = deviation(board, agent, effort, at_prices)
+            most, found = money.cost - best.bound, money.cost - best.objective
+            how = "at the prices of its own market" if at_prices else "by deviating"
+            if best.status == "infeasible":
+                faults.append("has no feasible schedule against the others' quantities")
+            elif best.status == "unbounded":
+                faults.append(f"could gain without bound {how}")
+            elif found > allowed:
+                faults.append(f"could gain {found:,.6g} {how}, where {allowed:,.3g} is allowed")
+            elif not most <= allowed:
+                faults.append(
+                    f"has no known gain, but up to {most:,.6g} is not ruled out, where {allowed:,.3g} is allowed"
+                )
+            worst = max(worst, most)
+        faults += _broken_limits(board, agent)
+    return {"regret": worst, "allowed": allowed}, faults
+
+
+def _broken_limits(board: Board, agent: Participant) -> list[str]:
+    """A schedule that the agent cannot run has no regret either."""
+    assert agent.plan is not None
+    solver = agent.bare_solver()
+    form, x = solver.form, agent.plan.x[agent.plan.layout.columns(solver.layout.keys())]
+
+    def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
+        beyond = np.clip(values, lower, upper) - values
+        return np.where(np.abs(beyond) > 1e-5 * (1 + np.abs(x).max()), beyond, 0)
+
+    broken = [
+        *column_elements(solver, excess(x, form.lower, form.upper)),
+        *row_elements(solver, excess(form.matrix @ x, form.row_lower, form.row_upper)),
+    ]
+    fractions = list(column_elements(solver, (np.abs(x - np.round(x)) > 1e-5) * form.integer * 1.0))
+    return [
+        *(f"breaks {describe(each, board.horizon.periods)} by {abs(each.amount):.4g}" for each in broken[:1]),
+        *(f"has a fraction for its decision '{each.block.name}'" for each in fractions[:1]),
+    ]

@@ -1,0 +1,139 @@
+"""The scheduler."""
+
+import time
+from dataclasses import asdict
+from typing import Any
+
+import mesa
+
+from walras.agents.participant import StuckError
+from walras.errors import InputError, NoSolutionError, SolverError
+from walras.markets.board import Board, Round, Setup
+from walras.markets.certificate import Certificate, account, certify
+from walras.markets.diagnosis import require_feasible
+from walras.markets.methods import METHODS
+from walras.markets.methods.base import Rounds, Verdict
+from walras.markets.methods.turns import Turns
+from walras.markets.offers import OfferBook, unbounded_price
+from walras.markets.structure import analyse, merged
+
+
+class MarketModel(mesa.Model):  # type: ignore[type-arg]
+    """A scenario's agents and markets. One `step()` is one round; the last one settles and certifies.
+
+    Keywords override the scenario's `settings`: `method`, `solver`, `max_rounds`, `time_limit` and the others.
+    """
+
+    def __init__(self, scenario: Setup, **settings: Any) -> None:
+        super().__init__(rng=scenario.seed)
+        self._started = time.monotonic()
+        self.setup, self.settings = scenario, scenario.settings.overridden(settings)
+        self.board = Board(self, scenario, self.settings)
+        self.structure = analyse(self.board)
+        if self.settings.method == "kkt" and len(makers := self.structure.makers) > 1:
+            raise InputError(
+                f"the method kkt solves for one price-maker, but there are {len(makers)} "
+                f"({', '.join(maker.name for maker in makers)}). Use --method best-response, where they take turns"
+            )
+        self.books: list[OfferBook] = []
+        self.history: list[Round] = []
+        self.verdict = Verdict()
+        self.certificate: Certificate | None = None
+        self.failure: BaseException | None = None
+        self.seconds = 0.0
+        reporters = {name: lambda model, name=name: getattr(model.history[-1], name) for name in asdict(Round(""))}
+        self.datacollector = mesa.DataCollector(model_reporters=reporters)
+        self._rounds = self._play()
+
+    def step(self) -> None:
+        if not self.running:
+            return
+        self.board.round = len(self.history) + 1
+        try:
+            self.history.append(next(self._rounds, Round("settlement")))
+            if self.history[-1].stage == "settlement" or self._out_of_budget():
+                self._settle()
+        except BaseException as error:
+            self.running, self.failure = False, error
+            if not isinstance(error, StuckError):
+                raise
+            self.failure = self._explain(error)
+            raise self.failure from None
+        self.datacollector.collect(self)
+
+    def _out_of_budget(self) -> bool:
+        rounds, late = len(self.history) >= self.settings.max_rounds, time.monotonic() > self.board.effort.deadline
+        if (rounds or late) and not self.verdict.converged:
+            limit = (
+                f"max_rounds = {self.settings.max_rounds}" if rounds else f"time_limit = {self.settings.time_limit:g} s"
+            )
+            self.board.notes.append(f"stopped early, at {limit}")
+        return rounds or late
+
+    def _play(self) -> Rounds:
+        board, structure, method = self.board, self.structure, METHODS[self.settings.method]
+        board.announce_fixed_prices()
+        for group in structure.led:
+            self.books.append(book := OfferBook(board, group))
+            if book.is_static:
+                book.brief(group.makers[0])
+            elif any(structure.home(maker).makers for maker in group.makers):
+                raise InputError(
+                    f"agents.{group.makers[0].name}.price_maker_in: it follows another price-maker, so {book.name} "
+                    "can have neither on/off decisions nor a network with losses"
+                )
+        if all(book.is_static for book in self.books):
+            yield from method(board, merged(structure.negotiated), self.verdict)
+        else:
+            yield from Turns(board, structure, self.books, method, self.verdict).play()
+
+    def _settle(self) -> None:
+        self._rounds.close()
+        for book in reversed(self.books):
+            book.read_plans()
+            book.clear()
+            book.publish()
+        self.certificate = certify(self.board, self.books)
+        self.running, self.seconds = False, time.monotonic() - self._started
+
+    def _explain(self, error: StuckError) -> Exception:
+        try:
+            require_feasible(self.board)
+        except NoSolutionError as conflict:
+            return conflict
+        if error.status == "infeasible":
+            return SolverError(f"{error}, although the scenario has a feasible schedule. Try another method or solver")
+        if self.structure.led:
+            group = self.structure.led[-1]
+            group = next((g for g in self.structure.led if any(m.name in error.who for m in g.makers)), group)
+            return unbounded_price(group.makers[0].name, group.markets[0])
+        return NoSolutionError(f"{error}: something can be traded without limit at a profit")
+
+    def price_making(self) -> dict[str, dict[str, Any]]:
+        """For each maker: the form in which it saw its markets, and the size of that."""
+        facts = {}
+        for maker in self.structure.makers:
+            blocks = [block for each in maker.anticipations.values() for block in each.blocks]
+            forms = sorted({"kkt" if block.curve is None else "price curves" for block in blocks}, reverse=True)
+            facts[maker.name] = {
+                "form": " and ".join(forms) or "price curves",
+                "blocks": len(blocks),
+                "largest_block": max((len(block.given) for block in blocks), default=0),
+                "steps": sum(len(block.curve.cells) for block in blocks if block.curve),
+            }
+        return facts
+
+    def objective(self) -> float | None:
+        """What `kkt` minimises, at the present schedules. None with several price-makers."""
+        board, makers = self.board, self.structure.makers
+        if len(makers) > 1:
+            return None
+        group = self.structure.home(makers[0]) if makers else merged(self.structure.negotiated)
+        total = 0.0
+        for agent in group.members:
+            outside = [
+                place for market in agent.markets if market not in group.markets for place in board.places[market]
+            ]
+            earned = board.prices_at(outside) * agent.value(agent.supply(outside)) * board.horizon.step_hours
+            total += account(board, agent).operating_cost - float(earned.sum())
+        return total

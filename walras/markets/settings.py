@@ -1,0 +1,38 @@
+"""How a scenario is solved."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self
+
+from pydantic import ValidationError
+
+from walras.errors import InputError
+from walras.fields import Count, Efficiency, Positive, Spec, about
+
+
+class Settings(Spec):
+    """How to solve. The command line's options override these."""
+
+    method: Literal["admm", "best-response", "kkt"] = about("The method", default="admm")
+    solver: Literal["auto", "gurobi", "highs"] = about("`auto` is Gurobi where it can, else HiGHS", default="auto")
+    max_rounds: Count = about("The run ends after this many rounds", default=5000)
+    time_limit: Positive | None = about("The run ends after this long, with the best point so far", "s", None)
+    gap: Positive = about("Relative gap at which a search over discrete choices ends", default=1e-5, le=0.1)
+    regret_tolerance: Positive = about(
+        "Regret that the certificate allows, as a share of turnover", default=1e-3, le=0.01
+    )
+    penalty: Positive | None = about(
+        "Fixes ADMM's penalty: the price for straying by an agent's whole range. It adapts by default", "per MWh", None
+    )
+    answers: Literal["mixed", "damped", "plain"] = about(
+        "What the operator clears in `best-response`: the best mix of all answers, their moving mean, or the last",
+        default="mixed",
+    )
+    damping: Efficiency = about("Weight of a new answer when damped, and of a new turn once turns cycle", default=0.5)
+    price_making: Literal["auto", "kkt"] = about("`auto` uses price curves wherever they apply", default="auto")
+
+    def overridden(self, changes: Mapping[str, Any]) -> Self:
+        """With every change that is not None."""
+        try:
+            return self.model_validate(self.model_dump() | {k: v for k, v in changes.items() if v is not None})
+        except ValidationError as error:
+            raise InputError("\n".join(f"option {each['loc'][0]}: {each['msg']}" for each in error.errors())) from None

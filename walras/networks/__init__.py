@@ -1,0 +1,1 @@
+"""Networks: their data, their constraints in a market, and the exact physics to check a schedule against."""

@@ -1,0 +1,62 @@
+"""What a market needs of its network."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from walras.arrays import Floats, Indices
+from walras.optimization import Expression, Program, Solution
+
+
+@dataclass(frozen=True)
+class Physics:
+    """A schedule put through the exact equations: the market model's errors, and anything that cannot be."""
+
+    errors: dict[str, float] = field(default_factory=dict)
+    faults: list[str] = field(default_factory=list)
+
+
+class Network:
+    """One node and no limits. Subclasses add constraints, and say what the network delivers to each node."""
+
+    #: Whether `refine` may ever change the program.
+    approximate = False
+
+    def __init__(self, nodes: Sequence[str], periods: int) -> None:
+        self.nodes, self.periods = list(nodes), periods
+        self.program = Program()
+        self.delivery = Expression.of(np.zeros((len(nodes), periods)))
+
+    def refine(self, solution: Solution) -> bool:
+        """Improves the linear model around a solution. Says whether it had to."""
+        return False
+
+    def check(self, solution: Solution, injections: Floats) -> Physics:
+        """`injections` are the agents' net MW by node and period."""
+        return Physics()
+
+    def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
+        """What results show of the network: named values by element and period, with the elements' names."""
+        return {}
+
+    def price_parts(self, solution: Solution, prices: Floats, hours: float) -> dict[str, Floats]:
+        """Named parts that add up to `prices`, which are `solution`'s duals per `hours`."""
+        return {}
+
+
+def worst(excess: Floats, names: Sequence[str], tolerance: float, text: str) -> list[str]:
+    """A sentence about the largest excess, if any passes the tolerance. `text` takes {name} and {amount}."""
+    if not excess.size or excess.max() <= tolerance:
+        return []
+    row, period = np.unravel_index(excess.argmax(), excess.shape)
+    others = int((excess > tolerance).sum()) - 1
+    more = f" (and {others} more)" if others else ""
+    return [f"{text.format(name=names[row], amount=excess.max())} in period {period + 1}{more}"]
+
+
+def incidence_of(nodes: Sequence[str], ends: Sequence[tuple[str, str]]) -> tuple[Indices, Indices]:
+    """The positions of each edge's first and second node."""
+    position = {node: i for i, node in enumerate(nodes)}
+    start, end = np.array([(position[a], position[b]) for a, b in ends], np.int64).reshape(-1, 2).T
+    return start, end

@@ -1,0 +1,115 @@
+"""The data of an electricity network."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Literal, Self
+
+import networkx as nx
+from pydantic import model_validator
+
+from walras.errors import did_you_mean
+from walras.fields import Name, NonNegative, Number, Positive, Spec, about
+
+
+class Bus(Spec):
+    """A node of an electricity network."""
+
+    name: Name = about("Its number or name")
+    load_mw: Number = about("Active load", "MW", 0)
+    load_mvar: Number = about("Reactive load", "Mvar", 0)
+    min_pu: Positive = about("Lowest voltage, in a feeder", "p.u.", 0.9)
+    max_pu: Positive = about("Highest voltage, in a feeder", "p.u.", 1.1)
+
+
+class Line(Spec):
+    """A line or transformer."""
+
+    start: Name = about("The bus at one end", alias="from")
+    end: Name = about("The bus at the other", alias="to")
+    x: Number = about("Reactance", "p.u. or ohm")
+    r: NonNegative = about("Resistance, in a feeder", "p.u. or ohm", 0)
+    mw: NonNegative | None = about("Limit on active flow; none by default", "MW", None)
+
+    @model_validator(mode="after")
+    def _two_ends(self) -> Self:
+        if self.start == self.end:
+            raise ValueError(f"joins bus {self.start} to itself")
+        return self
+
+
+class Unit(Spec):
+    """A generator that comes with a network, and becomes a price-taking agent."""
+
+    name: Name = about("The agent's name")
+    bus: Name = about("Where it is")
+    mw: NonNegative = about("Capacity", "MW")
+    price: Number = about("Offer", "per MWh")
+    ramp_mw_per_h: NonNegative | None = about("Largest change of output", "MW/h", None)
+
+
+class Grid(Spec):
+    """An electricity network. Its first bus is a feeder's root."""
+
+    source: str = about("Where the data come from", default="")
+    impedances: Literal["pu", "ohm"] = about("Unit of the lines' `r` and `x`", default="pu")
+    base_mva: Positive = about("Base of impedances in p.u.", "MVA", 100)
+    base_kv: Positive | None = about("Line-to-line voltage, for impedances in ohms", "kV", None)
+    buses: tuple[Bus, ...] = about("The buses", min_length=1)
+    lines: tuple[Line, ...] = about("The lines", default=())
+    generators: tuple[Unit, ...] = about("The generators", default=())
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.impedances == "ohm" and self.base_kv is None:
+            raise ValueError("impedances in ohms need base_kv")
+        require_unique("bus", self.nodes)
+        require_unique("generator", [unit.name for unit in self.generators])
+        uses = [(f"line {line.start}-{line.end}", bus) for line in self.lines for bus in (line.start, line.end)]
+        require_known("bus", self.nodes, uses + [(f"generator {unit.name}", unit.bus) for unit in self.generators])
+        return self
+
+    @staticmethod
+    def of_lines(lines: Sequence[Line]) -> Grid:
+        names = dict.fromkeys(bus for line in lines for bus in (line.start, line.end))
+        ordered = sorted(names, key=int) if all(name.isdecimal() for name in names) else names
+        return Grid(buses=tuple(Bus.model_validate({"name": name}) for name in ordered), lines=tuple(lines))
+
+    @property
+    def nodes(self) -> list[str]:
+        return [bus.name for bus in self.buses]
+
+    @property
+    def impedance_base(self) -> float:
+        """Dividing by this puts an impedance in p.u. on 1 MVA, so that flows stay in MW."""
+        return self.base_kv**2 if self.impedances == "ohm" and self.base_kv else self.base_mva
+
+    def graph(self) -> nx.MultiGraph[str]:
+        """Each edge's key is its line's position."""
+        graph: nx.MultiGraph[str] = nx.MultiGraph()
+        graph.add_nodes_from(self.nodes)
+        graph.add_edges_from((line.start, line.end, key, {}) for key, line in enumerate(self.lines))
+        return graph
+
+
+def edge_names(ends: Sequence[tuple[str, str]]) -> list[str]:
+    """`from-to`, numbered where edges run in parallel."""
+    seen: Counter[tuple[str, str]] = Counter()
+    names = []
+    for pair in ends:
+        seen[pair] += 1
+        names.append("-".join(pair) + (f" #{seen[pair]}" if seen[pair] > 1 else ""))
+    return names
+
+
+def require_unique(what: str, names: Sequence[str]) -> None:
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"{what} {twice[0]} is listed more than once")
+
+
+def require_known(what: str, names: Sequence[str], uses: Sequence[tuple[str, str]]) -> None:
+    known = set(names)
+    for user, name in uses:
+        if name not in known:
+            raise ValueError(f"{user} is at {what} {name}, which is not listed{did_you_mean(name, names)}")

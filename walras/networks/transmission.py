@@ -1,0 +1,72 @@
+"""DC power flow, stated on the lines' flows and the graph's cycles."""
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from walras.arrays import Floats, Matrix
+from walras.networks.base import Network, Physics, incidence_of, worst
+from walras.networks.grid import Grid, edge_names
+from walras.optimization import Solution
+
+
+class Transmission(Network):
+    def __init__(self, grid: Grid, periods: int, limits: Floats) -> None:
+        super().__init__(grid.nodes, periods)
+        ends = [(line.start, line.end) for line in grid.lines]
+        self.grid, self.names, self.limits = grid, edge_names(ends), limits[:, None]
+        self.start, self.end = incidence_of(self.nodes, ends)
+        self.reactance = np.array([line.x for line in grid.lines])
+        self.flow = self.program.variable(
+            "line flow", (len(ends), periods), lower=-self.limits, upper=self.limits, labels=self.names
+        )
+        drops = sparse.csr_array(_cycles(grid) * self.reactance)
+        if drops.shape[0]:
+            scaled = sparse.diags_array(1 / abs(drops).max(axis=1).toarray()) @ drops
+            self.program.require("angles around a loop", scaled @ self.flow == 0)
+        self.delivery = self.flow.scatter(self.end, len(self.nodes)) - self.flow.scatter(self.start, len(self.nodes))
+
+    def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
+        return {"flow_mw": (solution[self.flow], self.names)}
+
+    def check(self, solution: Solution, injections: Floats) -> Physics:
+        """Solves for the angles, which the market model never uses, and compares the flows."""
+        if not self.names:
+            return Physics()
+        lines, count = np.arange(len(self.names)), len(self.nodes)
+        entries = np.repeat([1.0, -1.0], len(lines)), (np.tile(lines, 2), np.append(self.start, self.end))
+        position = {node: i for i, node in enumerate(self.nodes)}
+        slacks = [min(position[node] for node in island) for island in nx.connected_components(self.grid.graph())]
+        others = np.setdiff1d(np.arange(count), slacks)
+        incidence = sparse.csc_array(entries, shape=(len(lines), count))[:, others]
+        admittance = sparse.diags_array(1 / self.reactance) @ incidence
+        flow = admittance @ splu(sparse.csc_array(incidence.T @ admittance)).solve(injections[others])
+        tolerance = 1e-3 * np.abs(flow).max() + 1e-6
+        faults = worst(
+            np.abs(flow) - self.limits, self.names, tolerance, "line {name} is {amount:.4g} MW over its limit"
+        )
+        return Physics({"flow_mw": float(np.abs(flow - solution[self.flow]).max())}, faults)
+
+
+def _cycles(grid: Grid) -> Matrix:
+    """One row for each line outside a spanning forest: the loop that it closes, with each line's direction."""
+    graph, above, depth = grid.graph(), dict[str, tuple[str, int]](), dict[str, int]()
+    for root in grid.nodes:
+        if root not in depth:
+            depth[root] = 0
+            for parent, child in nx.bfs_edges(graph, root):
+                above[child], depth[child] = (parent, min(graph[parent][child])), depth[parent] + 1
+    tree = {key for _, key in above.values()}
+    closing = [key for key in range(len(grid.lines)) if key not in tree]
+    entries = []
+    for row, key in enumerate(closing):
+        entries.append((1, row, key))
+        tips = {1: grid.lines[key].end, -1: grid.lines[key].start}
+        while tips[1] != tips[-1]:
+            side = 1 if depth[tips[1]] >= depth[tips[-1]] else -1
+            parent, step = above[tips[side]]
+            entries.append((side if grid.lines[step].end == parent else -side, row, step))
+            tips[side] = parent
+    signs, rows, columns = np.array(entries, np.int64).reshape(-1, 3).T
+    return sparse.csr_array((signs.astype(float), (rows, columns)), shape=(len(closing), len(grid.lines)))

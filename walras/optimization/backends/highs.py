@@ -1,0 +1,108 @@
+"""HiGHS, for linear and mixed-integer programs."""
+
+import time
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Floats
+from walras.errors import SolverError
+from walras.optimization.form import Answer, Effort, Form
+
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit)
+_DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible, *_STOPPED)
+_UNLIMITED = 2**31 - 1
+
+
+class Highs:
+    name = "highs"
+
+    def __init__(self) -> None:
+        self._highs: Any = highspy.Highs()
+        self._set(output_flag=False)
+        self._loaded: Form | None = None
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    def _load(self, form: Form) -> None:
+        matrix = form.matrix
+        status = self._highs.passModel(
+            *(form.width, form.height, matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, 0.0),
+            *(form.cost, form.lower, form.upper, form.row_lower, form.row_upper),
+            *(matrix.indptr, matrix.indices, matrix.data, form.integer.astype(np.int32)),
+        )
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a problem: it holds a number that is too large")
+
+    def _update(self, old: Form, form: Form) -> None:
+        highs, width, height = self._highs, old.width, old.height
+        if form.width > width:
+            new = sparse.csc_array(form.matrix[:height, width:])
+            vectors = form.cost[width:], form.lower[width:], form.upper[width:]
+            highs.addCols(new.shape[1], *vectors, new.nnz, new.indptr, new.indices, new.data)
+        if form.height > height:
+            rows = form.matrix[height:]
+            limits = form.row_lower[height:], form.row_upper[height:]
+            highs.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr, rows.indices, rows.data)
+        if (at := np.flatnonzero(form.cost[:width] != old.cost)).size:
+            highs.changeColsCost(at.size, at, form.cost[at])
+        if (at := np.flatnonzero((form.lower[:width] != old.lower) | (form.upper[:width] != old.upper))).size:
+            highs.changeColsBounds(at.size, at, form.lower[at], form.upper[at])
+        moved = (form.row_lower[:height] != old.row_lower) | (form.row_upper[:height] != old.row_upper)
+        if (at := np.flatnonzero(moved)).size:
+            highs.changeRowsBounds(at.size, at, form.row_lower[at], form.row_upper[at])
+
+    def _run(self) -> Any:
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _search(self, form: Form, effort: Effort, start: Floats | None) -> Any:
+        self._load(form)
+        self._highs.changeObjectiveOffset(form.offset)
+        self._set(mip_rel_gap=effort.relative_gap, mip_abs_gap=effort.absolute_gap, mip_feasibility_tolerance=1e-7)
+        self._set(time_limit=max(effort.deadline - time.monotonic(), 0.01), mip_max_improving_sols=_UNLIMITED)
+        if start is not None:
+            self._highs.setSolution(form.width, np.arange(form.width), start)
+        status = self._run()
+        if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
+            self._set(time_limit=np.inf, mip_max_improving_sols=1)
+            status = self._run()
+        return status
+
+    def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
+        highs, mixed = self._highs, bool(form.integer.any())
+        if mixed:
+            status = self._search(form, effort, start)
+        else:
+            if self._loaded is None:
+                self._load(form)
+            else:
+                self._update(self._loaded, form)
+            self._loaded = form
+            status = self._run()
+        for method in ("simplex", "ipm"):
+            if status not in _DECIDED:  # A stale basis can stall the simplex method: start afresh.
+                highs.clearSolver()
+                self._set(solver=method)
+                status = self._run()
+                self._set(solver="choose")
+        if status == _Status.kInfeasible and (mixed or not form.cost.any()):
+            return Answer("infeasible")
+        if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+            # Presolve cannot always tell the two apart; the same constraints with no objective can.
+            feasible = form.cost.any() and Highs().solve(form.aiming([], []), effort, None).x is not None
+            return Answer("unbounded" if feasible else "infeasible")
+        if status not in _DECIDED:
+            raise SolverError(f"HiGHS stopped with status '{highs.modelStatusToString(status)}'")
+        found = highs.getSolution()
+        x = np.array(found.col_value)
+        objective = form.value(x)
+        if mixed:
+            bound = min(highs.getInfo().mip_dual_bound, objective)
+            return Answer("limit" if status in _STOPPED else "optimal", x, objective, bound)
+        return Answer("optimal", x, objective, objective, np.array(found.row_dual))

@@ -1,0 +1,69 @@
+"""Why a program has no solution: which requirements fall short, by how much, and which limits stand in the way."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Floats
+from walras.optimization.form import selector
+from walras.optimization.program import Constraint, Variable
+from walras.optimization.solver import Solver
+
+
+@dataclass(frozen=True)
+class Element:
+    """One element of a variable or constraint, with the names of the programs that lead to it."""
+
+    path: tuple[str, ...]
+    block: Constraint | Variable
+    index: tuple[int, ...]
+    #: For a shortfall, how far the left side lies below the right. For a limit, its weight in the conflict.
+    amount: float
+
+
+@dataclass(frozen=True)
+class Conflict:
+    shortfalls: list[Element]
+    limits: list[Element]
+
+
+def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None:
+    """Breaks the `soft` constraints as little as possible. None if even that does not help."""
+    form = solver.form.unpaired().aiming([], [])
+    rows = np.concatenate([np.empty(0, np.int64), *(solver.rows(constraint) for constraint in soft)])
+    slack = sparse.csr_array(selector(rows, form.height).T)
+    elastic, engine = form.with_columns(slack, 1).with_columns(-slack, 1), solver.engine.spawn()
+    answer = engine.solve(elastic.relaxed())
+    if answer.x is not None and answer.objective < 1e-7 and elastic.is_discrete:
+        chosen = engine.solve(elastic).x
+        answer = answer if chosen is None else engine.solve(elastic.held(chosen))
+    if answer.x is None or answer.duals is None:
+        return None
+    broken, duals = np.zeros(form.height), answer.duals.copy()
+    broken[rows] = np.subtract(*answer.x[form.width :].reshape(2, -1))
+    duals[(broken != 0) | (form.row_lower == form.row_upper)] = 0
+    return Conflict(
+        list(row_elements(solver, broken)),
+        [*row_elements(solver, duals), *column_elements(solver, -(form.matrix.T @ answer.duals))],
+    )
+
+
+def row_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
+    """The constraints' elements whose amount is not zero."""
+    for path, part in solver.program.walk():
+        for constraint in part.constraints.values():
+            yield from _elements(path, constraint, amounts[solver.rows(constraint)])
+
+
+def column_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
+    for path, part in solver.program.walk():
+        for variable in part.variables.values():
+            yield from _elements(path, variable, amounts[solver.columns(variable)])
+
+
+def _elements(path: tuple[str, ...], block: Constraint | Variable, amounts: Floats) -> Iterator[Element]:
+    for position in np.flatnonzero(np.abs(amounts) > 1e-7):
+        index = tuple(int(i) for i in np.unravel_index(position, block.shape))
+        yield Element(path, block, index, float(amounts[position]))

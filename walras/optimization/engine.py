@@ -1,0 +1,90 @@
+"""Which solver gets which problem, and the fallback from Gurobi to the open ones."""
+
+import logging
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.errors import InputError, SolverError, did_you_mean
+from walras.optimization.backends import Backend
+from walras.optimization.backends.gurobi import Gurobi, GurobiRefusedError, Licence
+from walras.optimization.backends.highs import Highs
+from walras.optimization.backends.piqp import Piqp
+from walras.optimization.complementarity import PairSearch
+from walras.optimization.form import Answer, Effort, Form
+
+SolverName: TypeAlias = Literal["auto", "gurobi", "highs"]
+log = logging.getLogger("walras")
+
+
+class Solvers:
+    """The choice of solver for one run, and what the run has learnt about Gurobi's licence."""
+
+    def __init__(self, choice: str = "auto") -> None:
+        if choice not in get_args(SolverName):
+            raise InputError(f"there is no solver '{choice}'{did_you_mean(choice, get_args(SolverName))}")
+        self.choice, self.licence = choice, Licence()
+        self.notice = ""
+
+    def fall_back(self, cause: SolverError) -> None:
+        if self.choice == "gurobi":
+            raise SolverError(f"{cause}. Choose the solver 'auto' or 'highs' instead.") from None
+        if not self.notice:
+            self.notice = f"{cause}; HiGHS and PIQP take what it cannot."
+            log.info(self.notice)
+
+
+class Engine:
+    """Solves one problem over and over as it changes, keeping a live back end for each kind that it turns into."""
+
+    def __init__(self, solvers: Solvers, used: set[str] | None = None) -> None:
+        self.solvers = solvers
+        #: The names of the solvers that have answered.
+        self.used = set() if used is None else used
+        self._live: dict[tuple[bool, bool], Backend] = {}
+
+    def spawn(self) -> "Engine":
+        """An engine for a different matrix, on the same account."""
+        return Engine(self.solvers, self.used)
+
+    def solve(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
+        effort = effort or Effort()
+        if not form.width:
+            if (form.row_lower > 1e-9).any() or (form.row_upper < -1e-9).any():
+                return Answer("infeasible")
+            return Answer("optimal", np.empty(0), form.offset, form.offset, np.zeros(form.height))
+        if len(form.pairs):
+            return self._solve_paired(form, effort, start)
+        kind = (form.is_discrete, bool(form.curvature.any()))
+        if kind not in self._live:
+            self._live[kind] = _open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)
+        try:
+            answer = self._live[kind].solve(form, effort, start)
+        except SolverError as error:
+            if not isinstance(self._live[kind], Gurobi):
+                raise
+            self.solvers.fall_back(error)
+            self._live[kind] = _open(*kind)
+            answer = self._live[kind].solve(form, effort, start)
+        self.used.add(self._live[kind].name)
+        return answer
+
+    def _solve_paired(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
+        if self.solvers.choice != "highs":
+            try:
+                answer = Gurobi(self.solvers.licence).solve(form, effort, start)
+            except GurobiRefusedError as error:
+                self.solvers.fall_back(error)
+            else:
+                # Gurobi calls a problem unbounded as soon as it is so without its pairs. Branching settles that.
+                if answer.status != "unbounded":
+                    self.used.add(Gurobi.name)
+                    return answer
+        return PairSearch(form, lambda: self.spawn().solve, effort).run(start)
+
+
+def _open(discrete: bool, quadratic: bool) -> Backend:
+    if discrete and quadratic:
+        raise SolverError("HiGHS cannot solve a problem with both integers and quadratic costs")
+    return Piqp() if quadratic else Highs()

@@ -1,0 +1,87 @@
+"""A linear program whose constraints and costs depend on somebody else's variables."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Indices, Matrix
+from walras.errors import InputError
+from walras.optimization.engine import Engine
+from walras.optimization.expression import Expression, Quadratic, concatenate
+from walras.optimization.form import Form, reach
+from walras.optimization.program import Program, Variable
+from walras.optimization.solver import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Follower:
+    """`form`, with `on_rows @ given` added to its rows and `on_costs @ given` to its costs."""
+
+    form: Form
+    given: Expression
+    on_rows: Matrix
+    on_costs: Matrix
+
+    @staticmethod
+    def split(form: Form, given: Expression) -> Follower:
+        """From a form whose last columns stand for `given`."""
+        own = form.width - given.size
+        inner = form.part(np.arange(form.height), np.arange(own))
+        return Follower(inner, given, form.matrix[:, own:], sparse.csr_array((own, given.size)))
+
+    def reduced(self) -> Follower:
+        """Without fixed columns, and the rows that only bound one column or force all of theirs, so that it splits."""
+        form, rows = self.form, np.arange(self.form.height)
+        while True:
+            inner, count = np.diff(self.on_rows[rows].indptr) == 0, np.diff(form.matrix.indptr)
+            least, most = reach(form.matrix, form.lower, form.upper)
+            row, column, entry = np.repeat(np.arange(form.height), count), form.matrix.indices, form.matrix.data
+            lower, upper = form.lower.copy(), form.upper.copy()
+            single = (inner & (count == 1))[row]
+            ends = np.sort([form.row_lower[row] / entry, form.row_upper[row] / entry], axis=0)
+            np.maximum.at(lower, column[single], ends[0, single])
+            np.minimum.at(upper, column[single], ends[1, single])
+            for forcing, rising in ((least == form.row_upper, entry > 0), (most == form.row_lower, entry < 0)):
+                forced = (inner & forcing)[row]
+                upper[column[forced & rising]] = form.lower[column[forced & rising]]
+                lower[column[forced & ~rising]] = form.upper[column[forced & ~rising]]
+            idle = inner & ((count == 1) | ((least >= form.row_lower - 1e-9) & (most <= form.row_upper + 1e-9)))
+            fixed = np.abs(upper - lower) <= 1e-9
+            if not (idle.any() or fixed.any()) or (lower > upper + 1e-9).any():
+                return Follower(form, self.given, self.on_rows[rows], sparse.csr_array((form.width, self.given.size)))
+            shift = form.matrix @ np.where(fixed, lower, 0)
+            form = form.but(
+                lower=lower, upper=upper, row_lower=form.row_lower - shift, row_upper=form.row_upper - shift
+            )
+            form, rows = form.part(np.flatnonzero(~idle), np.flatnonzero(~fixed)), rows[~idle]
+
+    def part(self, rows: Indices, columns: Indices, given: Indices) -> Follower:
+        on_rows, on_costs = self.on_rows[rows][:, given], self.on_costs[columns][:, given]
+        return Follower(self.form.part(rows, columns), self.given[given], on_rows, on_costs)
+
+
+def as_follower(program: Program, outside: Sequence[Variable], engine: Engine) -> tuple[Follower, Solver]:
+    """Reads a program that may use the `outside` variables. The solver that comes back knows its rows by name."""
+    name = f"the follower '{program.name}'" if program.name else "a follower"
+    if program.is_discrete:
+        raise InputError(
+            f"{name} has integer variables. Optimality conditions describe the answers of a convex program only, "
+            "so a follower must be linear and continuous"
+        )
+    frame = Program()
+    frame.variables = {str(i): variable for i, variable in enumerate(outside)}
+    cost = program.total_cost()
+    solver = Solver(Program().include(program, frame), engine, cost=Quadratic.of(cost.linear))
+    given = concatenate([Expression.of([]), *(variable.reshape(-1) for variable in outside)])
+    follower = Follower.split(solver.form, given)
+    own = follower.form.width
+    left, right = np.sort([solver.layout.columns(cost.left), solver.layout.columns(cost.right)], axis=0)
+    if (right < own).any():
+        raise InputError(f"{name} multiplies its own variables in its objective, which must be linear in them")
+    mixed = left < own
+    entries = cost.weights[mixed], (left[mixed], right[mixed] - own)
+    return Follower(follower.form, given, follower.on_rows, sparse.csr_array(entries, shape=(own, given.size))), solver

@@ -1,0 +1,165 @@
+"""A program as bare matrices, which is all that a solver sees."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from walras.arrays import Floats, Indices, Mask, Matrix
+
+Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "limit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """Minimise `offset + cost.x + curvature.x^2 / 2` with `row_lower <= matrix @ x <= row_upper` and bounds.
+
+    A row is an equality, one-sided or free. In each row of `pairs`, one of the two columns must be zero.
+    Arrays are never changed in place, so that a live solver can see what differs from its last form.
+    """
+
+    matrix: Matrix
+    row_lower: Floats
+    row_upper: Floats
+    lower: Floats
+    upper: Floats
+    cost: Floats
+    curvature: Floats
+    integer: Mask
+    offset: float = 0.0
+    pairs: Indices = field(default_factory=lambda: np.empty((0, 2), np.int64))
+    drivers: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @property
+    def height(self) -> int:
+        return len(self.row_lower)
+
+    @property
+    def width(self) -> int:
+        return len(self.lower)
+
+    @property
+    def is_discrete(self) -> bool:
+        return bool(len(self.pairs) or self.integer.any())
+
+    def but(self, **changes: Any) -> Form:
+        return replace(self, **changes)
+
+    def value(self, x: Floats) -> float:
+        return float(self.offset + self.cost @ x + self.curvature @ x**2 / 2)
+
+    def aiming(self, columns: ArrayLike, cost: ArrayLike) -> Form:
+        """The same constraints under a new, linear objective."""
+        costs = np.zeros(self.width)
+        costs[np.asarray(columns, np.int64)] = cost
+        return self.but(cost=costs, curvature=np.zeros(self.width), offset=0.0)
+
+    def within(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> Form:
+        """With new bounds on these columns."""
+        lowers, uppers = self.lower.copy(), self.upper.copy()
+        lowers[columns], uppers[columns] = lower, upper
+        return self.but(lower=lowers, upper=uppers)
+
+    def unpaired(self) -> Form:
+        return self.but(pairs=self.pairs[:0])
+
+    def relaxed(self) -> Form:
+        return self.but(integer=np.zeros(self.width, bool), pairs=self.pairs[:0]) if self.is_discrete else self
+
+    def choices(self, x: Floats) -> tuple[Indices, Floats]:
+        """The discrete part of a point: its integer columns and the zero side of each pair, with their values."""
+        integers = np.flatnonzero(self.integer)
+        zeros = self.pairs[np.arange(len(self.pairs)), x[self.pairs].argmin(axis=1)]
+        return np.concatenate((integers, zeros)), np.concatenate((np.round(x[integers]), np.zeros(len(zeros))))
+
+    def held(self, x: Floats) -> Form:
+        """The convex problem left when the discrete choices stay as in `x`."""
+        columns, values = self.choices(x)
+        return self.within(columns, values, values).relaxed()
+
+    def tangent(self, x: Floats) -> Form:
+        """The problem in small steps away from an optimum. Its prices are exactly those that support that optimum."""
+        near = 1e-7 * (1 + np.abs(x).max(initial=0))
+        activity = self.matrix @ x
+        return self.but(
+            row_lower=np.where((activity - self.row_lower <= near) | (self.row_lower == self.row_upper), 0, -np.inf),
+            row_upper=np.where((self.row_upper - activity <= near) | (self.row_lower == self.row_upper), 0, np.inf),
+            lower=np.where(x - self.lower <= near, 0, -np.inf),
+            upper=np.where(self.upper - x <= near, 0, np.inf),
+        )
+
+    def with_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> Form:
+        count = matrix.shape[0]
+        return self.but(
+            matrix=sparse.vstack((self.matrix, matrix), format="csr"),
+            row_lower=np.concatenate((self.row_lower, np.full(count, lower))),
+            row_upper=np.concatenate((self.row_upper, np.full(count, upper))),
+        )
+
+    def with_columns(
+        self, matrix: Matrix, cost: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, integer: bool = False
+    ) -> Form:
+        count = matrix.shape[1]
+        return self.but(
+            matrix=sparse.hstack((self.matrix, matrix), format="csr"),
+            cost=np.concatenate((self.cost, np.full(count, cost))),
+            lower=np.concatenate((self.lower, np.full(count, lower))),
+            upper=np.concatenate((self.upper, np.full(count, upper))),
+            curvature=np.concatenate((self.curvature, np.zeros(count))),
+            integer=np.concatenate((self.integer, np.full(count, integer))),
+        )
+
+    def part(self, rows: Indices, columns: Indices) -> Form:
+        """The continuous problem on these rows and columns alone."""
+        return Form(
+            self.matrix[rows][:, columns],
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.lower[columns],
+            self.upper[columns],
+            self.cost[columns],
+            self.curvature[columns],
+            np.zeros(len(columns), bool),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """What a solver found. `duals` are the objective's rise per unit of each row's bound; `bound` is proven."""
+
+    status: Status
+    x: Floats | None = None
+    objective: float = np.inf
+    bound: float = -np.inf
+    duals: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Effort:
+    """When a search over discrete choices may stop. Past the deadline it ends with its first feasible point."""
+
+    relative_gap: float = 1e-7
+    absolute_gap: float = 1e-7
+    #: On the clock of `time.monotonic`.
+    deadline: float = np.inf
+
+    def allowance(self, objective: float) -> float:
+        return max(self.absolute_gap, self.relative_gap * abs(objective)) if np.isfinite(objective) else 0.0
+
+
+def selector(positions: Indices, size: int, weights: ArrayLike = 1.0) -> Matrix:
+    """The matrix whose row i has one entry, at `positions[i]`."""
+    count = len(positions)
+    return sparse.csr_array((np.full(count, weights, float), positions, np.arange(count + 1)), shape=(count, size))
+
+
+def reach(matrix: Matrix, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each row can be within the columns' bounds."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    ends = np.sort([matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]], axis=0)
+    least, most = (np.bincount(rows, end, minlength=matrix.shape[0]).astype(float) for end in ends)
+    return least, most

@@ -1,0 +1,107 @@
+"""A follower's optimality conditions, and the products of variables that they make linear."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Floats, Indices
+from walras.errors import InputError
+from walras.optimization.engine import Engine
+from walras.optimization.expression import Expression, Quadratic
+from walras.optimization.follower import Follower
+from walras.optimization.form import Form, selector
+from walras.optimization.program import Pairs, Program
+
+
+class Conditions:
+    """A program whose feasible points are exactly the follower's optimal `answers`, with their multipliers.
+
+    Rows and bounds are treated alike, as `matrix @ answers + on_rows @ given >= limits` (or `==`).
+    """
+
+    def __init__(self, follower: Follower, answers: Expression, drivers: Expression | None = None) -> None:
+        form, given = follower.form, follower.given
+        lower, upper = np.concatenate((form.row_lower, form.lower)), np.concatenate((form.row_upper, form.upper))
+        equal = np.flatnonzero(lower == upper)
+        floors = np.flatnonzero(np.isfinite(lower) & (lower < upper))
+        ceilings = np.flatnonzero(np.isfinite(upper) & (lower < upper))
+        signs = np.repeat([1.0, -1.0], [len(equal) + len(floors), len(ceilings)])
+        pick = selector(np.concatenate((equal, floors, ceilings)), len(lower), signs)
+        self.follower, self.answers = follower, answers
+        self.matrix = sparse.csr_array(pick @ sparse.vstack((form.matrix, sparse.eye_array(form.width)), format="csr"))
+        self.on_rows = sparse.csr_array(pick[:, : form.height] @ follower.on_rows)
+        self.limits = np.concatenate((lower[equal], lower[floors], -upper[ceilings]))
+
+        self.program = program = Program("optimality conditions")
+        free = np.arange(len(signs)) < len(equal)
+        self.multipliers = program.variable("multipliers", len(signs), lower=np.where(free, -np.inf, 0))
+        slacks = program.variable("slacks", len(signs) - len(equal), lower=0)
+        surplus = slacks.scatter(np.flatnonzero(~free), len(signs))
+        program.require("feasibility", self.matrix @ answers + self.on_rows @ given - surplus == self.limits)
+        program.require("stationarity", self.matrix.T @ self.multipliers == follower.on_costs @ given + form.cost)
+        used = given[np.union1d(follower.on_rows.indices, follower.on_costs.indices).astype(np.int64)]
+        if drivers is not None:
+            used = used[np.isin(used.keys, drivers.keys)]
+        program.pairs.append(Pairs(slacks, self.multipliers[~free], used))
+        #: The shadow price of each of the follower's rows.
+        self.prices = pick[:, : form.height].T @ self.multipliers
+
+    def revenue(self) -> Expression:
+        """By strong duality: `prices @ on_rows @ given`, plus what `given` adds to the follower's cost."""
+        return self.limits @ self.multipliers - self.follower.form.cost @ self.answers
+
+    def identities(self) -> Quadratic:
+        """Expressions that are zero at every optimum: each row times its multiplier, each column times its value."""
+        given, cost = self.follower.given, self.follower.form.cost
+        rows = self.multipliers * (self.matrix @ self.answers + self.on_rows @ given - self.limits)
+        columns = self.answers * (self.matrix.T @ self.multipliers - self.follower.on_costs @ given - cost)
+        return _join([rows, columns])
+
+
+def linearise(cost: Quadratic, conditions: Sequence[Conditions], engine: Engine) -> Quadratic:
+    """An equal objective with no product of different variables, found by subtracting a mix of identities."""
+    crossed = cost.left != cost.right
+    if not crossed.any():
+        return cost
+    known = _join([each.identities() for each in conditions])
+    factors = np.sort([np.append(known.left, cost.left[crossed]), np.append(known.right, cost.right[crossed])], axis=0)
+    products, product = np.unique(factors, axis=1, return_inverse=True)
+    count, size = products.shape[1], known.linear.size
+    matrix = sparse.csr_array((known.weights, (product[: len(known.rows)], known.rows)), shape=(count, size))
+    wanted = np.bincount(product[len(known.rows) :], cost.weights[crossed], minlength=count).astype(float)
+    free, zeros = np.full(size, np.inf), np.zeros(size)
+    mix = engine.spawn().solve(Form(matrix, wanted, wanted, -free, free, zeros, zeros, zeros > 0)).x
+    if mix is None:
+        raise InputError(
+            "the leader's objective multiplies variables in a way that duality cannot make linear. It can do so for "
+            "whole payments: a follower's prices times all that one party puts into those constraints, or the "
+            "leader's prices times all that the follower buys at them"
+        )
+    squares = cost.rows[~crossed], cost.left[~crossed], cost.right[~crossed], cost.weights[~crossed]
+    return Quadratic(cost.linear - mix @ known.linear, *squares)
+
+
+def substitute(cost: Quadratic, old: Indices, new: Expression) -> Quadratic:
+    """`cost` with the variable `old[i]` replaced in its products by `new[i]`, a multiple of one other variable."""
+    keys, factors = old.copy(), np.zeros(len(old))
+    keys[new.rows], factors[new.rows] = new.keys, new.weights
+
+    def replaced(side: Indices) -> tuple[Indices, Floats]:
+        at = np.searchsorted(old, side).clip(max=len(old) - 1)
+        found = old[at] == side
+        return np.where(found, keys[at], side), np.where(found, factors[at], 1)
+
+    (left, left_factor), (right, right_factor) = replaced(cost.left), replaced(cost.right)
+    return Quadratic(cost.linear, cost.rows, left, right, cost.weights * left_factor * right_factor)
+
+
+def _join(parts: Sequence[Quadratic]) -> Quadratic:
+    size, start, joined = sum(part.linear.size for part in parts), 0, []
+    for part in parts:
+        linear = part.linear.scatter(start + np.arange(part.linear.size), size)
+        joined.append(Quadratic(linear, part.rows + start, part.left, part.right, part.weights))
+        start += part.linear.size
+    return sum(joined[1:], joined[0])

@@ -1,0 +1,1 @@
+"""Results: their tables, their folder, and how they are shown."""

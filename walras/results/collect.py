@@ -1,0 +1,143 @@
+"""Reads a finished model into tables."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import asdict
+from importlib import metadata
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from walras.agents.messages import Bid
+from walras.agents.participant import pooled
+from walras.arrays import Floats
+from walras.fields import split_place
+from walras.markets.board import Board
+from walras.markets.certificate import account
+from walras.markets.model import MarketModel
+from walras.results.result import Result
+from walras.scenarios.loading import as_data
+from walras.scenarios.schema import Scenario
+
+#: The labels of one row, and for each value column one number a period.
+Row: TypeAlias = tuple[Sequence[Any], Sequence[Floats]]
+_PACKAGES = ("walras", "mesa", "numpy", "scipy", "highspy", "piqp", "gurobipy")
+
+
+def by_period(rows: Iterable[Row], labels: str, values: str, periods: int) -> pd.DataFrame:
+    rows, label_names, value_names = list(rows), labels.split(), values.split()
+    keys = pd.DataFrame([row[0] for row in rows], columns=label_names, dtype=None if rows else str)
+    table = keys.take(np.repeat(np.arange(len(rows)), periods)).reset_index(drop=True)
+    table["period"] = np.tile(np.arange(1, periods + 1), len(rows))
+    numbers = np.array([row[1] for row in rows], float).reshape(len(rows), len(value_names), periods)
+    for i, name in enumerate(value_names):
+        table[name] = numbers[:, i].ravel() + 0.0
+    return table
+
+
+def _placed(labels: Sequence[Any], places: Sequence[str], *values: Floats) -> Iterator[Row]:
+    for place, *series in zip(places, *values, strict=True):
+        yield (*labels, *split_place(place)), series
+
+
+def _trades(board: Board) -> Iterator[Row]:
+    for name, agent in board.agents.items():
+        places = list(dict.fromkeys(place for holding in agent.holdings for place in holding.places))
+        yield from _placed([name], places, agent.value(pooled(agent.trade_parts, places, board.horizon.periods)))
+
+
+def _price_parts(board: Board) -> Iterator[Row]:
+    for venue in board.venues.values():
+        if venue.marginal is not None:
+            parts = venue.network.price_parts(venue.marginal, board.prices_at(venue.places), board.horizon.step_hours)
+            for part, values in parts.items():
+                yield from (((*labels, part), series) for labels, series in _placed([], venue.places, values))
+
+
+def _network(board: Board) -> Iterator[Row]:
+    for name, venue in board.venues.items():
+        assert venue.operator.plan is not None
+        for quantity, (values, elements) in venue.network.states(venue.operator.plan).items():
+            yield from (((name, element, quantity), [row]) for element, row in zip(elements, values, strict=True))
+
+
+def _messages(board: Board) -> Iterator[Row]:
+    for number, message in board.log:
+        blank = np.full((len(message.places), board.horizon.periods), np.nan)
+        values = (blank if (each := getattr(message, key, None)) is None else each for key in ("price", "mw"))
+        labels = number, type(message).__name__.lower(), message.sender, message.receiver
+        yield from _placed(labels, message.places, *values)
+
+
+def _agents(model: MarketModel) -> pd.DataFrame:
+    assert model.certificate is not None
+    rows = []
+    for name, agent in model.board.agents.items():
+        money = account(model.board, agent)
+        roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
+        regret = model.certificate.regret[name]["regret"]
+        solver = "+".join(sorted(agent.engine.used)) or "none"
+        rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
+        rows[-1] |= {"regret": regret, "solver": solver}
+    columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "regret", "solver"]
+    return pd.DataFrame(rows, columns=columns).set_index("agent")
+
+
+def _versions() -> dict[str, str]:
+    versions = {}
+    for package in _PACKAGES:
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+def collect(model: MarketModel) -> Result:
+    """The result of a model that has finished."""
+    board, periods, verdict = model.board, model.board.horizon.periods, model.verdict
+    assert model.certificate is not None and isinstance(model.setup, Scenario)
+    held = [(agent, holding) for agent in board.agents.values() for holding in agent.holdings]
+    bids = [message for _, message in board.log if isinstance(message, Bid)]
+    costs = [
+        (agent.name, each.name, each.asset.type, float(agent.plan[each.program.total_cost()]) + 0.0)
+        for agent, each in held
+        if agent.plan
+    ]
+    notes = [*board.notes, *filter(None, [board.solvers.notice])]
+    if verdict.heuristic and verdict.gap is not None:
+        notes.append(
+            f"discrete choices were made by a heuristic; the objective is within {verdict.gap:.2%} of the least"
+        )
+    return Result(
+        scenario=as_data(model.setup.model_copy(update={"settings": model.settings})),
+        method=model.settings.method,
+        converged=verdict.converged,
+        objective=model.objective(),
+        gap=verdict.gap,
+        seconds=model.seconds,
+        certificate=model.certificate,
+        price_making=model.price_making(),
+        notes=notes,
+        versions=_versions(),
+        prices=by_period(_placed([], list(board.position), board.prices), "market node", "price", periods),
+        price_parts=by_period(_price_parts(board), "market node part", "price", periods),
+        trades=by_period(_trades(board), "agent market node", "mw", periods),
+        bids=by_period(
+            (row for bid in bids for row in _placed([bid.sender], bid.places, bid.price, bid.mw)),
+            *("agent market node", "price mw", periods),
+        ),
+        agents=_agents(model),
+        assets=pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"]),
+        dispatch=by_period(
+            (row for a, h in held for row in _placed([a.name, h.name], h.places, a.value(h.injections))),
+            *("agent asset market node", "mw", periods),
+        ),
+        states=by_period(
+            (((a.name, h.name, key), [a.value(e)]) for a, h in held for key, e in h.program.records.items()),
+            *("agent asset quantity", "value", periods),
+        ),
+        network=by_period(_network(board), "market element quantity", "value", periods),
+        rounds=pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(model.history, 1)]),
+        messages=by_period(_messages(board), "round kind sender receiver market node", "price mw", periods),
+    )

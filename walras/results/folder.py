@@ -1,0 +1,137 @@
+"""The result folder: CSV tables, summary.json and the scenario. Nothing in it is ever run."""
+
+import json
+import math
+import os
+import shutil
+import uuid
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from walras.errors import InputError
+from walras.markets.certificate import Certificate
+from walras.results.result import TABLES, Result
+from walras.scenarios.yaml_file import read_yaml, to_yaml
+from walras.tables import read_text
+
+FORMAT = 1
+_FACTS = ("method", "converged", "objective", "gap", "seconds", "price_making", "notes", "versions")
+_TEXT = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
+_TEXT |= {"solver", "stage", "type"}
+_OWN_FILES = {"summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)}
+#: A spreadsheet takes a cell that starts so for a formula. An apostrophe in front keeps it text.
+_FORMULA = r"^(?=[=+\-@'])"
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    path = folder / "summary.json"
+    try:
+        summary = json.loads(read_text(path))
+    except (ValueError, RecursionError) as error:
+        cause = str(error).removeprefix(f"{path}: ")
+        raise InputError(f"{folder} is not a Walras result: summary.json: {cause}") from None
+    if not isinstance(summary, dict) or not {"format", "certificate", "method"} <= summary.keys():
+        raise InputError(f"{folder} is not a Walras result: its summary.json is something else")
+    return summary
+
+
+def require_writable(folder: str | os.PathLike[str]) -> None:
+    """Refuses a place that holds anything but an earlier result."""
+    folder = Path(folder)
+    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
+    if not existing.is_dir():
+        raise InputError(f"cannot write a result to {folder}: {existing} is a file")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write a result to {folder}: {existing} is read-only")
+    if folder.exists() and any(folder.iterdir()):
+        try:
+            _summary(folder)
+        except InputError:
+            raise InputError(
+                f"{folder} is not empty and is not a result, so it is left alone: choose another"
+            ) from None
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(each) for key, each in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _write(result: Result, folder: Path) -> None:
+    for name in TABLES:
+        table = getattr(result, name)
+        table = table.reset_index() if name == "agents" else table.copy(deep=False)
+        for column in _TEXT.intersection(table):
+            if pd.Series(table[column].unique(), dtype=str).str.contains(_FORMULA).any():
+                table[column] = table[column].str.replace(_FORMULA, "'", regex=True)
+        table.to_csv(folder / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\n")
+    summary = {"format": FORMAT, "rounds": len(result.rounds)} | {key: getattr(result, key) for key in _FACTS}
+    summary |= {"certificate": asdict(result.certificate), "agents": result.agents.to_dict("index")}
+    (folder / "scenario.yaml").write_text(to_yaml(result.scenario), encoding="utf-8")
+    (folder / "summary.json").write_text(json.dumps(_finite(summary), indent=1, ensure_ascii=False), encoding="utf-8")
+
+
+def save(result: Result, target: str | os.PathLike[str]) -> None:
+    """Written beside the target and then moved there, so that a folder is never half one result and half another."""
+    require_writable(target)
+    folder = Path(target).resolve()
+    fresh, old = (folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}.{kind}") for kind in ("new", "old"))
+    try:
+        fresh.mkdir(parents=True)
+        _write(result, fresh)
+        if Path.cwd().is_relative_to(folder):  # Moving it would leave the user's shell in a folder that is gone.
+            for path in sorted(fresh.iterdir(), key=lambda path: path.name == "summary.json"):
+                path.replace(folder / path.name)
+        elif folder.exists():
+            folder.rename(old)
+            fresh.rename(folder)
+            for path in old.iterdir():
+                if path.name not in _OWN_FILES:
+                    path.rename(folder / path.name)
+            shutil.rmtree(old)
+        else:
+            fresh.rename(folder)
+    except OSError as error:
+        raise InputError(f"cannot write a result to {target}: {error.strerror}") from None
+    finally:
+        if old.exists() and not folder.exists():
+            old.rename(folder)
+        shutil.rmtree(fresh, ignore_errors=True)
+
+
+def _read(path: Path) -> pd.DataFrame:
+    titles = pd.read_csv(path, nrows=0).columns
+    text = [title for title in titles if title in _TEXT]
+    types = {title: str if title in _TEXT else int if title in ("period", "round") else float for title in titles}
+    missing = {title: [""] for title in titles if title not in _TEXT}
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, float_precision="round_trip")
+    for title in text:
+        table[title] = table[title].str.removeprefix("'")
+    return table
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Reads back what `Result.save` or `walras run --out` wrote."""
+    folder = Path(folder)
+    summary = _summary(folder)
+    if summary["format"] != FORMAT:
+        raise InputError(f"{folder} is in format {summary['format']}, but this version of Walras reads format {FORMAT}")
+    tables = {}
+    for name in TABLES:
+        try:
+            tables[name] = _read(folder / f"{name}.csv")
+            tables[name] = tables[name].set_index("agent") if name == "agents" else tables[name]
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{folder / name}.csv cannot be read: {error}") from None
+    try:
+        certificate, facts = Certificate(**summary["certificate"]), {key: summary[key] for key in _FACTS}
+        for each in certificate.regret.values():
+            each["regret"] = math.inf if each["regret"] is None else each["regret"]
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(f"{folder / 'summary.json'} is damaged: {error}") from None
+    return Result(scenario=read_yaml(folder / "scenario.yaml").data, certificate=certificate, **facts, **tables)

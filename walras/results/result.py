@@ -1,0 +1,57 @@
+"""What a run leaves behind."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, fields
+from typing import Any
+
+import pandas as pd
+
+from walras.markets.certificate import Certificate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The tables are DataFrames in long form. Periods count from 1, and `node` is empty in a one-node market."""
+
+    #: The scenario as it was solved: a mapping that `walras.run` takes, and that needs no other file.
+    scenario: dict[str, Any]
+    method: str
+    #: What the method believes. `certificate.equilibrium` is what the checks found.
+    converged: bool
+    objective: float | None
+    #: The proven relative distance from the least objective, where the method has one.
+    gap: float | None
+    seconds: float
+    certificate: Certificate
+    #: For each price-maker: how it saw its markets.
+    price_making: dict[str, dict[str, Any]]
+    notes: list[str]
+    versions: dict[str, str]
+
+    prices: pd.DataFrame
+    price_parts: pd.DataFrame
+    trades: pd.DataFrame
+    bids: pd.DataFrame
+    agents: pd.DataFrame
+    assets: pd.DataFrame
+    dispatch: pd.DataFrame
+    states: pd.DataFrame
+    network: pd.DataFrame
+    rounds: pd.DataFrame
+    messages: pd.DataFrame
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the result folder. An earlier result there is replaced; anything else is left alone."""
+        from walras.results.folder import save
+
+        save(self, folder)
+
+    def __repr__(self) -> str:
+        from walras.results.summary import as_text
+
+        return as_text(self)
+
+
+TABLES = tuple(each.name for each in fields(Result) if each.type == "pd.DataFrame")

@@ -1,0 +1,81 @@
+"""A result in a few lines, for the terminal."""
+
+from collections.abc import Sequence
+from io import StringIO
+
+import pandas as pd
+from rich import box
+from rich.console import Console, Group
+from rich.table import Table
+from rich.text import Text
+
+from walras.results.result import Result
+
+_MOST_AGENTS = 30
+_MOST_FAILURES = 10
+
+
+def as_table(frame: pd.DataFrame) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for title in frame.columns:
+        numeric = pd.api.types.is_numeric_dtype(frame[title])
+        table.add_column(Text(str(title)), justify="right" if numeric else "left", overflow="fold")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(Text(_cell(value)) for value in row))
+    return table
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return "" if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}"
+    return "" if value is None else str(value)
+
+
+def _counted(count: int, what: str) -> str:
+    return f"{count:,} {what}{'s' * (count != 1)}"
+
+
+def _some(lines: Sequence[str]) -> list[str]:
+    more = [f"... and {len(lines) - _MOST_FAILURES} more"] if len(lines) > _MOST_FAILURES else []
+    return [*lines[:_MOST_FAILURES], *more]
+
+
+def summary(result: Result) -> Group:
+    certificate, case = result.certificate, result.scenario.get("case")
+    title = f"{result.scenario.get('name', '')}{f', case {case}' if case else ''}: {result.method}"
+    prices = result.prices.groupby("market", sort=False).price.agg(["min", "mean", "max"])
+    prices = prices.set_axis(["lowest price", "mean", "highest"], axis=1).reset_index()
+    agents = result.agents[["role", "cost", "regret", "solver"]]
+    shown = agents[agents.index.isin(result.agents.turnover.nlargest(_MOST_AGENTS).index)]
+    parts: list[Text | Table | str] = [
+        Text(f"{title}, {_counted(len(result.rounds), 'round')}, {result.seconds:.1f} s", style="bold"),
+        *("", as_table(prices), "", as_table(shown.reset_index())),
+    ]
+    if len(shown) < len(agents):
+        parts.append(f"... and {_counted(len(agents) - len(shown), 'smaller agent')}")
+    parts.append("")
+    if result.objective is not None:
+        parts.append(Text(f"Objective: {_cell(result.objective)}"))
+    for maker, facts in result.price_making.items():
+        parts.append(Text(f"Price-maker {maker}: by {facts['form']}"))
+    for market, errors in certificate.physics.items():
+        if "voltage_pu" in errors:
+            text = f"voltages within {errors['voltage_pu']:.5f} p.u., losses within {errors['loss_share']:.2%}"
+            parts.append(Text(f"AC check of {market}: {text}"))
+    parts += [Text(f"Note: {note}", style="yellow") for note in (*result.notes, *_some(certificate.warnings))]
+    if certificate.equilibrium:
+        tolerance = f"{100 * certificate.regret_tolerance:g}%"
+        parts.append(
+            Text(f"Certified equilibrium: all balances, and no regret above {tolerance} of turnover.", "bold green")
+        )
+    else:
+        parts += [Text("No certified equilibrium:", "bold red"), *(Text(f"  {f}") for f in _some(certificate.failures))]
+    return Group(*parts)
+
+
+def as_text(result: Result) -> str:
+    text = StringIO()
+    Console(file=text, width=110, color_system=None, force_jupyter=False).print(summary(result))
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())

@@ -1,0 +1,1 @@
+"""Scenario files: their schema, their readers, and the built-in studies."""

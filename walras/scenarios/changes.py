@@ -1,0 +1,42 @@
+"""Cases and --set: values put in at dotted paths."""
+
+from fnmatch import fnmatchcase
+from typing import Any
+
+from walras.errors import InputError, did_you_mean
+from walras.scenarios.yaml_file import Keys
+
+
+def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[Keys]]:
+    """A copy of `data` with `value` at `path`, and the keys that were set. Nothing that `data` shares is touched.
+
+    A step may be a pattern such as `lot*`. Items of a list count from 1. The value None removes a key.
+    """
+    where = ".".join(map(str, at)) or "the scenario"
+    step, _, rest = path.partition(".")
+    keys: list[Any]
+    if isinstance(data, list):
+        if step != "*" and not (step.isdecimal() and 1 <= int(step) <= len(data)):
+            raise InputError(f"{where} is a list: name an item from 1 to {len(data)}, not '{step}'")
+        keys = list(range(len(data))) if step == "*" else [int(step) - 1]
+    elif isinstance(data, dict):
+        # A name may itself hold dots, so the longest one that fits is taken.
+        if exact := [key for key in data if path == key or path.startswith(f"{key}.")]:
+            keys = [max(exact, key=len)]
+            rest = path[len(keys[0]) + 1 :]
+        elif not (keys := [key for key in data if fnmatchcase(key, step)]):
+            if (rest and (*at, step) != ("settings",)) or "*" in step or not step or (value is None and len(at) == 1):
+                raise InputError(f"{where} has no '{step}'{did_you_mean(step, data)}")
+            keys, data = [step], data | {step: {}}
+    else:
+        raise InputError(f"{where} is a single value, with no '{step}' in it")
+    data, done = data.copy(), []
+    for key in reversed(keys):
+        if rest:
+            data[key], inner = changed(data[key], rest, value, (*at, key))
+        elif value is None:
+            del data[key]
+        else:
+            data[key] = value
+        done += inner if rest else [(*at, key)]
+    return data, done

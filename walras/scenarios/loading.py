@@ -1,0 +1,100 @@
+"""From a name, a path or a mapping to a checked scenario."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from pydantic import ValidationError
+
+from walras.errors import InputError, did_you_mean
+from walras.fields import Context
+from walras.scenarios.changes import changed
+from walras.scenarios.schema import Scenario
+from walras.scenarios.sources import Files
+from walras.scenarios.yaml_file import Document, Keys, read_yaml
+
+STUDIES = Path(__file__).parent / "studies"
+Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
+_MOST_FAULTS = 50
+
+
+def studies() -> list[str]:
+    return sorted(path.parent.name for path in STUDIES.glob("*/scenario.yaml"))
+
+
+def _open(source: Source) -> tuple[Document, Path, str]:
+    """The document, the folder that its paths start from, and the study's name."""
+    if isinstance(source, Scenario):
+        return Document("scenario", as_data(source), {}), Path(), source.name
+    if isinstance(source, Mapping):
+        return Document("scenario", dict(source), {}), Path(), "scenario"
+    path = Path(source)
+    path = path / "scenario.yaml" if path.is_dir() else path
+    if not path.exists() and str(source) in studies():
+        path = STUDIES / str(source) / "scenario.yaml"
+    if not path.exists():
+        raise InputError(f"'{path}' is neither a file nor a built-in study{did_you_mean(source, studies())}")
+    document = read_yaml(path)
+    if not isinstance(document.data, dict):
+        raise InputError(f"{path}: a scenario is a mapping with the keys format, horizon, markets and agents")
+    return document, path.parent, path.resolve().parent.name if path.name == "scenario.yaml" else path.stem
+
+
+def _cases(document: Document) -> dict[str, dict[str, Any]]:
+    cases = document.data.get("cases") or {}
+    if not isinstance(cases, Mapping):
+        raise InputError(f"{document.where(('cases',))}: cases: should map each case's name to its changes")
+    for name, changes in cases.items():
+        if not isinstance(changes or {}, Mapping):
+            raise InputError(f"{document.where(('cases', name))}: cases.{name}: should map paths to values")
+    return {name: dict(changes or {}) for name, changes in cases.items()}
+
+
+def outline(source: Source) -> tuple[str, list[str]]:
+    """A scenario's description and the names of its cases, without checking the rest."""
+    document = _open(source)[0]
+    return str(document.data.get("description", "")), list(_cases(document))
+
+
+def load_scenario(source: Source, case: str | None = None, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """Reads a built-in study, a YAML file, a folder holding scenario.yaml, or a mapping of the same form.
+
+    `case` names one of its cases, and `changes` maps dotted paths to new values, as `--set` does.
+    """
+    if isinstance(source, Scenario) and case in (None, source.case) and not changes:
+        return source
+    document, folder, name = _open(source)
+    cases = _cases(document)
+    if case is not None and case not in cases:
+        raise InputError(
+            f"{document.name}: there is no case '{case}'{did_you_mean(case, cases) or '; it has no cases'}"
+        )
+    data = {"name": name} | {key: value for key, value in document.data.items() if key != "cases"}
+    edits = (
+        [(p, v, f"{document.where(('cases', case, p))} (case {case})") for p, v in cases[case].items()] if case else []
+    )
+    edits += [(path, value, f"{document.name} (as set)") for path, value in (changes or {}).items()]
+    origins: dict[Keys, str] = {}
+    for path, value, origin in edits:
+        try:
+            data, keys = changed(data, path, value)
+        except InputError as error:
+            raise InputError(f"{origin}: {path}: {error}") from None
+        origins |= dict.fromkeys(keys, origin)
+    try:
+        return Scenario.model_validate(data | ({"case": case} if case else {}), context=Context(Files(folder)))
+    except ValidationError as error:
+        lines = []
+        for each in error.errors():
+            keys_ = tuple(key for key in each["loc"] if key != "[key]")
+            origin = next((origins[keys_[:n]] for n in range(len(keys_), 0, -1) if keys_[:n] in origins), "")
+            path = ".".join(str(key + 1) if isinstance(key, int) else key for key in keys_)
+            lines.append(f"{origin or document.where(keys_)}: {path}: {each['msg']}")
+        more = [f"... and {len(lines) - _MOST_FAULTS} more"] if len(lines) > _MOST_FAULTS else []
+        raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from None
+
+
+def as_data(scenario: Scenario) -> dict[str, Any]:
+    """The scenario as plain data that needs no other file."""
+    return scenario.model_dump(mode="json", by_alias=True, exclude_none=True)

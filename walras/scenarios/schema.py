@@ -1,0 +1,167 @@
+"""What a scenario holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import (
+    PlainValidator,
+    SerializeAsAny,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from walras.agents.assets.base import Asset
+from walras.errors import did_you_mean
+from walras.fields import Horizon, Name, Seed, Spec, about, check_name, faults
+from walras.markets.settings import Settings
+from walras.markets.types import Cleared, Market
+
+FORMAT = 1
+MAX_AGENTS = 1_000_000
+
+
+def _market(data: Any, info: ValidationInfo) -> Any:
+    return Market.read(data, info)
+
+
+def _asset(data: Any, info: ValidationInfo) -> Any:
+    return Asset.read(data, info)
+
+
+class Agent(Spec):
+    """A bundle of assets with one objective. An agent with one asset may give that asset's keys directly."""
+
+    assets: dict[Name, SerializeAsAny[Annotated[Asset, PlainValidator(_asset)]]] = about("Its assets, by name")
+    price_maker_in: tuple[Name, ...] = about("Markets whose clearing it anticipates", default=())
+
+
+def _agent(name: str, data: Any, info: ValidationInfo) -> Agent:
+    if isinstance(data, Asset):
+        data = {"assets": {name: data}}
+    if not isinstance(data, Mapping) or ("assets" in data and "type" not in data):
+        return Agent.model_validate(data, context=info.context)
+    own = {key: value for key, value in data.items() if key in Agent.model_fields and key != "assets"}
+    asset = {key: value for key, value in data.items() if key not in own}
+    try:
+        return Agent.model_validate(own | {"assets": {name: asset}}, context=info.context)
+    except ValidationError as error:
+        found = []
+        for each in error.errors():
+            keys, text = each["loc"][2:] if each["loc"][:1] == ("assets",) else each["loc"], each["msg"]
+            meant = did_you_mean(keys[0], Agent.model_fields) if len(keys) == 1 else ""
+            if text.startswith("unknown key") and "did you mean" in meant and "did you mean" not in text:
+                text = f"unknown key{meant}"
+            found.append((keys, text))
+        raise faults("Agent", found) from None
+
+
+class Scenario(Spec):
+    """One study. Make it with `walras.load_scenario`."""
+
+    format: int = about("Version of the file format")
+    description: str = about("One line on what the study is", default="")
+    seed: Seed = about("Seed of every random draw", default=0)
+    horizon: Horizon = about("The periods")
+    markets: dict[Name, SerializeAsAny[Annotated[Market, PlainValidator(_market)]]] = about(
+        "The markets, by name", min_length=1
+    )
+    agents: dict[Name, Agent] = about("The agents, by name", default={})
+    settings: Settings = about("How to solve it", default=Settings())
+    name: str = about("The study's name; by default its file's", default="")
+    case: str | None = about("The case that has been applied", default=None)
+
+    @field_validator("format")
+    @classmethod
+    def _known(cls, version: int) -> int:
+        if version != FORMAT:
+            raise ValueError(f"this version of Walras reads format {FORMAT}, not {version}")
+        return version
+
+    @field_validator("seed", "horizon")
+    @classmethod
+    def _share(cls, value: Any, info: ValidationInfo) -> Any:
+        if info.context and info.field_name:
+            setattr(info.context, info.field_name, value)
+        return value
+
+    @field_validator("markets", mode="wrap")
+    @classmethod
+    def _markets(cls, data: Any, handler: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, Mapping) or not info.context:
+            return handler(data)
+        info.context.nodes = dict.fromkeys(data)
+        markets, found = _each(data, lambda name, entry: handler({name: entry})[name], nested=True)
+        info.context.nodes |= {name: frozenset(market.nodes) for name, market in markets.items()}
+        if found:
+            raise faults("markets", found)
+        return markets or handler({})
+
+    @field_validator("agents", mode="wrap")
+    @classmethod
+    def _agents(cls, data: Any, handler: Any, info: ValidationInfo) -> Any:
+        if not isinstance(data, Mapping):
+            return handler({} if data is None else data)
+        if len(data) > MAX_AGENTS:
+            raise ValueError(f"there are {len(data):,} agents, but the limit is {MAX_AGENTS:,}")
+        agents, found = _each(data, lambda name, entry: _agent(check_name(str(name)), entry, info))
+        if found:
+            raise faults("agents", found)
+        return agents
+
+    @model_validator(mode="after")
+    def _references(self) -> Self:
+        found: list[tuple[tuple[int | str, ...], str]] = []
+        operators = set()
+        for name, market in self.markets.items():
+            named = {key: getattr(market, key, None) for key in ("operator", "load_owner")}
+            operators |= set(named.values())
+            for key, agent in named.items():
+                if agent is not None and agent not in self.agents:
+                    found.append(
+                        (("markets", name, key), f"there is no agent '{agent}'{did_you_mean(agent, self.agents)}")
+                    )
+            made = set(market.tenants(name, self.horizon)) - {named["load_owner"]}
+            made |= {f"{name}_operator"} if isinstance(market, Cleared) and not market.operator else set()
+            for agent in made.intersection(self.agents):
+                found.append((("agents", agent), f"market '{name}' brings an agent of this name: choose another"))
+        for name, owner in self.agents.items():
+            if not owner.assets and name not in operators:
+                found.append((("agents", name, "assets"), "must not be empty, unless the agent operates a market"))
+            found += [(("agents", name, "price_maker_in"), text) for text in self._leading_faults(name, owner)]
+        if found:
+            raise faults("Scenario", found)
+        return self
+
+    def _leading_faults(self, name: str, agent: Agent) -> list[str]:
+        found = []
+        for led in agent.price_maker_in:
+            market = self.markets.get(led)
+            if market is None:
+                found.append(f"there is no market '{led}'{did_you_mean(led, self.markets)}")
+            elif not isinstance(market, Cleared):
+                found.append(f"'{led}' is a {market.type} market, whose price no quantity moves")
+            elif market.operator == name:
+                found.append(f"it operates '{led}', where prices are its marginal costs")
+        return found
+
+
+def _each(
+    data: Mapping[Any, Any], read: Any, nested: bool = False
+) -> tuple[dict[str, Any], list[tuple[tuple[int | str, ...], str]]]:
+    """Reads every entry, so that one fault hides no other."""
+    entries, found = {}, list[tuple[tuple[int | str, ...], str]]()
+    for name, entry in data.items():
+        try:
+            entries[str(name)] = read(str(name), entry)
+        except ValidationError as error:
+            found += [
+                (each["loc"] if nested else (name, *each["loc"]), each["msg"].removeprefix("Value error, "))
+                for each in error.errors()
+            ]
+        except ValueError as error:
+            found.append(((name,), str(error)))
+    return entries, found

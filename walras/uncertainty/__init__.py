@@ -1,0 +1,1 @@
+"""Outcomes from data: sampling, clustering and reduction."""
