@@ -37,6 +37,8 @@ class Price(Message):
     choices: Choices = "free"
     #: Whether the answer may later be dispatched as part of a mix.
     remember: bool = False
+    #: Whether the answer becomes the agent's schedule, or only says what it would do.
+    binding: bool = True
 
 
 @dataclass(frozen=True, eq=False)

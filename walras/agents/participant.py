@@ -190,7 +190,9 @@ class Participant(mesa.Agent):  # type: ignore[type-arg]
         else:
             form = problem.stepped(problem.priced(message.price), message.mw, message.penalty, finite(span))
             plan = self._choices = problem.solve_apart(form, self.effort)
-        self.plan = solved(plan, f"agent '{self.name}'")
+        solved(plan, f"agent '{self.name}'")
+        if message.binding:
+            self.plan = plan
         if message.remember:
             self._answers.append(plan.at(plan.x[: plan.layout.width]))
         mw = plan[problem.supply]

@@ -38,6 +38,7 @@ class Problem:
         self.balance = program.require("balance", supply == self.trade, labels=places)
         self.solver = Solver(program, engine)
         self.columns = self.solver.columns(self.trade).reshape(supply.shape)
+        self.rows = self.solver.rows(self.balance).reshape(supply.shape)
 
     @cached_property
     def reach(self) -> tuple[Floats, Floats]:
@@ -85,9 +86,12 @@ class Problem:
             -rows, slopes.ravel(), 0, sizes.ravel()
         )
 
-    def solve_apart(self, form: Form, effort: Effort | None = None) -> Solution:
+    def solve_apart(self, form: Form, effort: Effort, hint: Solution | None = None) -> Solution:
         """Solves a form with extra rows or columns, leaving the live solvers as they are."""
-        return self.solver.solve(form, effort, engine=self.solver.engine.spawn())
+        engine, start = self.solver.engine.spawn(), None
+        if hint is not None:
+            start = engine.solve(self.held(form, hint)).x
+        return self.solver.solve(form, effort, start, engine)
 
     def held(self, form: Form, choices: Solution) -> Form:
         """With the discrete choices of an earlier solution."""

@@ -76,7 +76,7 @@ class Board:
         self.horizon, self.settings = setup.horizon, settings
         self.solvers = Solvers(settings.solver)
         self.effort = Effort(settings.gap, 1e-6, time.monotonic() + (settings.time_limit or np.inf))
-        self.round = 0
+        self.round, self.rng = 0, model.rng
         self.log: list[tuple[int, Message]] = []
         self.agents: dict[str, Participant] = {}
         self.venues: dict[str, Venue] = {}

@@ -71,8 +71,7 @@ class OfferBook:
         if form.is_discrete:
             assert self.cleared is not None
             form = problem.held(form, self.cleared)
-        balance = problem.solver.rows(problem.balance).reshape(problem.columns.shape)
-        rows = balance[[self.rows[place] for place in self.at[maker]]].ravel()
+        rows = problem.rows[[self.rows[place] for place in self.at[maker]]].ravel()
         on_rows = selector(rows, form.height).T.tocsr()
         return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0]).reduced()
 

@@ -16,7 +16,7 @@ class Settings(Spec):
     solver: Literal["auto", "gurobi", "highs"] = about("`auto` is Gurobi where it can, else HiGHS", default="auto")
     max_rounds: Count = about("The run ends after this many rounds", default=5000)
     time_limit: Positive | None = about("The run ends after this long, with the best point so far", "s", None)
-    gap: Positive = about("Relative gap at which a search over discrete choices ends", default=1e-5, le=0.1)
+    gap: Positive = about("Relative gap at which a search over discrete choices ends", default=1e-4, le=0.1)
     regret_tolerance: Positive = about(
         "Regret that the certificate allows, as a share of turnover", default=1e-3, le=0.01
     )

@@ -59,7 +59,7 @@ class Feeder(Network):
             "reverse line flow", self.returning >= -self.limits[self.limited], labels=[names[k] for k in self.limited]
         )
         self.delivery = self._arriving(active, self.loss)
-        self._cuts = 0
+        program.bulk, self._cuts = True, 0
         self._cut(np.ones(lines, bool), np.asarray(tree.feeds @ load) / root_pu**2)
 
     def _arriving(self, sent: Expression, lost: Expression) -> Expression:

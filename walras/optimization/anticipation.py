@@ -6,14 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from walras.arrays import Floats, Indices, Matrix
 from walras.optimization.curves import Curve, trace
 from walras.optimization.engine import Engine
 from walras.optimization.expression import Expression
 from walras.optimization.follower import Follower
-from walras.optimization.form import reach
+from walras.optimization.form import components, reach
 from walras.optimization.kkt import Conditions
 from walras.optimization.program import Program
 
@@ -67,7 +66,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     binding = (form.row_lower == form.row_upper) | (active & (np.diff(follower.on_rows.indptr) > 0))
     known: dict[bytes, tuple[Block, Floats, Floats]] = {}
     while True:
-        label = _components(matrix[np.flatnonzero(binding)])
+        label = components(matrix[np.flatnonzero(binding)])
         first, last = _label_range(matrix, label)
         links = np.flatnonzero(active & (first < last))
         blocks, least, most = [], np.zeros(form.height), np.zeros(form.height)
@@ -91,14 +90,6 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
         if not len(broken):
             return blocks
         binding[broken] = True
-
-
-def _components(matrix: Matrix) -> Indices:
-    """A label for each column, equal where rows connect them."""
-    height, width = matrix.shape
-    graph = sparse.block_array([[None, matrix.T], [matrix, sparse.csr_array((height, height))]], format="csr")
-    labels = connected_components(abs(graph), directed=False)[1][:width]
-    return np.unique(labels, return_inverse=True)[1].astype(np.int64)
 
 
 def _label_range(matrix: Matrix, label: Indices) -> tuple[Indices, Indices]:

@@ -10,21 +10,16 @@ import itertools
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices
-from walras.optimization.form import Answer, Effort, Form, selector
+from walras.optimization.form import Answer, Effort, Form, Solve, selector
 
 _ZERO = 1e-8
 #: Neighbouring pieces tried in a row with no gain, before a point counts as a local optimum.
 _PATIENCE = 3
-
-
-class Solve(Protocol):
-    def __call__(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer: ...
 
 
 class PairSearch:

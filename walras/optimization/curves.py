@@ -102,9 +102,9 @@ class _Tracer:
         """The point deepest inside the feasible part of the box, if that has an inside."""
         if not len(self.edges):
             return np.full(self.size, 0.5)
-        walls, zeros = self._walls(), np.zeros(self.size + 1)
+        walls = self._walls()
         matrix = sparse.csr_array(np.c_[walls[:, :-1], np.linalg.norm(walls[:, :-1], axis=1)])
-        ball = Form(matrix, np.full(len(walls), -np.inf), -walls[:, -1], zeros, zeros + 1, zeros, zeros, zeros > 0)
+        ball = Form.linear(matrix, -np.inf, -walls[:, -1], 0, 1)
         x = self.engine.spawn().solve(ball.aiming([self.size], -1)).x
         return x[:-1] if x is not None and x[-1] > 1e-6 else None
 

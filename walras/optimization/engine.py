@@ -7,12 +7,14 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.errors import InputError, SolverError, did_you_mean
+from walras.optimization import outer
 from walras.optimization.backends import Backend
 from walras.optimization.backends.gurobi import Gurobi, GurobiRefusedError, Licence
 from walras.optimization.backends.highs import Highs
 from walras.optimization.backends.piqp import Piqp
 from walras.optimization.complementarity import PairSearch
 from walras.optimization.form import Answer, Effort, Form
+from walras.optimization.lazy import WorkingRows
 
 SolverName: TypeAlias = Literal["auto", "gurobi", "highs"]
 log = logging.getLogger("walras")
@@ -43,6 +45,7 @@ class Engine:
         #: The names of the solvers that have answered.
         self.used = set() if used is None else used
         self._live: dict[tuple[bool, bool], Backend] = {}
+        self._working = WorkingRows()
 
     def spawn(self) -> "Engine":
         """An engine for a different matrix, on the same account."""
@@ -56,6 +59,13 @@ class Engine:
             return Answer("optimal", np.empty(0), form.offset, form.offset, np.zeros(form.height))
         if len(form.pairs):
             return self._solve_paired(form, effort, start)
+        if form.is_discrete and form.bulk.sum() >= outer.SMALLEST:
+            return outer.search(form, self.solve, lambda: self.spawn().solve, effort, start)
+        if form.is_discrete and form.lazy.any():
+            self.solve(form.relaxed())  # A cheap way to find most of the rows that matter.
+        return self._working.solve(form, lambda part: self._solve_directly(part, effort, start))
+
+    def _solve_directly(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
         kind = (form.is_discrete, bool(form.curvature.any()))
         if kind not in self._live:
             self._live[kind] = _open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)

@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from walras.arrays import Floats, Indices, Mask, Matrix
 
@@ -30,9 +31,20 @@ class Form:
     cost: Floats
     curvature: Floats
     integer: Mask
+    #: The rows that seldom bind, and the columns of cost-free networks. Both only change how it is solved.
+    lazy: Mask
+    bulk: Mask
     offset: float = 0.0
     pairs: Indices = field(default_factory=lambda: np.empty((0, 2), np.int64))
     drivers: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+
+    @staticmethod
+    def linear(matrix: Matrix, row_lower: ArrayLike, row_upper: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Form:
+        """These constraints, with no objective."""
+        height, width = matrix.shape
+        rows = np.full(height, row_lower, float), np.full(height, row_upper, float)
+        bounds, zeros = (np.full(width, lower, float), np.full(width, upper, float)), np.zeros(width)
+        return Form(matrix, *rows, *bounds, zeros, zeros, zeros > 0, np.zeros(height, bool), zeros > 0)
 
     @property
     def height(self) -> int:
@@ -92,12 +104,13 @@ class Form:
             upper=np.where(self.upper - x <= near, 0, np.inf),
         )
 
-    def with_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike) -> Form:
+    def with_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike, lazy: ArrayLike = False) -> Form:
         count = matrix.shape[0]
         return self.but(
             matrix=sparse.vstack((self.matrix, matrix), format="csr"),
             row_lower=np.concatenate((self.row_lower, np.full(count, lower))),
             row_upper=np.concatenate((self.row_upper, np.full(count, upper))),
+            lazy=np.concatenate((self.lazy, np.full(count, lazy))),
         )
 
     def with_columns(
@@ -111,6 +124,7 @@ class Form:
             upper=np.concatenate((self.upper, np.full(count, upper))),
             curvature=np.concatenate((self.curvature, np.zeros(count))),
             integer=np.concatenate((self.integer, np.full(count, integer))),
+            bulk=np.concatenate((self.bulk, np.zeros(count, bool))),
         )
 
     def part(self, rows: Indices, columns: Indices) -> Form:
@@ -124,6 +138,14 @@ class Form:
             self.cost[columns],
             self.curvature[columns],
             np.zeros(len(columns), bool),
+            self.lazy[rows],
+            self.bulk[columns],
+        )
+
+    def on_rows(self, rows: Indices, matrix: Matrix) -> Form:
+        """With these rows alone, whose `matrix` the caller has kept."""
+        return self.but(
+            matrix=matrix, row_lower=self.row_lower[rows], row_upper=self.row_upper[rows], lazy=self.lazy[rows]
         )
 
 
@@ -149,6 +171,18 @@ class Effort:
 
     def allowance(self, objective: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(objective)) if np.isfinite(objective) else 0.0
+
+
+class Solve(Protocol):
+    def __call__(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer: ...
+
+
+def components(matrix: Matrix) -> Indices:
+    """A label for each column, equal where rows connect them."""
+    height, width = matrix.shape
+    graph = sparse.block_array([[None, matrix.T], [matrix, sparse.csr_array((height, height))]], format="csr")
+    labels = connected_components(abs(graph), directed=False)[1][:width]
+    return np.unique(labels, return_inverse=True)[1].astype(np.int64)
 
 
 def selector(positions: Indices, size: int, weights: ArrayLike = 1.0) -> Matrix:

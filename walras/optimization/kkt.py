@@ -72,8 +72,7 @@ def linearise(cost: Quadratic, conditions: Sequence[Conditions], engine: Engine)
     count, size = products.shape[1], known.linear.size
     matrix = sparse.csr_array((known.weights, (product[: len(known.rows)], known.rows)), shape=(count, size))
     wanted = np.bincount(product[len(known.rows) :], cost.weights[crossed], minlength=count).astype(float)
-    free, zeros = np.full(size, np.inf), np.zeros(size)
-    mix = engine.spawn().solve(Form(matrix, wanted, wanted, -free, free, zeros, zeros, zeros > 0)).x
+    mix = engine.spawn().solve(Form.linear(matrix, wanted, wanted, -np.inf, np.inf)).x
     if mix is None:
         raise InputError(
             "the leader's objective multiplies variables in a way that duality cannot make linear. It can do so for "

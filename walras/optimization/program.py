@@ -55,6 +55,7 @@ class Constraint:
     difference: Expression
     sense: Sense
     labels: Sequence[str] = ()
+    lazy: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -82,6 +83,8 @@ class Program:
         self.cost = Quadratic.of(0)
         #: -1 where the objective is maximised; `cost` is always what is minimised.
         self.sign = 1.0
+        #: Marks a large network with no costs or integers, which a search over integers may replace by cuts.
+        self.bulk = False
         self.prices: dict[Constraint, Variable] = {}
         self.records: dict[str, Expression] = {}
 
@@ -101,8 +104,8 @@ class Program:
         self.variables[name] = Variable(name, shape, lower, upper, integer, labels)
         return self.variables[name]
 
-    def require(self, name: str, relation: Relation, *, labels: Sequence[str] = ()) -> Constraint:
-        """Add an array of linear constraints, written with <=, >= or ==."""
+    def require(self, name: str, relation: Relation, *, labels: Sequence[str] = (), lazy: bool = False) -> Constraint:
+        """Add an array of linear constraints, written with <=, >= or ==. `lazy` hints that they seldom bind."""
         if name in self.constraints:
             raise InputError(f"there is already a constraint named '{name}'")
         if not isinstance(relation, Relation):
@@ -110,7 +113,7 @@ class Program:
         difference = relation.difference
         if np.isnan(difference.constant).any() or not np.isfinite(difference.weights).all():
             raise InputError(f"constraint '{name}' has a coefficient that is not a finite number")
-        self.constraints[name] = Constraint(name, difference, relation.sense, labels)
+        self.constraints[name] = Constraint(name, difference, relation.sense, labels, lazy)
         return self.constraints[name]
 
     def record(self, name: str, expression: Expression | ArrayLike) -> None:

@@ -152,6 +152,10 @@ class Solver:
             cost=1.0 * np.bincount(layout.columns(cost.linear.keys), cost.linear.weights, minlength=layout.width),
             curvature=curvature,
             integer=np.concatenate([np.empty(0, bool), *(variable.integer for variable in variables)]),
+            lazy=np.empty(0, bool),
+            bulk=np.repeat(
+                np.array([part.bulk for part in parts for _ in part.variables], bool), np.diff(layout.starts)
+            ),
             offset=float(cost.linear.constant),
         )
         if pairs:
@@ -179,7 +183,7 @@ class Solver:
             upper = np.where(senses == ">=", np.inf, -difference.constant)
             matrix = self.layout.matrix(difference)
             matrix.resize((difference.size, self.form.width))  # A caller may have added columns of its own.
-            self.form = self.form.with_rows(matrix, lower, upper)
+            self.form = self.form.with_rows(matrix, lower, upper, np.repeat([each.lazy for each in new], sizes))
 
     def columns(self, variable: Expression) -> Indices:
         """The columns of a variable, or of a slice of one."""

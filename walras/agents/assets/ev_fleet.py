@@ -1,11 +1,13 @@
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, Self
 
 import numpy as np
 from pydantic import model_validator
+from scipy import sparse
 
 from walras.agents.assets.base import Asset, Injections
-from walras.arrays import Floats, Indices, Mask
+from walras.arrays import Floats, Indices, Mask, Matrix
 from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about
 from walras.optimization import Expression, Program, Solution
 from walras.uncertainty.travel import Stay, Travel
@@ -44,10 +46,14 @@ class Slots:
         period = order[outcome, place]
         return Slots(outcome, period, presence[outcome, period], first[outcome, period])
 
-    def so_far(self, values: Floats) -> Floats:
-        """The running total within each stay."""
-        total = np.cumsum(values)
-        return np.asarray(total - (total - values)[self.first][np.cumsum(self.first) - 1])
+    @cached_property
+    def running_total(self) -> Matrix:
+        """Sums each slot with the earlier ones of its stay."""
+        slot = np.arange(len(self.first))
+        count = slot - np.maximum.accumulate(slot * self.first) + 1
+        starts = np.append(0, np.cumsum(count))
+        columns = np.arange(starts[-1]) + np.repeat(slot + 1 - starts[1:], count)
+        return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(slot),) * 2)
 
 
 class EvFleet(Asset):
@@ -93,44 +99,46 @@ class EvFleet(Asset):
         # Energy is counted from the lowest state of charge.
         wanted = (self.departure_soc - self.min_soc) * capacity
         arrives_with = np.maximum(wanted - self.vehicles * miles * self.kwh_per_mile / 1000, 0)
-        hurried = np.minimum(arrives_with + slots.so_far(power * self.efficiency * hours), wanted)
+        hurried = np.minimum(arrives_with + slots.running_total @ power * self.efficiency * hours, wanted)
         if self.charging == "dumb":
             level = Expression.of(hurried)
             net = Expression.of(np.where(slots.first, arrives_with, np.roll(hurried, 1)) - hurried)
             net = net / (self.efficiency * hours)
         else:
-            level, net, wear = self._schedule(program, slots, hours, power, arrives_with)
-            last = np.roll(slots.first, -1)
+            charge = program.variable("charge", len(power), lower=0, upper=power)
+            discharge = program.variable("discharge", len(power), lower=0, upper=power * self.vehicle_to_grid)
+            stored, drawn = charge * self.efficiency * hours, discharge / self.efficiency * hours
+            level, net = arrives_with + slots.running_total @ (stored - drawn), discharge - charge
+            last, usable = np.roll(slots.first, -1), (1 - self.min_soc) * capacity
             program.require("charge at departure", level[last] >= hurried[last])
-            program.minimize(probability @ wear)
+            program.require("capacity at departure", level[last] <= usable)
+            if self.vehicle_to_grid:
+                program.require("capacity", level[~last] <= usable, lazy=True)
+                program.require("lowest charge", level >= 0, lazy=True)
+                program.require("charger", charge + discharge <= power, lazy=True)
+                program.minimize(probability @ self._wear(program, slots, stored, drawn))
         program.record("plugged_share", expected(slots.presence))
         program.record("level_mwh", expected(level + self.min_soc * capacity))
         return {self.at: expected(net)}
 
-    def _schedule(
-        self, program: Program, slots: Slots, hours: float, power: Floats, arrives_with: Floats
-    ) -> tuple[Expression, Expression, Expression]:
-        """By slot: the level, the net output and the cost of wear. Each segment of depth carries its own energy."""
-        depths = np.linspace(0, 1 - self.min_soc, (self.depth_segments if self.vehicle_to_grid else 1) + 1)
-        room = self.vehicles * self.battery_kwh / 1000 * depths[1]
-        shape = (len(depths) - 1, len(power))
-        charge = program.variable("charge", shape, lower=0)
-        discharge = program.variable("discharge", shape, lower=0, upper=np.inf if self.vehicle_to_grid else 0)
-        level = program.variable("level", shape, lower=0, upper=room)
-        net = program.variable("net output", len(power), lower=-power, upper=power * self.vehicle_to_grid)
-        initial = np.clip(arrives_with - room * np.arange(shape[0])[:, None], 0, room)
-        before = level[:, np.arange(len(power)) - 1] * ~slots.first + initial * slots.first
-        drawn = discharge / self.efficiency * hours
-        program.require("energy balance", level == before + charge * self.efficiency * hours - drawn)
-        program.require("charger", (charge + discharge).sum(0) <= power)
-        program.require("net output", net == (discharge - charge).sum(0))
-        life_per_depth = np.diff(STRESS_FACTOR * depths**STRESS_EXPONENT) / depths[1]
-        return level.sum(0), net, 1000 * self.battery_cost_per_kwh * life_per_depth @ drawn
+    def _wear(self, program: Program, slots: Slots, stored: Expression, drawn: Expression) -> Expression:
+        """The cost of each slot's discharge. A deeper segment costs more, and charging refills the shallowest first.
+
+        `missing[k]` carries the energy that the k + 1 shallowest segments lack. What they cannot give is `deeper`.
+        """
+        depths = np.linspace(0, 1 - self.min_soc, self.depth_segments + 1)
+        cost = 1000 * self.battery_cost_per_kwh * np.diff(STRESS_FACTOR * depths**STRESS_EXPONENT) / depths[1]
+        shape, room = (self.depth_segments - 1, stored.size), self.vehicles * self.battery_kwh / 1000 * depths[1:-1]
+        missing = program.variable("missing", shape, lower=0, upper=room[:, None])
+        deeper = program.variable("deeper", shape, lower=0)
+        before = missing[:, np.arange(stored.size) - 1] * ~slots.first
+        program.require("cycle depth", missing >= before + drawn - stored - deeper, lazy=True)
+        return cost[0] * drawn + np.diff(cost) @ deeper
 
     def warnings(self, program: Program, solution: Solution) -> list[str]:
         if self.charging == "dumb" or self.efficiency == 1:
             return []
-        both = np.minimum(*(solution[program.variables[name].sum(0)] for name in ("charge", "discharge")))
+        both = np.minimum(*(solution[program.variables[name]] for name in ("charge", "discharge")))
         if both.max(initial=0) <= 1e-3 * self.vehicles * self.charger_kw / 1000:
             return []
         return [f"charges and discharges at once in some outcome, by up to {both.max():.4g} MW"]

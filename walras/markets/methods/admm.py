@@ -1,20 +1,24 @@
 """Exchange ADMM between the operators and their participants (Boyd et al. 2011, sections 3.4 and 7.3)."""
 
 import itertools
-from typing import Any
 
 import numpy as np
 
 from walras.agents.participant import solved
 from walras.arrays import Floats
 from walras.markets.board import Round
+from walras.markets.certificate import BALANCE_TOLERANCE, allowance
 from walras.markets.methods.anderson import Anderson
-from walras.markets.methods.talks import Stage, Talks, inverse
+from walras.markets.methods.seats import inverse
+from walras.markets.methods.talks import Stage, Talks
 from walras.optimization import Solution
-from walras.optimization.form import Form
 
 #: Residuals, relative to the peak volume and to the prices, at which a stage ends.
-_FINE, _ROUGH = 1e-6, 1e-3
+_FINE, _ROUGH = 1e-6, 1e-2
+#: Below this, every so many rounds, the agents are asked whether they would already stay put.
+_NEAR, _ASK_EVERY = 3e-3, 8
+#: They would if they gain less than this share of what the certificate allows.
+_CONTENT = 0.2
 #: Rounds with no progress in balance after which the stage is taken to be infeasible.
 _STALL = 40
 
@@ -25,18 +29,6 @@ class Admm(Talks):
     def start(self) -> None:
         self.penalty = self.board.settings.penalty or 20.0
         self.targets = [seat.mw for seat in self.seats]
-        self.plan: Solution | None = None
-
-    def remember(self) -> Any:
-        return self.prices, self.penalty, self.targets, [seat.mw for seat in self.seats]
-
-    def recall(self, memory: Any) -> None:
-        self.prices, self.penalty, self.targets, quantities = memory
-        for seat, mw in zip(self.seats, quantities, strict=True):
-            seat.mw = mw
-
-    def choosing(self) -> tuple[Form, Floats]:
-        return self.problem.priced(self.prices), -self.offered()
 
     def settle(self) -> Solution:
         """The operators balance the participants' last quantities exactly, if they can."""
@@ -48,12 +40,10 @@ class Admm(Talks):
         """One round. Returns the residuals in MW and in price, each also relative to its scale."""
         problem, stiffness = self.problem, self.penalty * inverse(self.size)
         for seat, target in zip(self.seats, self.targets, strict=True):
-            terms = {"mw": target, "penalty": self.penalty * inverse(seat.size), "choices": self.choices}
-            seat.answer = self.ask(seat.agent, seat.places, self.prices[seat.rows], **terms)
-            seat.mw = seat.answer.mw
+            seat.mw = self.ask(seat, self.prices, mw=target, penalty=self.penalty * inverse(seat.size)).mw
         offered = self.offered()
         form = problem.pinned(problem.priced(self.prices, -offered, stiffness), -offered, self.size == 0)
-        solution = problem.solver.solve(self.convex(form))
+        solution = problem.solver.solve(self.convex(problem, form))
         if solution.answer.x is None and self.chosen is not None:
             return None
         self.marginal = solved(solution, "the operators")
@@ -67,6 +57,27 @@ class Admm(Talks):
         volume = np.abs(self.firm).sum(axis=0) + sum(np.abs(seat.mw).sum(axis=0) for seat in self.seats)
         primal, level = float(np.abs(excess).max()), float(np.abs(self.prices[self.size > 0]).mean())
         return primal, dual, primal / max(volume.max() / 2, 1e-3 * self.size.max()), dual / max(level, 1e-2)
+
+    def _content(self, imbalance: float) -> bool:
+        """Whether the present quantities can be settled, and nobody would gain much by leaving them."""
+        assert self.marginal is not None
+        board, problem, hours = self.board, self.problem, self.board.horizon.step_hours
+        exact = problem.clear(-self.offered(), board.effort, self.chosen)
+        if exact.answer.x is None:
+            if imbalance > _CONTENT * BALANCE_TOLERANCE:
+                return False
+        else:
+            worth = [self.prices * plan[problem.trade] * hours for plan in (exact, self.marginal)]
+            loss = problem.own_cost(exact) - problem.own_cost(self.marginal) - float(np.subtract(*worth).sum())
+            if loss > _CONTENT * allowance(board, float(np.abs(worth[0]).sum())):
+                return False
+        content = True
+        for seat in self.seats:
+            now, worth_now = seat.answer, self.prices[seat.rows] * seat.mw * hours
+            best = self.ask(seat, self.prices, binding=False)
+            gain = now.cost - best.cost + float((self.prices[seat.rows] * best.mw * hours - worth_now).sum())
+            content &= gain <= _CONTENT * allowance(board, float(np.abs(worth_now).sum()))
+        return content
 
     def _state(self) -> Floats:
         """What a round maps to itself at the solution, in the norm in which rounds never lengthen a step."""
@@ -83,9 +94,10 @@ class Admm(Talks):
 
     def converge(self, roughly: bool = False) -> Stage:
         tolerance, anderson = _ROUGH if roughly else _FINE, Anderson()
-        stage = "negotiation" if not self.verdict.heuristic else self.choices
+        self.targets = [seat.mw for seat in self.seats]
         least, since, ratios, wait = np.inf, 0, list[float](), 3
-        for _ in itertools.count():
+        next_question = _ASK_EVERY
+        for number in itertools.count():
             before = self._state()
             residuals = self._exchange()
             if residuals is None or self.marginal is None:
@@ -93,9 +105,14 @@ class Admm(Talks):
             primal, dual, imbalance, error = residuals
             refined = max(imbalance, error) < 0.03 and self.problem.refine(self.marginal)
             done = max(imbalance, error) <= tolerance and not refined
-            yield Round(stage, primal, dual, self.objective, self.penalty)
+            yield Round(self.stage, primal, dual, self.objective, self.penalty)
             if done:
                 return True
+            if max(imbalance, error) < _NEAR and number >= next_question:
+                next_question, content = number + _ASK_EVERY, self._content(imbalance)
+                yield Round("checking", primal, dual, self.objective, self.penalty)
+                if content:
+                    return True
             least, since = (primal, 0) if primal < 0.99 * least or imbalance <= tolerance else (least, since + 1)
             if since == _STALL:
                 self.require_feasible()

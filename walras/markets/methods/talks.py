@@ -11,33 +11,23 @@ import numpy as np
 
 from walras.agents.messages import Choices, Dispatch, Price, Quantity
 from walras.agents.participant import Participant, finite, solved
-from walras.arrays import Floats, Indices
+from walras.agents.problem import Problem
+from walras.arrays import Floats
 from walras.markets.board import Board, Round
 from walras.markets.diagnosis import require_feasible
 from walras.markets.methods.base import Rounds, Verdict, relative_gap
+from walras.markets.methods.seats import Seat, inverse, with_answers, with_shares
 from walras.markets.structure import Group
 from walras.optimization import Solution
 from walras.optimization.form import Form
 
 #: Ends with whether it converged.
 Stage: TypeAlias = Generator[Round, None, bool]
-#: When choosing, how much the price is taken to move across the others' whole range, as a share of the mean price.
-CAUTIONS = (1.0, 0.1, np.inf)
 _MAX_CHOICES = 12
-
-
-@dataclass(eq=False)
-class Seat:
-    """A participant, as the operators know it."""
-
-    agent: Participant
-    places: tuple[str, ...]
-    rows: Indices
-    answer: Quantity
-    #: Its quantities in the present schedule.
-    mw: Floats
-    #: Its range of trade at each place, and zero in the periods where it cannot move.
-    size: Floats
+#: Below this many variables a choice is quick, so the operators try a few times before giving up on a better one.
+_SMALL = 3000
+#: Sizes of the random changes to prices when exploring, as shares of their mean.
+_SHAKES = (0.05, 0.15, 0.5)
 
 
 @dataclass(frozen=True)
@@ -45,12 +35,14 @@ class Outcome:
     objective: float
     plans: dict[Participant, Solution | None]
     marginal: Solution
-    #: Whatever the method needs to go on from here.
-    memory: Any
+    prices: Floats
 
 
 class Talks(ABC):
     """The operators' programs are solved as one. Every other agent only answers prices."""
+
+    #: Whether participants must keep their answers, to run a mix of them.
+    mixes = False
 
     def __init__(self, board: Board, group: Group, verdict: Verdict) -> None:
         self.board, self.group, self.verdict = board, group, verdict
@@ -82,28 +74,28 @@ class Talks(ABC):
         talks.close()
 
     @abstractmethod
+    def start(self) -> None:
+        """Called once the seats are taken."""
+
+    @abstractmethod
     def converge(self, roughly: bool = False) -> Stage:
-        """Rounds on the convex problem that the present `choices` leave."""
+        """Rounds on the convex problem that the present `choices` leave, from the present prices and quantities."""
 
     @abstractmethod
     def settle(self) -> Solution:
         """Gives the participants their present schedule, and returns the operators'."""
 
-    @abstractmethod
-    def remember(self) -> Any: ...
+    @property
+    def stage(self) -> str:
+        return self.choices if self.verdict.heuristic else "negotiation"
 
-    @abstractmethod
-    def recall(self, memory: Any) -> None: ...
+    def _ask(self, agent: Participant, places: tuple[str, ...], price: Floats, **terms: Any) -> Quantity:
+        message = Price(self.board.speaker(places), agent.name, places, price, remember=self.mixes, **terms)
+        return self.board.ask(message, Quantity)
 
-    @abstractmethod
-    def choosing(self) -> tuple[Form, Floats]:
-        """The operators' problem for choosing in, and the trade at which it meets the present schedule."""
-
-    def start(self) -> None:  # noqa: B027 - optional
-        """Called once the seats are taken."""
-
-    def ask(self, agent: Participant, places: tuple[str, ...], price: Floats, **terms: Any) -> Quantity:
-        return self.board.ask(Price(self.board.speaker(places), agent.name, places, price, **terms), Quantity)
+    def ask(self, seat: Seat, prices: Floats, **terms: Any) -> Quantity:
+        seat.answers.append(self._ask(seat.agent, seat.places, prices[seat.rows], **{"choices": self.choices} | terms))
+        return seat.answer
 
     def open(self) -> None:
         position = {place: i for i, place in enumerate(self.places)}
@@ -112,18 +104,19 @@ class Talks(ABC):
                 continue
             places = tuple(place for place in agent.places if place in position)
             rows = np.array([position[place] for place in places], np.int64)
-            answer = self.ask(agent, places, self.prices[rows], choices="relaxed" if places else "free", remember=True)
+            answer = self._ask(agent, places, self.prices[rows], choices="relaxed" if places else "free")
             moves = answer.range_mw > 1e-9
             if moves.any():
                 size = finite(answer.range_mw).max(axis=1, keepdims=True) * moves
-                self.seats.append(Seat(agent, places, rows, answer, answer.mw, size))
+                self.seats.append(Seat(agent, places, rows, size, answer.mw, [answer]))
                 self.size[rows] += size
                 continue
             if answer.discrete and places:
-                answer = self.ask(agent, places, self.prices[rows])
+                answer = self._ask(agent, places, self.prices[rows])
             self.firm[rows] += answer.mw
             self.firm_cost += answer.cost
-        self.start()
+        if self.seats:
+            self.start()
 
     def offered(self) -> Floats:
         total = self.firm.copy()
@@ -131,8 +124,8 @@ class Talks(ABC):
             total[seat.rows] += seat.mw
         return total
 
-    def convex(self, form: Form) -> Form:
-        return form.relaxed() if self.chosen is None else self.problem.held(form, self.chosen)
+    def convex(self, problem: Problem, form: Form) -> Form:
+        return form.relaxed() if self.chosen is None else problem.held(form, self.chosen)
 
     def require_feasible(self) -> None:
         """Prices that only climb mean that nothing balances. It is worth one look at everybody's limits."""
@@ -149,80 +142,97 @@ class Talks(ABC):
         yield Round("clearing", 0, 0, solution.objective + self.firm_cost)
 
     def negotiate(self) -> Rounds:
-        """Relax, choose, hold; then choose again, more and less boldly, for as long as that lowers the total cost."""
+        """Relax, choose, hold; then choose again for as long as that lowers the total cost."""
         if not (self.problem.form.is_discrete or any(seat.answer.discrete for seat in self.seats)):
             self.verdict.converged = yield from self.converge()
             return
         self.verdict.heuristic = True
         yield from self.converge(roughly=True)
-        bound, tried, cautions = self.bound(), set[bytes](), list(CAUTIONS)
-        while cautions and len(tried) < _MAX_CHOICES:
-            choice = self.choose(cautions.pop(0))
+        bound, tried, failures = self.bound(), set[bytes](), 0
+        patience = 3 if self.problem.form.width < _SMALL else 1
+        yield Round("bounding", objective=bound)
+        while failures < (patience if self.best else _MAX_CHOICES) and len(tried) < _MAX_CHOICES:
+            yield from self.explore()
+            choice, failures = self.choose(), failures + 1
             yield Round("choosing")
             if choice is None or choice in tried:
                 continue
             tried.add(choice)
-            if (yield from self.converge()) and self.improves():
+            if (yield from self.converge()) and self.improves(self.objective):
                 assert self.marginal is not None
                 self.board.adopt(self.problem, self.operators, self.settle(), None)
                 plans = {agent: agent.plan for agent in self.group.members}
-                self.best, cautions = Outcome(self.objective, plans, self.marginal, self.remember()), list(CAUTIONS)
+                self.best, failures = Outcome(self.objective, plans, self.marginal, self.prices), 0
                 self.verdict.gap = relative_gap(self.objective, bound)
-                if self.verdict.gap <= self.board.settings.gap:
+                if not self.improves(bound):
                     break
             elif self.best is not None:
-                self.recall(self.best.memory)
-            else:
-                cautions = cautions or list(CAUTIONS)
+                self.prices = self.best.prices
         self.verdict.converged = self.best is not None
         if self.best is None:
             self.require_feasible()
-            self.board.notes.append("none of the on/off choices that it tried could be balanced")
+            self.board.notes.append("none of the discrete choices that it tried could be balanced")
 
-    def improves(self) -> bool:
-        return self.best is None or self.objective < self.best.objective - self.board.effort.allowance(self.objective)
+    def explore(self) -> Rounds:
+        """Answers near an equilibrium stay close together. A few to shaken prices show what else is possible."""
+        level = np.abs(self.prices).mean(axis=1, keepdims=True)
+        for shake in _SHAKES:
+            noise = self.board.rng.standard_normal(self.prices.shape[1])
+            for sign in (1, -1):
+                for seat in self.seats:
+                    self.ask(seat, self.prices + sign * shake * level * noise, binding=False)
+                yield Round("exploring")
+
+    def improves(self, objective: float) -> bool:
+        return self.best is None or objective < self.best.objective - self.board.effort.allowance(objective)
 
     def bound(self) -> float:
         """No schedule costs less than everybody's best answers to one set of prices, choices relaxed."""
         hours, problem = self.board.horizon.step_hours, self.problem
         form = problem.pinned(problem.priced(self.prices), -self.offered(), slack=self.size)
-        total = problem.solver.solve(self.without_memory(form).relaxed()).objective + self.firm_cost
+        total = problem.solver.solve(form.relaxed()).bound + self.firm_cost
         total -= float((self.prices * self.firm).sum()) * hours
         for seat in self.seats:
-            answer = self.ask(seat.agent, seat.places, self.prices[seat.rows], choices="relaxed")
+            answer = self.ask(seat, self.prices, binding=False)
             total += answer.cost - float((self.prices[seat.rows] * answer.mw).sum()) * hours
         return total
 
-    def without_memory(self, form: Form) -> Form:
-        return form
-
-    def choose(self, caution: float) -> bytes | None:
-        """Everybody with discrete choices makes them, expecting prices to move against any change of quantity."""
-        slope = min(caution, 100) * (float(np.abs(self.prices).mean()) or 1.0)
-        made = []
-        for seat in self.seats:
-            if seat.answer.discrete:
-                penalty = slope * inverse(self.size[seat.rows]) * (seat.size > 0)
-                seat.answer = self.ask(
-                    seat.agent, seat.places, self.prices[seat.rows], mw=seat.mw, penalty=penalty, remember=True
-                )
-                seat.mw = seat.answer.mw
-                self.rechosen(seat)
-                made.append(seat.agent.discrete_choices())
-        self.choices = "held"
+    def choose(self) -> bytes | None:
+        """Everybody with discrete choices makes them. Returns a fingerprint, or None if they promise nothing."""
+        # Straying by the market's whole range is taken to move prices by as much as they are.
+        slope = float(np.abs(self.prices).mean()) or 1.0
+        discrete = [seat for seat in self.seats if seat.answer.discrete]
+        for seat in discrete:
+            penalty = slope * inverse(self.size[seat.rows]) * (seat.size > 0)
+            seat.answers = [self.ask(seat, self.prices, mw=seat.mw, penalty=penalty, choices="free")]
+            seat.mw = seat.answer.mw
+        self.choices, made = "held", [seat.agent.discrete_choices() for seat in discrete]
         if self.problem.form.is_discrete:
-            form, target = self.choosing()
-            form = self.problem.pinned(form, target, (self.size == 0) | np.isinf(caution))
-            form = self.problem.stepped(form, target, slope * inverse(self.size) * np.isfinite(caution), self.size)
-            chosen = self.problem.solve_apart(form, self.board.effort)
-            if chosen.answer.x is None:
+            chosen = self._choose_for_operators(None) or self._choose_for_operators(slope)
+            if chosen is None or not (discrete or self.improves(chosen.objective + self.firm_cost)):
                 return None
             self.chosen = chosen
-            made.append(np.concatenate(form.choices(chosen.x)))
+            made.append(np.concatenate(chosen.form.choices(chosen.x)))
         return (np.concatenate(made) + 0.0).tobytes()
 
-    def rechosen(self, seat: Seat) -> None:  # noqa: B027 - optional
-        """A participant has new choices, so its earlier answers no longer mix with its next."""
+    def _choose_for_operators(self, slope: float | None) -> Solution | None:
+        """Against the best mix of the answers so far. With a `slope`, the mix may be exceeded at a penalty."""
+        problem, hours = self.problem, self.board.horizon.step_hours
+        form, shares = with_shares(problem.priced(self.prices), len(self.seats))
+        form = form.but(offset=form.offset - float((self.prices * self.firm).sum()) * hours)
+        recalled = [(seat, share, a) for seat, share in zip(self.seats, shares, strict=True) for a in _recalled(seat)]
+        first, form = form.width, with_answers(form, problem, recalled)
+        form = problem.pinned(form, -self.firm, (self.size == 0) | (slope is None))
+        if slope is not None:
+            form = problem.stepped(form, -self.firm, slope * inverse(self.size), self.size)
+        chosen = problem.solve_apart(form, self.board.effort, self.chosen)
+        if chosen.answer.x is None:
+            return None
+        for seat in self.seats:
+            seat.mw = np.zeros(seat.mw.shape)
+        for (seat, _, answer), weight in zip(recalled, chosen.x[first:], strict=False):
+            seat.mw += weight * answer.mw
+        return chosen
 
     def close(self) -> None:
         board = self.board
@@ -233,12 +243,13 @@ class Talks(ABC):
         elif self.seats:
             board.adopt(self.problem, self.operators, self.settle(), self.marginal)
         for seat in self.seats:
-            mw = seat.agent.value(seat.agent.supply(seat.places))
-            board.tell(
-                Dispatch(board.speaker(seat.places), seat.agent.name, seat.places, board.prices_at(seat.places), mw)
-            )
+            terms = seat.places, board.prices_at(seat.places), seat.agent.value(seat.agent.supply(seat.places))
+            board.tell(Dispatch(board.speaker(seat.places), seat.agent.name, *terms))
 
 
-def inverse(values: Floats) -> Floats:
-    """1 / values, and 0 for 0."""
-    return np.divide(1, values, out=np.zeros(values.shape), where=values > 0)
+def _recalled(seat: Seat) -> list[Quantity]:
+    """Its answers, newest first, without those that nearly repeat one."""
+    grain, kept = 1e-3 * seat.size.max(), dict[bytes, Quantity]()
+    for answer in reversed(seat.answers):
+        kept.setdefault((np.round(answer.mw / grain) + 0.0).tobytes(), answer)
+    return list(kept.values())

@@ -1,4 +1,4 @@
-"""HiGHS, for linear and mixed-integer programs."""
+"""HiGHS, for linear and mixed-integer programs, and once in a while a quadratic one that PIQP cannot finish."""
 
 import time
 from typing import Any
@@ -22,7 +22,8 @@ class Highs:
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()
-        self._set(output_flag=False)
+        # Devex pricing: exact steepest-edge weights cost more to rebuild after each change than they save.
+        self._set(output_flag=False, simplex_dual_edge_weight_strategy=1)
         self._loaded: Form | None = None
 
     def _set(self, **options: object) -> None:
@@ -38,6 +39,10 @@ class Highs:
         )
         if status == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused a problem: it holds a number that is too large")
+        if (curved := np.flatnonzero(form.curvature)).size:
+            starts = np.searchsorted(curved, np.arange(form.width + 1))
+            self._highs.passHessian(form.width, curved.size, 1, starts, curved, form.curvature[curved])
+            self._set(qp_iteration_limit=50 * (form.width + form.height) + 1000)
 
     def _update(self, old: Form, form: Form) -> None:
         highs, width, height = self._highs, old.width, old.height

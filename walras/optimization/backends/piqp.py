@@ -7,7 +7,6 @@ import piqp
 from scipy import sparse
 
 from walras.arrays import Floats
-from walras.errors import SolverError
 from walras.optimization.backends.highs import Highs
 from walras.optimization.form import Answer, Effort, Form
 
@@ -46,15 +45,16 @@ class Piqp:
                 **vectors,
             )
         settings = self._solver.settings
+        settings.max_iter, settings.iterative_refinement_always_enabled = 100, tolerance > 1e-9
         settings.eps_abs = settings.eps_duality_gap_abs = tolerance
         settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 10
         self._loaded, self._free, self._equal, self._unequal = form, free, equal, unequal
         self._pattern: np.ndarray = pattern
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
-        for tolerance in (1e-9, 1e-7):
+        for tolerance in (1e-9, 1e-8, 1e-6):
             self._load(form, tolerance)
-            if (status := self._solver.solve()) == piqp.PIQP_SOLVED:
+            if self._solver.solve() == piqp.PIQP_SOLVED:
                 result = self._solver.result
                 x, duals = form.lower.copy(), np.zeros(form.height)
                 x[self._free] = result.x
@@ -62,11 +62,7 @@ class Piqp:
                 duals[self._equal], duals[self._unequal] = -result.y, result.z_l - result.z_u
                 return Answer("optimal", x, form.value(x), form.value(x), duals)
             self._loaded = None
-        # An interior-point method only guesses why it failed. A linear program with the curved columns held knows.
-        point = Highs().solve(form.aiming([], []), effort, None).x
-        if point is None:
+        # An interior-point method only guesses why it failed. HiGHS is slower on these, but it knows.
+        if Highs().solve(form.aiming([], []), effort, None).x is None:
             return Answer("infeasible")
-        curved = np.flatnonzero(form.curvature)
-        if Highs().solve(form.within(curved, point[curved], point[curved]), effort, None).status == "unbounded":
-            return Answer("unbounded")
-        raise SolverError(f"PIQP stopped with status {status.name}")
+        return Highs().solve(form, effort, None)
