@@ -85,7 +85,7 @@ def compare(
     for name, method in plans:
         rows.append(row := dict[str, Any](case=name, method=method, equilibrium=False))
         try:
-            results[name, method] = result = run(loaded[name], progress=progress, **settings | {"method": method})
+            results[name, method] = result = run(loaded[name], progress=progress, method=method, **settings)
         except NoSolutionError as error:
             row["error"] = str(error).splitlines()[0]
             continue

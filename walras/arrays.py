@@ -9,4 +9,4 @@ from scipy import sparse
 Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
-Matrix: TypeAlias = "sparse.csr_array[np.float64]"
+Matrix: TypeAlias = sparse.csr_array

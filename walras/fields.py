@@ -168,11 +168,11 @@ class Horizon(Spec):
         try:
             moment = pd.to_datetime(str(value), format="ISO8601")
         except ValueError:
-            moment = pd.NaT  # type: ignore[assignment]
-        if moment is pd.NaT:
+            moment = None
+        if moment is None or pd.isna(moment):
             raise ValueError(f"should be a time such as '2025-03-30 00:00', not {shown(value)}")
         zone = info.data.get("timezone", "UTC")
-        if moment.tz is None and moment.tz_localize(zone, ambiguous="NaT", nonexistent="NaT") is pd.NaT:
+        if moment.tz is None and pd.isna(moment.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")):
             raise ValueError(f"the clocks in {zone} skip or repeat {value}: add its UTC offset, such as +01:00")
         return str(value)
 

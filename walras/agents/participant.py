@@ -48,7 +48,7 @@ class Holding:
     injections: Expression
 
 
-class Participant(mesa.Agent):  # type: ignore[type-arg]
+class Participant(mesa.Agent):
     def __init__(
         self,
         model: Any,

@@ -167,7 +167,7 @@ def _broken_limits(board: Board, agent: Participant) -> list[str]:
         *column_elements(solver, excess(x, form.lower, form.upper)),
         *row_elements(solver, excess(form.matrix @ x, form.row_lower, form.row_upper)),
     ]
-    fractions = list(column_elements(solver, (np.abs(x - np.round(x)) > 1e-5) * form.integer * 1.0))
+    fractions = list(column_elements(solver, np.where(np.abs(x - np.round(x)) > 1e-5, form.integer, 0.0)))
     return [
         *(f"breaks {describe(each, board.horizon.periods)} by {abs(each.amount):.4g}" for each in broken[:1]),
         *(f"has a fraction for its decision '{each.block.name}'" for each in fractions[:1]),

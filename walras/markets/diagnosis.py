@@ -3,6 +3,7 @@
 from walras.errors import NoSolutionError
 from walras.fields import split_place
 from walras.markets.board import Board
+from walras.networks.base import APPROXIMATION
 from walras.optimization.conflicts import Conflict, Element, find_conflict
 from walras.optimization.program import Variable
 from walras.optimization.solver import Solver
@@ -38,7 +39,7 @@ def _require_alone(board: Board, solver: Solver) -> None:
     conflict = find_conflict(solver, [c for c in soft if c.sense != "=="]) or find_conflict(solver, soft)
     if conflict and conflict.shortfalls:
         lines = [
-            f"{_owner(element)} cannot meet {describe(element, board.horizon.periods)}: off by {abs(element.amount):.4g}"
+            f"{_owner(element)} misses {describe(element, board.horizon.periods)} by {abs(element.amount):.4g}"
             for element in conflict.shortfalls[:_SHOWN]
         ]
         raise _error(board, lines, conflict, _period(conflict.shortfalls[0], board.horizon.periods), "")
@@ -48,12 +49,19 @@ def _error(board: Board, lines: list[str], conflict: Conflict, period: int | Non
     periods = board.horizon.periods
     if len(conflict.shortfalls) > len(lines):
         lines.append(f"... and {len(conflict.shortfalls) - len(lines)} more")
-    limits = [element for element in conflict.limits if not element.block.name.startswith("losses")]
+    limits = [element for element in conflict.limits if _is_a_setting(element)]
     limits.sort(key=lambda element: (_period(element, periods) != period, -round(abs(element.amount), 6)))
     names = list(dict.fromkeys(f"{_owner(element)}: {describe(element, periods)}" for element in limits))
     if names:
         lines.append("At their limits: " + "; ".join(names[:_SHOWN]) + ("; ..." if len(names) > _SHOWN else "."))
     return NoSolutionError("\n".join(filter(None, [*lines, advice])))
+
+
+def _is_a_setting(element: Element) -> bool:
+    """Nobody can ease the laws of physics, or the rule that an amount is not negative."""
+    if isinstance(block := element.block, Variable):
+        return element.amount < 0 or bool(block.lower.reshape(block.shape)[element.index])
+    return not block.name.startswith(APPROXIMATION)
 
 
 def _owner(element: Element) -> str:

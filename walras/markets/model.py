@@ -18,7 +18,7 @@ from walras.markets.offers import OfferBook, unbounded_price
 from walras.markets.structure import analyse, merged
 
 
-class MarketModel(mesa.Model):  # type: ignore[type-arg]
+class MarketModel(mesa.Model):
     """A scenario's agents and markets. One `step()` is one round; the last one settles and certifies.
 
     Keywords override the scenario's `settings`: `method`, `solver`, `max_rounds`, `time_limit` and the others.

@@ -74,7 +74,7 @@ def _check(maker: Participant, group: Group, home: Group | None) -> None:
             market for market in group.markets if market in maker.markets and market not in maker.price_maker_in
         )
         raise InputError(
-            f"{key}: '{maker.name}' leads '{led}' but takes prices in '{taken}', and other agents join the two markets, "
+            f"{key}: '{maker.name}' leads '{led}' but takes prices in '{taken}', and others join the two markets, "
             "so it would follow itself. Make it a price-maker in both, or let no other agent trade in both"
         )
     if home and len(group.makers) > 1:

@@ -60,7 +60,7 @@ class Cleared(Market):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        limits = self.price_floor, self.price_cap
+        limits: tuple[Any, Any] = self.price_floor, self.price_cap
         if not any(limit is None or isinstance(limit, SeriesFile) for limit in limits) and np.any(np.greater(*limits)):
             raise ValueError("price_floor is above price_cap")
         return self
@@ -105,7 +105,9 @@ class Electric(Cleared):
 
     def line_limits(self) -> Floats:
         lines = self.grid.lines
-        limits = np.array([np.inf if line.mw is None else line.mw for line in lines]) * self.limit_scale * self.copies
+        limits: Floats = (
+            np.array([np.inf if line.mw is None else line.mw for line in lines]) * self.limit_scale * self.copies
+        )
         for limit in self.limits:
             matches = np.array([{line.start, line.end} == {limit.start, limit.end} for line in lines], bool)
             if not matches.any():
@@ -188,5 +190,5 @@ class FeederMarket(Electric):
 
     def build(self, horizon: Horizon) -> Network:
         grid, scale = self.network, horizon.values(self.load_scale) * self.parallel
-        load = np.outer([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses], scale)
+        load = np.outer([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses], scale).astype(complex)
         return Feeder(grid, Tree(grid, self.parallel), load, self.line_limits(), self._band(), self.root_pu)

@@ -8,6 +8,9 @@ import numpy as np
 from walras.arrays import Floats, Indices
 from walras.optimization import Expression, Program, Solution
 
+#: Begins the name of every constraint that `refine` adds.
+APPROXIMATION = "approximation"
+
 
 @dataclass(frozen=True)
 class Physics:
@@ -52,7 +55,7 @@ def worst(excess: Floats, names: Sequence[str], tolerance: float, text: str) -> 
     row, period = np.unravel_index(excess.argmax(), excess.shape)
     others = int((excess > tolerance).sum()) - 1
     more = f" (and {others} more)" if others else ""
-    return [f"{text.format(name=names[row], amount=excess.max())} in period {period + 1}{more}"]
+    return [f"{text.format(name=names[int(row)], amount=excess.max())} in period {period + 1}{more}"]
 
 
 def incidence_of(nodes: Sequence[str], ends: Sequence[tuple[str, str]]) -> tuple[Indices, Indices]:

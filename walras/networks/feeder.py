@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from walras.arrays import Floats, Mask
-from walras.networks.base import Network, Physics, worst
+from walras.networks.base import APPROXIMATION, Network, Physics, worst
 from walras.networks.grid import Grid, edge_names
 from walras.networks.radial import Phasors, Tree
 from walras.optimization import Expression, Solution
@@ -68,17 +68,19 @@ class Feeder(Network):
     def _plane(self, slope: Phasors) -> Expression:
         """Touches |z| (P^2 + Q^2) / v wherever (P + jQ) / v is `slope`, and lies below it everywhere else."""
         rise = 2 * (slope.real * self.active + slope.imag * self.reactive)
-        return self.size * (rise - np.abs(slope) ** 2 / _PERCENT * self.voltage[self.tree.parent])
+        return Expression.of(self.size * (rise - np.abs(slope) ** 2 / _PERCENT * self.voltage[self.tree.parent]))
 
     def _cut(self, where: Mask, slope: Phasors) -> None:
         self._cuts += 1
-        self.program.require(f"losses ({self._cuts})", (self.heating - self._plane(slope))[where] >= 0)
+        self.program.require(
+            f"{APPROXIMATION} {self._cuts} of the losses", (self.heating - self._plane(slope))[where] >= 0
+        )
 
     def _state(self, solution: Solution) -> tuple[Phasors, Floats]:
         """Each line's slope, and the apparent loss that its flow really causes."""
         sent = solution[self.active] + 1j * solution[self.reactive]
         squared = solution[self.voltage][self.tree.parent] / _PERCENT
-        return sent / squared, self.size * np.abs(sent) ** 2 / squared
+        return np.asarray(sent / squared, complex), self.size * np.abs(sent) ** 2 / squared
 
     def refine(self, solution: Solution) -> bool:
         if not self.names:
@@ -120,7 +122,7 @@ class Feeder(Network):
         }
 
     def price_parts(self, solution: Solution, prices: Floats, hours: float) -> dict[str, Floats]:
-        """A limit's part is its shadow price times how far one more MW at the bus presses on it. Losses are the rest."""
+        """A limit's part is its shadow price times how hard one more MW presses on it. Losses are the rest."""
         energy, (voltage, congestion) = np.broadcast_to(prices[0], prices.shape), np.zeros((2, *prices.shape))
         if self.names:
             layout = Layout([self.voltage, self.active, self.reactive, self.heating])

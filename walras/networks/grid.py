@@ -89,7 +89,8 @@ class Grid(Spec):
         """Each edge's key is its line's position."""
         graph: nx.MultiGraph[str] = nx.MultiGraph()
         graph.add_nodes_from(self.nodes)
-        graph.add_edges_from((line.start, line.end, key, {}) for key, line in enumerate(self.lines))
+        for key, line in enumerate(self.lines):
+            graph.add_edge(line.start, line.end, key)
         return graph
 
 

@@ -36,7 +36,7 @@ class Tree:
         self.ends = [(line.start, line.end) for line in grid.lines]
         paths: dict[str, list[int]] = {root: []}
         for parent, child in nx.bfs_edges(graph, root):
-            key = min(graph[parent][child])
+            key = int(min(graph[parent][child]))
             self.ends[key], paths[child] = (parent, child), [*paths[parent], key]
         self.parent, self.child = incidence_of(grid.nodes, self.ends)
         self.impedance = np.array([complex(line.r, line.x) for line in grid.lines])[:, None]

@@ -56,7 +56,7 @@ def _cycles(grid: Grid) -> Matrix:
         if root not in depth:
             depth[root] = 0
             for parent, child in nx.bfs_edges(graph, root):
-                above[child], depth[child] = (parent, min(graph[parent][child])), depth[parent] + 1
+                above[child], depth[child] = (parent, int(min(graph[parent][child]))), depth[parent] + 1
     tree = {key for _, key in above.values()}
     closing = [key for key in range(len(grid.lines)) if key not in tree]
     entries = []

@@ -41,7 +41,7 @@ class Curve:
         program.require("one step", chosen.sum() == 1)
         program.require("within the step", weight.scatter(step, len(self.cells)) == chosen)
         program.require("quantity that the market can take", corners.T @ weight == quantity)
-        return (self.prices[step] * corners).sum(axis=1) @ weight
+        return Expression.of((self.prices[step] * corners).sum(axis=1) @ weight)
 
 
 class _Tracer:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, overload
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, overload
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from walras.arrays import Floats, Indices
@@ -48,11 +48,13 @@ class Expression:
     def __repr__(self) -> str:
         return f"<Expression of shape {self.shape} with {len(self.keys)} terms>"
 
-    def __array__(self, dtype: object = None, copy: object = None) -> NDArray[Any]:
-        # An opaque scalar makes SciPy hand `matrix @ expression` over, instead of unpacking it element by element.
-        box = np.empty((), object)
-        box[()] = self
-        return box
+    if not TYPE_CHECKING:  # A type checker would take an expression for an array of numbers.
+
+        def __array__(self, dtype: object = None, copy: object = None) -> np.ndarray:
+            # An opaque scalar makes SciPy hand `matrix @ expression` over, instead of unpacking it.
+            box = np.empty((), object)
+            box[()] = self
+            return box
 
     def _positions(self) -> Indices:
         return np.arange(self.size).reshape(self.shape)
@@ -103,7 +105,7 @@ class Expression:
         """Shifted one step along the last axis, with `first` in front."""
         steps = np.arange(self.shape[-1])
         front = Expression.of(first)
-        return self[..., steps - 1] * (steps > 0) + front.reshape(*front.shape, 1) * (steps == 0)
+        return self[..., steps - 1]._scaled(steps > 0) + front.reshape(*front.shape, 1)._scaled(steps == 0)
 
     @overload
     def __add__(self, other: Quadratic) -> Quadratic: ...
@@ -119,7 +121,7 @@ class Expression:
         return Affine(join((a.rows, b.rows)), join((a.keys, b.keys)), join((a.weights, b.weights)), constant)
 
     def __radd__(self, other: ArrayLike) -> Expression:
-        return self + other
+        return self + Expression.of(other)
 
     def __neg__(self) -> Expression:
         return Affine(self.rows, self.keys, -self.weights, -self.constant)
@@ -132,7 +134,7 @@ class Expression:
         return self + (-other if isinstance(other, Quadratic) else -Expression.of(other))
 
     def __rsub__(self, other: ArrayLike) -> Expression:
-        return -self + other
+        return -self + Expression.of(other)
 
     def _scaled(self, by: ArrayLike) -> Expression:
         factor = np.asarray(by, float)
@@ -145,7 +147,7 @@ class Expression:
         return Affine(wide.rows[kept], wide.keys[kept], weights[kept], constant)
 
     @overload
-    def __mul__(self, other: Expression) -> Quadratic: ...  # type: ignore[overload-overlap]
+    def __mul__(self, other: Expression) -> Quadratic: ...
     @overload
     def __mul__(self, other: ArrayLike) -> Expression: ...
     def __mul__(self, other: Expression | ArrayLike) -> Expression | Quadratic:
@@ -175,7 +177,7 @@ class Expression:
         return terms.scatter(entries.row.astype(np.int64), matrix.shape[0])
 
     @overload
-    def __matmul__(self, other: Expression) -> Quadratic: ...  # type: ignore[overload-overlap]
+    def __matmul__(self, other: Expression) -> Quadratic: ...
     @overload
     def __matmul__(self, other: ArrayLike) -> Expression: ...
     def __matmul__(self, other: Any) -> Expression | Quadratic:
@@ -183,7 +185,7 @@ class Expression:
             if len(self.shape) != 1 or self.shape != other.shape:
                 raise InputError(f"@ needs two expressions of one equal length, not {self.shape} and {other.shape}")
             return (self * other).sum()
-        matrix = other if sparse.issparse(other) else np.asarray(other, float)
+        matrix: Any = other if sparse.issparse(other) else np.asarray(other, float)
         return self.transpose().__rmatmul__(matrix.T).transpose()
 
     def transpose(self) -> Expression:
@@ -267,7 +269,7 @@ class Quadratic:
     __rmul__ = __mul__
 
     def __truediv__(self, divisor: ArrayLike) -> Quadratic:
-        return self * (1 / np.asarray(divisor, float))
+        return self.__mul__(1 / np.asarray(divisor, float))
 
     def __neg__(self) -> Quadratic:
         return self * -1
@@ -276,7 +278,7 @@ class Quadratic:
         return self + -Quadratic.of(other)
 
     def __rsub__(self, other: ArrayLike) -> Quadratic:
-        return -self + other
+        return -self + Quadratic.of(other)
 
 
 def concatenate(parts: Sequence[Expression]) -> Expression:

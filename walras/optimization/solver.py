@@ -139,7 +139,7 @@ class Solver:
         cost = cost or program.total_cost()
         if (cost.left != cost.right).any():
             raise InputError("an objective may hold squares of single variables, but no product of different ones")
-        curvature = 2.0 * np.bincount(layout.columns(cost.left), cost.weights, minlength=layout.width)
+        curvature = np.bincount(layout.columns(cost.left), 2 * cost.weights, minlength=layout.width).astype(float)
         if (curvature < 0).any():
             raise InputError("the objective is not convex: a square is maximised")
         pairs = [pair for part in parts for pair in part.pairs]
@@ -149,7 +149,7 @@ class Solver:
             row_upper=np.empty(0),
             lower=np.concatenate([[], *(variable.lower for variable in variables)]),
             upper=np.concatenate([[], *(variable.upper for variable in variables)]),
-            cost=1.0 * np.bincount(layout.columns(cost.linear.keys), cost.linear.weights, minlength=layout.width),
+            cost=np.bincount(layout.columns(cost.linear.keys), cost.linear.weights, layout.width).astype(float),
             curvature=curvature,
             integer=np.concatenate([np.empty(0, bool), *(variable.integer for variable in variables)]),
             lazy=np.empty(0, bool),
@@ -193,7 +193,7 @@ class Solver:
         return self.row_starts[constraint] + np.arange(constraint.difference.size)
 
     def point(self, solution: Solution) -> Floats | None:
-        """The values that another solution gives these variables: NaN where it has none, None if a choice is missing."""
+        """Another solution's values for these variables: NaN where it has none, None if a choice is missing."""
         found = solution.layout.find(self.layout.keys())
         x = np.full(self.form.width, np.nan)
         x[: len(found)] = np.append(solution.x, np.nan)[found]

@@ -27,6 +27,7 @@ _PACKAGES = ("walras", "mesa", "numpy", "scipy", "highspy", "piqp", "gurobipy")
 def by_period(rows: Iterable[Row], labels: str, values: str, periods: int) -> pd.DataFrame:
     rows, label_names, value_names = list(rows), labels.split(), values.split()
     keys = pd.DataFrame([row[0] for row in rows], columns=label_names, dtype=None if rows else str)
+    keys = keys.astype({"round": int}) if "round" in keys else keys
     table = keys.take(np.repeat(np.arange(len(rows)), periods)).reset_index(drop=True)
     table["period"] = np.tile(np.arange(1, periods + 1), len(rows))
     numbers = np.array([row[1] for row in rows], float).reshape(len(rows), len(value_names), periods)

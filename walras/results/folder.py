@@ -109,7 +109,7 @@ def _read(path: Path) -> pd.DataFrame:
     text = [title for title in titles if title in _TEXT]
     types = {title: str if title in _TEXT else int if title in ("period", "round") else float for title in titles}
     missing = {title: [""] for title in titles if title not in _TEXT}
-    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, float_precision="round_trip")
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing)
     for title in text:
         table[title] = table[title].str.removeprefix("'")
     return table
@@ -121,7 +121,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     summary = _summary(folder)
     if summary["format"] != FORMAT:
         raise InputError(f"{folder} is in format {summary['format']}, but this version of Walras reads format {FORMAT}")
-    tables = {}
+    tables: dict[str, Any] = {}
     for name in TABLES:
         try:
             tables[name] = _read(folder / f"{name}.csv")

@@ -30,7 +30,7 @@ def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[
             keys, data = [step], data | {step: {}}
     else:
         raise InputError(f"{where} is a single value, with no '{step}' in it")
-    data, done = data.copy(), []
+    data, done = data.copy(), list[Keys]()
     for key in reversed(keys):
         if rest:
             data[key], inner = changed(data[key], rest, value, (*at, key))

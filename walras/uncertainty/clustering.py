@@ -24,4 +24,4 @@ def k_means(points: Floats, count: int, rng: np.random.Generator) -> Indices:
     if not runs:
         raise InputError(f"the patterns do not fall into {count} clusters: ask for fewer")
     labels = min(runs, key=lambda run: run[0])[1]
-    return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]
+    return np.asarray(np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels])

@@ -52,7 +52,9 @@ class Unit(Asset):
 
         def recent(events: Expression, hours: float) -> Expression:
             lags = range(min(max(horizon.periods_in(hours), 1), periods))
-            return sparse.diags_array([1.0] * len(lags), offsets=[-lag for lag in lags], shape=(periods,) * 2) @ events
+            return Expression.of(
+                sparse.diags_array([1.0] * len(lags), offsets=[-lag for lag in lags], shape=(periods,) * 2) @ events
+            )
 
         program.require("switching", on - on.previous(was_on) == start - stop)
         program.require("minimum up time", recent(start, self.min_up_h) <= on)

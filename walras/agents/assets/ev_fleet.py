@@ -94,7 +94,7 @@ class EvFleet(Asset):
         probability, miles = np.array([(stay.probability, stay.miles) for stay in stays])[slots.outcome].T
 
         def expected(by_slot: Expression | Floats) -> Expression:
-            return (Expression.of(by_slot) * probability).scatter(slots.period, horizon.periods)
+            return Expression.of((Expression.of(by_slot) * probability).scatter(slots.period, horizon.periods))
 
         # Energy is counted from the lowest state of charge.
         wanted = (self.departure_soc - self.min_soc) * capacity
@@ -133,7 +133,7 @@ class EvFleet(Asset):
         deeper = program.variable("deeper", shape, lower=0)
         before = missing[:, np.arange(stored.size) - 1] * ~slots.first
         program.require("cycle depth", missing >= before + drawn - stored - deeper, lazy=True)
-        return cost[0] * drawn + np.diff(cost) @ deeper
+        return Expression.of(cost[0] * drawn + np.diff(cost) @ deeper)
 
     def warnings(self, program: Program, solution: Solution) -> list[str]:
         if self.charging == "dumb" or self.efficiency == 1:

@@ -21,6 +21,8 @@ _NEAR, _ASK_EVERY = 3e-3, 8
 _CONTENT = 0.2
 #: Rounds with no progress in balance after which the stage is taken to be infeasible.
 _STALL = 40
+#: Successive answers differ little, so only one in so many is kept for making discrete choices with.
+_KEEP_EVERY = 10
 
 
 class Admm(Talks):
@@ -69,7 +71,8 @@ class Admm(Talks):
         else:
             worth = [self.prices * plan[problem.trade] * hours for plan in (exact, self.marginal)]
             loss = problem.own_cost(exact) - problem.own_cost(self.marginal) - float(np.subtract(*worth).sum())
-            if loss > _CONTENT * allowance(board, float(np.abs(worth[0]).sum())):
+            allowed = _CONTENT * allowance(board, float(np.abs(worth[0]).sum()))
+            if loss > np.clip(board.effort.allowance(self.objective), allowed / 50, allowed):
                 return False
         content = True
         for seat in self.seats:
@@ -103,6 +106,8 @@ class Admm(Talks):
             if residuals is None or self.marginal is None:
                 return False
             primal, dual, imbalance, error = residuals
+            for seat in self.seats if number % _KEEP_EVERY else ():
+                del seat.answers[-2]
             refined = max(imbalance, error) < 0.03 and self.problem.refine(self.marginal)
             done = max(imbalance, error) <= tolerance and not refined
             yield Round(self.stage, primal, dual, self.objective, self.penalty)

@@ -69,6 +69,9 @@ class Highs:
     def _search(self, form: Form, effort: Effort, start: Floats | None) -> Any:
         self._load(form)
         self._highs.changeObjectiveOffset(form.offset)
+        # Market problems have few integers beside large linear parts, where sub-searches and restarts only repeat work.
+        self._set(mip_heuristic_run_rens=False, mip_heuristic_run_rins=False, mip_allow_restart=False)
+        self._set(mip_heuristic_run_root_reduced_cost=False)
         self._set(mip_rel_gap=effort.relative_gap, mip_abs_gap=effort.absolute_gap, mip_feasibility_tolerance=1e-7)
         self._set(time_limit=max(effort.deadline - time.monotonic(), 0.01), mip_max_improving_sols=_UNLIMITED)
         if start is not None:

@@ -1,0 +1,136 @@
+"""One set of problems, with answers worked by hand, for every back end."""
+
+import logging
+import sys
+
+import numpy as np
+import pytest
+
+from tests.builders import SOLVERS
+from walras import SolverError
+from walras.optimization import Program, solve
+from walras.optimization.engine import Engine, Solvers
+from walras.optimization.solver import Solver
+
+each_solver = pytest.mark.parametrize("solver", SOLVERS)
+
+
+def dispatch(lazy=False):
+    program = Program()
+    x = program.variable("x", 3, lower=0, upper=[100, 100, 100])
+    demand = program.require("demand", x.sum() == 150)
+    cap = program.require("cap", x[0] <= 80, lazy=lazy)
+    floor = program.require("floor", x[2] >= 10, lazy=lazy)
+    return program, x, (demand, cap, floor)
+
+
+@each_solver
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_linear_prices_and_their_signs(solver, sign, lazy):
+    program, x, rows = dispatch(lazy)
+    (program.minimize if sign > 0 else program.maximize)(sign * (np.array([10, 30, 50]) @ x + 7))
+    solution = solve(program, solver=solver)
+    assert solution[x] == pytest.approx([80, 60, 10])
+    assert solution.objective == pytest.approx(sign * 3107)
+    assert [solution.price(row) for row in rows] == pytest.approx(sign * np.array([30, -20, 20]))
+
+
+@each_solver
+def test_quadratic_prices_and_their_signs(solver):
+    program, x, rows = dispatch()
+    program.minimize((x * x * [0.05, 0.25, 1]).sum() + np.array([10, 0, 30]) @ x)
+    solution = solve(program, solver=solver)
+    # Marginal costs at (80, 60, 10) are 18, 30 and 50.
+    assert solution[x] == pytest.approx([80, 60, 10], abs=1e-5)
+    assert [solution.price(row) for row in rows] == pytest.approx([30, -12, 20], abs=1e-5)
+
+
+@each_solver
+def test_a_variable_on_the_right_stays_on_the_right(solver):
+    program = Program()
+    x, y = program.variable("x"), program.variable("y", lower=2, upper=2)
+    row = program.require("row", x + 0 == y)
+    program.minimize(5 * x)
+    assert solve(program, solver=solver).price(row) == pytest.approx(5)
+
+
+@each_solver
+def test_prices_with_integers_held(solver):
+    program = Program()
+    x, on = program.variable("x", 2, lower=0, upper=100), program.variable("on", lower=0, upper=1, integer=True)
+    demand = program.require("demand", x.sum() == 160)
+    program.require("needs to be on", x[1] <= 100 * on)
+    program.minimize(np.array([10, 40]) @ x + 500 * on)
+    solution = solve(program, solver=solver)
+    assert (solution.objective, solution.price(demand)) == pytest.approx((3900, 40))
+
+
+@each_solver
+@pytest.mark.parametrize("kind", ["linear", "integer", "quadratic"])
+@pytest.mark.parametrize("status", ["infeasible", "unbounded"])
+def test_no_solution(solver, kind, status):
+    program = Program()
+    x = program.variable("x", 2, lower=0, integer=kind == "integer")
+    program.require("limit", x[1] <= (-1 if status == "infeasible" else 1))
+    program.minimize(x[1] * x[1] - x[0] if kind == "quadratic" else -x[0])
+    assert solve(program, solver=solver).status == status
+
+
+@each_solver
+def test_a_live_solver_follows_every_change(solver):
+    program, x, _ = dispatch()
+    program.minimize(np.array([10, 30, 50]) @ x)
+    live = Solver(program, Engine(Solvers(solver)))
+    assert live.solve().objective == pytest.approx(3100)
+    assert live.solve(live.form.aiming([0, 1, 2], [50, 30, 10])).objective == pytest.approx(2500)
+    assert live.solve(live.form.within(np.array([1]), 0, 20)).objective == pytest.approx(3900)
+    program.require("tighter", x[0] <= 50)
+    live.refresh()
+    assert live.solve().objective == pytest.approx(3700)
+    del program.constraints["tighter"], program.constraints["cap"]
+    live.refresh()
+    assert live.solve().objective == pytest.approx(2700)
+
+
+def wide(size):
+    program = Program()
+    program.minimize(program.variable("x", size, lower=1).sum())
+    return program
+
+
+def used(program, solvers):
+    engine = Engine(solvers)
+    return Solver(program, engine).solve().objective, engine.used
+
+
+def test_falls_back_without_gurobi_and_says_so_once(monkeypatch, caplog):
+    monkeypatch.setitem(sys.modules, "gurobipy", None)
+    solvers = Solvers("auto")
+    with caplog.at_level(logging.INFO, "walras"):
+        assert [used(wide(3), solvers) for _ in range(2)] == [(3, {"highs"})] * 2
+    assert [record.message for record in caplog.records] == [solvers.notice]
+    assert "not installed" in solvers.notice
+    with pytest.raises(SolverError, match="not installed"):
+        solve(wide(3), solver="gurobi")
+
+
+def test_falls_back_from_an_expired_licence(monkeypatch):
+    import gurobipy
+
+    def expired(**options):
+        raise gurobipy.GurobiError(10009, "License has expired")
+
+    monkeypatch.setattr(gurobipy, "Env", expired)
+    assert used(wide(3), Solvers("auto")) == (3, {"highs"})
+
+
+def test_falls_back_problem_by_problem_beyond_the_licence():
+    solvers = Solvers("auto")
+    large = used(wide(2001), solvers)
+    if not solvers.licence.size_limited:
+        pytest.skip("this Gurobi licence has no size limit")
+    assert large == (2001, {"highs"})
+    assert used(wide(2000), solvers) == (2000, {"gurobi"})
+    with pytest.raises(SolverError, match="2,001 variables"):
+        solve(wide(2001), solver="gurobi")

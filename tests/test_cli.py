@@ -1,0 +1,51 @@
+import json
+import subprocess
+import sys
+
+import pytest
+from typer.testing import CliRunner
+
+from tests.builders import merit_order
+from walras.cli import app
+
+
+@pytest.fixture
+def walras(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "study.yaml").write_text(
+        json.dumps(merit_order() | {"cases": {"as is": {}, "dear": {"agents.gas.price": 50}}})
+    )
+    return lambda line: CliRunner().invoke(app, line.split(), catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "words"),
+    [
+        ("list", 0, "dumb, smart, robust"),
+        ("run study.yaml", 0, "Certified equilibrium"),
+        ("run study.yaml --case dear --method kkt --set agents.coal.price=20", 0, "Objective: 8,500.00"),
+        ("run study.yaml --max-rounds 2", 3, "out of balance"),
+        ("run study.yaml --set agents.city.mw=999", 4, "period 1"),
+        ("run study.yaml --set agents.city.mw", 2, "PATH=VALUE"),
+        ("run study.yaml --method simplex", 2, "'admm', 'best-response' or 'kkt'"),
+        ("run study.yaml --max-rounds 0", 2, "max_rounds"),
+        ("run study.yaml --out .", 2, "not a result"),
+        ("run parking-lot", 2, "did you mean 'parking-lots'"),
+        ("compare study.yaml --case dear", 0, "6,000.00"),
+    ],
+)
+def test_exit_status_and_message(walras, line, status, words):
+    done = walras(line)
+    assert (done.exit_code, words in done.output) == (status, True), done.output
+
+
+def test_results_are_written_without_an_equilibrium_too(walras, tmp_path):
+    walras("run study.yaml --max-rounds 2 --out early")
+    assert json.loads((tmp_path / "early/summary.json").read_text())["certificate"]["failures"]
+    walras("compare study.yaml --out all")
+    assert len(list(tmp_path.glob("all/*/*/summary.json"))) == 6
+
+
+def test_help_needs_no_numerical_library():
+    code = "import sys, walras.cli; print({'numpy', 'pandas', 'scipy', 'mesa'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"

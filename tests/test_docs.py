@@ -1,0 +1,40 @@
+"""The manual's examples run, and its generated page is current."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+import walras
+from walras.scenarios.reference import reference
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+
+
+def examples(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples(page, "(?:python|yaml)")], ids=lambda page: page.name
+)
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for text in examples(page, "yaml"):
+        if text.startswith("format:"):
+            Path("study.yaml").write_text(text, encoding="utf-8")
+            assert walras.run("study.yaml").certificate.equilibrium
+    names = {"__name__": "__main__"}
+    for code in examples(page, "python"):
+        exec(compile(code, page.name, "exec"), names)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_reference_is_current():
+    assert (ROOT / "docs/reference.md").read_text(encoding="utf-8") == reference() + "\n"
