@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from walras.errors import InputError, NoSolutionError, SolverError, WalrasError
 
 if TYPE_CHECKING:
-    from walras.api import compare, run
+    from walras.api import compare, price_curve, run
     from walras.markets.model import MarketModel
     from walras.results.folder import load_result
     from walras.results.result import Result
@@ -22,6 +22,7 @@ __all__ = [
     "compare",
     "load_result",
     "load_scenario",
+    "price_curve",
     "run",
 ]
 # Imported at first use, so that the command line starts without the numerical libraries.
@@ -31,6 +32,7 @@ _HOMES = {
     "compare": "api",
     "load_result": "results.folder",
     "load_scenario": "scenarios.loading",
+    "price_curve": "api",
     "run": "api",
 }
 

@@ -2,9 +2,9 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import pandas as pd
@@ -12,9 +12,14 @@ import pandas as pd
 from walras.errors import InputError, NoSolutionError
 from walras.markets.methods import METHODS
 from walras.markets.model import MarketModel
+from walras.markets.price_curve import steps
 from walras.results.collect import collect
+from walras.results.market_power import market_power, without_makers
 from walras.results.result import Result
 from walras.scenarios.loading import Source, load_scenario, outline
+
+if TYPE_CHECKING:
+    from walras.results.curves import PriceCurve
 
 Progress = Callable[[MarketModel], None]
 
@@ -44,7 +49,32 @@ def run(
             progress(model)
     if model.failure:
         raise model.failure
-    return collect(model)
+    result = collect(model)
+    if not model.settings.market_power:
+        return result
+    competitive = run(without_makers(result.scenario), progress=progress)
+    doubt = [] if competitive.certificate.equilibrium else ["the price-taking baseline is not a certified equilibrium"]
+    return replace(result, market_power=market_power(result, competitive), notes=[*result.notes, *doubt])
+
+
+def price_curve(
+    scenario: Source,
+    at: str,
+    case: str | None = None,
+    *,
+    mw: tuple[float, float] | None = None,
+    changes: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> "PriceCurve":
+    """The exact steps of the price at a place, against what its price-makers (or else a newcomer) sell there.
+
+    Each period is varied alone, from the scenario's solution. `mw` is the range, by default the makers' own.
+    """
+    from walras.results.curves import PriceCurve
+
+    model = MarketModel(load_scenario(scenario, case, changes), **settings)
+    model.run_model()
+    return PriceCurve(at, pd.DataFrame(steps(model, at, mw), columns=["period", "from_mw", "to_mw", "price"]))
 
 
 @dataclass(frozen=True, eq=False)

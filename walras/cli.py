@@ -110,6 +110,9 @@ def run(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result folder here.")] = None,
     time_limit: TimeLimit = None,
     max_rounds: MaxRounds = None,
+    market_power: Annotated[
+        bool, typer.Option("--market-power", help="Compare with all agents taking prices.")
+    ] = False,
 ) -> None:
     """Solve a scenario and certify the result."""
     from walras.results.folder import require_writable
@@ -120,6 +123,7 @@ def run(
             require_writable(out)
         with _progress() as progress:
             limits: dict[str, Any] = {"time_limit": time_limit, "max_rounds": max_rounds}
+            limits["market_power"] = market_power or None
             result = walras.run(
                 scenario, case, changes=_changes(changes), progress=progress, method=method, solver=solver, **limits
             )

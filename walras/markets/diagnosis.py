@@ -49,7 +49,7 @@ def _error(board: Board, lines: list[str], conflict: Conflict, period: int | Non
     periods = board.horizon.periods
     if len(conflict.shortfalls) > len(lines):
         lines.append(f"... and {len(conflict.shortfalls) - len(lines)} more")
-    limits = [element for element in conflict.limits if _is_a_setting(element)]
+    limits = [element for element in conflict.limits if element.path and _is_a_setting(element)]
     limits.sort(key=lambda element: (_period(element, periods) != period, -round(abs(element.amount), 6)))
     names = list(dict.fromkeys(f"{_owner(element)}: {describe(element, periods)}" for element in limits))
     if names:
@@ -65,7 +65,7 @@ def _is_a_setting(element: Element) -> bool:
 
 
 def _owner(element: Element) -> str:
-    agent, *asset = element.path or ("",)
+    agent, *asset = element.path
     return f"agent '{agent}'" + (f" ({asset[0]})" if asset else "")
 
 

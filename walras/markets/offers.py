@@ -1,5 +1,7 @@
 """Markets with a price-maker in them, which clear on offers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from walras.agents.messages import Bid, Call, Dispatch, Offer, Outlook
@@ -115,7 +117,8 @@ class OfferBook:
         marginal = problem.solver.solve(problem.pinned(steps, total / max(np.abs(total).max(), 1e-9)))
         if marginal.status == "infeasible":
             raise StuckError(f"agent '{self.group.makers[0].name}'", "unbounded")
-        board.adopt(problem, self.group.members, plan, solved(marginal, self.name))
+        duals = solved(marginal, self.name).answer.duals
+        board.adopt(problem, self.group.members, plan, replace(plan, answer=replace(plan.answer, duals=duals)))
 
     def publish(self) -> None:
         board = self.board

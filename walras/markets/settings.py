@@ -23,12 +23,15 @@ class Settings(Spec):
     penalty: Positive | None = about(
         "Fixes ADMM's penalty: the price for straying by an agent's whole range. It adapts by default", "per MWh", None
     )
+    tolerance: Positive = about("Relative residuals at which ADMM stops", default=1e-6, le=0.1)
+    polish: bool = about("Whether ADMM, once near, settles exactly by mixing its last answers", default=True)
     answers: Literal["mixed", "damped", "plain"] = about(
         "What the operator clears in `best-response`: the best mix of all answers, their moving mean, or the last",
         default="mixed",
     )
     damping: Efficiency = about("Weight of a new answer when damped, and of a new turn once turns cycle", default=0.5)
     price_making: Literal["auto", "kkt"] = about("`auto` uses price curves wherever they apply", default="auto")
+    market_power: bool = about("Also solve with everybody taking prices, and report the difference", default=False)
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         """With every change that is not None."""

@@ -64,6 +64,9 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     lowest, highest = np.append(form.lower, lower[moving]), np.append(form.upper, upper[moving])
     active = np.isfinite(form.row_lower) | np.isfinite(form.row_upper)
     binding = (form.row_lower == form.row_upper) | (active & (np.diff(follower.on_rows.indptr) > 0))
+    # An inequality that has a price when the leader does nothing surely binds, which spares tracing around it.
+    if curves and (duals := engine.spawn().solve(form).duals) is not None:
+        binding |= np.abs(duals) > 1e-7
     known: dict[bytes, tuple[Block, Floats, Floats]] = {}
     while True:
         label = components(matrix[np.flatnonzero(binding)])

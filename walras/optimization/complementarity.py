@@ -20,12 +20,16 @@ from walras.optimization.form import Answer, Effort, Form, Solve, selector
 _ZERO = 1e-8
 #: Neighbouring pieces tried in a row with no gain, before a point counts as a local optimum.
 _PATIENCE = 3
+#: With more pairs than this no branching would finish, so the search ends at a local optimum, with its gap.
+MAX_PAIRS = 20_000
 
 
 class PairSearch:
     def __init__(self, form: Form, new_solver: Callable[[], Solve], effort: Effort) -> None:
         self.form, self.new_solver, self.effort = form, new_solver, effort
-        self.solve = new_solver()
+        self.vast = len(form.pairs) > MAX_PAIRS
+        # Presolve removes most of a vast problem once its pairs are held, but a warm start would skip it.
+        self.solve: Solve = (lambda *problem: new_solver()(*problem)) if self.vast else new_solver()
         self.best = Answer("infeasible")
 
     def run(self, start: Floats | None) -> Answer:
@@ -40,7 +44,7 @@ class PairSearch:
         bound = root.bound
         if self.best.status == "infeasible":
             bound = max(bound, self._branch(form, form.pairs, first_only=True))
-        if self.best.x is not None and not self._closes(bound) and not self._late():
+        if self.best.x is not None and not self._closes(bound) and not self._late() and not self.vast:
             bounded = form if form.curvature.any() else self._bounded()
             bound = max(bound, self._branch(*_with_binaries(bounded)))
         if self.best.x is None:

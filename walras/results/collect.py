@@ -119,6 +119,7 @@ def collect(model: MarketModel) -> Result:
         seconds=model.seconds,
         certificate=model.certificate,
         price_making=model.price_making(),
+        market_power=None,
         notes=notes,
         versions=_versions(),
         prices=by_period(_placed([], list(board.position), board.prices), "market node", "price", periods),

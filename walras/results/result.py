@@ -27,6 +27,8 @@ class Result:
     certificate: Certificate
     #: For each price-maker: how it saw its markets.
     price_making: dict[str, dict[str, Any]]
+    #: On request: each maker's `gain`, each market's mean `price_change`, and the `welfare_lost`.
+    market_power: dict[str, Any] | None
     notes: list[str]
     versions: dict[str, str]
 

@@ -60,6 +60,14 @@ def summary(result: Result) -> Group:
         parts.append(Text(f"Objective: {_cell(result.objective)}"))
     for maker, facts in result.price_making.items():
         parts.append(Text(f"Price-maker {maker}: by {facts['form']}"))
+    if result.gap is not None and result.price_making:
+        parts.append(Text(f"Proven gap: {result.gap:.3%}"))
+    if power := result.market_power:
+        changes = [f"{name} gains {_cell(gain)}" for name, gain in power["gain"].items()]
+        changes += [
+            f"the mean price in {name} moves by {change:+.2f}" for name, change in power["price_change"].items()
+        ]
+        parts.append(Text(f"Market power: {'; '.join(changes)}; welfare falls by {_cell(power['welfare_lost'])}"))
     for market, errors in certificate.physics.items():
         if "voltage_pu" in errors:
             text = f"voltages within {errors['voltage_pu']:.5f} p.u., losses within {errors['loss_share']:.2%}"

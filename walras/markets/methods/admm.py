@@ -7,42 +7,46 @@ import numpy as np
 from walras.agents.participant import solved
 from walras.arrays import Floats
 from walras.markets.board import Round
-from walras.markets.certificate import BALANCE_TOLERANCE, allowance
 from walras.markets.methods.anderson import Anderson
+from walras.markets.methods.mixing import Mixing
 from walras.markets.methods.seats import inverse
-from walras.markets.methods.talks import Stage, Talks
+from walras.markets.methods.talks import Stage
 from walras.optimization import Solution
 
-#: Residuals, relative to the peak volume and to the prices, at which a stage ends.
-_FINE, _ROUGH = 1e-6, 1e-2
-#: Below this, every so many rounds, the agents are asked whether they would already stay put.
-_NEAR, _ASK_EVERY = 3e-3, 8
-#: They would if they gain less than this share of what the certificate allows.
-_CONTENT = 0.2
+#: Residuals, relative to the peak volume and to the prices: enough for a start, and enough to settle by mixing.
+_ROUGH, _NEAR = 2e-2, 3e-3
+#: Rounds that near the end, whose answers are mixed.
+_LAST = 3
 #: Rounds with no progress in balance after which the stage is taken to be infeasible.
 _STALL = 40
 #: Successive answers differ little, so only one in so many is kept for making discrete choices with.
 _KEEP_EVERY = 10
 
 
-class Admm(Talks):
+class Admm(Mixing):
     """Each agent's penalty is scaled by its range of trade, so that a household and a power plant move alike."""
 
     def start(self) -> None:
+        super().start()
+        self.mixed = False
         self.penalty = self.board.settings.penalty or 20.0
         self.targets = [seat.mw for seat in self.seats]
 
     def settle(self) -> Solution:
         """The operators balance the participants' last quantities exactly, if they can."""
+        if self.mixed and self.weights:
+            return super().settle()
         assert self.marginal is not None
         exact = self.problem.clear(-self.offered(), self.board.effort, self.chosen)
         return self.marginal if exact.answer.x is None else exact
 
-    def _exchange(self) -> tuple[float, float, float, float] | None:
+    def _exchange(self, keep: bool) -> tuple[float, float, float, float] | None:
         """One round. Returns the residuals in MW and in price, each also relative to its scale."""
         problem, stiffness = self.problem, self.penalty * inverse(self.size)
         for seat, target in zip(self.seats, self.targets, strict=True):
-            seat.mw = self.ask(seat, self.prices, mw=target, penalty=self.penalty * inverse(seat.size)).mw
+            seat.mw = self.ask(
+                seat, self.prices, mw=target, penalty=self.penalty * inverse(seat.size), remember=keep
+            ).mw
         offered = self.offered()
         form = problem.pinned(problem.priced(self.prices, -offered, stiffness), -offered, self.size == 0)
         solution = problem.solver.solve(self.convex(problem, form))
@@ -60,28 +64,6 @@ class Admm(Talks):
         primal, level = float(np.abs(excess).max()), float(np.abs(self.prices[self.size > 0]).mean())
         return primal, dual, primal / max(volume.max() / 2, 1e-3 * self.size.max()), dual / max(level, 1e-2)
 
-    def _content(self, imbalance: float) -> bool:
-        """Whether the present quantities can be settled, and nobody would gain much by leaving them."""
-        assert self.marginal is not None
-        board, problem, hours = self.board, self.problem, self.board.horizon.step_hours
-        exact = problem.clear(-self.offered(), board.effort, self.chosen)
-        if exact.answer.x is None:
-            if imbalance > _CONTENT * BALANCE_TOLERANCE:
-                return False
-        else:
-            worth = [self.prices * plan[problem.trade] * hours for plan in (exact, self.marginal)]
-            loss = problem.own_cost(exact) - problem.own_cost(self.marginal) - float(np.subtract(*worth).sum())
-            allowed = _CONTENT * allowance(board, float(np.abs(worth[0]).sum()))
-            if loss > np.clip(board.effort.allowance(self.objective), allowed / 50, allowed):
-                return False
-        content = True
-        for seat in self.seats:
-            now, worth_now = seat.answer, self.prices[seat.rows] * seat.mw * hours
-            best = self.ask(seat, self.prices, binding=False)
-            gain = now.cost - best.cost + float((self.prices[seat.rows] * best.mw * hours - worth_now).sum())
-            content &= gain <= _CONTENT * allowance(board, float(np.abs(worth_now).sum()))
-        return content
-
     def _state(self) -> Floats:
         """What a round maps to itself at the solution, in the norm in which rounds never lengthen a step."""
         parts = zip(self.seats, self.targets, strict=True)
@@ -96,28 +78,25 @@ class Admm(Talks):
         self.targets = [np.where(s.size > 0, t.reshape(s.size.shape) * np.sqrt(s.size), s.mw) for s, t in parts]
 
     def converge(self, roughly: bool = False) -> Stage:
-        tolerance, anderson = _ROUGH if roughly else _FINE, Anderson()
+        tolerance, anderson = _ROUGH if roughly else self.board.settings.tolerance, Anderson()
         self.targets = [seat.mw for seat in self.seats]
         least, since, ratios, wait = np.inf, 0, list[float](), 3
-        next_question = _ASK_EVERY
+        near, self.mixed = 0, False
         for number in itertools.count():
             before = self._state()
-            residuals = self._exchange()
+            residuals = self._exchange(keep=number % _KEEP_EVERY == 0 or (near > 0 and self.board.settings.polish))
             if residuals is None or self.marginal is None:
                 return False
             primal, dual, imbalance, error = residuals
-            for seat in self.seats if number % _KEEP_EVERY else ():
-                del seat.answers[-2]
             refined = max(imbalance, error) < 0.03 and self.problem.refine(self.marginal)
             done = max(imbalance, error) <= tolerance and not refined
             yield Round(self.stage, primal, dual, self.objective, self.penalty)
             if done:
                 return True
-            if max(imbalance, error) < _NEAR and number >= next_question:
-                next_question, content = number + _ASK_EVERY, self._content(imbalance)
-                yield Round("checking", primal, dual, self.objective, self.penalty)
-                if content:
-                    return True
+            near = near + 1 if max(imbalance, error) < _NEAR else 0
+            if near > _LAST and self.board.settings.polish:
+                self.width, self.mixed, self.weights = 3 * dual + 1e-6, True, {}
+                return (yield from self.mix("settling"))
             least, since = (primal, 0) if primal < 0.99 * least or imbalance <= tolerance else (least, since + 1)
             if since == _STALL:
                 self.require_feasible()

@@ -23,12 +23,9 @@ class Seat:
     size: Floats
     #: Its quantities in the present schedule.
     mw: Floats
-    #: Its answers since it last made discrete choices. Any mix of them is a schedule that it can run.
+    answer: Quantity
+    #: The answers that it has been asked to keep since it last made discrete choices. It can run any mix of them.
     answers: list[Quantity] = field(default_factory=list)
-
-    @property
-    def answer(self) -> Quantity:
-        return self.answers[-1]
 
 
 def with_shares(form: Form, count: int) -> tuple[Form, Indices]:

@@ -41,9 +41,6 @@ class Outcome:
 class Talks(ABC):
     """The operators' programs are solved as one. Every other agent only answers prices."""
 
-    #: Whether participants must keep their answers, to run a mix of them.
-    mixes = False
-
     def __init__(self, board: Board, group: Group, verdict: Verdict) -> None:
         self.board, self.group, self.verdict = board, group, verdict
         self.places = board.places_of(group.markets)
@@ -90,11 +87,14 @@ class Talks(ABC):
         return self.choices if self.verdict.heuristic else "negotiation"
 
     def _ask(self, agent: Participant, places: tuple[str, ...], price: Floats, **terms: Any) -> Quantity:
-        message = Price(self.board.speaker(places), agent.name, places, price, remember=self.mixes, **terms)
+        terms.setdefault("remember", True)
+        message = Price(self.board.speaker(places), agent.name, places, price, **terms)
         return self.board.ask(message, Quantity)
 
     def ask(self, seat: Seat, prices: Floats, **terms: Any) -> Quantity:
-        seat.answers.append(self._ask(seat.agent, seat.places, prices[seat.rows], **{"choices": self.choices} | terms))
+        seat.answer = self._ask(seat.agent, seat.places, prices[seat.rows], **{"choices": self.choices} | terms)
+        if terms.get("remember", True):
+            seat.answers.append(seat.answer)
         return seat.answer
 
     def open(self) -> None:
@@ -108,7 +108,7 @@ class Talks(ABC):
             moves = answer.range_mw > 1e-9
             if moves.any():
                 size = finite(answer.range_mw).max(axis=1, keepdims=True) * moves
-                self.seats.append(Seat(agent, places, rows, size, answer.mw, [answer]))
+                self.seats.append(Seat(agent, places, rows, size, answer.mw, answer, [answer]))
                 self.size[rows] += size
                 continue
             if answer.discrete and places:

@@ -145,3 +145,4 @@ cases:
   dumb: {agents.lot*.assets.cars.charging: dumb}
   smart: {}
   robust: {agents.lot*.assets.solar.budget: 1}
+  strategic: {agents.lot7.price_maker_in: [local], settings.method: best-response}

@@ -1,0 +1,115 @@
+"""Rounds in which agents answer plain prices, and the operators clear a mix of their answers."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from walras.agents.messages import Dispatch, Quantity
+from walras.agents.participant import solved
+from walras.arrays import Floats
+from walras.markets.board import Round
+from walras.markets.methods.seats import Seat, with_answers, with_shares
+from walras.markets.methods.talks import Stage, Talks
+from walras.optimization import Solution
+from walras.optimization.form import selector
+
+#: The gain, as a share of turnover, below which an answer is nothing new.
+FINE, _ROUGH = 1e-5, 1e-3
+
+
+class Mixing(Talks):
+    """The best mix of all answers so far is Dantzig and Wolfe's decomposition.
+
+    Until the answers can balance, the operators make up the difference on paper, at prices within a box around the
+    best prices so far. The box also keeps prices from swinging (Marsten, Hogan and Blankenship 1975).
+    """
+
+    def start(self) -> None:
+        self.master, self.moves = self.board.problem(self.operators, self.places), self.size > 0
+        form, self.shares = with_shares(self.master.form, len(self.seats))
+        paper = sparse.csr_array(selector(self.master.rows[self.moves], form.height).T)
+        self.paper = form.width + np.arange(2 * paper.shape[1]).reshape(2, -1)
+        self.master.solver.form = form.with_columns(paper, 0, 0, 0).with_columns(-paper, 0, 0, 0)
+        self.centre, self.width = self.prices, 10.0
+        self.columns: dict[Quantity, int] = {}
+        self.weights: dict[Quantity, float] = {}
+
+    def settle(self) -> Solution:
+        assert self.marginal is not None
+        for seat in self.seats:
+            mix = np.array([self.weights.get(answer, 0.0) for answer in seat.answers])
+            mix[-1] += 1 - mix.sum()
+            terms = seat.places, self.prices[seat.rows], seat.mw, mix
+            self.board.tell(Dispatch(self.board.speaker(seat.places), seat.agent.name, *terms))
+        self.problem.solver.engine.used.update(self.master.solver.engine.used)
+        return self.marginal
+
+    def _clear(self, mix: dict[Seat, Floats] | None = None, paper: bool = True) -> Floats | None:
+        """The operators' half of a round, with the best mix or a given one. Returns what is made up on paper."""
+        master, hours = self.master, self.board.horizon.step_hours
+        seated = [(s, share, a) for s, share in zip(self.seats, self.shares, strict=True) for a in s.answers]
+        if new := [each for each in seated if each[2] not in self.columns]:
+            self.columns |= {answer: column for column, (_, _, answer) in enumerate(new, master.form.width)}
+            master.solver.form = with_answers(master.form, master, new)
+        columns = np.array([self.columns[answer] for _, _, answer in seated])
+        form = master.pinned(master.form, -self.firm).within(np.array(list(self.columns.values())), 0, 0)
+        form = (
+            form.within(columns, 0, np.inf) if mix is None else form.within(columns, *[np.hstack([*mix.values()])] * 2)
+        )
+        form = form.within(self.paper.ravel(), 0, np.tile(self.size[self.moves], 2) * paper)
+        cost = form.cost.copy()
+        cost[self.paper] = (np.outer([1, -1], self.centre[self.moves]) + self.width) * hours
+        form = form.but(cost=cost)
+        solution = master.solver.solve(form if self.choices == "free" else self.convex(master, form), self.board.effort)
+        if solution.answer.x is None and self.chosen is not None:
+            return None
+        self.prices = master.prices(solved(solution, "the operators"))
+        rows = solution.row_starts
+        self.marginal = replace(solution, row_starts=rows | {self.problem.balance: rows[master.balance]})
+        self.weights = {a: w for (_, _, a), w in zip(seated, solution.x[columns].tolist(), strict=True) if w}
+        self.objective = master.own_cost(solution) + self.firm_cost + sum(a.cost * w for a, w in self.weights.items())
+        for seat in self.seats:
+            seat.mw = sum((a.mw * self.weights[a] for a in seat.answers if a in self.weights), np.zeros(seat.mw.shape))
+        return np.asarray(np.subtract(*solution.x[self.paper]))
+
+    def _hear(self) -> tuple[float, float]:
+        """The participants' half. Returns what their answers gain over the mix: in all, and the largest share."""
+        hours, total, largest = self.board.horizon.step_hours, 0.0, 0.0
+        for seat in self.seats:
+            price, mixed = self.prices[seat.rows], sum(a.cost * self.weights.get(a, 0) for a in seat.answers)
+            answer = self.ask(seat, self.prices)
+            gain = mixed - answer.cost + float((price * (answer.mw - seat.mw)).sum()) * hours
+            total, largest = total + gain, max(largest, gain / max(float(np.abs(price * seat.mw).sum()) * hours, 1))
+        return total, largest
+
+    def _round(self, stage: str, on_paper: Floats) -> Round:
+        moved = float(np.abs(self.prices - self.centre)[self.moves].max())
+        return Round(stage, float(np.abs(on_paper).max()), moved, self.objective)
+
+    def _balanced(self, on_paper: Floats) -> bool:
+        return bool(np.abs(on_paper).max() <= 1e-8 * self.size.max())
+
+    def mix(self, stage: str, roughly: bool = False) -> Stage:
+        hours, tolerance = self.board.horizon.step_hours, _ROUGH if roughly else FINE
+        self.centre, best_bound, widened = self.prices, -np.inf, 0
+        while (on_paper := self._clear()) is not None and self.marginal is not None:
+            (gain, share), balanced = self._hear(), self._balanced(on_paper)
+            refined = share < 0.03 and self.master.refine(self.marginal)
+            yield self._round(stage, on_paper)
+            if balanced and share <= tolerance and not refined:
+                return True
+            bound = self.objective + float(self.prices[self.moves] @ on_paper) * hours - gain
+            if share <= tolerance and not balanced:
+                self.centre, best_bound, self.width, widened = self.prices, bound, self.width * 3, widened + 1
+                if widened == 8:
+                    self.require_feasible()
+                if widened == 25 or self.width > 1e9:
+                    self.width = 10.0
+                    return False
+            elif bound > best_bound:
+                self.centre, best_bound = self.prices, bound
+                self.width *= 1 if balanced else 1.2
+            else:
+                self.width *= 0.8
+        return False

@@ -1,0 +1,21 @@
+"""What price-making changes, against the same scenario with everybody taking prices."""
+
+from typing import Any
+
+from walras.results.result import Result
+
+
+def without_makers(scenario: dict[str, Any]) -> dict[str, Any]:
+    agents = {name: agent | {"price_maker_in": []} for name, agent in scenario["agents"].items()}
+    return scenario | {"agents": agents, "settings": scenario["settings"] | {"market_power": False, "method": "kkt"}}
+
+
+def market_power(result: Result, competitive: Result) -> dict[str, Any]:
+    """Payments between agents cancel, so the sum of all costs is minus the welfare."""
+    makers = list(result.price_making)
+    prices = [each.prices.groupby("market", sort=False).price.mean() for each in (result, competitive)]
+    return {
+        "gain": {name: float(competitive.agents.cost[name] - result.agents.cost[name]) for name in makers},
+        "price_change": {str(market): float(change) for market, change in (prices[0] - prices[1]).items()},
+        "welfare_lost": float(result.agents.cost.sum() - competitive.agents.cost.sum()),
+    }
