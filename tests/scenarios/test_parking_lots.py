@@ -33,3 +33,11 @@ def test_smart_charging_saves_and_caution_costs():
 @pytest.mark.parametrize(("case", "mwh"), [("smart", 247.249), ("robust", 76.437)])
 def test_solar_output_is_that_of_table_5(case, mwh):
     assert pick(run(case, "kkt").dispatch, "mw", asset="solar").sum() == pytest.approx(mwh, abs=0.02)
+
+
+def test_a_strategic_lot_does_no_worse_and_its_doubt_is_stated():
+    result = walras.run("parking-lots", "strategic")
+    assert result.converged
+    assert result.agents.cost["lot7"] <= run("smart", "kkt").agents.cost["lot7"] * 1.001
+    assert result.agents.regret["lot7"] < 0.02 * result.agents.turnover["lot7"]
+    assert all("'lot7' has no known gain" in failure for failure in result.certificate.failures)

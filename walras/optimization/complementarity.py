@@ -40,7 +40,9 @@ class PairSearch:
         if root.status == "infeasible":
             return root
         if root.x is not None:
-            self._descend(self._follow(root.x))
+            self._descend(followed := self._follow(root.x))
+            if self.vast and not self._closes(root.bound):
+                self._lean(root.x, followed)
         bound = root.bound
         if self.best.status == "infeasible":
             bound = max(bound, self._branch(form, form.pairs, first_only=True))
@@ -69,6 +71,19 @@ class PairSearch:
         )
         followed = self.solve(gradient).x
         return x if followed is None else followed
+
+    def _lean(self, relaxed: Floats, followed: Floats) -> None:
+        """Tries points towards the drivers that would be best if the multipliers they move were charged to them.
+
+        Descent alone stays where a price-taker would, because prices only change at the far edge of a piece.
+        """
+        form, (slacks, multipliers) = self.form, self.form.pairs.T
+        cost = form.cost.copy()
+        cost[slacks] += (relaxed - followed)[multipliers]
+        aim = self.solve(form.unpaired().held(relaxed).but(cost=cost)).x
+        for step in (1 / 2, 1 / 8):
+            if aim is not None and not self._late():
+                self._descend(self._follow(relaxed + step * (aim - relaxed)))
 
     def _descend(self, x: Floats) -> None:
         """Solve the piece that `x` lies on, then cross to neighbours: where both sides are zero, either may open."""
