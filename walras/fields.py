@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, TypeAlias, get_args
 from zoneinfo import ZoneInfo, available_timezones
@@ -208,11 +209,14 @@ class SeriesFile(Spec):
     scale: Number = about("Factor on every value", default=1)
 
 
+TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel"]
+
+
 class Sources(Protocol):
     """Where a scenario's references lead."""
 
     def series(self, source: SeriesFile, horizon: Horizon) -> Floats: ...
-    def tables(self, reference: str, kind: Literal["network", "travel"]) -> dict[str, Any]: ...
+    def tables(self, reference: str, kind: TableKind) -> dict[str, Any]: ...
 
 
 @dataclass
@@ -234,6 +238,9 @@ def _series(value: Any, info: ValidationInfo) -> Any:
         if context is None or horizon is None:
             return source
         value = context.sources.series(source, horizon) * source.scale
+    if isinstance(value, str):  # A cell of a table.
+        with suppress(ValueError):
+            value = float(value)
     listed = isinstance(value, list | tuple | np.ndarray | pd.Series)
     items = list(value) if listed else [value]
     for period, item in enumerate(items, 1):
@@ -282,7 +289,7 @@ def join_place(market: str, node: str) -> str:
     return f"{market}/{node}" if node else market
 
 
-def from_tables(kind: Literal["network", "travel"]) -> BeforeValidator:
+def from_tables(kind: TableKind) -> BeforeValidator:
     """Lets an entry be given as a built-in name or a path, in place of its content."""
 
     def resolve(value: Any, info: ValidationInfo) -> Any:

@@ -87,6 +87,12 @@ class Participant(mesa.Agent):
             self.program.include(part)
             self.holdings.append(Holding(name, asset, part, tuple(built), injections))
 
+    def derate(self, share: float) -> None:
+        """Counts on only this share of its forecasts from now on."""
+        for holding in self.holdings:
+            holding.asset.derate(holding.program, self.horizon, share)
+        self._problem = None
+
     def operate(self, market: str, places: tuple[str, ...], network: Network) -> None:
         network.program.name = "" if self.name.startswith(market) else market
         self.program.include(network.program)

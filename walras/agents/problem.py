@@ -1,5 +1,6 @@
 """One or more agents' programs, facing a market. Every method is a way of setting terms on its `trade`."""
 
+import itertools
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -16,7 +17,7 @@ from walras.optimization.solver import Solver
 
 #: Where the piecewise-linear stand-in for a penalty bends, as shares of the range of trade.
 _BENDS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
-_MAX_REFINEMENTS = 100
+_MAX_REFINEMENTS, _MAX_SEARCHES = 100, 10
 
 
 class Problem:
@@ -118,7 +119,7 @@ class Problem:
         if self.networks and not len(self.form.pairs):
             settled(None)
         effort, best = effort or Effort(), None
-        while True:
+        for attempt in itertools.count(1):
             found = self.solver.solve(self.pinned(self.form, mw), effort, None if best is None else best.x)
             if found.answer.x is None or not self.networks:
                 return found
@@ -127,10 +128,11 @@ class Problem:
                 best = solution if best is None or solution.objective < best.objective else best
                 # Refining only raises the bound, so choosing again gains no more than the cost has risen.
                 risen = best.objective - found.objective > effort.allowance(found.objective)
-                if not (changed and risen) or found.status == "limit":
+                if not (changed and risen) or found.status == "limit" or attempt >= _MAX_SEARCHES:
                     return best.proven(found)
-            elif not changed:
-                return found
+            elif not changed or attempt >= _MAX_SEARCHES:
+                break
+        return found
 
     def prices(self, solution: Solution) -> Floats:
         return solution.price(self.balance) / self.hours + 0.0

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeVar
+from typing import Any, Protocol, TypeVar
 
 import mesa
 import numpy as np
@@ -31,6 +31,8 @@ class Owner(Protocol):
     def assets(self) -> Mapping[str, Asset]: ...
     @property
     def price_maker_in(self) -> Sequence[str]: ...
+    @property
+    def igdt(self) -> Any: ...
 
 
 class Setup(Protocol):

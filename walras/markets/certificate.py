@@ -37,6 +37,9 @@ class Certificate:
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def denied(self, failure: str) -> "Certificate":
+        return replace(self, equilibrium=False, failures=[*self.failures, failure])
+
     def __str__(self) -> str:
         lines = ["Certified equilibrium." if self.equilibrium else "No certified equilibrium."]
         return "\n".join([*lines, *(f"  {each}" for each in self.failures), *(f"  Note: {w}" for w in self.warnings)])

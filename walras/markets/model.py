@@ -11,10 +11,11 @@ from walras.errors import InputError, NoSolutionError, SolverError
 from walras.markets.board import Board, Round, Setup
 from walras.markets.certificate import Certificate, account, certify
 from walras.markets.diagnosis import require_feasible
+from walras.markets.igdt import Radius, widen
 from walras.markets.methods import METHODS
 from walras.markets.methods.base import Rounds, Verdict
 from walras.markets.methods.turns import Turns
-from walras.markets.offers import OfferBook, unbounded_price
+from walras.markets.offers import OfferBook, clear_all, unbounded_price
 from walras.markets.structure import analyse, merged
 
 
@@ -38,6 +39,7 @@ class MarketModel(mesa.Model):
         self.books: list[OfferBook] = []
         self.history: list[Round] = []
         self.verdict = Verdict()
+        self.igdt = {name: Radius(agent.igdt.budget) for name, agent in scenario.agents.items() if agent.igdt}
         self.certificate: Certificate | None = None
         self.failure: BaseException | None = None
         self.seconds = 0.0
@@ -71,8 +73,19 @@ class MarketModel(mesa.Model):
         return rounds or late
 
     def _play(self) -> Rounds:
+        self.board.announce_fixed_prices()
+        for name, found in self.igdt.items():
+            yield from widen(self.board, self.board.agents[name], found, self._priced_equilibrium)
+        if not self.igdt:
+            yield from self._equilibrium()
+
+    def _priced_equilibrium(self) -> Rounds:
+        yield from self._equilibrium()
+        clear_all(self.books)
+
+    def _equilibrium(self) -> Rounds:
         board, structure, method = self.board, self.structure, METHODS[self.settings.method]
-        board.announce_fixed_prices()
+        self.books, self.verdict = [], Verdict()
         for group in structure.led:
             self.books.append(book := OfferBook(board, group))
             if book.is_static:
@@ -89,11 +102,15 @@ class MarketModel(mesa.Model):
 
     def _settle(self) -> None:
         self._rounds.close()
-        for book in reversed(self.books):
-            book.read_plans()
-            book.clear()
+        clear_all(self.books)
+        for book in self.books:
             book.publish()
         self.certificate = certify(self.board, self.books)
+        for name, found in self.igdt.items():
+            if self.history[-1].stage != "settlement":
+                self.certificate = self.certificate.denied(
+                    f"the search for the radius of '{name}' was stopped at {found.radius:.4f}"
+                )
         self.running, self.seconds = False, time.monotonic() - self._started
 
     def _explain(self, error: StuckError) -> Exception:

@@ -129,6 +129,13 @@ class OfferBook:
             board.tell(Dispatch(self.operator, agent.name, at, board.prices_at(at), agent.value(agent.supply(at))))
 
 
+def clear_all(books: list[OfferBook]) -> None:
+    """From the top down, since a maker's schedule may come from a market in which it follows."""
+    for book in reversed(books):
+        book.read_plans()
+        book.clear()
+
+
 def unbounded_price(maker: str, market: str, period: int | None = None) -> NoSolutionError:
     when = "" if period is None else f" in period {period + 1}"
     return NoSolutionError(

@@ -75,6 +75,30 @@ class Auction(Cleared):
     type: Literal["auction"] = "auction"
 
 
+class Networked(Cleared):
+    load_scale: NonNegativeSeries = about("Factor on the network's own loads", default=1.0)
+    load_owner: Name | None = about("The agent that those loads belong to; by default MARKET_loads", default=None)
+    interruption_price: Series | None = about("Lets those loads be cut, at this cost", "per MWh", None)
+
+    def loads(self) -> dict[str, float]:
+        """The network's own loads by node, in MW."""
+        raise NotImplementedError
+
+    def suppliers(self, name: str) -> dict[str, Asset]:
+        return {}
+
+    def tenants(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
+        scale, loads = horizon.values(self.load_scale), dict[str, Asset]()
+        for node, mw in self.loads().items() if scale.any() else ():
+            terms: dict[str, Any] = {"at": join_place(name, node), "mw": mw * scale}
+            if mw > 0 and self.interruption_price is not None:
+                loads[f"{name} load {node}"] = InterruptibleLoad.model_construct(**terms, price=self.interruption_price)
+            elif mw:
+                loads[f"{name} load {node}"] = Load.model_construct(**terms)
+        tenants = {self.load_owner or f"{name}_loads": loads} if loads else {}
+        return tenants | {f"{name}_{unit}": {f"{name}_{unit}": asset} for unit, asset in self.suppliers(name).items()}
+
+
 class Limit(Spec):
     """A limit that replaces the one a line has in its network."""
 
@@ -83,10 +107,7 @@ class Limit(Spec):
     mw: NonNegative = about("Limit on active flow, for each line between the two", "MW")
 
 
-class Electric(Cleared):
-    load_scale: NonNegativeSeries = about("Factor on the network's own loads", default=1.0)
-    load_owner: Name | None = about("The agent that those loads belong to; by default MARKET_loads", default=None)
-    interruption_price: Series | None = about("Lets those loads be cut, at this cost", "per MWh", None)
+class Electric(Networked):
     generators: bool = about("Whether the network's own generators take part", default=True)
     limit_scale: Positive = about("Factor on the lines' limits", default=1)
     limits: tuple[Limit, ...] = about("Limits that replace the network's; not scaled", default=())
@@ -115,31 +136,23 @@ class Electric(Cleared):
             limits[matches] = limit.mw
         return limits
 
-    def tenants(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
-        scale, loads = horizon.values(self.load_scale) * self.copies, dict[str, Asset]()
-        for bus in self.grid.buses:
-            terms: dict[str, Any] = {"at": join_place(name, bus.name), "mw": bus.load_mw * scale}
-            if bus.load_mw > 0 and self.interruption_price is not None:
-                loads[f"{name} load {bus.name}"] = InterruptibleLoad.model_construct(
-                    **terms, price=self.interruption_price
-                )
-            elif bus.load_mw:
-                loads[f"{name} load {bus.name}"] = Load.model_construct(**terms)
-        tenants = {self.load_owner or f"{name}_loads": loads} if loads else {}
+    def loads(self) -> dict[str, float]:
+        return {bus.name: bus.load_mw * self.copies for bus in self.grid.buses}
+
+    def suppliers(self, name: str) -> dict[str, Asset]:
+        units: dict[str, Asset] = {}
         for unit in self.grid.generators if self.generators else ():
             ramp = None if unit.ramp_mw_per_h is None else unit.ramp_mw_per_h * self.copies
-            place, owner = join_place(name, unit.bus), f"{name}_{unit.name}"
-            tenants[owner] = {
-                owner: Generator(at=place, mw=unit.mw * self.copies, price=unit.price, ramp_mw_per_h=ramp)
-            }
-        return tenants
+            place = join_place(name, unit.bus)
+            units[unit.name] = Generator(at=place, mw=unit.mw * self.copies, price=unit.price, ramp_mw_per_h=ramp)
+        return units
 
 
 class Nodal(Electric):
     """DC power flow, with a price at each bus."""
 
     type: Literal["nodal"] = "nodal"
-    network: Annotated[Grid, from_tables("network")] | None = about("A built-in name, or a path", default=None)
+    network: Annotated[Grid, from_tables("grid")] | None = about("A built-in name, or a path", default=None)
     lines: tuple[Line, ...] = about("The lines, in place of `network`", default=())
 
     @model_validator(mode="after")
@@ -163,7 +176,7 @@ class FeederMarket(Electric):
     """A radial network with voltages and losses, and a price at each bus."""
 
     type: Literal["feeder"] = "feeder"
-    network: Annotated[Grid, from_tables("network")] = about("A built-in name, or a path")
+    network: Annotated[Grid, from_tables("grid")] = about("A built-in name, or a path")
     parallel: Count = about("Equal feeders side by side that this one stands for, each with its loads", default=1)
     root_pu: Positive = about("Voltage at the root", "p.u.", 1)
     min_pu: Positive | None = about("Lowest voltage, in place of the buses' own", "p.u.", None)

@@ -63,6 +63,8 @@ class Engine:
             return outer.search(form, self.solve, lambda: self.spawn().solve, effort, start)
         if form.is_discrete and form.lazy.any():
             self.solve(form.relaxed())  # A cheap way to find most of the rows that matter.
+        if self._working.is_cluttered(form):
+            self._live, self._working = {}, WorkingRows()
         return self._working.solve(form, lambda part: self._solve_directly(part, effort, start))
 
     def _solve_directly(self, form: Form, effort: Effort, start: Floats | None) -> Answer:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from walras.arrays import Indices, Matrix
+from walras.arrays import Indices, Mask, Matrix
 from walras.optimization.form import Answer, Form
 
 
@@ -18,7 +18,7 @@ class WorkingRows:
         self._cache: tuple[Matrix, Matrix] | None = None
 
     def solve(self, form: Form, solve: Callable[[Form], Answer]) -> Answer:
-        self._add(self._height + np.flatnonzero(~form.lazy[self._height :]))
+        self._add(self._height + np.flatnonzero(~form.lazy[self._height :] & ~self._dropped(form)))
         self._height = form.height
         if len(self.rows) == form.height and (np.diff(self.rows) > 0).all():
             return solve(form)
@@ -36,6 +36,14 @@ class WorkingRows:
         duals = np.zeros(form.height)
         duals[self.rows] = answer.duals
         return replace(answer, duals=duals)
+
+    def _dropped(self, form: Form) -> Mask:
+        return np.asarray(np.isinf(form.row_lower) & np.isinf(form.row_upper))[self._height :]
+
+    def is_cluttered(self, form: Form) -> bool:
+        """Whether so many of the solver's rows have lost their limits that it had better start afresh."""
+        free = (np.isinf(form.row_lower) & np.isinf(form.row_upper))[self.rows].sum()
+        return bool(free > max(1000, len(self.rows) / 4))
 
     def _add(self, rows: Indices) -> None:
         if len(rows):

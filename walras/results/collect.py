@@ -120,6 +120,7 @@ def collect(model: MarketModel) -> Result:
         certificate=model.certificate,
         price_making=model.price_making(),
         market_power=None,
+        igdt={name: asdict(found) for name, found in model.igdt.items()},
         notes=notes,
         versions=_versions(),
         prices=by_period(_placed([], list(board.position), board.prices), "market node", "price", periods),

@@ -18,7 +18,18 @@ from walras.scenarios.yaml_file import read_yaml, to_yaml
 from walras.tables import read_text
 
 FORMAT = 1
-_FACTS = ("method", "converged", "objective", "gap", "seconds", "price_making", "market_power", "notes", "versions")
+_FACTS = (
+    "method",
+    "converged",
+    "objective",
+    "gap",
+    "seconds",
+    "price_making",
+    "market_power",
+    "igdt",
+    "notes",
+    "versions",
+)
 _TEXT = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
 _TEXT |= {"solver", "stage", "type"}
 _OWN_FILES = {"summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)}

@@ -29,6 +29,8 @@ class Result:
     price_making: dict[str, dict[str, Any]]
     #: On request: each maker's `gain`, each market's mean `price_change`, and the `welfare_lost`.
     market_power: dict[str, Any] | None
+    #: For an agent with `igdt`: its budget, radius, base_cost, cost_limit and cost.
+    igdt: dict[str, dict[str, float]]
     notes: list[str]
     versions: dict[str, str]
 

@@ -68,10 +68,15 @@ def summary(result: Result) -> Group:
             f"the mean price in {name} moves by {change:+.2f}" for name, change in power["price_change"].items()
         ]
         parts.append(Text(f"Market power: {'; '.join(changes)}; welfare falls by {_cell(power['welfare_lost'])}"))
+    for name, found in result.igdt.items():
+        costs = f"at a cost of {_cell(found['cost'])}, within {_cell(found['cost_limit'])}"
+        parts.append(Text(f"IGDT: {name} bears a shortfall of {found['radius']:.1%}, {costs}"))
     for market, errors in certificate.physics.items():
         if "voltage_pu" in errors:
             text = f"voltages within {errors['voltage_pu']:.5f} p.u., losses within {errors['loss_share']:.2%}"
             parts.append(Text(f"AC check of {market}: {text}"))
+        elif "flow_share" in errors:
+            parts.append(Text(f"Weymouth check of {market}: flows within {errors['flow_share']:.2%}"))
     parts += [Text(f"Note: {note}", style="yellow") for note in (*result.notes, *_some(certificate.warnings))]
     if certificate.equilibrium:
         tolerance = f"{100 * certificate.regret_tolerance:g}%"

@@ -16,7 +16,8 @@ from pydantic import (
 
 from walras.agents.assets.base import Asset
 from walras.errors import did_you_mean
-from walras.fields import Horizon, Name, Seed, Spec, about, check_name, faults
+from walras.fields import Horizon, Name, NonNegative, Seed, Spec, about, check_name, faults
+from walras.markets import piped  # noqa: F401 - registers its market types
 from walras.markets.settings import Settings
 from walras.markets.types import Cleared, Market
 
@@ -32,11 +33,18 @@ def _asset(data: Any, info: ValidationInfo) -> Any:
     return Asset.read(data, info)
 
 
+class Igdt(Spec):
+    """Schedules for the largest shortfall of the agent's solar and wind that keeps its cost within a budget."""
+
+    budget: NonNegative = about("Rise in cost that it accepts, as a share of the cost with no shortfall")
+
+
 class Agent(Spec):
     """A bundle of assets with one objective. An agent with one asset may give that asset's keys directly."""
 
     assets: dict[Name, SerializeAsAny[Annotated[Asset, PlainValidator(_asset)]]] = about("Its assets, by name")
     price_maker_in: tuple[Name, ...] = about("Markets whose clearing it anticipates", default=())
+    igdt: Igdt | None = about("An information-gap attitude to its renewables", default=None)
 
 
 def _agent(name: str, data: Any, info: ValidationInfo) -> Agent:
@@ -132,6 +140,10 @@ class Scenario(Spec):
             if not owner.assets and name not in operators:
                 found.append((("agents", name, "assets"), "must not be empty, unless the agent operates a market"))
             found += [(("agents", name, "price_maker_in"), text) for text in self._leading_faults(name, owner)]
+            if owner.igdt and not any(asset.is_uncertain for asset in owner.assets.values()):
+                found.append((("agents", name, "igdt"), "the agent has no solar or wind"))
+        for name in [name for name, owner in self.agents.items() if owner.igdt][1:]:
+            found.append((("agents", name, "igdt"), "only one agent of a scenario can have it"))
         if found:
             raise faults("Scenario", found)
         return self

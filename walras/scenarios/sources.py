@@ -1,13 +1,13 @@
 """Follows a scenario's references to files and built-in data."""
 
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
-from walras.fields import Horizon, SeriesFile
+from walras.fields import Horizon, SeriesFile, TableKind
 from walras.scenarios.yaml_file import read_yaml
 from walras.tables import plain, read_table
 
@@ -32,7 +32,7 @@ class Files:
                 raise InputError(f"{table.path}, line {line}: '{cells[column]}' is not a number") from None
         return np.array(values)
 
-    def tables(self, reference: str, kind: Literal["network", "travel"]) -> dict[str, Any]:
+    def tables(self, reference: str, kind: TableKind) -> dict[str, Any]:
         """Each CSV file of a folder is a list under its own name, and `about.yaml` holds the other keys."""
         known = sorted(path.name for path in (_BUILT_IN / kind).iterdir())
         folder = _BUILT_IN / kind / reference if reference in known else self.folder / reference

@@ -18,10 +18,15 @@ class Asset(Kind):
     """Something that an agent owns. A subclass names its `type`, declares its keys, and states its equations."""
 
     kinds: ClassVar[dict[str, type[Any]]] = {}
+    #: Whether it rests on a forecast that `derate` can scale.
+    is_uncertain: ClassVar[bool] = False
 
     @abstractmethod
     def build(self, program: Program, horizon: Horizon) -> Injections:
         """Adds variables and constraints, with periods on the last axis, and minimises the operating cost."""
+
+    def derate(self, program: Program, horizon: Horizon, share: float) -> None:
+        """Lets the built program count on only this share of the forecast."""
 
     def warnings(self, program: Program, solution: Solution) -> list[str]:
         """What a schedule does that the equations allow but the real thing cannot."""

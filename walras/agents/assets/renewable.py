@@ -1,4 +1,4 @@
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from walras.optimization import Program
 class Renewable(Asset):
     """Solar or wind power, which may be curtailed. It is scheduled for the worst shortfall within its budget."""
 
+    is_uncertain: ClassVar[bool] = True
     type: Literal["solar", "wind"]
     at: Place = about("Where it is")
     mw: NonNegativeSeries = about("Forecast output", "MW")
@@ -18,9 +19,13 @@ class Renewable(Asset):
     budget: Share = about("Robust budget: the part of the deviation that each period must withstand", default=0)
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        # With one uncertain number in each limit, Bertsimas and Sim's robust counterpart has this closed form.
-        assured = np.maximum(horizon.values(self.mw) - self.budget * horizon.values(self.deviation_mw), 0)
-        output = program.variable("output", horizon.periods, lower=0, upper=assured)
+        output = program.variable("output", horizon.periods, lower=0)
         program.minimize(horizon.values(self.price) @ output * horizon.step_hours)
-        program.record("curtailed_mw", assured - output)
+        self.derate(program, horizon, 1)
         return {self.at: output}
+
+    def derate(self, program: Program, horizon: Horizon, share: float) -> None:
+        # With one uncertain number in each limit, Bertsimas and Sim's robust counterpart has this closed form.
+        output, shortfall = program.variables["output"], self.budget * horizon.values(self.deviation_mw)
+        output.upper = np.maximum(share * horizon.values(self.mw) - shortfall, 0)
+        program.record("curtailed_mw", output.upper - output)

@@ -4,7 +4,15 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import Asset, Injections, at_once
 from walras.fields import Efficiency, Horizon, NonNegative, Place, about
-from walras.optimization import Program, Solution
+from walras.optimization import Expression, Program, Solution
+
+
+def hold(program: Program, stored_mwh: Expression, lowest: float, initial: float, highest: float) -> None:
+    """A level that follows what is stored, stays within its limits, and ends where it began."""
+    level = program.variable("level", stored_mwh.shape, lower=lowest, upper=highest)
+    program.require("energy balance", level == level.previous(initial) + stored_mwh)
+    program.require("final level", level[-1] == initial)
+    program.record("level_mwh", level)
 
 
 class Storage(Asset):
@@ -28,11 +36,8 @@ class Storage(Asset):
         initial = self.mwh / 2 if self.initial_mwh is None else self.initial_mwh
         charge = program.variable("charge", horizon.periods, lower=0, upper=self.mw)
         discharge = program.variable("discharge", horizon.periods, lower=0, upper=self.mw)
-        level = program.variable("level", horizon.periods, lower=0, upper=self.mwh)
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
-        program.require("energy balance", level == level.previous(initial) + stored * horizon.step_hours)
-        program.require("final level", level[-1] == initial)
-        program.record("level_mwh", level)
+        hold(program, stored * horizon.step_hours, 0, initial, self.mwh)
         return {self.at: discharge - charge}
 
     def warnings(self, program: Program, solution: Solution) -> list[str]:

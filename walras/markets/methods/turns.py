@@ -10,7 +10,7 @@ from walras.markets.board import Board, Round
 from walras.markets.certificate import account, allowance, deviation
 from walras.markets.methods.base import Method, Rounds, Verdict
 from walras.markets.methods.talks import Stage
-from walras.markets.offers import OfferBook
+from walras.markets.offers import OfferBook, clear_all
 from walras.markets.structure import Structure, merged
 
 #: A maker moves only for a gain above this share of the regret that the certificate allows.
@@ -59,13 +59,8 @@ class Turns:
         problem = board.problem(group.members, board.places_of(group.markets))
         solution = solved(problem.clear(0, board.effort), "the markets")
         board.adopt(problem, group.members, solution, solution)
-        self._clear()
+        clear_all(self.books)
         return Round("taking prices")
-
-    def _clear(self) -> None:
-        for book in reversed(self.books):
-            book.read_plans()
-            book.clear()
 
     def _turn(self, maker: Participant) -> Stage:
         board, books, home = self.board, self.books_of(maker), self.structure.home(maker)
@@ -96,7 +91,7 @@ class Turns:
             except StuckError:  # With on/off decisions, a point between two schedules may be none.
                 for agent, plan in plans.items():
                     agent.plan = plan
-        self._clear()
+        clear_all(self.books)
         moved = float(np.abs(self._quantities(maker) - before).max())
         yield Round(f"turn of {maker.name}", moved, float(np.abs(board.prices - prices).max()))
         return True

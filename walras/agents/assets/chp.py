@@ -1,0 +1,74 @@
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from walras.agents.assets.base import Injections
+from walras.agents.assets.commitment import Unit
+from walras.agents.assets.region import convex_pieces
+from walras.fields import Horizon, NonNegative, Place, Positive, Series, Spec, about
+from walras.optimization import Expression, Program
+
+
+class Corner(Spec):
+    """A corner of a feasible operating region."""
+
+    power: NonNegative = about("Electric output", "MW")
+    heat: NonNegative = about("Heat output", "MW")
+
+
+class Chp(Unit):
+    """Combined heat and power, anywhere within a region that need not be convex. Ramps apply to its power."""
+
+    type: Literal["chp"] = "chp"
+    fuel: Place = about("Where it buys its fuel")
+    power: Place = about("Where it sells its power")
+    heat: Place = about("Where it sells its heat")
+    region: tuple[Corner, ...] = about(
+        "Its operating region's corners, in order around it", min_length=1, max_length=100
+    )
+    scale: Positive = about("Factor on the corners", default=1)
+    fuel_per_power: NonNegative = about("Fuel for a unit of power")
+    fuel_per_heat: NonNegative = about("Fuel for a unit of heat")
+    startup_fuel_mwh: NonNegative = about("Fuel for each start", "MWh", 0)
+    shutdown_fuel_mwh: NonNegative = about("Fuel for each stop", "MWh", 0)
+    price: Series = about("Other costs of its power", "per MWh", 0.0)
+    always_on: bool = about("Leaves out on/off decisions", default=False)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len({self.fuel, self.power, self.heat}) < 3:
+            raise ValueError("fuel, power and heat must be three different places")
+        if self.always_on and (self.has_switching_terms or self.startup_fuel_mwh or self.shutdown_fuel_mwh):
+            raise ValueError("a unit that is always on has no use for the terms of starting and stopping")
+        self._pieces()
+        return self
+
+    def _pieces(self) -> list[np.ndarray]:
+        points = dict.fromkeys((corner.power, corner.heat) for corner in self.region)
+        return convex_pieces(self.scale * np.array(list(points)))
+
+    def build(self, program: Program, horizon: Horizon) -> Injections:
+        pieces = self._pieces()
+        corners, piece = np.vstack(pieces), np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
+        status = None if self.always_on else self.commit(program, horizon)
+        weight = program.variable("corner", (len(corners), horizon.periods), lower=0)
+        program.require("operating region", weight.sum(0) == (status.on if status else 1))
+        if len(pieces) > 1:
+            chosen = program.variable("piece", (len(pieces) - 1, horizon.periods), lower=0, upper=1, integer=True)
+            program.require("one piece of the region", weight.scatter(piece, len(pieces))[1:] == chosen)
+
+        def output(name: str, at_corners: np.ndarray) -> Expression:
+            """A variable of its own, whose bounds tell a market how far the unit reaches."""
+            amount = program.variable(name, horizon.periods, lower=0, upper=at_corners.max())
+            program.require(f"{name} in the region", amount == at_corners @ weight)
+            return amount
+
+        power, heat = output("power", corners[:, 0]), output("heat", corners[:, 1])
+        fuel = self.fuel_per_power * power + self.fuel_per_heat * heat
+        cost = horizon.values(self.price) @ power * horizon.step_hours
+        if status:
+            fuel += (self.startup_fuel_mwh * status.start + self.shutdown_fuel_mwh * status.stop) / horizon.step_hours
+        self.limit_ramps(program, horizon, power, status, corners[:, 0].min())
+        program.minimize(cost + status.cost if status else cost)
+        return {self.fuel: -fuel, self.power: power, self.heat: heat}
