@@ -129,6 +129,8 @@ class Problem:
                 # Refining only raises the bound, so choosing again gains no more than the cost has risen.
                 risen = best.objective - found.objective > effort.allowance(found.objective)
                 if not (changed and risen) or found.status == "limit" or attempt >= _MAX_SEARCHES:
+                    for network in self.networks:
+                        network.rewind(best)
                     return best.proven(found)
             elif not changed or attempt >= _MAX_SEARCHES:
                 break

@@ -116,6 +116,7 @@ def certify(board: Board, books: list[OfferBook]) -> Certificate:
             failures.append(
                 f"'{venue.places[node]}' is out of balance by {imbalance.max():.4g} MW in period {period + 1}"
             )
+        venue.network.rewind(plan)
         exact = venue.network.check(plan, trades[rows])
         if exact.errors:
             physics[name] = exact.errors

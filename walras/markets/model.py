@@ -8,6 +8,7 @@ import mesa
 
 from walras.agents.participant import StuckError
 from walras.errors import InputError, NoSolutionError, SolverError
+from walras.fields import split_place
 from walras.markets.board import Board, Round, Setup
 from walras.markets.certificate import Certificate, account, certify
 from walras.markets.diagnosis import require_feasible
@@ -85,8 +86,18 @@ class MarketModel(mesa.Model):
 
     def _equilibrium(self) -> Rounds:
         board, structure, method = self.board, self.structure, METHODS[self.settings.method]
-        self.books, self.verdict = [], Verdict()
-        for group in structure.led:
+        self.verdict = Verdict()
+        # A forecast that has changed in a led market changes its offers, or how far its maker reaches.
+        moved = {
+            split_place(p)[0]
+            for n in self.igdt
+            for h in board.agents[n].holdings
+            if h.asset.is_uncertain
+            for p in h.places
+        }
+        if any(moved & set(g.markets) or any(a.name in self.igdt for a in g.members) for g in structure.led):
+            self.books = []
+        for group in structure.led[len(self.books) :]:
             self.books.append(book := OfferBook(board, group))
             if book.is_static:
                 book.brief(group.makers[0])

@@ -35,6 +35,9 @@ class Network:
         """Improves the linear model around a solution. Says whether it had to."""
         return False
 
+    def rewind(self, solution: Solution) -> None:
+        """Goes back to the linear model that a solution was found in, if refining has since replaced it."""
+
     def check(self, solution: Solution, injections: Floats) -> Physics:
         """`injections` are the agents' net MW by node and period."""
         return Physics()

@@ -7,6 +7,7 @@ from walras.networks.base import APPROXIMATION, Network, Physics, incidence_of, 
 from walras.networks.gas_grid import GasGrid
 from walras.networks.grid import edge_names
 from walras.optimization import Solution
+from walras.optimization.program import Constraint
 
 #: Errors of a flow against the one that its pressures drive: where refining stops, and what the certificate allows.
 _REFINED, FLOW_TOLERANCE = 0.003, 0.01
@@ -50,16 +51,17 @@ class Pressure(Transport):
         super().__init__(grid, periods, scale, derive_capacities=False)
         program, shape = self.program, (len(self.nodes), periods)
         self.squared = program.variable("pressure", shape, lower=self.lowest, upper=self.highest, labels=self.nodes)
-        boosted = np.flatnonzero(self.boost > 1)
-        names = [self.names[pipe] for pipe in boosted]
-        lift = program.variable("compression", (len(boosted), periods), lower=0, labels=names)
-        program.require(
-            "compression", lift <= (self.boost - 1)[boosted] * self.squared[self.start[boosted]], labels=names
-        )
-        self.drop = self.squared[self.start] + lift.scatter(boosted, len(self.names)) - self.squared[self.end]
+        boosted, start, end = np.flatnonzero(self.boost > 1), self.start, self.end
+        # Parallel pipes share one compressor station.
+        _, first, station = np.unique((start * len(self.nodes) + end)[boosted], return_index=True, return_inverse=True)
+        lead, names = boosted[first], [self.names[pipe] for pipe in boosted[first]]
+        lift = program.variable("compression", (len(lead), periods), lower=0, labels=names)
+        program.require("compression", lift <= (self.boost - 1)[lead] * self.squared[start[lead]], labels=names)
+        self.drop = self.squared[start] + lift[station].scatter(boosted, len(self.names)) - self.squared[end]
         # At no flow the tangent is flat, and would leave the split between parallel pipes open.
         self._least_slope = 1e-3 * np.sqrt(self.weymouth)
         self._tangents, self._point = np.zeros(periods, int), np.zeros(self.flow.shape)
+        self._taken: dict[Constraint, tuple[int, Floats]] = {}
         program.bulk = True
         self._linearise(np.arange(periods))
 
@@ -69,7 +71,15 @@ class Pressure(Transport):
         for period, row in zip(periods, excess[:, periods].transpose(), strict=True):
             name = f"{APPROXIMATION} of Weymouth's equation in period {period + 1}"
             self.program.constraints.pop(name, None)
-            self.program.require(name, row == 0, labels=self.names)
+            self._taken[self.program.require(name, row.reshape(-1, 1) == 0, labels=self.names)] = (
+                period,
+                point[:, period].copy(),
+            )
+
+    def rewind(self, solution: Solution) -> None:
+        for constraint in self._taken.keys() & solution.row_starts.keys():
+            period, self._point[:, period] = self._taken[constraint]
+            self.program.constraints[constraint.name] = constraint
 
     def _errors(self, solution: Solution) -> Floats:
         flow, drop = solution[self.flow], solution[self.drop]

@@ -102,10 +102,12 @@ class Heating(Network):
         self.drawn = drawn = rate * np.array([horizon.values(node.load_kg_per_s) for node in grid.nodes])
         leak = np.array([[pipe.loss_w_per_m_k * pipe.length_m / 1e6] for pipe in grid.pipes])
         self.kept = np.exp(-leak / np.maximum(flow, 1e-12))
-        self.through = through = drawn + Expression.of(flow).scatter(start, count).constant
+        self.through: Floats = drawn + Expression.of(flow).scatter(start, count).constant
+        through = self.through
         limits = [(n.supply_min_c, n.supply_max_c, n.return_min_c, n.return_max_c) for n in grid.nodes]
-        self.limits = supply_min, supply_max, return_min, return_max = np.array(limits).T[:, :, None]
-        shape, source, junction = through.shape, fed > 0, (fed == 0) & (drawn == 0)
+        self.limits: Floats = np.array(limits).T[:, :, None]
+        supply_min, supply_max, return_min, return_max = self.limits
+        shape, source, junction = (count, horizon.periods), fed > 0, (fed == 0) & (drawn == 0)
 
         self.supply = program.variable(
             "supply temperature", shape, lower=supply_min, upper=supply_max, labels=self.nodes
@@ -113,8 +115,8 @@ class Heating(Network):
         self.back = program.variable("return temperature", shape, lower=return_min, upper=return_max, labels=self.nodes)
         # What leaves a source's or a load's heat exchanger; at a junction, the supply water as it arrives.
         hot = source | junction
-        lowest, highest = np.where(hot, supply_min, return_min), np.where(hot, supply_max, return_max)
-        lowest, highest = np.where(junction, -np.inf, lowest), np.where(junction, np.inf, highest)
+        least, most = np.where(hot, supply_min, return_min), np.where(hot, supply_max, return_max)
+        lowest, highest = np.where(junction, -np.inf, least), np.where(junction, np.inf, most)
         self.outlet = program.variable("outlet temperature", shape, lower=lowest, upper=highest, labels=self.nodes)
         arriving = (self._cooled(self.supply[start]) * flow).scatter(end, count) + fed * self.outlet
         returning = (self._cooled(self.back[end]) * flow).scatter(start, count) + drawn * self.outlet
@@ -124,7 +126,7 @@ class Heating(Network):
         self.delivery = (drawn - through * junction) * (self.supply - self.outlet) - fed * (self.outlet - self.back)
 
     def _cooled(self, inlet: Expression) -> Expression:
-        return (inlet - self.ambient) * self.kept + self.ambient
+        return Expression.of((inlet - self.ambient) * self.kept + self.ambient)
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
         supply, back = solution[self.supply], solution[self.back]
@@ -132,7 +134,7 @@ class Heating(Network):
         return {"supply_c": (supply, self.nodes), "return_c": (back, self.nodes), "loss_mw": (loss, self.names)}
 
     def check(self, solution: Solution, injections: Floats) -> Physics:
-        """Follows the water down the supply side from the sources' temperatures, and back up with the loads taken out."""
+        """Follows the water down the supply side from the sources, and back up with the loads taken out."""
         order = [self.nodes.index(node) for node in nx.topological_sort(self.grid.graph())]
         outlet, (supply, back) = solution[self.outlet], np.zeros((2, *injections.shape))
 

@@ -95,8 +95,8 @@ class Admm(Mixing):
                 return True
             near = near + 1 if max(imbalance, error) < _NEAR else 0
             if near > _LAST and self.board.settings.polish:
-                self.width, self.mixed, self.weights = 3 * dual + 1e-6, True, {}
-                return (yield from self.mix("settling"))
+                self.mixed, self.weights = True, {}
+                return (yield from self.mix("settling", width=3 * dual + 1e-6))
             least, since = (primal, 0) if primal < 0.99 * least or imbalance <= tolerance else (least, since + 1)
             if since == _STALL:
                 self.require_feasible()

@@ -90,7 +90,8 @@ class Mixing(Talks):
     def _balanced(self, on_paper: Floats) -> bool:
         return bool(np.abs(on_paper).max() <= 1e-8 * self.size.max())
 
-    def mix(self, stage: str, roughly: bool = False) -> Stage:
+    def mix(self, stage: str, roughly: bool = False, width: float | None = None) -> Stage:
+        self.width = width or self.width
         hours, tolerance = self.board.horizon.step_hours, _ROUGH if roughly else FINE
         self.centre, best_bound, widened = self.prices, -np.inf, 0
         while (on_paper := self._clear()) is not None and self.marginal is not None:

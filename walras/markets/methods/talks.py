@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +25,7 @@ from walras.optimization.form import Form
 #: Ends with whether it converged.
 Stage: TypeAlias = Generator[Round, None, bool]
 _MAX_CHOICES = 12
+_STRETCH, _SCOUTING_ROUNDS = 2.0, 6
 #: Below this many variables a choice is quick, so the operators try a few times before giving up on a better one.
 _SMALL = 3000
 #: Sizes of the random changes to prices when exploring, as shares of their mean.
@@ -57,6 +59,7 @@ class Talks(ABC):
         self.marginal: Solution | None = None
         self.objective = np.inf
         self.best: Outcome | None = None
+        self.earlier: dict[Participant, Floats] = {}
         self._checked = False
 
     @classmethod
@@ -77,6 +80,10 @@ class Talks(ABC):
     @abstractmethod
     def converge(self, roughly: bool = False) -> Stage:
         """Rounds on the convex problem that the present `choices` leave, from the present prices and quantities."""
+
+    @abstractmethod
+    def mix(self, stage: str, roughly: bool = False, width: float | None = None) -> Stage:
+        """Rounds of plain prices, which start within `width` of the present ones."""
 
     @abstractmethod
     def settle(self) -> Solution:
@@ -104,6 +111,8 @@ class Talks(ABC):
                 continue
             places = tuple(place for place in agent.places if place in position)
             rows = np.array([position[place] for place in places], np.int64)
+            if agent.plan is not None:
+                self.earlier[agent] = agent.value(agent.supply(places))
             answer = self._ask(agent, places, self.prices[rows], choices="relaxed" if places else "free")
             moves = answer.range_mw > 1e-9
             if moves.any():
@@ -147,22 +156,25 @@ class Talks(ABC):
             self.verdict.converged = yield from self.converge()
             return
         self.verdict.heuristic = True
-        yield from self.converge(roughly=True)
+        if not (yield from self.resume()):
+            yield from self.converge(roughly=True)
         bound, tried, failures = self.bound(), set[bytes](), 0
+        if self.best is not None:
+            self.verdict.gap = relative_gap(self.best.objective, bound)
         patience = 3 if self.problem.form.width < _SMALL else 1
         yield Round("bounding", objective=bound)
         while failures < (patience if self.best else _MAX_CHOICES) and len(tried) < _MAX_CHOICES:
             yield from self.explore()
+            if self.best is not None:
+                yield from self.scout()
             choice, failures = self.choose(), failures + 1
             yield Round("choosing")
             if choice is None or choice in tried:
                 continue
             tried.add(choice)
             if (yield from self.converge()) and self.improves(self.objective):
-                assert self.marginal is not None
-                self.board.adopt(self.problem, self.operators, self.settle(), None)
-                plans = {agent: agent.plan for agent in self.group.members}
-                self.best, failures = Outcome(self.objective, plans, self.marginal, self.prices), 0
+                self.keep()
+                failures = 0
                 self.verdict.gap = relative_gap(self.objective, bound)
                 if not self.improves(bound):
                     break
@@ -173,6 +185,26 @@ class Talks(ABC):
             self.require_feasible()
             self.board.notes.append("none of the discrete choices that it tried could be balanced")
 
+    def keep(self) -> None:
+        assert self.marginal is not None
+        self.board.adopt(self.problem, self.operators, self.settle(), None)
+        plans = {agent: agent.plan for agent in self.group.members}
+        self.best = Outcome(self.objective, plans, self.marginal, self.prices)
+
+    def resume(self) -> Stage:
+        """Starts with the operators' choices of an earlier negotiation, if there was one and they still balance."""
+        plan = self.operators[0].plan
+        if plan is None or self.problem.solver.point(plan) is None or any(seat.answer.discrete for seat in self.seats):
+            return False
+        self.chosen, self.choices = plan, "held"
+        for seat in self.seats:
+            seat.mw = self.earlier.get(seat.agent, seat.mw)
+        if (yield from self.converge()):
+            self.keep()
+            return True
+        self.chosen, self.choices = None, "relaxed"
+        return False
+
     def explore(self) -> Rounds:
         """Answers near an equilibrium stay close together. A few to shaken prices show what else is possible."""
         level = np.abs(self.prices).mean(axis=1, keepdims=True)
@@ -182,6 +214,21 @@ class Talks(ABC):
                 for seat in self.seats:
                     self.ask(seat, self.prices + sign * shake * level * noise, binding=False)
                 yield Round("exploring")
+
+    def scout(self) -> Rounds:
+        """Asks about the choice that would be best if everybody could go further than their answers show."""
+        assert self.best is not None
+        quantities, chosen = [seat.mw for seat in self.seats], self.chosen
+        bold = self._choose_for_operators(None, _STRETCH) if self.problem.form.is_discrete else None
+        if bold is not None and self.improves(bold.objective + self.firm_cost):
+            self.chosen = bold
+            yield from itertools.islice(self.mix("scouting", roughly=True, width=self.level()), _SCOUTING_ROUNDS)
+        self.chosen, self.prices = chosen, self.best.prices
+        for seat, mw in zip(self.seats, quantities, strict=True):
+            seat.mw = mw
+
+    def level(self) -> float:
+        return float(np.abs(self.prices).mean()) or 1.0
 
     def improves(self, objective: float) -> bool:
         return self.best is None or objective < self.best.objective - self.board.effort.allowance(objective)
@@ -200,7 +247,7 @@ class Talks(ABC):
     def choose(self) -> bytes | None:
         """Everybody with discrete choices makes them. Returns a fingerprint, or None if they promise nothing."""
         # Straying by the market's whole range is taken to move prices by as much as they are.
-        slope = float(np.abs(self.prices).mean()) or 1.0
+        slope = self.level()
         discrete = [seat for seat in self.seats if seat.answer.discrete]
         for seat in discrete:
             penalty = slope * inverse(self.size[seat.rows]) * (seat.size > 0)
@@ -215,12 +262,14 @@ class Talks(ABC):
             made.append(np.concatenate(chosen.form.choices(chosen.x)))
         return (np.concatenate(made) + 0.0).tobytes()
 
-    def _choose_for_operators(self, slope: float | None) -> Solution | None:
+    def _choose_for_operators(self, slope: float | None, stretch: float = 1) -> Solution | None:
         """Against the best mix of the answers so far. With a `slope`, the mix may be exceeded at a penalty."""
         problem, hours = self.problem, self.board.horizon.step_hours
         form, shares = with_shares(problem.priced(self.prices), len(self.seats))
         form = form.but(offset=form.offset - float((self.prices * self.firm).sum()) * hours)
-        recalled = [(seat, share, a) for seat, share in zip(self.seats, shares, strict=True) for a in _recalled(seat)]
+        recalled = [
+            (seat, share, a) for seat, share in zip(self.seats, shares, strict=True) for a in _recalled(seat, stretch)
+        ]
         first, form = form.width, with_answers(form, problem, recalled)
         form = problem.pinned(form, -self.firm, (self.size == 0) | (slope is None))
         if slope is not None:
@@ -247,9 +296,14 @@ class Talks(ABC):
             board.tell(Dispatch(board.speaker(seat.places), seat.agent.name, *terms))
 
 
-def _recalled(seat: Seat) -> list[Quantity]:
-    """Its answers, newest first, without those that nearly repeat one."""
+def _recalled(seat: Seat, stretch: float) -> list[Quantity]:
+    """Its answers, newest first, without those that nearly repeat one, and `stretch` times as far from the present."""
     grain, kept = 1e-3 * seat.size.max(), dict[bytes, Quantity]()
     for answer in reversed(seat.answers):
         kept.setdefault((np.round(answer.mw / grain) + 0.0).tobytes(), answer)
-    return list(kept.values())
+    # The answer nearest to its present schedule stands for that schedule.
+    now = min(kept.values(), key=lambda answer: float(np.abs(answer.mw - seat.mw).sum()))
+    return [
+        replace(a, mw=now.mw + stretch * (a.mw - now.mw), cost=now.cost + stretch * (a.cost - now.cost))
+        for a in kept.values()
+    ]
