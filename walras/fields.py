@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, TypeAlias, get_args
@@ -26,8 +26,10 @@ from pydantic import (
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from walras.arrays import Floats
-from walras.errors import did_you_mean
+from walras.errors import InputError, did_you_mean
 
+#: Stands for the market in the place of an agent's own bus.
+OWN = "own"
 MAX_PERIODS = 200_000
 #: Solvers treat 1e15 and more as infinite, and lose their accuracy well before.
 MAX_NUMBER = 1e12
@@ -194,11 +196,53 @@ class Horizon(Spec):
 
     def values(self, series: Series) -> Floats:
         """A series as one number a period."""
+        if isinstance(series, OutcomeSeries):
+            raise InputError(f"{series.outcome}: only an asset's series and a tariff's volume can vary by outcome")
         return np.full(self.periods, series, float)
 
     def periods_in(self, hours: float) -> int:
         """The fewest periods that cover a length of time."""
         return max(int(np.ceil(hours / self.step_hours - 1e-9)), 0)
+
+
+class OutcomeSeries(Spec):
+    """A series that differs by outcome. An agent that has one plans separately for each outcome of its set."""
+
+    outcome: str = about("`SET.SERIES`, from the scenario's `outcomes`")
+    scale: Number = about("Factor on every value", default=1)
+
+
+class Realised(Horizon):
+    """The horizon in one outcome."""
+
+    series: dict[str, Any]
+
+    def values(self, series: Series) -> Floats:
+        return super().values(
+            self.series[series.outcome] * series.scale if isinstance(series, OutcomeSeries) else series
+        )
+
+
+def outcomes_in(value: Any) -> Iterator[str]:
+    """The names of the outcome series anywhere within an entry."""
+    if isinstance(value, OutcomeSeries):
+        yield value.outcome
+    elif isinstance(value, BaseModel | dict):
+        for part in (value if isinstance(value, dict) else vars(value)).values():
+            yield from outcomes_in(part)
+    elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+        for part in value:
+            yield from outcomes_in(part)
+
+
+def is_plain(series: Any) -> bool:
+    """Whether a series is numbers already."""
+    return isinstance(series, int | float | tuple)
+
+
+def require_whole(probabilities: Sequence[float]) -> None:
+    if abs(sum(probabilities) - 1) > 1e-6:
+        raise ValueError(f"the probabilities of its outcomes add up to {sum(probabilities):.7g}, not 1")
 
 
 class SeriesFile(Spec):
@@ -216,6 +260,7 @@ class Sources(Protocol):
     """Where a scenario's references lead."""
 
     def series(self, source: SeriesFile, horizon: Horizon) -> Floats: ...
+    def column(self, source: SeriesFile) -> Floats: ...
     def tables(self, reference: str, kind: TableKind) -> dict[str, Any]: ...
 
 
@@ -226,6 +271,8 @@ class Context:
     sources: Sources
     horizon: Horizon | None = None
     seed: int = 0
+    #: By `SET.SERIES`. None where the outcomes are at fault.
+    outcomes: dict[str, Floats] | None = field(default_factory=dict)
     #: Each market's nodes, or None where the market itself is at fault.
     nodes: dict[str, frozenset[str] | None] = field(default_factory=dict)
 
@@ -233,6 +280,13 @@ class Context:
 def _series(value: Any, info: ValidationInfo) -> Any:
     context: Context | None = info.context
     horizon = context.horizon if context else None
+    if isinstance(value, OutcomeSeries) or (isinstance(value, Mapping) and "outcome" in value):
+        varying = OutcomeSeries.model_validate(value)
+        if context and context.outcomes is not None and varying.outcome not in context.outcomes:
+            raise ValueError(
+                f"there is no outcome series '{varying.outcome}'{did_you_mean(varying.outcome, context.outcomes)}"
+            )
+        return varying
     if isinstance(value, Mapping | SeriesFile):
         source = SeriesFile.model_validate(value)
         if context is None or horizon is None:
@@ -254,10 +308,13 @@ def _series(value: Any, info: ValidationInfo) -> Any:
     return tuple(map(float, items)) if listed else float(value)
 
 
-def _not_negative(series: Any) -> Any:
-    if not isinstance(series, SeriesFile) and np.min(series, initial=0) < 0:
-        period = f" in period {np.argmin(series) + 1}" if np.ndim(series) else ""
-        raise ValueError(f"should not be negative, but is {np.min(series):g}{period}")
+def _not_negative(series: Any, info: ValidationInfo) -> Any:
+    values = series if is_plain(series) else 0
+    if isinstance(series, OutcomeSeries) and info.context and info.context.outcomes:
+        values = (info.context.outcomes[series.outcome] * series.scale).min(axis=0)
+    if np.min(values, initial=0) < 0:
+        period = f" in period {np.argmin(values) + 1}" if np.ndim(values) else ""
+        raise ValueError(f"should not be negative, but is {np.min(values):g}{period}")
     return series
 
 
@@ -265,6 +322,8 @@ def _place(place: str, info: ValidationInfo) -> str:
     market, node = split_place(place)
     if not info.context:
         return place
+    if market == OWN and node not in (buses := info.context.nodes.get(OWN) or ()):
+        raise ValueError(f"'{node}' is not among the agent's buses{did_you_mean(node, buses)}")
     if market not in info.context.nodes:
         raise ValueError(f"there is no market '{market}'{did_you_mean(market, info.context.nodes)}")
     nodes = info.context.nodes[market]
@@ -299,7 +358,9 @@ def from_tables(kind: TableKind) -> BeforeValidator:
 
 
 #: A number, or one number a period.
-Series: TypeAlias = Annotated[Any, PlainValidator(_series, json_schema_input_type=float | list[float] | SeriesFile)]
+Series: TypeAlias = Annotated[
+    Any, PlainValidator(_series, json_schema_input_type=float | list[float] | SeriesFile | OutcomeSeries)
+]
 NonNegativeSeries: TypeAlias = Annotated[Series, AfterValidator(_not_negative)]
 #: `market/node`, or just `market` where it has one node.
 Place: TypeAlias = Annotated[str, AfterValidator(_place)]

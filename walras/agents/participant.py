@@ -1,15 +1,15 @@
 """The Mesa agent: a bundle of assets with one objective, which answers messages by solving its own program."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import mesa
 import numpy as np
 
-from walras.agents.assets.base import Asset
 from walras.agents.messages import Call, Dispatch, FixedPrice, Message, Offer, Outlook, Price, Quantity
+from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem
 from walras.arrays import Floats
 from walras.errors import InputError, NoSolutionError, SolverError
@@ -18,9 +18,10 @@ from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.anticipation import Anticipation
 from walras.optimization.engine import Engine, Solvers
-from walras.optimization.expression import Affine, concatenate, stack
+from walras.optimization.expression import stack
 from walras.optimization.form import Effort
 from walras.optimization.solver import Solver
+from walras.uncertainty.risk import Risk
 
 
 class StuckError(NoSolutionError):
@@ -37,35 +38,25 @@ def solved(solution: Solution, who: str) -> Solution:
     return solution
 
 
-@dataclass(frozen=True, eq=False)
-class Holding:
-    """An asset as built: its part of the agent's program, and what it puts in at each of its places."""
-
-    name: str
-    asset: Asset
-    program: Program
-    places: tuple[str, ...]
-    injections: Expression
-
-
 class Participant(mesa.Agent):
     def __init__(
         self,
         model: Any,
-        name: str,
+        portfolio: Portfolio,
         horizon: Horizon,
         solvers: Solvers,
         effort: Effort,
         price_maker_in: Sequence[str] = (),
         curves: bool = True,
+        risk: Risk | None = None,
     ) -> None:
         super().__init__(model)
-        self.name, self.horizon, self.effort, self.curves = name, horizon, effort, curves
+        self.name, self.horizon, self.effort, self.curves = portfolio.owner, horizon, effort, curves
         self.price_maker_in = tuple(price_maker_in)
         self.engine = Engine(solvers)
         #: Its assets and networks. The cost of this program is its operating cost.
-        self.program = Program(name)
-        self.holdings: list[Holding] = []
+        self.program = portfolio.program
+        self.portfolio, self.holdings, self.risk = portfolio, portfolio.holdings, risk
         self.networks: dict[str, tuple[tuple[str, ...], Network]] = {}
         #: What it expects to pay where it does not negotiate, by places.
         self.outlook: dict[tuple[str, ...], Program] = {}
@@ -73,24 +64,14 @@ class Participant(mesa.Agent):
         #: Its latest schedule.
         self.plan: Solution | None = None
         self._problem: Problem | None = None
+        self._attitude: Program | None = None
+        self._above_mean: dict[tuple[str, ...], Expression] = {}
         self._choices: Solution | None = None
         self._answers: list[Solution] = []
 
-    def own(self, assets: Mapping[str, Asset]) -> None:
-        for name, asset in assets.items():
-            part, periods = Program("" if name == self.name else name), (self.horizon.periods,)
-            try:
-                built = asset.build(part, self.horizon)
-                injections = stack([Expression.of(mw).broadcast(periods) for mw in built.values()])
-            except InputError as error:
-                raise InputError(f"agent '{self.name}', asset '{name}': {error}") from None
-            self.program.include(part)
-            self.holdings.append(Holding(name, asset, part, tuple(built), injections))
-
     def derate(self, share: float) -> None:
         """Counts on only this share of its forecasts from now on."""
-        for holding in self.holdings:
-            holding.asset.derate(holding.program, self.horizon, share)
+        self.portfolio.derate(share)
         self._problem = None
 
     def operate(self, market: str, places: tuple[str, ...], network: Network) -> None:
@@ -101,24 +82,22 @@ class Participant(mesa.Agent):
     @cached_property
     def places(self) -> tuple[str, ...]:
         """Where its assets are, and every node of the markets that it operates."""
-        groups = [holding.places for holding in self.holdings] + [places for places, _ in self.networks.values()]
+        groups = [self.portfolio.places(), *(places for places, _ in self.networks.values())]
         return tuple(dict.fromkeys(place for group in groups for place in group))
 
     @cached_property
     def markets(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(split_place(place)[0] for place in self.places))
 
-    @property
-    def trade_parts(self) -> list[tuple[Sequence[str], Expression]]:
-        return [(holding.places, holding.injections) for holding in self.holdings]
-
     def supply(self, places: Sequence[str]) -> Expression:
         """Its trades plus, for an operator, what its network delivers."""
         deliveries = [(nodes, network.delivery) for nodes, network in self.networks.values()]
-        return pooled([*self.trade_parts, *deliveries], places, self.horizon.periods)
+        return pooled(
+            [*((each.places, each.injections) for each in self.holdings), *deliveries], places, self.horizon.periods
+        )
 
     def whole_program(self) -> Program:
-        return Program().include(self.program, Program(self.name).include(*self.outlook.values()))
+        return Program().include(self.program, Program(self.name).include(*self.outlook.values(), self._risk_program()))
 
     def problem(self, places: tuple[str, ...]) -> Problem:
         """Its problem when it trades at these places, kept alive between rounds."""
@@ -154,9 +133,10 @@ class Participant(mesa.Agent):
                     self.name, message.sender, message.places, self.whole_program(), self.supply(message.places)
                 )
             case FixedPrice():
-                payments = Program()
-                payments.minimize(-(message.price * self.supply(message.places)).sum() * self.horizon.step_hours)
-                self._expect(message.places, payments)
+                earned = (message.price * self.portfolio.trades_by_outcome(message.places)).sum(2).sum(1)
+                payments, paid = Program(), Expression.of(-earned * self.horizon.step_hours)
+                payments.minimize(mean := self.portfolio.probabilities @ paid)
+                self.expect(message.places, payments, paid - mean)
             case Outlook():
                 self._anticipate(message)
             case Dispatch(weights=weights) if weights is not None:
@@ -164,8 +144,21 @@ class Participant(mesa.Agent):
                 self.plan = answers[0].at(weights @ np.array([answer.x for answer in answers]))
         return None
 
-    def _expect(self, places: tuple[str, ...], program: Program) -> None:
-        self.outlook[places], self._problem = program, None
+    def expect(self, places: tuple[str, ...], program: Program, above_mean: Expression | None = None) -> None:
+        """`program`'s cost is what it expects to pay at these places. By outcome, it pays `above_mean` more."""
+        self.outlook[places], self._problem, self._attitude = program, None, None
+        if above_mean is not None:
+            self._above_mean[places] = above_mean
+
+    def _risk_program(self) -> Program:
+        if self._attitude is None:
+            self._attitude, chances = Program(), self.portfolio.probabilities
+            if self.risk:
+                if any(len(cost.rows) for cost in self.portfolio.costs_by_outcome()):
+                    raise InputError(f"agents.{self.name}.risk: CVaR needs linear costs")
+                costs = stack([cost.linear for cost in self.portfolio.costs_by_outcome()])
+                self._attitude = self.risk.program(sum(self._above_mean.values(), costs - chances @ costs), chances)
+        return self._attitude
 
     def _anticipate(self, message: Outlook) -> None:
         supply = self.supply(message.places).reshape(-1)
@@ -180,7 +173,7 @@ class Participant(mesa.Agent):
             program.include(self.anticipations[message.places].program)
         if message.mw is not None:
             program.require("announced quantity", supply == message.mw.ravel())
-        self._expect(message.places, program)
+        self.expect(message.places, program)
 
     def _answer(self, message: Price) -> Quantity:
         problem = self.problem(message.places)
@@ -208,13 +201,3 @@ class Participant(mesa.Agent):
 def finite(span: Floats) -> Floats:
     """A range of trade to scale by, where it has no bound."""
     return np.where(np.isfinite(span), span, max(span[np.isfinite(span)].max(initial=0), 1))
-
-
-def pooled(parts: Iterable[tuple[Sequence[str], Expression]], places: Sequence[str], periods: int) -> Expression:
-    """Adds up rows by place, dropping those of other places."""
-    position = {place: i for i, place in enumerate(places)}
-    parts = [([], Expression.of(np.zeros((0, periods)))), *parts]
-    targets = np.array([position.get(place, len(places)) for names, _ in parts for place in names], np.int64)
-    total = concatenate([rows for _, rows in parts]).scatter(targets, len(places) + 1)
-    kept = total.rows < len(places) * periods
-    return Affine(total.rows[kept], total.keys[kept], total.weights[kept], total.constant[:-1])

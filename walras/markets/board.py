@@ -10,18 +10,21 @@ import numpy as np
 
 from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
+from walras.agents.assets.counter import Counter
 from walras.agents.messages import FixedPrice, Message
-from walras.agents.participant import Participant, pooled
+from walras.agents.participant import Participant
+from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
 from walras.errors import InputError
-from walras.fields import Horizon, join_place, split_place
+from walras.fields import Horizon, Realised, join_place, split_place
 from walras.markets.settings import Settings
-from walras.markets.types import Cleared, Fixed, Market
+from walras.markets.types import Cleared, Fixed, Market, Tariff
 from walras.networks.base import Network
 from walras.optimization import Solution
 from walras.optimization.engine import Engine, Solvers
 from walras.optimization.form import Effort
+from walras.uncertainty.outcomes import Outcomes, OutcomeSet
 
 Reply = TypeVar("Reply", bound=Message)
 
@@ -33,6 +36,10 @@ class Owner(Protocol):
     def price_maker_in(self) -> Sequence[str]: ...
     @property
     def igdt(self) -> Any: ...
+    @property
+    def risk(self) -> Any: ...
+    @property
+    def trades(self) -> str: ...
 
 
 class Setup(Protocol):
@@ -48,6 +55,9 @@ class Setup(Protocol):
     def settings(self) -> Settings: ...
     @property
     def seed(self) -> int: ...
+    @property
+    def outcomes(self) -> Mapping[str, OutcomeSet]: ...
+    def outcome_sets(self, agent: str) -> list[str]: ...
 
 
 @dataclass(eq=False)
@@ -83,35 +93,67 @@ class Board:
         self.agents: dict[str, Participant] = {}
         self.venues: dict[str, Venue] = {}
         self.places = {name: tuple(join_place(name, node) for node in m.nodes) for name, m in setup.markets.items()}
-        self.position = {place: i for i, place in enumerate(self.places_of(self.places))}
-        self.prices = np.zeros((len(self.position), self.horizon.periods))
         #: What the methods have to say about how they ended.
         self.notes: list[str] = []
 
-        def agent(name: str, leads: Sequence[str] = ()) -> Participant:
-            if name not in self.agents:
-                curves = settings.price_making == "auto"
-                self.agents[name] = Participant(model, name, self.horizon, self.solvers, self.effort, leads, curves)
-            return self.agents[name]
-
+        self.tariffs = {name: market for name, market in setup.markets.items() if isinstance(market, Tariff)}
+        self._model, self._setup = model, setup
+        self._outcomes = {name: each.realise(name, self.horizon, setup.seed) for name, each in setup.outcomes.items()}
         for name, owner in setup.agents.items():
-            agent(name, owner.price_maker_in).own(owner.assets)
+            self._give(name, owner.assets)
         for name, market in setup.markets.items():
-            places = self.places[name]
-            for tenant, assets in market.tenants(name, self.horizon).items():
-                agent(tenant).own(assets)
+            self._open(name, market)
+        for name, agent in self.agents.items():
+            firm = name in setup.agents and setup.agents[name].trades == "firm"
+            served = self.places_of(market for market, spec in self.tariffs.items() if spec.operator == name)
+            agent.portfolio.close([place for place in agent.portfolio.places() if firm and place not in served])
+            if idle := [market for market in agent.price_maker_in if market not in agent.markets]:
+                raise InputError(f"agents.{name}.price_maker_in: it has no asset in market '{idle[0]}'")
+        self.position = {place: i for i, place in enumerate(self.places_of(self.places))}
+        self.prices = np.zeros((len(self.position), self.horizon.periods))
+        self.fixed = [name for name, market in setup.markets.items() if isinstance(market, Fixed)]
+        for name, market in setup.markets.items():
             if isinstance(market, Fixed):
-                self.prices[self.rows(places)] = self.horizon.values(market.price)
-            elif isinstance(market, Cleared):
-                venue = Venue(name, places, market.build(self.horizon), agent(market.operator or f"{name}_operator"))
-                venue.operator.operate(name, places, venue.network)
-                if market.price_cap is not None or market.price_floor is not None:
-                    backstop = Backstop(places=places, price_cap=market.price_cap, price_floor=market.price_floor)
-                    venue.operator.own({f"{name} backstop": backstop})
-                self.venues[name] = venue
-        for each in self.agents.values():
-            if idle := [market for market in each.price_maker_in if market not in each.markets]:
-                raise InputError(f"agents.{each.name}.price_maker_in: it has no asset in market '{idle[0]}'")
+                self.prices[self.position[name]] = self.horizon.values(market.price)
+
+    def _agent(self, name: str) -> Participant:
+        if name not in self.agents:
+            owner, used = self._setup.agents.get(name), self._setup.outcome_sets(name)
+            outcomes = self._outcomes[used[0]] if used else Outcomes(np.ones(1), {})
+            horizons = [
+                Realised.model_construct(**vars(self.horizon), series={k: v[i] for k, v in outcomes.series.items()})
+                for i in range(len(outcomes.probabilities))
+            ]
+            terms = (owner.price_maker_in if owner else (), self.settings.price_making == "auto", owner and owner.risk)
+            portfolio = Portfolio(name, horizons, outcomes.probabilities)
+            self.agents[name] = Participant(self._model, portfolio, self.horizon, self.solvers, self.effort, *terms)
+        return self.agents[name]
+
+    def _give(self, name: str, assets: Mapping[str, Asset]) -> None:
+        own_nodes = {
+            m: join_place(m, name) for m, spec in self.tariffs.items() if spec.per_customer and spec.operator != name
+        }
+        portfolio = self._agent(name).portfolio
+        for key, asset in assets.items():
+            portfolio.add(key, asset, own_nodes)
+
+    def _open(self, name: str, market: Market) -> None:
+        places = self.places[name]
+        for tenant, assets in market.tenants(name, self.horizon).items():
+            self._give(tenant, assets)
+        if isinstance(market, Tariff) and market.per_customer:
+            nodes = tuple(
+                p for a in self.agents.values() for p in a.portfolio.places() if p == join_place(name, a.name)
+            )
+            self.places[name] += nodes
+            self._give(market.operator, {f"{name} counter": Counter(market=name, places=nodes)})
+        elif isinstance(market, Cleared):
+            operator = self._agent(market.operator or f"{name}_operator")
+            self.venues[name] = Venue(name, places, market.build(self.horizon), operator)
+            operator.operate(name, places, self.venues[name].network)
+            if market.price_cap is not None or market.price_floor is not None:
+                backstop = Backstop(places=places, price_cap=market.price_cap, price_floor=market.price_floor)
+                self._give(operator.name, {f"{name} backstop": backstop})
 
     def places_of(self, markets: Iterable[str]) -> tuple[str, ...]:
         return tuple(place for market in markets for place in self.places[market])
@@ -126,6 +168,15 @@ class Board:
         """Who speaks for these places: the operator of the first, or the market itself where it has none."""
         market = split_place(places[0])[0] if places else ""
         return self.venues[market].operator.name if market in self.venues else market
+
+    def is_taken(self, agent: Participant, market: str) -> bool:
+        """Whether the agent answers this market's prices, where it neither foresees them nor knows them in advance."""
+        if market in self.tariffs:
+            return self.tariffs[market].operator != agent.name
+        return market in self.venues and market not in agent.price_maker_in
+
+    def leads(self, agent: Participant) -> bool:
+        return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
 
     def post(self, message: Message) -> None:
         self.log.append((self.round, message))
@@ -144,7 +195,7 @@ class Board:
     def announce_fixed_prices(self) -> None:
         for agent in self.agents.values():
             for market in agent.markets:
-                if market not in self.venues:
+                if market in self.fixed:
                     places = self.places[market]
                     self.tell(FixedPrice(market, agent.name, places, self.prices_at(places)))
 

@@ -1,5 +1,6 @@
 """Checks a result apart from the method that made it, by asking each agent again."""
 
+import itertools
 import time
 from dataclasses import dataclass, field, replace
 
@@ -11,6 +12,7 @@ from walras.fields import split_place
 from walras.markets.board import Board
 from walras.markets.diagnosis import describe
 from walras.markets.offers import OfferBook
+from walras.markets.tariffs import TariffBook
 from walras.optimization import Solution
 from walras.optimization.conflicts import column_elements, row_elements
 from walras.optimization.form import Effort
@@ -52,16 +54,39 @@ class Account:
     operating_cost: float
     payments: float
     turnover: float
+    #: What a risk-averse agent adds to its mean cost in its own mind.
+    risk_premium: float
 
     @property
     def cost(self) -> float:
         return self.operating_cost + self.payments
 
+    @property
+    def objective(self) -> float:
+        return self.cost + self.risk_premium
+
+
+def costs_by_outcome(board: Board, agent: Participant) -> Floats:
+    """It pays for each outcome's own trades at fixed prices and at its own tariffs, and for their mean elsewhere."""
+    assert agent.plan is not None
+    markets = [
+        m for m in agent.markets if m in board.fixed or (m in board.tariffs and board.tariffs[m].operator == agent.name)
+    ]
+    direct = board.places_of(markets)
+    pooled = [place for place in agent.places if place not in direct]
+    earned = (board.prices_at(direct) * agent.value(agent.portfolio.trades_by_outcome(direct))).sum(axis=(1, 2))
+    earned += (board.prices_at(pooled) * agent.value(agent.supply(pooled))).sum()
+    operating = np.array([agent.plan[cost] for cost in agent.portfolio.costs_by_outcome()])
+    return np.asarray(operating - earned * board.horizon.step_hours)
+
 
 def account(board: Board, agent: Participant) -> Account:
     assert agent.plan is not None
     money = board.prices_at(agent.places) * agent.value(agent.supply(agent.places)) * board.horizon.step_hours
-    return Account(float(agent.plan[agent.program.total_cost()]), float(0.0 - money.sum()), float(np.abs(money).sum()))
+    premium = agent.risk.premium(costs_by_outcome(board, agent), agent.portfolio.probabilities) if agent.risk else 0.0
+    return Account(
+        float(agent.plan[agent.program.total_cost()]), float(0.0 - money.sum()), float(np.abs(money).sum()), premium
+    )
 
 
 def allowance(board: Board, turnover: float) -> float:
@@ -75,9 +100,7 @@ def deviation(board: Board, agent: Participant, effort: Effort, at_prices: bool 
     prices of its own market too and keeps its on/off choices.
     """
     assert agent.plan is not None
-    places = tuple(
-        p for p in agent.places if (m := split_place(p)[0]) in board.venues and m not in agent.price_maker_in
-    )
+    places = tuple(place for place in agent.places if board.is_taken(agent, split_place(place)[0]))
     problem = agent.problem(places)
     form, now = problem.priced(board.prices_at(places)), agent.value(problem.supply)
     # A convex problem that gains nothing within this reach gains nothing beyond it, and here it stays bounded.
@@ -94,28 +117,31 @@ def deviation(board: Board, agent: Participant, effort: Effort, at_prices: bool 
     return problem.solver.solve(form.relaxed() if start is None else form.held(start))
 
 
-def certify(board: Board, books: list[OfferBook]) -> Certificate:
+def certify(board: Board, books: list[OfferBook], tariffs: TariffBook | None = None) -> Certificate:
     failures, warnings, balance, regret, physics = [], [], {}, {}, {}
     trades, volume = np.zeros((2, *board.prices.shape))
     for agent in board.agents.values():
         for holding in agent.holdings:
-            mw, rows = agent.value(holding.injections), board.rows(holding.places)
+            public = [i for i, place in enumerate(holding.places) if place in board.position]
+            mw, rows = agent.value(holding.injections)[public], board.rows(holding.places[i] for i in public)
             trades[rows] += mw
             volume[rows] += np.abs(mw) / 2
             assert agent.plan is not None
             who = f"agent '{agent.name}'" + (f" ({holding.name})" if holding.name != agent.name else "")
-            warnings += [f"{who} {text}" for text in holding.asset.warnings(holding.program, agent.plan)]
-    for name, venue in board.venues.items():
-        rows, plan = board.rows(venue.places), venue.operator.plan
-        assert plan is not None
-        imbalance = np.abs(trades[rows] + plan[venue.network.delivery])
+            said = (text for part in holding.parts for text in holding.asset.warnings(part, agent.plan))
+            warnings += [f"{who} {text}" for text in itertools.islice(said, 1)]
+    for name in (*board.venues, *board.tariffs):
+        places, venue = board.places[name], board.venues.get(name)
+        rows = board.rows(places)
+        imbalance = np.abs(trades[rows] + (venue.operator.value(venue.network.delivery) if venue else 0))
         allowed = max(BALANCE_TOLERANCE * float(volume[rows].sum(axis=0).max()), _MW_FLOOR)
         balance[name] = {"imbalance_mw": float(imbalance.max()), "allowed_mw": allowed}
         if not imbalance.max() <= allowed:
             node, period = np.unravel_index(imbalance.argmax(), imbalance.shape)
-            failures.append(
-                f"'{venue.places[node]}' is out of balance by {imbalance.max():.4g} MW in period {period + 1}"
-            )
+            failures.append(f"'{places[node]}' is out of balance by {imbalance.max():.4g} MW in period {period + 1}")
+    for name, venue in board.venues.items():
+        rows, plan = board.rows(venue.places), venue.operator.plan
+        assert plan is not None
         venue.network.rewind(plan)
         exact = venue.network.check(plan, trades[rows])
         if exact.errors:
@@ -125,6 +151,8 @@ def certify(board: Board, books: list[OfferBook]) -> Certificate:
         book.read_plans()
         for maker in book.group.makers:
             book.brief(maker)
+    if tariffs:
+        tariffs.anticipate()
     for name, agent in board.agents.items():
         regret[name], faults = _ask_again(board, agent)
         failures += [f"agent '{name}' {fault}" for fault in faults]
@@ -136,11 +164,11 @@ def _ask_again(board: Board, agent: Participant) -> tuple[dict[str, float], list
     allowed, worst, faults = allowance(board, money.turnover), 0.0, list[str]()
     if any(part.variables for _, part in agent.program.walk()):
         effort = Effort(0, allowed / 10, time.monotonic() + (board.settings.time_limit or np.inf))
-        if agent.price_maker_in:
-            effort = replace(effort, absolute_gap=allowed / 2)
+        if board.leads(agent):
+            effort = replace(effort, absolute_gap=0.9 * allowed)
         for at_prices in (False, True) if agent.networks else (False,):
             best = deviation(board, agent, effort, at_prices)
-            most, found = money.cost - best.bound, money.cost - best.objective
+            most, found = money.objective - best.bound, money.objective - best.objective
             how = "at the prices of its own market" if at_prices else "by deviating"
             if best.status == "infeasible":
                 faults.append("has no feasible schedule against the others' quantities")

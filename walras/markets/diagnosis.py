@@ -13,7 +13,9 @@ _SHOWN = 5
 
 def require_feasible(board: Board) -> None:
     """Raises if no schedule meets every agent's limits and balances every market, whatever it costs."""
-    problem = board.problem(list(board.agents.values()), board.places_of(board.venues), outlook=False)
+    problem = board.problem(
+        list(board.agents.values()), board.places_of([*board.venues, *board.tariffs]), outlook=False
+    )
     problem.solver.form = problem.pinned(problem.form, 0)
     conflict = find_conflict(problem.solver, [problem.balance])
     if conflict is None:
@@ -30,7 +32,13 @@ def require_feasible(board: Board) -> None:
             )
         advice = "price_cap" if conflict.shortfalls[0].amount > 0 else "price_floor"
         period = min(element.index[1] for element in conflict.shortfalls)
-        raise _error(board, lines, conflict, period, f"Ease a limit, or set {advice} on the market.")
+        raise _error(
+            board,
+            lines,
+            conflict,
+            period,
+            f"Ease a limit, or set {advice} on the market." if market in board.venues else "",
+        )
 
 
 def _require_alone(board: Board, solver: Solver) -> None:

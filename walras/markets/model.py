@@ -1,7 +1,7 @@
 """The scheduler."""
 
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import mesa
@@ -15,9 +15,11 @@ from walras.markets.diagnosis import require_feasible
 from walras.markets.igdt import Radius, widen
 from walras.markets.methods import METHODS
 from walras.markets.methods.base import Rounds, Verdict
+from walras.markets.methods.search import Search
 from walras.markets.methods.turns import Turns
 from walras.markets.offers import OfferBook, clear_all, unbounded_price
 from walras.markets.structure import analyse, merged
+from walras.markets.tariffs import TariffBook
 
 
 class MarketModel(mesa.Model):
@@ -38,6 +40,7 @@ class MarketModel(mesa.Model):
                 f"({', '.join(maker.name for maker in makers)}). Use --method best-response, where they take turns"
             )
         self.books: list[OfferBook] = []
+        self.tariffs = TariffBook(self.board) if self.board.tariffs else None
         self.history: list[Round] = []
         self.verdict = Verdict()
         self.igdt = {name: Radius(agent.igdt.budget) for name, agent in scenario.agents.items() if agent.igdt}
@@ -82,7 +85,12 @@ class MarketModel(mesa.Model):
 
     def _priced_equilibrium(self) -> Rounds:
         yield from self._equilibrium()
+        self._clear()
+
+    def _clear(self) -> None:
         clear_all(self.books)
+        if self.tariffs:
+            self.tariffs.settle()
 
     def _equilibrium(self) -> Rounds:
         board, structure, method = self.board, self.structure, METHODS[self.settings.method]
@@ -106,17 +114,35 @@ class MarketModel(mesa.Model):
                     f"agents.{group.makers[0].name}.price_maker_in: it follows another price-maker, so {book.name} "
                     "can have neither on/off decisions nor a network with losses"
                 )
-        if all(book.is_static for book in self.books):
+        if self.tariffs:
+            yield from self._set_tariffs(self.tariffs)
+        elif all(book.is_static for book in self.books):
             yield from method(board, merged(structure.negotiated), self.verdict)
         else:
             yield from Turns(board, structure, self.books, method, self.verdict).play()
 
+    def _set_tariffs(self, book: TariffBook) -> Rounds:
+        if not all(each.is_static for each in self.books):
+            raise InputError(
+                f"agents.{book.setter.name}: a tariff's setter cannot also lead a market with losses or on/off decisions"
+            )
+        everybody = merged(self.structure.negotiated)
+        group = replace(everybody, members=[agent for agent in everybody.members if agent not in book.at])
+        if self.settings.method == "kkt":
+            book.anticipate()
+            yield from METHODS["kkt"](self.board, group, self.verdict)
+        else:
+            self.board.notes.append(
+                "the tariff was found by trial, which is a heuristic; its setter's regret is its gap"
+            )
+            yield from Search(self.board, group, book, self.verdict).play()
+
     def _settle(self) -> None:
         self._rounds.close()
-        clear_all(self.books)
+        self._clear()
         for book in self.books:
             book.publish()
-        self.certificate = certify(self.board, self.books)
+        self.certificate = certify(self.board, self.books, self.tariffs)
         for name, found in self.igdt.items():
             if self.history[-1].stage != "settlement":
                 self.certificate = self.certificate.denied(
@@ -140,20 +166,22 @@ class MarketModel(mesa.Model):
     def price_making(self) -> dict[str, dict[str, Any]]:
         """For each maker: the form in which it saw its markets, and the size of that."""
         facts = {}
-        for maker in self.structure.makers:
-            blocks = [block for each in maker.anticipations.values() for block in each.blocks]
-            forms = sorted({"kkt" if block.curve is None else "price curves" for block in blocks}, reverse=True)
-            facts[maker.name] = {
+        for agent in filter(self.board.leads, self.board.agents.values()):
+            views = [block for each in agent.anticipations.values() for block in each.blocks]
+            blocks = [(len(block.given), len(block.curve.cells) if block.curve else 0) for block in views]
+            blocks += self.tariffs.blocks if self.tariffs else []
+            forms = sorted({"price curves" if steps else "kkt" for _, steps in blocks}, reverse=True)
+            facts[agent.name] = {
                 "form": " and ".join(forms) or "price curves",
                 "blocks": len(blocks),
-                "largest_block": max((len(block.given) for block in blocks), default=0),
-                "steps": sum(len(block.curve.cells) for block in blocks if block.curve),
+                "largest_block": max((size for size, _ in blocks), default=0),
+                "steps": sum(steps for _, steps in blocks),
             }
         return facts
 
     def objective(self) -> float | None:
         """What `kkt` minimises, at the present schedules. None with several price-makers."""
-        board, makers = self.board, self.structure.makers
+        board, makers = self.board, [self.tariffs.setter] if self.tariffs else self.structure.makers
         if len(makers) > 1:
             return None
         group = self.structure.home(makers[0]) if makers else merged(self.structure.negotiated)
@@ -163,5 +191,6 @@ class MarketModel(mesa.Model):
                 place for market in agent.markets if market not in group.markets for place in board.places[market]
             ]
             earned = board.prices_at(outside) * agent.value(agent.supply(outside)) * board.horizon.step_hours
-            total += account(board, agent).operating_cost - float(earned.sum())
+            money = account(board, agent)
+            total += money.operating_cost + money.risk_premium - float(earned.sum())
         return total

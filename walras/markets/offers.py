@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from walras.agents.messages import Bid, Call, Dispatch, Offer, Outlook
-from walras.agents.participant import Participant, StuckError, pooled, solved
+from walras.agents.participant import Participant, StuckError, solved
+from walras.agents.portfolio import pooled
 from walras.agents.problem import Problem
 from walras.arrays import Floats
 from walras.errors import InputError, NoSolutionError

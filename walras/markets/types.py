@@ -21,10 +21,10 @@ from walras.fields import (
     NonNegativeSeries,
     Positive,
     Series,
-    SeriesFile,
     Spec,
     about,
     from_tables,
+    is_plain,
     join_place,
 )
 from walras.networks.base import Network
@@ -53,6 +53,30 @@ class Fixed(Market):
     price: Series = about("The price", "per MWh")
 
 
+def _require_order(low: Any, high: Any, otherwise: str) -> None:
+    if is_plain(low) and is_plain(high) and np.any(np.greater(low, high)):
+        raise ValueError(otherwise)
+
+
+class Tariff(Market):
+    """Its operator sets the price of each period, and takes the other side of every trade."""
+
+    type: Literal["tariff"] = "tariff"
+    operator: Name = about("The agent that sets the prices")
+    price_min: Series = about("Lowest price", "per MWh", 0.0)
+    price_max: Series = about("Highest price", "per MWh")
+    per_customer: bool = about("Whether each customer gets prices of its own, at a node of its name", default=False)
+    volume: NonNegativeSeries = about(
+        "By the operator's outcome: what the customers really trade is their plan times this, over its mean",
+        default=1.0,
+    )
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        _require_order(self.price_min, self.price_max, "price_min is above price_max")
+        return self
+
+
 class Cleared(Market):
     operator: Name | None = about("The agent that clears it; by default a new one, MARKET_operator", default=None)
     price_cap: Series | None = about("Price of unlimited backstop supply at every node", "per MWh", None)
@@ -60,9 +84,7 @@ class Cleared(Market):
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
-        limits: tuple[Any, Any] = self.price_floor, self.price_cap
-        if not any(limit is None or isinstance(limit, SeriesFile) for limit in limits) and np.any(np.greater(*limits)):
-            raise ValueError("price_floor is above price_cap")
+        _require_order(self.price_floor, self.price_cap, "price_floor is above price_cap")
         return self
 
     def build(self, horizon: Horizon) -> Network:

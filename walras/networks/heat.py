@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.arrays import Floats
-from walras.fields import Horizon, Name, NonNegative, NonNegativeSeries, Number, Positive, SeriesFile, Spec, about
+from walras.fields import Horizon, Name, NonNegative, NonNegativeSeries, Number, Positive, Spec, about, is_plain
 from walras.networks.base import Network, Physics, incidence_of, worst
 from walras.networks.grid import edge_names, require_known, require_unique
 from walras.optimization import Expression, Solution
@@ -64,7 +64,7 @@ class HeatGrid(Spec):
         if not nx.is_directed_acyclic_graph(graph := self.graph()):
             raise ValueError(f"the supply water runs in a circle through node {nx.find_cycle(graph)[0][0]}")
         flows = [p.kg_per_s for p in self.pipes] + [f for n in self.nodes for f in (n.source_kg_per_s, n.load_kg_per_s)]
-        if any(isinstance(flow, SeriesFile) for flow in flows):
+        if not all(map(is_plain, flows)):
             return self
         for node in self.nodes:
             enters, leaves = np.atleast_1d(node.source_kg_per_s), np.atleast_1d(node.load_kg_per_s)

@@ -38,7 +38,9 @@ class Conditions:
         self.program = program = Program("optimality conditions")
         free = np.arange(len(signs)) < len(equal)
         self.multipliers = program.variable("multipliers", len(signs), lower=np.where(free, -np.inf, 0))
-        slacks = program.variable("slacks", len(signs) - len(equal), lower=0)
+        slacks = program.variable(
+            "slacks", len(signs) - len(equal), lower=0, upper=(upper - lower)[np.append(floors, ceilings)]
+        )
         surplus = slacks.scatter(np.flatnonzero(~free), len(signs))
         program.require("feasibility", self.matrix @ answers + self.on_rows @ given - surplus == self.limits)
         program.require("stationarity", self.matrix.T @ self.multipliers == follower.on_costs @ given + form.cost)

@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 
 from walras.agents.messages import Bid
-from walras.agents.participant import pooled
 from walras.arrays import Floats
 from walras.fields import split_place
 from walras.markets.board import Board
-from walras.markets.certificate import account
+from walras.markets.certificate import account, costs_by_outcome
 from walras.markets.model import MarketModel
 from walras.results.result import Result
 from walras.scenarios.loading import as_data
 from walras.scenarios.schema import Scenario
+from walras.uncertainty.risk import Risk, cvar
 
 #: The labels of one row, and for each value column one number a period.
 Row: TypeAlias = tuple[Sequence[Any], Sequence[Floats]]
@@ -43,8 +43,29 @@ def _placed(labels: Sequence[Any], places: Sequence[str], *values: Floats) -> It
 
 def _trades(board: Board) -> Iterator[Row]:
     for name, agent in board.agents.items():
-        places = list(dict.fromkeys(place for holding in agent.holdings for place in holding.places))
-        yield from _placed([name], places, agent.value(pooled(agent.trade_parts, places, board.horizon.periods)))
+        places = agent.portfolio.places()
+        yield from _placed([name], places, agent.value(agent.portfolio.trades(places)))
+
+
+def _states(board: Board) -> Iterator[Row]:
+    for name, agent in board.agents.items():
+        for holding in agent.holdings:
+            for key in holding.parts[0].records:
+                each = [agent.value(part.records[key]) for part in holding.parts]
+                yield (name, holding.name, key), [agent.portfolio.probabilities @ np.array(each)]
+
+
+def _outcomes(board: Board) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
+    rows, risk = [], {}
+    for name, agent in board.agents.items():
+        if len(chances := agent.portfolio.probabilities) > 1:
+            costs, confidence = costs_by_outcome(board, agent), (agent.risk or Risk(beta=0)).confidence
+            rows += [(name, i, p, 0.0 - cost) for i, (p, cost) in enumerate(zip(chances, costs, strict=True), 1)]
+            mean = float(chances @ costs)
+            risk[name] = {"mean_profit": -mean, "deviation": float(np.sqrt(chances @ (costs - mean) ** 2))}
+            risk[name] |= {"cvar": -cvar(costs, chances, confidence), "confidence": confidence}
+    types = {"agent": str, "outcome": int, "probability": float, "profit": float}
+    return pd.DataFrame(rows, columns=list(types)).astype(types), risk
 
 
 def _price_parts(board: Board) -> Iterator[Row]:
@@ -76,6 +97,7 @@ def _agents(model: MarketModel) -> pd.DataFrame:
     for name, agent in model.board.agents.items():
         money = account(model.board, agent)
         roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
+        roles += ["setter"] * any(spec.operator == name for spec in model.board.tariffs.values())
         regret = model.certificate.regret[name]["regret"]
         solver = "+".join(sorted(agent.engine.used)) or "none"
         rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
@@ -105,6 +127,7 @@ def collect(model: MarketModel) -> Result:
         for agent, each in held
         if agent.plan
     ]
+    outcomes, risk = _outcomes(board)
     notes = [*board.notes, *filter(None, [board.solvers.notice])]
     if verdict.heuristic and verdict.gap is not None:
         notes.append(
@@ -136,10 +159,9 @@ def collect(model: MarketModel) -> Result:
             (row for a, h in held for row in _placed([a.name, h.name], h.places, a.value(h.injections))),
             *("agent asset market node", "mw", periods),
         ),
-        states=by_period(
-            (((a.name, h.name, key), [a.value(e)]) for a, h in held for key, e in h.program.records.items()),
-            *("agent asset quantity", "value", periods),
-        ),
+        states=by_period(_states(board), "agent asset quantity", "value", periods),
+        outcomes=outcomes,
+        risk=risk,
         network=by_period(_network(board), "market element quantity", "value", periods),
         rounds=pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(model.history, 1)]),
         messages=by_period(_messages(board), "round kind sender receiver market node", "price mw", periods),

@@ -27,6 +27,7 @@ _FACTS = (
     "price_making",
     "market_power",
     "igdt",
+    "risk",
     "notes",
     "versions",
 )
@@ -118,7 +119,9 @@ def save(result: Result, target: str | os.PathLike[str]) -> None:
 def _read(path: Path) -> pd.DataFrame:
     titles = pd.read_csv(path, nrows=0).columns
     text = [title for title in titles if title in _TEXT]
-    types = {title: str if title in _TEXT else int if title in ("period", "round") else float for title in titles}
+    types = {
+        title: str if title in _TEXT else int if title in ("period", "round", "outcome") else float for title in titles
+    }
     missing = {title: [""] for title in titles if title not in _TEXT}
     table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing)
     for title in text:

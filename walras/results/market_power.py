@@ -12,7 +12,7 @@ def without_makers(scenario: dict[str, Any]) -> dict[str, Any]:
 
 def market_power(result: Result, competitive: Result) -> dict[str, Any]:
     """Payments between agents cancel, so the sum of all costs is minus the welfare."""
-    makers = list(result.price_making)
+    makers = [name for name, agent in result.scenario["agents"].items() if agent["price_maker_in"]]
     prices = [each.prices.groupby("market", sort=False).price.mean() for each in (result, competitive)]
     return {
         "gain": {name: float(competitive.agents.cost[name] - result.agents.cost[name]) for name in makers},

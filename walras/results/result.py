@@ -31,6 +31,8 @@ class Result:
     market_power: dict[str, Any] | None
     #: For an agent with `igdt`: its budget, radius, base_cost, cost_limit and cost.
     igdt: dict[str, dict[str, float]]
+    #: For each agent with outcomes: mean_profit, its standard deviation, and its cvar at a confidence.
+    risk: dict[str, dict[str, float]]
     notes: list[str]
     versions: dict[str, str]
 
@@ -42,6 +44,7 @@ class Result:
     assets: pd.DataFrame
     dispatch: pd.DataFrame
     states: pd.DataFrame
+    outcomes: pd.DataFrame
     network: pd.DataFrame
     rounds: pd.DataFrame
     messages: pd.DataFrame

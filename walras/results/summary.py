@@ -68,6 +68,10 @@ def summary(result: Result) -> Group:
             f"the mean price in {name} moves by {change:+.2f}" for name, change in power["price_change"].items()
         ]
         parts.append(Text(f"Market power: {'; '.join(changes)}; welfare falls by {_cell(power['welfare_lost'])}"))
+    for name, found in result.risk.items():
+        if "risk" in result.scenario["agents"][name]:
+            figures = (_cell(found[key]) for key in ("mean_profit", "deviation", "cvar"))
+            parts.append(Text("Profit of {}: mean {}, standard deviation {}, CVaR {}".format(name, *figures)))
     for name, found in result.igdt.items():
         costs = f"at a cost of {_cell(found['cost'])}, within {_cell(found['cost_limit'])}"
         parts.append(Text(f"IGDT: {name} bears a shortfall of {found['radius']:.1%}, {costs}"))

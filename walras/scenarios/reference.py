@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from walras.agents.assets.base import Asset
-from walras.fields import Kind, SeriesFile, Spec
+from walras.fields import Kind, OutcomeSeries, SeriesFile, Spec
 from walras.markets.types import Market
 from walras.scenarios.schema import Scenario
+from walras.uncertainty.makers import Maker
 
 _WORDS = {float: "number", int: "whole number", bool: "true or false", str: "text"}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
@@ -32,6 +33,8 @@ def _kind(annotation: Any, metadata: list[Any]) -> str:
         return f"{_kind(parts[0], [])} → {_kind(parts[1], [])}"
     if parts:
         return " or ".join(_kind(part, metadata) for part in parts)
+    if annotation is Any:
+        return "list or file"
     if annotation in _WORDS:
         limits = [each for mark in metadata for each in getattr(mark, "metadata", [mark])]
         bounds = [f"{sign} {getattr(b, key):,}" for key, sign in _BOUNDS.items() for b in limits if hasattr(b, key)]
@@ -66,7 +69,7 @@ def _section(title: str, model: type[Spec]) -> str:
 
 def _entries(annotation: Any) -> Iterator[type[Spec]]:
     """Every kind of entry that can appear within this one."""
-    if isinstance(annotation, type) and issubclass(annotation, Spec) and annotation not in (Asset, Market):
+    if isinstance(annotation, type) and issubclass(annotation, Spec) and annotation not in (Asset, Market, Maker):
         if not issubclass(annotation, Kind):
             yield annotation
         for field in annotation.model_fields.values():
@@ -83,8 +86,8 @@ def reference() -> str:
     top = list(dict.fromkeys(_entries(Scenario)))
     parts = ["# Reference: every key", "Made by `python -m walras.scenarios.reference > docs/reference.md`."]
     parts += ["## The file", *(_section(model.__name__, model) for model in top)]
-    inner: list[type[Spec]] = [SeriesFile]
-    for family in (Market, Asset):
+    inner: list[type[Spec]] = [SeriesFile, OutcomeSeries]
+    for family in (Market, Asset, Maker):
         parts += [f"## {family.__name__} types", *(_section(name, kind) for name, kind in built_in(family).items())]
         inner += [model for kind in built_in(family).values() for model in _entries(kind)]
     parts += ["## Entries within those", *(_section(model.__name__, model) for model in dict.fromkeys(inner))]

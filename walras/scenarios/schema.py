@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     PlainValidator,
@@ -16,10 +16,12 @@ from pydantic import (
 
 from walras.agents.assets.base import Asset
 from walras.errors import did_you_mean
-from walras.fields import Horizon, Name, NonNegative, Seed, Spec, about, check_name, faults
+from walras.fields import OWN, Horizon, Name, NonNegative, Seed, Spec, about, check_name, faults, outcomes_in
 from walras.markets import piped  # noqa: F401 - registers its market types
 from walras.markets.settings import Settings
-from walras.markets.types import Cleared, Market
+from walras.markets.types import Cleared, Market, Tariff
+from walras.uncertainty.outcomes import OutcomeSet
+from walras.uncertainty.risk import Risk
 
 FORMAT = 1
 MAX_AGENTS = 1_000_000
@@ -45,9 +47,16 @@ class Agent(Spec):
     assets: dict[Name, SerializeAsAny[Annotated[Asset, PlainValidator(_asset)]]] = about("Its assets, by name")
     price_maker_in: tuple[Name, ...] = about("Markets whose clearing it anticipates", default=())
     igdt: Igdt | None = about("An information-gap attitude to its renewables", default=None)
+    risk: Risk | None = about("An aversion to its worst outcomes", default=None)
+    buses: tuple[Name, ...] = about("Private places, `own/NAME`, that must balance in every outcome", default=())
+    trades: Literal["mean", "firm"] = about("With outcomes: it trades their mean, or the same in each", default="mean")
 
 
 def _agent(name: str, data: Any, info: ValidationInfo) -> Agent:
+    if info.context:
+        buses = data.get("buses", ()) if isinstance(data, Mapping) else getattr(data, "buses", ())
+        info.context.nodes.pop(OWN, None)
+        info.context.nodes |= {OWN: frozenset(map(str, buses))} if buses and isinstance(buses, list | tuple) else {}
     if isinstance(data, Asset):
         data = {"assets": {name: data}}
     if not isinstance(data, Mapping) or ("assets" in data and "type" not in data):
@@ -74,6 +83,7 @@ class Scenario(Spec):
     description: str = about("One line on what the study is", default="")
     seed: Seed = about("Seed of every random draw", default=0)
     horizon: Horizon = about("The periods")
+    outcomes: dict[Name, OutcomeSet] = about("Sets of outcomes, by name", default={})
     markets: dict[Name, SerializeAsAny[Annotated[Market, PlainValidator(_market)]]] = about(
         "The markets, by name", min_length=1
     )
@@ -95,6 +105,33 @@ class Scenario(Spec):
         if info.context and info.field_name:
             setattr(info.context, info.field_name, value)
         return value
+
+    @field_validator("outcomes", mode="wrap")
+    @classmethod
+    def _outcomes(cls, data: Any, handler: Any, info: ValidationInfo) -> Any:
+        if not info.context or not info.context.horizon:
+            if info.context:
+                info.context.outcomes = None
+            return handler(data)
+        context = info.context
+        try:
+            sets = handler(data)
+            made, found = _each(sets, lambda name, each: each.realise(name, context.horizon, context.seed).series)
+            if found:
+                raise faults("outcomes", found)
+        except ValidationError:
+            context.outcomes = None
+            raise
+        context.outcomes = {key: values for series in made.values() for key, values in series.items()}
+        return sets
+
+    def outcome_sets(self, agent: str) -> list[str]:
+        """The sets whose series an agent's assets, or its tariffs, use."""
+        if not self.outcomes or agent not in self.agents:
+            return []
+        volumes = {name: m.volume for name, m in self.markets.items() if isinstance(m, Tariff) and m.operator == agent}
+        used = {*outcomes_in(self.agents[agent].assets), *outcomes_in(volumes)}
+        return [name for name, each in self.outcomes.items() if used & {f"{name}.{key}" for key in each.series}]
 
     @field_validator("markets", mode="wrap")
     @classmethod
@@ -124,6 +161,8 @@ class Scenario(Spec):
     def _references(self) -> Self:
         found: list[tuple[tuple[int | str, ...], str]] = []
         operators = set()
+        if OWN in self.markets:
+            found.append((("markets", OWN), "this name is kept for agents' own buses"))
         for name, market in self.markets.items():
             named = {key: getattr(market, key, None) for key in ("operator", "load_owner")}
             operators |= set(named.values())
@@ -140,6 +179,15 @@ class Scenario(Spec):
             if not owner.assets and name not in operators:
                 found.append((("agents", name, "assets"), "must not be empty, unless the agent operates a market"))
             found += [(("agents", name, "price_maker_in"), text) for text in self._leading_faults(name, owner)]
+            if len(used := self.outcome_sets(name)) > 1:
+                found.append(
+                    (
+                        ("agents", name),
+                        f"it uses the outcomes of both '{used[0]}' and '{used[1]}': join them in one set",
+                    )
+                )
+            if owner.risk and not used:
+                found.append((("agents", name, "risk"), "none of its series varies by outcome, so it runs no risk"))
             if owner.igdt and not any(asset.is_uncertain for asset in owner.assets.values()):
                 found.append((("agents", name, "igdt"), "the agent has no solar or wind"))
         for name in [name for name, owner in self.agents.items() if owner.igdt][1:]:

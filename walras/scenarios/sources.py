@@ -21,10 +21,11 @@ class Files:
         self.folder = folder
 
     def series(self, source: SeriesFile, horizon: Horizon) -> Floats:
+        return self.column(source)
+
+    def column(self, source: SeriesFile) -> Floats:
         table = read_table(self.folder / source.file)
         column, values = table.column(source.column), []
-        if horizon.start:
-            raise InputError("rows cannot be picked by their time stamps: leave out horizon.start")
         for line, cells in table.rows:
             try:
                 values.append(float(cells[column]))

@@ -20,6 +20,8 @@ class Asset(Kind):
     kinds: ClassVar[dict[str, type[Any]]] = {}
     #: Whether it rests on a forecast that `derate` can scale.
     is_uncertain: ClassVar[bool] = False
+    #: Its variables that are decided before the outcome is known.
+    here_and_now: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def build(self, program: Program, horizon: Horizon) -> Injections:

@@ -1,7 +1,7 @@
 """Ramps and on/off decisions, for any asset that generates."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -21,6 +21,7 @@ class Status:
 
 
 class Unit(Asset):
+    here_and_now: ClassVar[tuple[str, ...]] = ("on",)
     ramp_mw_per_h: NonNegative | None = about("Largest change of output", "MW/h", None)
     ramp_down_mw_per_h: NonNegative | None = about("Largest fall, where it differs", "MW/h", None)
     initial_mw: NonNegative | None = about("Output before period 1. Above 0, the unit starts on", "MW", None)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from walras.agents.assets.base import Asset, Injections
 from walras.arrays import Floats, Indices, Mask, Matrix
-from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about
+from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about, require_whole
 from walras.optimization import Expression, Program, Solution
 from walras.uncertainty.travel import Stay, Travel
 
@@ -79,9 +79,8 @@ class EvFleet(Asset):
     def _consistent(self) -> Self:
         if bool(self.outcomes) == (self.travel is not None):
             raise ValueError("a fleet needs either outcomes or travel")
-        total = sum(stay.probability for stay in self.outcomes)
-        if self.outcomes and abs(total - 1) > 1e-6:
-            raise ValueError(f"the probabilities of its outcomes add up to {total:.7g}, not 1")
+        if self.outcomes:
+            require_whole([stay.probability for stay in self.outcomes])
         if self.min_soc >= self.departure_soc:
             raise ValueError("min_soc must be below departure_soc")
         return self

@@ -5,7 +5,7 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import Block, Injections, block_variables
 from walras.agents.assets.commitment import Unit
-from walras.fields import Horizon, NonNegative, NonNegativeSeries, Place, Series, SeriesFile, about
+from walras.fields import Horizon, NonNegative, NonNegativeSeries, Place, Series, about, is_plain
 from walras.optimization import Program
 
 
@@ -24,7 +24,7 @@ class Generator(Unit):
         if (self.mw is None, self.price is None) != (bool(self.blocks),) * 2:
             raise ValueError("a generator needs either mw with price, or blocks")
         sizes = [block.mw for block in self.offers]
-        if not any(isinstance(size, SeriesFile) for size in sizes) and self.min_mw > sum(map(np.max, sizes)):
+        if all(map(is_plain, sizes)) and self.min_mw > sum(map(np.max, sizes)):
             raise ValueError(f"min_mw is {self.min_mw:g}, above the capacity of {sum(map(np.max, sizes)):g} MW")
         return self
 

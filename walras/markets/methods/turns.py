@@ -70,7 +70,7 @@ class Turns:
         allowed = allowance(board, money.turnover)
         effort = replace(board.effort, relative_gap=0, absolute_gap=_WORTH_MOVING * allowed / 2)
         best = solved(deviation(board, maker, effort), f"agent '{maker.name}'")
-        if money.cost - best.objective <= _WORTH_MOVING * allowed:
+        if money.objective - best.objective <= _WORTH_MOVING * allowed:
             yield Round(f"turn of {maker.name}", 0, 0)
             return False
         before, prices = self._quantities(maker), board.prices.copy()

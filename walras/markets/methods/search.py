@@ -1,0 +1,131 @@
+"""A tariff by trial: the setter posts prices, sees only the answers, and keeps what pays. A heuristic."""
+
+import itertools
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from walras.agents.messages import Price, Quantity
+from walras.agents.participant import Participant
+from walras.arrays import Floats
+from walras.errors import SolverError
+from walras.markets.board import Board, Round
+from walras.markets.diagnosis import require_feasible
+from walras.markets.methods.base import Rounds, Verdict
+from walras.markets.structure import Group
+from walras.markets.tariffs import TariffBook
+from walras.optimization import Program, Solution
+
+#: For one price: the most postings between its two limits, and how far from a tie it stays, as a share of its range.
+_PROBES, _MARGIN = 5, 1e-5
+_MAX_PASSES = 5
+
+
+@dataclass(frozen=True)
+class Trial:
+    prices: Floats
+    bought: Floats
+    #: The customers' costs before their payments.
+    cost: float
+    plans: dict[Participant, Solution | None]
+
+
+class Search:
+    """One price at a time, it finds where the answers change, and tries each side of each change."""
+
+    def __init__(self, board: Board, group: Group, book: TariffBook, verdict: Verdict) -> None:
+        self.board, self.group, self.book, self.verdict = board, group, book, verdict
+        program = Program("tariff")
+        self.bought, self.paid = (program.variable(name, book.lowest.shape) for name in ("bought", "paid"))
+        book.is_exact = False
+        book.serve(program, self.bought, self.paid)
+        self.problem = board.problem(group.members, board.places_of(group.markets))
+        self.hours, self.cost = board.horizon.step_hours, np.inf
+
+    def post(self, prices: Floats) -> Trial:
+        bought, cost, book = np.zeros(prices.shape), 0.0, self.book
+        for customer, at in book.at.items():
+            answer = self.board.ask(Price(book.setter.name, customer.name, at, prices[book.rows[customer]]), Quantity)
+            bought[book.rows[customer]] -= answer.mw
+            cost += answer.cost
+        return Trial(prices, bought, cost, {customer: customer.plan for customer in book.customers})
+
+    def serve(self, prices: Floats, bought: Floats) -> Solution:
+        """The setter's cheapest way to supply these answers."""
+        solver, paid = self.problem.solver, prices * bought * self.hours
+        for variable, values in ((self.bought, bought), (self.paid, paid)):
+            solver.form = solver.form.within(solver.columns(variable), values.ravel(), values.ravel())
+        return self.problem.clear(0, self.board.effort)
+
+    def consider(self, trial: Trial) -> bool:
+        plan = self.serve(trial.prices, trial.bought)
+        better = plan.objective < self.cost - 1e-9 * (1 + abs(plan.objective))
+        if better:
+            self.best, self.cost = trial, plan.objective
+            self.board.adopt(self.problem, self.group.members, plan, plan)
+            self.book.set_prices(trial.prices)
+        for customer, kept in self.best.plans.items() if np.isfinite(self.cost) else ():
+            customer.plan = kept
+        return better
+
+    def play(self) -> Rounds:
+        book = self.book
+        self.verdict.heuristic = True
+        middle = self.post((book.lowest + book.highest) / 2)
+        self.consider(middle)
+        selling = middle.bought.sum(axis=1, keepdims=True) < 0
+        for prices in (np.where(selling, book.lowest, book.highest), book.highest, book.lowest):
+            self.consider(self.post(prices))
+        if not np.isfinite(self.cost):
+            require_feasible(self.board)
+            raise SolverError("the setter could not supply the answers to any of its first prices. Use --method kkt")
+        yield Round("posting", objective=self.cost)
+        asked = np.unique(np.concatenate(list(book.rows.values())))
+        for _ in range(_MAX_PASSES):
+            before = self.cost
+            for period, row in itertools.product(range(book.lowest.shape[1]), asked):
+                yield from self.improve((int(row), period))
+            if before - self.cost <= 10 * self.board.effort.allowance(self.cost):
+                self.verdict.converged = True
+                return
+
+    def _try(self, at: tuple[int, int], price: float) -> Generator[Round, None, Trial]:
+        prices = self.best.prices.copy()
+        prices[at] = price
+        self.consider(trial := self.post(prices))
+        yield Round("posting", objective=self.cost)
+        return trial
+
+    def improve(self, at: tuple[int, int]) -> Rounds:
+        lowest, highest, now = self.book.lowest[at], self.book.highest[at], self.best
+        trials = {now.prices[at]: now}
+        for price in sorted({lowest, highest} - trials.keys()):
+            trials[price] = yield from self._try(at, price)
+        spans, ties, probes = list(itertools.pairwise(trials[price] for price in sorted(trials))), [], 0
+
+        def total(trial: Trial, price: float) -> float:
+            """What an answer costs the customers at this price."""
+            change = (price - now.prices[at]) * trial.bought[at]
+            return trial.cost + float((now.prices * trial.bought).sum() + change) * self.hours
+
+        while spans:
+            left, right = spans.pop(0)
+            if (fall := left.bought[at] - right.bought[at]) <= 1e-9:
+                continue
+            tie = float(np.clip((total(right, 0) - total(left, 0)) / fall / self.hours, lowest, highest))
+            if probes < _PROBES:
+                middle, probes = (yield from self._try(at, tie)), probes + 1
+                if total(middle, tie) < total(left, tie) - 1e-9 * (1 + abs(total(left, tie))):
+                    spans += [(left, middle), (middle, right)]
+                    continue
+            # A seller wants the top of the step below the tie, and a buyer the foot of the step above it.
+            ties += [(tie - _MARGIN * (highest - lowest), left)] if left.bought[at] > 0 else []
+            ties += [(tie + _MARGIN * (highest - lowest), right)] if right.bought[at] < 0 else []
+        promises = []
+        for price, trial in ties:
+            prices = now.prices.copy()
+            prices[at] = np.clip(price, lowest, highest)
+            promises.append((self.serve(prices, trial.bought).objective, prices[at]))
+        if promises and min(promises)[0] < self.cost:
+            yield from self._try(at, min(promises)[1])

@@ -1,0 +1,131 @@
+"""Markets whose operator sets the prices, and takes the other side of every trade."""
+
+import numpy as np
+
+from walras.agents.messages import Call, Dispatch, Offer, Price
+from walras.agents.participant import solved
+from walras.agents.problem import Problem
+from walras.arrays import Floats
+from walras.errors import InputError
+from walras.fields import split_place
+from walras.markets.board import Board
+from walras.markets.offers import places_in
+from walras.optimization import Expression, Program
+from walras.optimization.pricing import Buyer, Demand
+
+
+class TariffBook:
+    """A scenario's tariffs, their setter and its customers."""
+
+    def __init__(self, board: Board) -> None:
+        self.board, self.markets = board, list(board.tariffs)
+        self.setter = setter = board.agents[next(iter(board.tariffs.values())).operator]
+        self.customers = [a for a in board.agents.values() if a is not setter and places_in(a, self.markets)]
+        self.places = board.places_of(self.markets)
+        self.at = {customer: places_in(customer, self.markets) for customer in self.customers}
+        self.rows = {c: np.array([self.places.index(place) for place in at]) for c, at in self.at.items()}
+        specs = [board.tariffs[split_place(place)[0]] for place in self.places]
+        self.lowest = np.array([board.horizon.values(spec.price_min) for spec in specs])
+        self.highest = np.array([board.horizon.values(spec.price_max) for spec in specs])
+        portfolio = setter.portfolio
+        volumes = np.array([[horizon.values(spec.volume) for spec in specs] for horizon in portfolio.horizons])
+        mean = np.tensordot(portfolio.probabilities, volumes, 1)
+        #: By the setter's outcome: the customers' real volume over their mean one.
+        self.factor = np.divide(volumes, mean, out=np.ones(volumes.shape), where=mean > 0)
+        #: The variables of the setter's present view.
+        self.price = self.bought = Expression.of(self.lowest)
+        self.blocks: list[tuple[int, int]] = []
+        self.is_exact = False
+        self._check()
+
+    def _check(self) -> None:
+        board, key = self.board, f"markets.{self.markets[0]}"
+        leaders = {spec.operator for spec in board.tariffs.values()} | {
+            a.name for a in board.agents.values() if a.price_maker_in
+        }
+        if others := sorted(leaders - {self.setter.name}):
+            raise InputError(f"{key}: a tariff's setter must be the only leader, but '{others[0]}' leads too")
+        if not self.customers:
+            raise InputError(f"{key}: no agent but its operator trades there")
+        for customer in self.customers:
+            if cleared := [market for market in customer.markets if market in board.venues]:
+                raise InputError(
+                    f"agents.{customer.name}: a tariff's customer can trade only at tariffs and fixed prices, "
+                    f"not in '{cleared[0]}'. For balances of its own, give it buses"
+                )
+            if customer.program.is_discrete or len(customer.program.total_cost().rows):
+                raise InputError(
+                    f"agents.{customer.name}: a tariff's customer must be linear and have no on/off decisions, "
+                    "or its answers cannot be anticipated"
+                )
+
+    def serve(self, program: Program, bought: Expression, paid: Expression) -> None:
+        """Makes `program` the setter's view: it supplies what is bought and earns what is paid, in every outcome."""
+        supplied = self.setter.portfolio.trades_by_outcome(self.places)
+        program.require("its customers' demand", supplied == self.factor * bought)
+        program.minimize(-paid.sum())
+        self.setter.expect(self.places, program, Expression.of(-(self.factor - 1) * paid).sum(2).sum(1))
+
+    def anticipate(self) -> None:
+        """The exact view, from the customers' own programs."""
+        if self.is_exact:
+            return
+        board, program, shape = self.board, Program("tariff"), self.lowest.shape
+        for customer, at in self.at.items():
+            board.ask(Call(self.setter.name, customer.name, at), Offer)
+        price = program.variable("price", self.lowest.size, lower=self.lowest.ravel(), upper=self.highest.ravel())
+        demand = None
+        if board.settings.price_making == "auto":
+            demand = self._buyer(board.problem(self.customers, self.places)).curves(program, price)
+        if demand is None:
+            each = []
+            for customer, at in self.at.items():
+                program.include(part := Program(customer.name))
+                flat = np.arange(price.size).reshape(shape)[self.rows[customer]].ravel()
+                own = self._buyer(board.problem([customer], at)).conditions(
+                    part, price[flat], price.lower[flat], price.upper[flat]
+                )
+                each.append(
+                    Demand(
+                        own.bought.scatter(flat, price.size),
+                        own.paid.scatter(flat, price.size),
+                        own.itemised,
+                        own.blocks,
+                    )
+                )
+            bought, paid = (Expression.of(sum(getattr(one, key) for one in each)) for key in ("bought", "paid"))
+            demand = Demand(bought, paid, all(one.itemised for one in each), [b for one in each for b in one.blocks])
+        if not demand.itemised and self.setter.risk and np.ptp(self.factor, axis=(1, 2)).max() > 1e-12:
+            raise InputError(
+                f"markets.{self.markets[0]}.volume: a risk-averse setter needs each period's revenue apart, "
+                "which cannot be had where customers weigh several prices against each other"
+            )
+        self.price, self.bought, self.blocks = price.reshape(*shape), demand.bought.reshape(*shape), demand.blocks
+        self.serve(program, self.bought, demand.paid.reshape(*shape))
+        self.is_exact = True
+
+    def _buyer(self, problem: Problem) -> Buyer:
+        return Buyer(problem.form, problem.columns.ravel(), problem.hours, problem.solver.engine)
+
+    def set_prices(self, prices: Floats) -> None:
+        self.board.prices[self.board.rows(self.places)] = prices
+        for market, spec in self.board.tariffs.items():
+            if spec.per_customer:  # Nothing is sold at the market's own node, which shows the customers' mean price.
+                own, *theirs = self.board.rows(self.board.places[market])
+                self.board.prices[own] = self.board.prices[theirs].mean(axis=0) if theirs else 0
+
+    def settle(self) -> None:
+        """Posts the prices of the setter's plan. Of their equally good answers, customers take those that it wants."""
+        board = self.board
+        if self.is_exact:
+            self.set_prices(self.setter.value(self.price).clip(self.lowest, self.highest))
+            problem, wanted = board.problem(self.customers, self.places), -self.setter.value(self.bought)
+            form = problem.priced(board.prices_at(self.places))
+            plan = problem.solver.solve(problem.pinned(form, wanted))
+            if plan.answer.x is None:
+                plan = problem.solver.solve(problem.pinned(form, wanted, slack=1e-6))
+            board.adopt(problem, self.customers, solved(plan, "the customers"), None)
+        for customer, at in self.at.items():
+            prices = board.prices_at(at)
+            board.post(Price(self.setter.name, customer.name, at, prices))
+            board.tell(Dispatch(self.setter.name, customer.name, at, prices, customer.value(customer.supply(at))))
