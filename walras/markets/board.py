@@ -124,7 +124,11 @@ class Board:
                 Realised.model_construct(**vars(self.horizon), series={k: v[i] for k, v in outcomes.series.items()})
                 for i in range(len(outcomes.probabilities))
             ]
-            terms = (owner.price_maker_in if owner else (), self.settings.price_making == "auto", owner and owner.risk)
+            terms = (
+                owner.price_maker_in if owner else (),
+                self.settings.price_making == "auto",
+                owner.risk if owner else None,
+            )
             portfolio = Portfolio(name, horizons, outcomes.probabilities)
             self.agents[name] = Participant(self._model, portfolio, self.horizon, self.solvers, self.effort, *terms)
         return self.agents[name]

@@ -124,7 +124,7 @@ class MarketModel(mesa.Model):
     def _set_tariffs(self, book: TariffBook) -> Rounds:
         if not all(each.is_static for each in self.books):
             raise InputError(
-                f"agents.{book.setter.name}: a tariff's setter cannot also lead a market with losses or on/off decisions"
+                f"agents.{book.setter.name}: a tariff's setter cannot lead a market with losses or on/off choices"
             )
         everybody = merged(self.structure.negotiated)
         group = replace(everybody, members=[agent for agent in everybody.members if agent not in book.at])

@@ -20,6 +20,8 @@ from walras.optimization.form import Answer, Effort, Form, Solve, selector
 _ZERO = 1e-8
 #: Neighbouring pieces tried in a row with no gain, before a point counts as a local optimum.
 _PATIENCE = 3
+#: Up to this many pairs, each side is bounded by itself. Beyond it, so many groups are bounded by their sums.
+_THOROUGH, _GROUPS = 400, 150
 #: With more pairs than this no branching would finish, so the search ends at a local optimum, with its gap.
 MAX_PAIRS = 20_000
 
@@ -41,7 +43,7 @@ class PairSearch:
             return root
         if root.x is not None:
             self._descend(followed := self._follow(root.x))
-            if self.vast and not self._closes(root.bound):
+            if len(form.pairs) > _THOROUGH and not self._closes(root.bound):
                 self._lean(root.x, followed)
         bound = root.bound
         if self.best.status == "infeasible":
@@ -65,11 +67,14 @@ class PairSearch:
     def _follow(self, x: Floats) -> Floats:
         """With the drivers held, the sum of the pairs' products is the duality gap, which its gradient minimises."""
         form = self.form
-        held = np.union1d(form.drivers, np.flatnonzero(form.integer))
+        held = form.drivers
         gradient = (
             form.relaxed().within(held, x[held], x[held]).aiming(form.pairs, np.maximum(x[form.pairs[:, ::-1]], 0))
         )
         followed = self.solve(gradient).x
+        if followed is not None and form.integer.any():
+            zeros = form.choices(followed)[0][-len(form.pairs) :]
+            followed = self.solve(form.unpaired().within(zeros, 0, 0), self.effort).x
         return x if followed is None else followed
 
     def _lean(self, relaxed: Floats, followed: Floats) -> None:
@@ -113,6 +118,12 @@ class PairSearch:
         cutoff = self.best.objective - form.offset + 1e-7 * (1 + abs(self.best.objective))
         region = form.relaxed().with_rows(sparse.csr_array(form.cost[None]), -np.inf, cutoff)
         stop = (time.monotonic() + self.effort.deadline) / 2
+        if len(form.pairs) > _THOROUGH:
+            upper, sides = form.upper.copy(), form.pairs.T.ravel()
+            for group in np.array_split(sides[np.isinf(upper[sides])], _GROUPS):
+                if time.monotonic() < stop:
+                    upper[group] = -solve(region.aiming(group, -1)).bound * (1 + 1e-6) + 1e-6
+            return form.but(upper=upper)
         for _ in range(3):
             pairs = form.pairs[(region.upper[form.pairs] > 0).all(axis=1)]
             upper, least = region.upper.copy(), np.full(form.width, np.inf)

@@ -65,7 +65,7 @@ class Buyer:
             cost = form.cost.copy()
             cost[sold] -= price * self.scale
             x = engine.solve(form.but(cost=cost)).x
-            return (np.nan, np.nan) if x is None else (-x[sold], form.cost @ x / self.scale)
+            return (np.nan, np.nan) if x is None else (-x[sold], float(form.cost @ x) / self.scale)
 
         # Just beyond each end, so that a tie exactly at an end is seen from both sides.
         beyond = 1e-3 * (1 + highest - lowest)

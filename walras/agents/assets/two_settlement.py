@@ -6,7 +6,7 @@ from walras.optimization import Program
 
 
 class TwoSettlement(Asset):
-    """Buys day-ahead before the outcome is known, and balances the difference once it is. It moves none of the prices."""
+    """Buys day-ahead before the outcome is known, and balances the difference once it is, at given prices."""
 
     here_and_now: ClassVar[tuple[str, ...]] = ("day-ahead position",)
     type: Literal["two_settlement"] = "two_settlement"

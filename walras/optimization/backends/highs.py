@@ -14,6 +14,7 @@ from walras.optimization.form import Answer, Effort, Form
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit)
 _DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible, *_STOPPED)
+_DUAL, _PRIMAL = 1, 4
 _UNLIMITED = 2**31 - 1
 
 
@@ -46,6 +47,10 @@ class Highs:
 
     def _update(self, old: Form, form: Form) -> None:
         highs, width, height = self._highs, old.width, old.height
+        # After a change of costs alone the last point is still feasible, and the primal method starts from it.
+        same = all(getattr(old, key) is getattr(form, key) for key in ("lower", "upper", "matrix"))
+        same = same and np.array_equal(old.row_lower, form.row_lower) and np.array_equal(old.row_upper, form.row_upper)
+        self._set(simplex_strategy=_PRIMAL if same else _DUAL)
         if form.width > width:
             new = sparse.csc_array(form.matrix[:height, width:])
             vectors = form.cost[width:], form.lower[width:], form.upper[width:]

@@ -100,3 +100,6 @@ cases:
     agents.genco8.mw: 36.9375
     agents.genco9.mw: 21.875
     agents.genco10.mw: 50
+    # Here the player also climbs the wholesale steps, and HiGHS cannot close the gap to 0.1% in minutes.
+    settings.gap: 0.007
+    settings.regret_tolerance: 0.004
