@@ -6,20 +6,31 @@ from typing import TYPE_CHECKING, Any
 from walras.errors import InputError, NoSolutionError, SolverError, WalrasError
 
 if TYPE_CHECKING:
+    from walras.agents.assets.base import Asset
+    from walras.agents.assets.black_box import BlackBox
     from walras.api import compare, price_curve, run
+    from walras.fields import Horizon, Place, Series
     from walras.markets.model import MarketModel
     from walras.results.folder import load_result
     from walras.results.result import Result
     from walras.scenarios.loading import load_scenario
+    from walras.scenarios.readers.foreign import from_pandapower, from_pypsa
 
 __all__ = [
+    "Asset",
+    "BlackBox",
+    "Horizon",
     "InputError",
     "MarketModel",
     "NoSolutionError",
+    "Place",
     "Result",
+    "Series",
     "SolverError",
     "WalrasError",
     "compare",
+    "from_pandapower",
+    "from_pypsa",
     "load_result",
     "load_scenario",
     "price_curve",
@@ -27,6 +38,13 @@ __all__ = [
 ]
 # Imported at first use, so that the command line starts without the numerical libraries.
 _HOMES = {
+    "Asset": "agents.assets.base",
+    "BlackBox": "agents.assets.black_box",
+    "Horizon": "fields",
+    "Place": "fields",
+    "Series": "fields",
+    "from_pandapower": "scenarios.readers.foreign",
+    "from_pypsa": "scenarios.readers.foreign",
     "MarketModel": "markets.model",
     "Result": "results.result",
     "compare": "api",

@@ -71,7 +71,7 @@ def _progress() -> Iterator["Progress"]:
         if latest.primal > 0 or latest.dual > 0:
             line += f", imbalance {latest.primal:.3g} MW, price residual {latest.dual:.3g}"
         status.update(Text(line))
-        if not console.is_terminal and (number == 1 or number % 25 == 0):
+        if not console.is_terminal and (number == 1 or number % (25 if number < 200 else 200) == 0):
             console.print(Text(line), soft_wrap=True)
 
     with console.status("building the agents") as status:
@@ -79,7 +79,7 @@ def _progress() -> Iterator["Progress"]:
 
 
 def _changes(settings: list[str] | None) -> dict[str, Any]:
-    from walras.scenarios.yaml_file import parse_yaml
+    from walras.scenarios.readers.yaml_file import parse_yaml
 
     changes = {}
     for setting in settings or []:
@@ -98,6 +98,38 @@ def list_studies() -> None:
     for name in studies():
         description, cases = outline(name)
         _show(Text.assemble((name, "bold"), f"\n  {description}\n  cases: {', '.join(cases) or 'none'}"))
+
+
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
+    study: Annotated[str, typer.Option("--from", help="The built-in study to copy.")] = "storage-market-power",
+) -> None:
+    """Copy a built-in study to edit, with a schema for your editor."""
+    from walras.scenarios.starting import copy_study
+
+    with _explained():
+        copy_study(study, folder)
+    _show(Text(f"Edit {folder / 'scenario.yaml'}, then: walras check {folder}, and walras run {folder}"))
+
+
+@app.command()
+def check(
+    scenario: Scenario,
+    case: Annotated[str | None, typer.Option(help="The case to describe. With none, every case is validated.")] = None,
+    changes: Changes = None,
+) -> None:
+    """Validate and describe a scenario, without solving it."""
+    from walras.scenarios.loading import outline
+    from walras.scenarios.starting import describe
+
+    with _explained():
+        model = walras.MarketModel(walras.load_scenario(scenario, case, _changes(changes)))
+        cases = [] if case else outline(scenario)[1]
+        for name in cases:
+            walras.load_scenario(scenario, name, _changes(changes))
+    lines = [*describe(model), *([f"cases: {', '.join(cases)}"] if cases else [])]
+    _show(Text("\n".join(lines)), Text("\nThe scenario is valid.", "bold green"))
 
 
 @app.command()

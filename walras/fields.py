@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+import inspect
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self, TypeAlias, get_args
@@ -18,9 +19,12 @@ from pydantic import (
     Field,
     ModelWrapValidatorHandler,
     PlainValidator,
+    SerializerFunctionWrapHandler,
     ValidationError,
     ValidationInfo,
+    WrapValidator,
     field_validator,
+    model_serializer,
     model_validator,
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
@@ -43,7 +47,11 @@ def about(description: str, unit: str = "", default: Any = ..., **limits: Any) -
 def faults(title: str, found: list[tuple[tuple[int | str, ...], str]]) -> ValidationError:
     """An error that holds several messages, each with the keys that lead to its cause."""
     details = [
-        InitErrorDetails(type=PydanticCustomError("walras", "{text}", {"text": text}), loc=keys, input=None)
+        InitErrorDetails(
+            type=PydanticCustomError("walras", "{text}", {"text": text.replace("Value error, ", "")}),
+            loc=keys,
+            input=None,
+        )
         for keys, text in found
     ]
     return ValidationError.from_exception_data(title, details)
@@ -61,6 +69,12 @@ class Spec(BaseModel):
         revalidate_instances="always",
         defer_build=True,
     )
+
+    @model_serializer(mode="wrap")
+    def _briefly(self, handler: SerializerFunctionWrapHandler) -> Any:
+        """Leaves out keys that are empty by default and still are."""
+        known = {info.alias or name: info.default for name, info in type(self).model_fields.items()}
+        return {key: value for key, value in handler(self).items() if value is not None or known.get(key) is not None}
 
     @model_validator(mode="wrap")
     @classmethod
@@ -86,7 +100,12 @@ def _sentence(error: Mapping[str, Any], keys: list[str]) -> str:
         text = "should be a mapping of keys to values"
     elif kind in ("tuple_type", "list_type"):
         text = "should be a list"
-    text = text.replace("Input should", "should").replace("a valid ", "a ").split(", unable to")[0]
+    text = (
+        text.replace("Input should", "should")
+        .replace("a valid integer", "a whole number")
+        .replace("a valid ", "a ")
+        .split(", unable to")[0]
+    )
     return f"{text}, not {shown(error['input'])}"
 
 
@@ -104,7 +123,13 @@ class Kind(Spec):
     @classmethod
     def __pydantic_init_subclass__(cls, **options: Any) -> None:
         super().__pydantic_init_subclass__(**options)
-        for name in get_args(cls.model_fields["type"].annotation):
+        for name in get_args(cls.model_fields["type"].annotation) if "type" in inspect.get_annotations(cls) else ():
+            if (
+                name in cls.kinds
+                and cls.kinds[name].__module__.startswith("walras.")
+                and cls.kinds[name].__module__ != cls.__module__
+            ):
+                raise InputError(f"the type '{name}' is built in: give {cls.__name__} another")
             cls.kinds[name] = cls
 
     @classmethod
@@ -248,9 +273,16 @@ def require_whole(probabilities: Sequence[float]) -> None:
 class SeriesFile(Spec):
     """A series read from a column of a table."""
 
-    file: str = about("A CSV file, relative to the scenario")
-    column: str = about("The column's title")
+    file: str = about("A CSV or xlsx file, relative to the scenario")
+    column: str = about("The column's title; case and spacing do not count")
     scale: Number = about("Factor on every value", default=1)
+    timezone: Zone | None = about(
+        "Zone of stamps that name none; by default the title's, or the horizon's", default=None
+    )
+    day_first: bool | None = about("Whether 01/02 is in February, where the file does not show it", default=None)
+    decimal: Literal[".", ","] | None = about("The decimal mark, where the file does not show it", default=None)
+    where: dict[str, str] = about("Reads only rows with these values, by column", default={})
+    sheet: str | None = about("The sheet, where several have the column", default=None)
 
 
 TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel"]
@@ -259,8 +291,8 @@ TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel"]
 class Sources(Protocol):
     """Where a scenario's references lead."""
 
-    def series(self, source: SeriesFile, horizon: Horizon) -> Floats: ...
-    def column(self, source: SeriesFile) -> Floats: ...
+    def series(self, source: SeriesFile | pd.Series, horizon: Horizon, whole: bool = False) -> Floats: ...
+    def origin(self, reference: str, keys: tuple[int | str, ...]) -> str: ...
     def tables(self, reference: str, kind: TableKind) -> dict[str, Any]: ...
 
 
@@ -269,6 +301,7 @@ class Context:
     """What is known of a scenario while its later entries are read. Checks wait for what is not known."""
 
     sources: Sources
+    agents: Collection[str] | None = None
     horizon: Horizon | None = None
     seed: int = 0
     #: By `SET.SERIES`. None where the outcomes are at fault.
@@ -287,11 +320,12 @@ def _series(value: Any, info: ValidationInfo) -> Any:
                 f"there is no outcome series '{varying.outcome}'{did_you_mean(varying.outcome, context.outcomes)}"
             )
         return varying
-    if isinstance(value, Mapping | SeriesFile):
-        source = SeriesFile.model_validate(value)
+    timed = isinstance(value, pd.Series) and isinstance(value.index, pd.DatetimeIndex)
+    if timed or isinstance(value, Mapping | SeriesFile):
+        source = value if timed else SeriesFile.model_validate(value)
         if context is None or horizon is None:
             return source
-        value = context.sources.series(source, horizon) * source.scale
+        value = context.sources.series(source, horizon)
     if isinstance(value, str):  # A cell of a table.
         with suppress(ValueError):
             value = float(value)
@@ -348,15 +382,42 @@ def join_place(market: str, node: str) -> str:
     return f"{market}/{node}" if node else market
 
 
-def from_tables(kind: TableKind) -> BeforeValidator:
+def from_tables(kind: TableKind) -> WrapValidator:
     """Lets an entry be given as a built-in name or a path, in place of its content."""
 
-    def resolve(value: Any, info: ValidationInfo) -> Any:
-        return info.context.sources.tables(value, kind) if isinstance(value, str) and info.context else value
+    def resolve(value: Any, handler: Any, info: ValidationInfo) -> Any:
+        if not (isinstance(value, str) and info.context):
+            return handler(value)
+        sources: Sources = info.context.sources
+        try:
+            return handler(sources.tables(value, kind))
+        except ValidationError as error:
+            found = [
+                (sources.origin(value, e["loc"]), ".".join(map(str, counted(e["loc"]))), e["msg"])
+                for e in error.errors()
+            ]
+            raise faults(kind, [((), ": ".join(filter(None, parts))) for parts in found]) from None
 
-    return BeforeValidator(resolve)
+    return WrapValidator(resolve)
 
 
+def counted(keys: tuple[int | str, ...]) -> tuple[int | str, ...]:
+    """With the items of lists counted from 1."""
+    return tuple(key + 1 if isinstance(key, int) else key for key in keys)
+
+
+def _listed_in(what: str) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        known = None if not info.context else info.context.agents if what == "agent" else info.context.nodes
+        if known is not None and name not in known:
+            raise ValueError(f"there is no {what} '{name}'{did_you_mean(name, known)}")
+        return name
+
+    return AfterValidator(check)
+
+
+AgentName: TypeAlias = Annotated[Name, _listed_in("agent")]
+MarketName: TypeAlias = Annotated[Name, _listed_in("market")]
 #: A number, or one number a period.
 Series: TypeAlias = Annotated[
     Any, PlainValidator(_series, json_schema_input_type=float | list[float] | SeriesFile | OutcomeSeries)

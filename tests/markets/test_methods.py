@@ -146,7 +146,7 @@ def test_the_model_is_mesa_and_one_step_is_one_round():
     with pytest.raises(ValueError, match="read-only"):
         message.mw[0] = 0
     result = walras.run(model)
-    second = result.messages.query("round == 2")
+    second = result.messages[result.messages["round"] == 2]
     assert set(zip(second.kind, second.sender, second.receiver, strict=True)) == {
         *(("price", "pool_operator", name) for name in ("coal", "gas")),
         *(("quantity", name, "pool_operator") for name in ("coal", "gas")),

@@ -50,7 +50,11 @@ def test_the_search_sees_only_answers_and_finds_the_step(method):
     result = walras.run(retail(BUYERS | {"c": generator(3, 95)}), method=method)
     assert result.objective == pytest.approx(-240, abs=0.02)
     assert result.certificate.equilibrium and "heuristic" in result.notes[0]
-    assert set(result.messages.query(f"round < {len(result.rounds)}").kind) == {"fixedprice", "price", "quantity"}
+    assert set(result.messages.kind[result.messages["round"] < len(result.rounds)]) == {
+        "fixedprice",
+        "price",
+        "quantity",
+    }
 
 
 @pytest.mark.parametrize("solver", SOLVERS)

@@ -48,7 +48,7 @@ def read(tmp_path):
         ("x: 0.1", "x: high", "markets.grid.lines.1.x: should be a number, not 'high'"),
         ("auction", "feeder, network: ieee96", "markets.pool.network: 'ieee96' is neither built in nor"),
         ("auction", "feeder, network: rts24", "a feeder must be radial"),
-        ("price: 10", "price: 10, price_maker_in: [pol]", "price_maker_in: there is no market 'pol'"),
+        ("price: 10", "price: 10, price_maker_in: [pol]", "price_maker_in.1: there is no market 'pol'"),
         ("format: 1", "format: 2", "line 1: format: this version of Walras reads format 1, not 2"),
         ("format: 1\n", "", "format: this key is required"),
         ("periods: 3", "periods: 0", "horizon.periods: should be greater than or equal to 1"),

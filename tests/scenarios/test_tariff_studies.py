@@ -43,4 +43,7 @@ def test_multi_energy(case):
 @pytest.mark.parametrize(("study", "case"), [("ev-retail", "averse"), ("multi-energy", "small")])
 def test_the_search_never_beats_the_proven_bound(study, case):
     comparison = walras.compare(study, case, ["kkt", "best-response"], solver="highs")
-    assert -comparison.results[case, "kkt"].gap <= comparison.table.above_kkt[1] < 0.1
+    assert comparison.table.above_kkt[1] >= -comparison.results[case, "kkt"].gap
+    search = comparison.results[case, "best-response"]
+    assert search.objective == pytest.approx(search.rounds.objective.min())
+    assert search.objective < search.rounds.objective[0]

@@ -190,12 +190,15 @@ class Participant(mesa.Agent):
             form = problem.stepped(problem.priced(message.price), message.mw, message.penalty, finite(span))
             plan = self._choices = problem.solve_apart(form, self.effort)
         solved(plan, f"agent '{self.name}'")
+        self._keep(plan, message)
+        mw = plan[problem.supply]
+        return Quantity(self.name, message.sender, message.places, mw, problem.own_cost(plan), span, discrete)
+
+    def _keep(self, plan: Solution, message: Price) -> None:
         if message.binding:
             self.plan = plan
         if message.remember:
             self._answers.append(plan.at(plan.x[: plan.layout.width]))
-        mw = plan[problem.supply]
-        return Quantity(self.name, message.sender, message.places, mw, problem.own_cost(plan), span, discrete)
 
 
 def finite(span: Floats) -> Floats:

@@ -10,8 +10,11 @@ import numpy as np
 
 from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
+from walras.agents.assets.black_box import BlackBox
+from walras.agents.assets.cost_curve import CHORDS
 from walras.agents.assets.counter import Counter
 from walras.agents.messages import FixedPrice, Message
+from walras.agents.outsider import Outsider
 from walras.agents.participant import Participant
 from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem
@@ -98,6 +101,7 @@ class Board:
 
         self.tariffs = {name: market for name, market in setup.markets.items() if isinstance(market, Tariff)}
         self._model, self._setup = model, setup
+        self._led = {market for owner in setup.agents.values() for market in owner.price_maker_in}
         self._outcomes = {name: each.realise(name, self.horizon, setup.seed) for name, each in setup.outcomes.items()}
         for name, owner in setup.agents.items():
             self._give(name, owner.assets)
@@ -130,7 +134,10 @@ class Board:
                 owner.risk if owner else None,
             )
             portfolio = Portfolio(name, horizons, outcomes.probabilities)
-            self.agents[name] = Participant(self._model, portfolio, self.horizon, self.solvers, self.effort, *terms)
+            boxed = owner and any(isinstance(asset, BlackBox) for asset in owner.assets.values())
+            self.agents[name] = (Outsider if boxed else Participant)(
+                self._model, portfolio, self.horizon, self.solvers, self.effort, *terms
+            )
         return self.agents[name]
 
     def _give(self, name: str, assets: Mapping[str, Asset]) -> None:
@@ -139,10 +146,18 @@ class Board:
         }
         portfolio = self._agent(name).portfolio
         for key, asset in assets.items():
+            if self._is_anticipated(name, asset) and (linear := asset.linearised()) is not asset:
+                asset, note = linear, f"against a price-maker, quadratic costs became {CHORDS} equal blocks each"
+                self.notes += [note] * (note not in self.notes)
             portfolio.add(key, asset, own_nodes)
+
+    def _is_anticipated(self, name: str, asset: Asset) -> bool:
+        market, owner = split_place(getattr(asset, "at", ""))[0], self._setup.agents.get(name)
+        return market in self._led and not (owner and market in owner.price_maker_in)
 
     def _open(self, name: str, market: Market) -> None:
         places = self.places[name]
+        self.notes += market.notes(name)
         for tenant, assets in market.tenants(name, self.horizon).items():
             self._give(tenant, assets)
         if isinstance(market, Tariff) and market.per_customer:

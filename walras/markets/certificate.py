@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from walras.agents.outsider import Outsider
 from walras.agents.participant import Participant
 from walras.arrays import Floats
 from walras.fields import split_place
@@ -38,13 +39,19 @@ class Certificate:
     physics: dict[str, dict[str, float]]
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
 
     def denied(self, failure: str) -> "Certificate":
         return replace(self, equilibrium=False, failures=[*self.failures, failure])
 
     def __str__(self) -> str:
         lines = ["Certified equilibrium." if self.equilibrium else "No certified equilibrium."]
-        return "\n".join([*lines, *(f"  {each}" for each in self.failures), *(f"  Note: {w}" for w in self.warnings)])
+        lines += [
+            *self.failures,
+            *(f"Note: {w}" for w in self.warnings),
+            *(f"Not checked: {u}" for u in self.unchecked),
+        ]
+        return "\n  ".join(lines)
 
 
 @dataclass(frozen=True)
@@ -119,6 +126,7 @@ def deviation(board: Board, agent: Participant, effort: Effort, at_prices: bool 
 
 def certify(board: Board, books: list[OfferBook], tariffs: TariffBook | None = None) -> Certificate:
     failures, warnings, balance, regret, physics = [], [], {}, {}, {}
+    unchecked = []
     trades, volume = np.zeros((2, *board.prices.shape))
     for agent in board.agents.values():
         for holding in agent.holdings:
@@ -154,9 +162,22 @@ def certify(board: Board, books: list[OfferBook], tariffs: TariffBook | None = N
     if tariffs:
         tariffs.anticipate()
     for name, agent in board.agents.items():
-        regret[name], faults = _ask_again(board, agent)
+        if isinstance(agent, Outsider):
+            regret[name], faults = {"regret": np.inf, "allowed": 0.0}, _ask_outsider(board, agent)
+            unchecked.append(f"agent '{name}' has no program: its regret, limits and own costs are unknown")
+        else:
+            regret[name], faults = _ask_again(board, agent)
         failures += [f"agent '{name}' {fault}" for fault in faults]
-    return Certificate(not failures, balance, regret, board.settings.regret_tolerance, physics, failures, warnings)
+    return Certificate(
+        not failures, balance, regret, board.settings.regret_tolerance, physics, failures, warnings, unchecked
+    )
+
+
+def _ask_outsider(board: Board, agent: Outsider) -> list[str]:
+    strays = agent.strays(board.prices_at(agent.places))
+    if strays.max() <= 1e-3 * (agent.box.max_mw - agent.box.min_mw):
+        return []
+    return [f"answers the final prices {strays.max():.4g} MW away from its schedule, in period {strays.argmax() + 1}"]
 
 
 def _ask_again(board: Board, agent: Participant) -> tuple[dict[str, float], list[str]]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import mesa
 
+from walras.agents.outsider import Outsider
 from walras.agents.participant import StuckError
 from walras.errors import InputError, NoSolutionError, SolverError
 from walras.fields import split_place
@@ -39,6 +40,17 @@ class MarketModel(mesa.Model):
                 f"the method kkt solves for one price-maker, but there are {len(makers)} "
                 f"({', '.join(maker.name for maker in makers)}). Use --method best-response, where they take turns"
             )
+        for agent in self.board.agents.values():
+            if isinstance(agent, Outsider):
+                alone = (
+                    agent.networks or self.board.leads(agent) or self.structure.home(agent).makers or self.board.tariffs
+                )
+                if self.settings.method == "kkt" or alone or len(self.structure.makers) > 1:
+                    raise InputError(
+                        f"agents.{agent.name}: a black box has no program. It can only take prices, "
+                        "under admm or best-response, in a market with no price-maker and a scenario with at most one"
+                    )
+                self.settings = self.board.settings = self.settings.overridden({"polish": False})
         self.books: list[OfferBook] = []
         self.tariffs = TariffBook(self.board) if self.board.tariffs else None
         self.history: list[Round] = []

@@ -40,6 +40,8 @@ class OfferBook:
                     f"'{group.makers[0].name}', because optimality conditions describe continuous problems only. "
                     "Drop them, or give the unit to the market's operator"
                 )
+            if len(agent.program.total_cost().rows):
+                raise InputError(f"agents.{agent.name}: a price-maker can anticipate only linear costs: give it blocks")
             offers.append(board.ask(Call(self.operator, agent.name, places_in(agent, group.markets)), Offer))
         self.problem = Problem(
             [offer.program for offer in offers],

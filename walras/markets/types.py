@@ -8,11 +8,12 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.agents.assets.base import Asset
-from walras.agents.assets.generator import Generator
+from walras.agents.assets.cost_curve import CostCurve
 from walras.agents.assets.interruptible_load import InterruptibleLoad
 from walras.agents.assets.load import Load
 from walras.arrays import Floats
 from walras.fields import (
+    AgentName,
     Count,
     Horizon,
     Kind,
@@ -29,7 +30,7 @@ from walras.fields import (
 )
 from walras.networks.base import Network
 from walras.networks.feeder import Feeder
-from walras.networks.grid import Grid, Line
+from walras.networks.grid import Costs, Grid, Line, Point, Unit
 from walras.networks.radial import Tree
 from walras.networks.transmission import Transmission
 
@@ -44,6 +45,10 @@ class Market(Kind):
     def tenants(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
         """The assets that come with the market's network, by owner."""
         return {}
+
+    def notes(self, name: str) -> list[str]:
+        """What a result should say about how the market was read."""
+        return []
 
 
 class Fixed(Market):
@@ -62,7 +67,7 @@ class Tariff(Market):
     """Its operator sets the price of each period, and takes the other side of every trade."""
 
     type: Literal["tariff"] = "tariff"
-    operator: Name = about("The agent that sets the prices")
+    operator: AgentName = about("The agent that sets the prices")
     price_min: Series = about("Lowest price", "per MWh", 0.0)
     price_max: Series = about("Highest price", "per MWh")
     per_customer: bool = about("Whether each customer gets prices of its own, at a node of its name", default=False)
@@ -78,7 +83,7 @@ class Tariff(Market):
 
 
 class Cleared(Market):
-    operator: Name | None = about("The agent that clears it; by default a new one, MARKET_operator", default=None)
+    operator: AgentName | None = about("The agent that clears it; by default a new one, MARKET_operator", default=None)
     price_cap: Series | None = about("Price of unlimited backstop supply at every node", "per MWh", None)
     price_floor: Series | None = about("Price of an unlimited sink at every node", "per MWh", None)
 
@@ -99,7 +104,7 @@ class Auction(Cleared):
 
 class Networked(Cleared):
     load_scale: NonNegativeSeries = about("Factor on the network's own loads", default=1.0)
-    load_owner: Name | None = about("The agent that those loads belong to; by default MARKET_loads", default=None)
+    load_owner: AgentName | None = about("The agent that those loads belong to; by default MARKET_loads", default=None)
     interruption_price: Series | None = about("Lets those loads be cut, at this cost", "per MWh", None)
 
     def loads(self) -> dict[str, float]:
@@ -161,12 +166,24 @@ class Electric(Networked):
     def loads(self) -> dict[str, float]:
         return {bus.name: bus.load_mw * self.copies for bus in self.grid.buses}
 
+    def units(self) -> list[Unit]:
+        return list(self.grid.generators) if self.generators else []
+
+    def notes(self, name: str) -> list[str]:
+        return [f"the network of '{name}' leaves out {what}" for what in self.grid.left_out]
+
     def suppliers(self, name: str) -> dict[str, Asset]:
         units: dict[str, Asset] = {}
-        for unit in self.grid.generators if self.generators else ():
-            ramp = None if unit.ramp_mw_per_h is None else unit.ramp_mw_per_h * self.copies
-            place = join_place(name, unit.bus)
-            units[unit.name] = Generator(at=place, mw=unit.mw * self.copies, price=unit.price, ramp_mw_per_h=ramp)
+        for unit in self.units():
+            if unit.price is None and not unit.points:
+                raise ValueError(f"generator {unit.name} has no cost: add one, or set `generators: false`")
+            terms, copies = {key: getattr(unit, key) for key in (*Costs.model_fields, "ramp_mw_per_h")}, self.copies
+            terms |= {
+                key: terms[key] and terms[key] * copies for key in ("mw", "least_mw", "hourly_cost", "ramp_mw_per_h")
+            }
+            terms["points"] = tuple(Point(mw=each.mw * copies, cost=each.cost * copies) for each in unit.points)
+            terms["quadratic"] /= copies
+            units[unit.name] = CostCurve.model_construct(at=join_place(name, unit.bus), **terms)
         return units
 
 
@@ -184,11 +201,20 @@ class Nodal(Electric):
         if flat := [line for line in self.grid.lines if not line.x]:
             raise ValueError(f"line {flat[0].start}-{flat[0].end} has x = 0, but a DC power flow needs a reactance")
         self.line_limits()
+        self.suppliers("network")
         return self
 
     @property
     def grid(self) -> Grid:
         return self.network or Grid.of_lines(self.lines)
+
+    def tenants(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
+        tenants = super().tenants(name, horizon)
+        for bus in self.grid.buses:
+            if bus.shunt_mw:
+                shunt = Load.model_construct(at=join_place(name, bus.name), mw=bus.shunt_mw)
+                tenants.setdefault(self.load_owner or f"{name}_loads", {})[f"{name} shunt {bus.name}"] = shunt
+        return tenants
 
     def build(self, horizon: Horizon) -> Network:
         return Transmission(self.grid, horizon.periods, self.line_limits())
@@ -208,6 +234,7 @@ class FeederMarket(Electric):
     def _radial(self) -> Self:
         Tree(self.network)
         self.line_limits()
+        self.suppliers("network")
         if (crossed := np.flatnonzero(np.greater(*self._band())[1:])).size:
             raise ValueError(f"min_pu is above max_pu at bus {self.nodes[crossed[0] + 1]}")
         return self
@@ -219,6 +246,11 @@ class FeederMarket(Electric):
     @property
     def copies(self) -> int:
         return self.parallel
+
+    def units(self) -> list[Unit]:
+        """One at the root stands for the grid above, and a feeder is supplied by a link instead."""
+        root = self.network.buses[0].name
+        return [unit for unit in super().units() if unit.bus != root]
 
     def _band(self) -> Floats:
         return np.array([(self.min_pu or bus.min_pu, self.max_pu or bus.max_pu) for bus in self.network.buses]).T

@@ -30,7 +30,7 @@ class Feeder(Network):
         self.tree, self.load, self.limits, self.band, self.root_pu = tree, load, limits[:, None], band.copy(), root_pu
         self.names = names = edge_names(tree.ends)
         program, buses, lines = self.program, (len(self.nodes), self.periods), (len(names), self.periods)
-        self.band[:, 0] = root_pu
+        self.band[0], self.band[:, 0] = np.maximum(self.band[0], 0.1), root_pu
         lowest, highest = _PERCENT * self.band[:, :, None] ** 2
         self.size = size = np.abs(tree.impedance)
         resistive, reactive = (
@@ -49,7 +49,8 @@ class Feeder(Network):
             ),
             program.require(
                 "reactive balance",
-                self._arriving(self.reactive, reactive * heating)[1:] == load.imag[1:],
+                (self._arriving(self.reactive, reactive * heating) - tree.shunt.imag / _PERCENT * voltage)[1:]
+                == load.imag[1:],
                 labels=self.nodes[1:],
             ),
         ]
@@ -58,7 +59,7 @@ class Feeder(Network):
         self.reverse = program.require(
             "reverse line flow", self.returning >= -self.limits[self.limited], labels=[names[k] for k in self.limited]
         )
-        self.delivery = self._arriving(active, self.loss)
+        self.delivery = self._arriving(active, self.loss) - tree.shunt.real / _PERCENT * voltage
         program.bulk, self._cuts = True, 0
         self._cut(np.ones(lines, bool), np.asarray(tree.feeds @ load) / root_pu**2)
 

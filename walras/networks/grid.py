@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Literal, Self
 
 import networkx as nx
+import numpy as np
 from pydantic import model_validator
 
 from walras.errors import did_you_mean
@@ -19,7 +20,9 @@ class Bus(Spec):
     name: Name = about("Its number or name")
     load_mw: Number = about("Active load", "MW", 0)
     load_mvar: Number = about("Reactive load", "Mvar", 0)
-    min_pu: Positive = about("Lowest voltage, in a feeder", "p.u.", 0.9)
+    shunt_mw: Number = about("Drawn by a shunt at 1 p.u.; not scaled with the loads", "MW", 0)
+    shunt_mvar: Number = about("Supplied by a shunt at 1 p.u.", "Mvar", 0)
+    min_pu: NonNegative = about("Lowest voltage, in a feeder", "p.u.", 0.9)
     max_pu: Positive = about("Highest voltage, in a feeder", "p.u.", 1.1)
 
 
@@ -29,8 +32,13 @@ class Line(Spec):
     start: Name = about("The bus at one end", alias="from")
     end: Name = about("The bus at the other", alias="to")
     x: Number = about("Reactance", "p.u. or ohm")
-    r: NonNegative = about("Resistance, in a feeder", "p.u. or ohm", 0)
+    r: Number = about("Resistance, in a feeder", "p.u. or ohm", 0)
     mw: NonNegative | None = about("Limit on active flow; none by default", "MW", None)
+    b: Number = about("Charging susceptance, in a feeder", "p.u. or siemens", 0)
+    tap: Positive = about("A transformer's ratio, in a nodal market", default=1)
+    shift_degrees: Number = about("A transformer's phase shift, in a nodal market", "°", 0)
+    min_degrees: Number | None = about("Least angle from `from` to `to`, in a nodal market", "°", None)
+    max_degrees: Number | None = about("Largest such angle", "°", None)
 
     @model_validator(mode="after")
     def _two_ends(self) -> Self:
@@ -39,13 +47,40 @@ class Line(Spec):
         return self
 
 
-class Unit(Spec):
+class Point(Spec):
+    """A point of a piecewise-linear cost."""
+
+    mw: Number = about("Output", "MW")
+    cost: Number = about("Cost at that output", "per h")
+
+
+class Costs(Spec):
+    mw: Number | None = about("Largest output; null for no limit", "MW")
+    least_mw: Number | None = about("Least output, which may be negative; null for no limit", "MW", 0)
+    price: Number | None = about("Linear cost", "per MWh", None)
+    quadratic: NonNegative = about("Quadratic cost", "per MW² and h", 0)
+    hourly_cost: Number = about("Constant cost", "per h", 0)
+    points: tuple[Point, ...] = about("A convex piecewise-linear cost, in place of those three", default=())
+
+    @model_validator(mode="after")
+    def _convex(self) -> Self:
+        if self.mw is not None and self.least_mw is not None and self.least_mw > self.mw:
+            raise ValueError(f"least_mw is {self.least_mw:g}, above mw of {self.mw:g}")
+        if self.points:
+            mw, cost = np.diff([(point.mw, point.cost) for point in self.points], axis=0).T
+            if self.price is not None or self.quadratic or self.hourly_cost:
+                raise ValueError("points take the place of price, quadratic and hourly_cost")
+            # Published points are rounded, which can bend a straight line a little the wrong way.
+            if not len(mw) or (mw <= 0).any() or (np.diff(cost / mw) < -1e-3 * np.abs(cost / mw).max()).any():
+                raise ValueError("its points must be two or more, rise in mw, and give a convex cost")
+        return self
+
+
+class Unit(Costs):
     """A generator that comes with a network, and becomes a price-taking agent."""
 
     name: Name = about("The agent's name")
     bus: Name = about("Where it is")
-    mw: NonNegative = about("Capacity", "MW")
-    price: Number = about("Offer", "per MWh")
     ramp_mw_per_h: NonNegative | None = about("Largest change of output", "MW/h", None)
 
 
@@ -53,6 +88,7 @@ class Grid(Spec):
     """An electricity network. Its first bus is a feeder's root."""
 
     source: str = about("Where the data come from", default="")
+    left_out: tuple[str, ...] = about("What the source had that was not carried over", default=())
     impedances: Literal["pu", "ohm"] = about("Unit of the lines' `r` and `x`", default="pu")
     base_mva: Positive = about("Base of impedances in p.u.", "MVA", 100)
     base_kv: Positive | None = about("Line-to-line voltage, for impedances in ohms", "kV", None)

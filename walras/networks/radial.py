@@ -41,6 +41,16 @@ class Tree:
         self.parent, self.child = incidence_of(grid.nodes, self.ends)
         self.impedance = np.array([complex(line.r, line.x) for line in grid.lines])[:, None]
         self.impedance = self.impedance / (grid.impedance_base * parallel)
+        if odd := [line for line in grid.lines if line.tap != 1 or line.r < 0]:
+            raise ValueError(
+                f"line {odd[0].start}-{odd[0].end} has a tap or a negative resistance, which a feeder cannot have"
+            )
+        #: What each bus's shunt and its lines' charging draw at 1 p.u., in MVA.
+        charging = np.array([line.b for line in grid.lines]) * grid.impedance_base / 2
+        supplied = np.bincount(np.append(self.parent, self.child), np.tile(charging, 2), len(grid.nodes))
+        self.shunt = (
+            parallel * (np.array([complex(b.shunt_mw, -b.shunt_mvar) for b in grid.buses]) - 1j * supplied)[:, None]
+        )
         lines = np.concatenate([np.array(paths[node], np.int64) for node in grid.nodes])
         buses = np.repeat(np.arange(len(grid.nodes)), [len(paths[node]) for node in grid.nodes])
         #: Lines by buses: 1 where the line feeds the bus.
@@ -50,7 +60,7 @@ class Tree:
         """Backward-forward sweeps on complex voltages. None if they do not settle: the voltage collapses."""
         voltage = np.full(demand.shape, root_pu, complex)
         for _ in range(500):
-            current = self.feeds @ np.conj(demand / voltage)
+            current = self.feeds @ np.conj((demand + self.shunt * np.abs(voltage) ** 2) / voltage)
             voltage, before = root_pu - self.feeds.T @ (self.impedance * current), voltage
             if np.abs(voltage - before).max() < 1e-11:
                 loss = self.impedance.real * np.abs(current) ** 2

@@ -17,14 +17,23 @@ class Transmission(Network):
         ends = [(line.start, line.end) for line in grid.lines]
         self.grid, self.names, self.limits = grid, edge_names(ends), limits[:, None]
         self.start, self.end = incidence_of(self.nodes, ends)
-        self.reactance = np.array([line.x for line in grid.lines])
-        self.flow = self.program.variable(
-            "line flow", (len(ends), periods), lower=-self.limits, upper=self.limits, labels=self.names
+        # A line's angle, in radians, is reactance x flow + shift.
+        self.reactance = np.array([line.x * line.tap for line in grid.lines]) / grid.impedance_base
+        self.shift = np.radians([line.shift_degrees for line in grid.lines])
+        angles = np.radians(
+            np.array([(line.min_degrees, line.max_degrees) for line in grid.lines], float).reshape(-1, 2)
         )
-        drops = sparse.csr_array(_cycles(grid) * self.reactance)
-        if drops.shape[0]:
-            scaled = sparse.diags_array(1 / abs(drops).max(axis=1).toarray()) @ drops
-            self.program.require("angles around a loop", scaled @ self.flow == 0)
+        least, most = np.sort(
+            (np.where(np.isnan(angles), [-np.inf, np.inf], angles).T - self.shift) / self.reactance, axis=0
+        )
+        lower, upper = np.maximum(-limits, least)[:, None], np.minimum(limits, most)[:, None]
+        self.flow = self.program.variable(
+            "line flow", (len(ends), periods), lower=lower, upper=upper, labels=self.names
+        )
+        if (loops := _cycles(grid)).shape[0]:
+            scaled = sparse.diags_array(1 / abs(loops * self.reactance).max(axis=1).toarray()) @ loops
+            drops = sparse.csr_array(scaled * self.reactance) @ self.flow
+            self.program.require("angles around a loop", drops == -(scaled @ self.shift)[:, None])
         self.delivery = self.flow.scatter(self.end, len(self.nodes)) - self.flow.scatter(self.start, len(self.nodes))
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
@@ -41,7 +50,9 @@ class Transmission(Network):
         others = np.setdiff1d(np.arange(count), slacks)
         incidence = sparse.csc_array(entries, shape=(len(lines), count))[:, others]
         admittance = sparse.diags_array(1 / self.reactance) @ incidence
-        flow = admittance @ splu(sparse.csc_array(incidence.T @ admittance)).solve(injections[others])
+        pushed = (self.shift / self.reactance)[:, None]
+        angles = splu(sparse.csc_array(incidence.T @ admittance)).solve(injections[others] + incidence.T @ pushed)
+        flow = admittance @ angles - pushed
         tolerance = 1e-3 * np.abs(flow).max() + 1e-6
         faults = worst(
             np.abs(flow) - self.limits, self.names, tolerance, "line {name} is {amount:.4g} MW over its limit"

@@ -43,7 +43,7 @@ class PairSearch:
             return root
         if root.x is not None:
             self._descend(followed := self._follow(root.x))
-            if len(form.pairs) > _THOROUGH and not self._closes(root.bound):
+            if not self._closes(root.bound):
                 self._lean(root.x, followed)
         bound = root.bound
         if self.best.status == "infeasible":

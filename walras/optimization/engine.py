@@ -12,6 +12,7 @@ from walras.optimization.backends import Backend
 from walras.optimization.backends.gurobi import Gurobi, GurobiRefusedError, Licence
 from walras.optimization.backends.highs import Highs
 from walras.optimization.backends.piqp import Piqp
+from walras.optimization.backends.tangents import Tangents
 from walras.optimization.complementarity import PairSearch
 from walras.optimization.form import Answer, Effort, Form
 from walras.optimization.lazy import WorkingRows
@@ -98,5 +99,5 @@ class Engine:
 
 def _open(discrete: bool, quadratic: bool) -> Backend:
     if discrete and quadratic:
-        raise SolverError("HiGHS cannot solve a problem with both integers and quadratic costs")
+        return Tangents()
     return Piqp() if quadratic else Highs()

@@ -102,7 +102,7 @@ def _agents(model: MarketModel) -> pd.DataFrame:
         solver = "+".join(sorted(agent.engine.used)) or "none"
         rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
         rows[-1] |= {"regret": regret, "solver": solver}
-    columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "regret", "solver"]
+    columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "risk_premium", "regret", "solver"]
     return pd.DataFrame(rows, columns=columns).set_index("agent")
 
 

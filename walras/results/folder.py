@@ -14,8 +14,8 @@ import pandas as pd
 from walras.errors import InputError
 from walras.markets.certificate import Certificate
 from walras.results.result import TABLES, Result
-from walras.scenarios.yaml_file import read_yaml, to_yaml
-from walras.tables import read_text
+from walras.scenarios.readers.text import read_text
+from walras.scenarios.readers.yaml_file import read_yaml, to_yaml
 
 FORMAT = 1
 _FACTS = (

@@ -49,6 +49,10 @@ class Result:
     rounds: pd.DataFrame
     messages: pd.DataFrame
 
+    @property
+    def seed(self) -> int:
+        return int(self.scenario["seed"])
+
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Writes the result folder. An earlier result there is replaced; anything else is left alone."""
         from walras.results.folder import save

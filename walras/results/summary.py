@@ -69,7 +69,7 @@ def summary(result: Result) -> Group:
         ]
         parts.append(Text(f"Market power: {'; '.join(changes)}; welfare falls by {_cell(power['welfare_lost'])}"))
     for name, found in result.risk.items():
-        if "risk" in result.scenario["agents"][name]:
+        if result.scenario["agents"][name].get("risk"):
             figures = (_cell(found[key]) for key in ("mean_profit", "deviation", "cvar"))
             parts.append(Text("Profit of {}: mean {}, standard deviation {}, CVaR {}".format(name, *figures)))
     for name, found in result.igdt.items():
@@ -82,6 +82,7 @@ def summary(result: Result) -> Group:
         elif "flow_share" in errors:
             parts.append(Text(f"Weymouth check of {market}: flows within {errors['flow_share']:.2%}"))
     parts += [Text(f"Note: {note}", style="yellow") for note in (*result.notes, *_some(certificate.warnings))]
+    parts += [Text(f"Not checked: {what}", style="yellow") for what in _some(certificate.unchecked)]
     if certificate.equilibrium:
         tolerance = f"{100 * certificate.regret_tolerance:g}%"
         parts.append(

@@ -4,7 +4,7 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from walras.errors import InputError, did_you_mean
-from walras.scenarios.yaml_file import Keys
+from walras.scenarios.readers.yaml_file import Keys
 
 
 def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[Keys]]:

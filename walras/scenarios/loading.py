@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 from pydantic import ValidationError
 
 from walras.errors import InputError, did_you_mean
-from walras.fields import Context
+from walras.fields import Context, counted
 from walras.scenarios.changes import changed
+from walras.scenarios.readers.yaml_file import Document, Keys, read_yaml
 from walras.scenarios.schema import Scenario
 from walras.scenarios.sources import Files
-from walras.scenarios.yaml_file import Document, Keys, read_yaml
 
 STUDIES = Path(__file__).parent / "studies"
 Source: TypeAlias = str | os.PathLike[str] | Mapping[str, Any] | Scenario
@@ -31,7 +31,7 @@ def _open(source: Source) -> tuple[Document, Path, str]:
         return Document("scenario", dict(source), {}), Path(), "scenario"
     path = Path(source)
     path = path / "scenario.yaml" if path.is_dir() else path
-    if not path.exists() and str(source) in studies():
+    if not path.is_file() and str(source) in studies():
         path = STUDIES / str(source) / "scenario.yaml"
     if not path.exists():
         raise InputError(f"'{path}' is neither a file nor a built-in study{did_you_mean(source, studies())}")
@@ -83,18 +83,25 @@ def load_scenario(source: Source, case: str | None = None, changes: Mapping[str,
             raise InputError(f"{origin}: {path}: {error}") from None
         origins |= dict.fromkeys(keys, origin)
     try:
-        return Scenario.model_validate(data | ({"case": case} if case else {}), context=Context(Files(folder)))
+        return Scenario.model_validate(
+            data | ({"case": case} if case else {}), context=Context(Files(folder), _names(data.get("agents")))
+        )
     except ValidationError as error:
         lines = []
         for each in error.errors():
             keys_ = tuple(key for key in each["loc"] if key != "[key]")
             origin = next((origins[keys_[:n]] for n in range(len(keys_), 0, -1) if keys_[:n] in origins), "")
-            path = ".".join(str(key + 1) if isinstance(key, int) else key for key in keys_)
-            lines.append(f"{origin or document.where(keys_)}: {path}: {each['msg']}")
+            path = ".".join(map(str, counted(keys_)))
+            lines.append(f"{origin or document.where(keys_)}: {path}: {each['msg'].removeprefix('Value error, ')}")
         more = [f"... and {len(lines) - _MOST_FAULTS} more"] if len(lines) > _MOST_FAULTS else []
         raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from None
 
 
+def _names(agents: Any) -> Any:
+    return dict.fromkeys(map(str, agents)) if isinstance(agents, Mapping) else {} if agents is None else None
+
+
 def as_data(scenario: Scenario) -> dict[str, Any]:
     """The scenario as plain data that needs no other file."""
-    return scenario.model_dump(mode="json", by_alias=True, exclude_none=True)
+    data: dict[str, Any] = scenario.model_dump(mode="json", by_alias=True)
+    return data

@@ -34,7 +34,7 @@ def _kind(annotation: Any, metadata: list[Any]) -> str:
     if parts:
         return " or ".join(_kind(part, metadata) for part in parts)
     if annotation is Any:
-        return "list or file"
+        return "see its meaning"
     if annotation in _WORDS:
         limits = [each for mark in metadata for each in getattr(mark, "metadata", [mark])]
         bounds = [f"{sign} {getattr(b, key):,}" for key, sign in _BOUNDS.items() for b in limits if hasattr(b, key)]

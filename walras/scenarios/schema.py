@@ -15,8 +15,21 @@ from pydantic import (
 )
 
 from walras.agents.assets.base import Asset
+from walras.agents.assets.black_box import BlackBox
 from walras.errors import did_you_mean
-from walras.fields import OWN, Horizon, Name, NonNegative, Seed, Spec, about, check_name, faults, outcomes_in
+from walras.fields import (
+    OWN,
+    Horizon,
+    MarketName,
+    Name,
+    NonNegative,
+    Seed,
+    Spec,
+    about,
+    check_name,
+    faults,
+    outcomes_in,
+)
 from walras.markets import piped  # noqa: F401 - registers its market types
 from walras.markets.settings import Settings
 from walras.markets.types import Cleared, Market, Tariff
@@ -25,6 +38,8 @@ from walras.uncertainty.risk import Risk
 
 FORMAT = 1
 MAX_AGENTS = 1_000_000
+#: Periods, times assets and nodes.
+MAX_SIZE = 100_000_000
 
 
 def _market(data: Any, info: ValidationInfo) -> Any:
@@ -45,7 +60,7 @@ class Agent(Spec):
     """A bundle of assets with one objective. An agent with one asset may give that asset's keys directly."""
 
     assets: dict[Name, SerializeAsAny[Annotated[Asset, PlainValidator(_asset)]]] = about("Its assets, by name")
-    price_maker_in: tuple[Name, ...] = about("Markets whose clearing it anticipates", default=())
+    price_maker_in: tuple[MarketName, ...] = about("Markets whose clearing it anticipates", default=())
     igdt: Igdt | None = about("An information-gap attitude to its renewables", default=None)
     risk: Risk | None = about("An aversion to its worst outcomes", default=None)
     buses: tuple[Name, ...] = about("Private places, `own/NAME`, that must balance in every outcome", default=())
@@ -161,16 +176,15 @@ class Scenario(Spec):
     def _references(self) -> Self:
         found: list[tuple[tuple[int | str, ...], str]] = []
         operators = set()
+        parts = sum(len(a.assets) for a in self.agents.values()) + sum(len(m.nodes) for m in self.markets.values())
+        if parts * self.horizon.periods > MAX_SIZE:
+            cause = f"with {parts:,} assets and nodes, the limit of {MAX_SIZE:,} on periods times those is passed"
+            raise faults("Scenario", [(("horizon", "periods"), cause)])
         if OWN in self.markets:
             found.append((("markets", OWN), "this name is kept for agents' own buses"))
         for name, market in self.markets.items():
             named = {key: getattr(market, key, None) for key in ("operator", "load_owner")}
             operators |= set(named.values())
-            for key, agent in named.items():
-                if agent is not None and agent not in self.agents:
-                    found.append(
-                        (("markets", name, key), f"there is no agent '{agent}'{did_you_mean(agent, self.agents)}")
-                    )
             made = set(market.tenants(name, self.horizon)) - {named["load_owner"]}
             made |= {f"{name}_operator"} if isinstance(market, Cleared) and not market.operator else set()
             for agent in made.intersection(self.agents):
@@ -186,6 +200,8 @@ class Scenario(Spec):
                         f"it uses the outcomes of both '{used[0]}' and '{used[1]}': join them in one set",
                     )
                 )
+            if len(owner.assets) > 1 and any(isinstance(asset, BlackBox) for asset in owner.assets.values()):
+                found.append((("agents", name), "a black box is a whole agent, and can have no other asset"))
             if owner.risk and not used:
                 found.append((("agents", name, "risk"), "none of its series varies by outcome, so it runs no risk"))
             if owner.igdt and not any(asset.is_uncertain for asset in owner.assets.values()):
@@ -199,10 +215,8 @@ class Scenario(Spec):
     def _leading_faults(self, name: str, agent: Agent) -> list[str]:
         found = []
         for led in agent.price_maker_in:
-            market = self.markets.get(led)
-            if market is None:
-                found.append(f"there is no market '{led}'{did_you_mean(led, self.markets)}")
-            elif not isinstance(market, Cleared):
+            market = self.markets[led]
+            if not isinstance(market, Cleared):
                 found.append(f"'{led}' is a {market.type} market, whose price no quantity moves")
             elif market.operator == name:
                 found.append(f"it operates '{led}', where prices are its marginal costs")

@@ -1,17 +1,31 @@
 """Follows a scenario's references to files and built-in data."""
 
+import re
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
 from walras.fields import Horizon, SeriesFile, TableKind
-from walras.scenarios.yaml_file import read_yaml
-from walras.tables import plain, read_table
+from walras.scenarios.readers.matpower import read_matpower
+from walras.scenarios.readers.numbers import Numbers
+from walras.scenarios.readers.series import from_pandas, read_series
+from walras.scenarios.readers.tables import Cell, Table, as_text, plain, read_table
+from walras.scenarios.readers.yaml_file import read_yaml
 
 _BUILT_IN = Path(__file__).parent / "data"
+#: The tables that a folder of each kind may hold, each with a title by which its row of titles is found.
+_TABLES = {
+    "grid": {"buses": "name", "lines": "from", "generators": "name"},
+    "heat": {"nodes": "name", "pipes": "from"},
+    "gas": {"nodes": "name", "pipes": "from", "wells": "name"},
+    "travel": {"hours": "hour", "distances": "from_miles"},
+}
+_REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
+_NAMES = {"name", "from", "to", "bus", "node"}
 
 
 class Files:
@@ -19,32 +33,69 @@ class Files:
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self._series: dict[tuple[str, bool], Floats] = {}
+        self._read: dict[tuple[str, str], Table] = {}
 
-    def series(self, source: SeriesFile, horizon: Horizon) -> Floats:
-        return self.column(source)
+    def _path(self, reference: str) -> Path:
+        if "\0" in reference or len(reference) > 1000:
+            raise InputError("this cannot be the name of a file")
+        return self.folder / reference.replace("\\", "/")
 
-    def column(self, source: SeriesFile) -> Floats:
-        table = read_table(self.folder / source.file)
-        column, values = table.column(source.column), []
-        for line, cells in table.rows:
-            try:
-                values.append(float(cells[column]))
-            except ValueError:
-                raise InputError(f"{table.path}, line {line}: '{cells[column]}' is not a number") from None
-        return np.array(values)
+    def series(self, source: SeriesFile | pd.Series, horizon: Horizon, whole: bool = False) -> Floats:
+        if isinstance(source, pd.Series):
+            return from_pandas(source, horizon)
+        key = source.model_dump_json(exclude={"scale"}), whole
+        if key not in self._series:
+            table = read_table(self._path(source.file), [source.column], source.sheet)
+            self._series[key] = read_series(table, source, horizon, whole)
+        return self._series[key] * source.scale
 
     def tables(self, reference: str, kind: TableKind) -> dict[str, Any]:
-        """Each CSV file of a folder is a list under its own name, and `about.yaml` holds the other keys."""
+        """A MATPOWER file, or a folder with a table for each list and `about.yaml` for the other keys."""
         known = sorted(path.name for path in (_BUILT_IN / kind).iterdir())
-        folder = _BUILT_IN / kind / reference if reference in known else self.folder / reference
+        folder = _BUILT_IN / kind / reference if reference in known else self._path(reference)
+        if kind == "grid" and folder.suffix.lower() == ".m":
+            return read_matpower(folder)
         if not folder.is_dir():
-            raise InputError(f"'{reference}' is neither built in nor a folder{did_you_mean(reference, known)}")
+            other = "a MATPOWER .m file or a folder" if kind == "grid" else "a folder"
+            raise InputError(f"'{reference}' is neither built in nor {other}{did_you_mean(reference, known)}")
         about = folder / "about.yaml"
         data = (read_yaml(about).data or {}) if about.exists() else {}
         if not isinstance(data, dict):
             raise InputError(f"{about}: should be a mapping of keys to values")
-        for path in sorted(folder.glob("*.csv")):
-            table = read_table(path)
-            keys = [plain(title).replace(" ", "_") for title in table.titles]
-            data[path.stem] = [{k: cell for k, cell in zip(keys, row, strict=False) if cell} for _, row in table.rows]
+        decimal = data.pop("decimal", None)
+        for path in sorted(path for path in folder.iterdir() if path.suffix.lower() in (".csv", ".xlsx")):
+            if (name := path.stem.lower()) in data:
+                raise InputError(f"{folder} has its {name} twice")
+            if name in _TABLES[kind]:
+                self._read[reference, name] = table = read_table(path, [_TABLES[kind][name]])
+                data[name] = _records(table, decimal if decimal in (".", ",") else None)
+            elif name[0].isalpha() and (meant := get_close_matches(name, _TABLES[kind], 1, 0.85)):
+                raise InputError(f"{path}: no such table is read; did you mean '{meant[0]}{path.suffix}'?")
         return data
+
+    def origin(self, reference: str, keys: tuple[int | str, ...]) -> str:
+        """The file and row that an entry of some tables came from."""
+        if len(keys) > 1 and isinstance(keys[1], int) and (table := self._read.get((reference, str(keys[0])))):
+            return f"{table.path}, row {table.rows[keys[1]][0]}"
+        return reference
+
+
+def _name(cell: Cell) -> str:
+    """Bus 1 is still bus 1 when a data frame has saved it as 1.0."""
+    return re.sub(r"^(\d+)\.0+$", r"\1", as_text(cell))
+
+
+def _records(table: Table, decimal: str | None) -> list[dict[str, Any]]:
+    if not table.rows:
+        raise InputError(f"{table.path}: it has titles, but no rows")
+    records: list[dict[str, Any]] = [{} for _ in table.rows]
+    for column, title in enumerate(table.titles):
+        key = plain(title).replace(" ", "_")
+        if key in _REMARKS:
+            continue
+        numbers = None if key in _NAMES else Numbers(table, table.column(title) if title else column, decimal)
+        for record, (row, cells) in zip(records, table.rows, strict=True):
+            if (cell := cells[table.column(title) if numbers is None else column]) != "":
+                record[key] = numbers.read(row, cell) if numbers and numbers.is_number(cell) else _name(cell)
+    return records

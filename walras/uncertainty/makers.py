@@ -104,9 +104,7 @@ class Arima(Maker):
     ma: tuple[Number, ...] = about("Moving-average coefficients", default=())
     differences: int = about("Order of integration", default=0, ge=0, le=2)
     sigma: NonNegative = about("Standard deviation of the shocks")
-    history: Any = about(
-        "A list or `{file, column}` at the horizon's step and time of day; needs statsmodels", default=None
-    )
+    history: Any = about("A list or `{file, column}` that starts at the horizon's time of day", default=None)
     order: tuple[int, int, int] = about("p, d and q of the fit", default=(2, 0, 1))
     lowest: Number | None = about("Values are cut off below this", default=None)
     highest: Number | None = about("And above this", default=None)
@@ -123,7 +121,7 @@ class Arima(Maker):
         history = data["history"]
         if isinstance(history, Mapping):
             source = SeriesFile.model_validate(history)
-            history = info.context.sources.column(source) * source.scale
+            history = info.context.sources.series(source, info.context.horizon, whole=True)
         fitted = fit(history, data.get("order", (2, 0, 1)), info.context.horizon.periods_in(24))
         return {**data, **fitted, "history": None}
 

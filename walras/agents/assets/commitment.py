@@ -20,11 +20,31 @@ class Status:
     cost: Expression
 
 
-class Unit(Asset):
-    here_and_now: ClassVar[tuple[str, ...]] = ("on",)
+class Ramped(Asset):
     ramp_mw_per_h: NonNegative | None = about("Largest change of output", "MW/h", None)
     ramp_down_mw_per_h: NonNegative | None = about("Largest fall, where it differs", "MW/h", None)
     initial_mw: NonNegative | None = about("Output before period 1. Above 0, the unit starts on", "MW", None)
+
+    def limit_ramps(
+        self, program: Program, horizon: Horizon, output: Expression, status: Status | None, min_mw: float
+    ) -> None:
+        """A unit may always start at, and stop from, its minimum output. With no initial state, period 1 is free."""
+        rise = output - output.previous(self.initial_mw or 0)
+        down = self.ramp_mw_per_h if self.ramp_down_mw_per_h is None else self.ramp_down_mw_per_h
+        for name, change, rate in (("ramp up", rise, self.ramp_mw_per_h), ("ramp down", -rise, down)):
+            if rate is None:
+                continue
+            step = rate * horizon.step_hours
+            if status is None:
+                known = (np.arange(horizon.periods) > 0) | (self.initial_mw is not None)
+                program.require(name, change <= np.where(known, step, np.inf))
+            else:
+                switch = status.start if change is rise else status.stop
+                program.require(name, change <= step * (status.on - status.start) + max(step, min_mw) * switch)
+
+
+class Unit(Ramped):
+    here_and_now: ClassVar[tuple[str, ...]] = ("on",)
     startup_cost: NonNegative = about("Cost of each start; brings on/off decisions", "money", 0)
     shutdown_cost: NonNegative = about("Cost of each stop; brings on/off decisions", "money", 0)
     no_load_cost: NonNegative = about("Cost of being on; brings on/off decisions", "per h", 0)
@@ -63,20 +83,3 @@ class Unit(Asset):
         program.record("on", on)
         running = self.no_load_cost * horizon.step_hours
         return Status(on, start, stop, (self.startup_cost * start + self.shutdown_cost * stop + running * on).sum())
-
-    def limit_ramps(
-        self, program: Program, horizon: Horizon, output: Expression, status: Status | None, min_mw: float
-    ) -> None:
-        """A unit may always start at, and stop from, its minimum output. With no initial state, period 1 is free."""
-        rise = output - output.previous(self.initial_mw or 0)
-        down = self.ramp_mw_per_h if self.ramp_down_mw_per_h is None else self.ramp_down_mw_per_h
-        for name, change, rate in (("ramp up", rise, self.ramp_mw_per_h), ("ramp down", -rise, down)):
-            if rate is None:
-                continue
-            step = rate * horizon.step_hours
-            if status is None:
-                known = (np.arange(horizon.periods) > 0) | (self.initial_mw is not None)
-                program.require(name, change <= np.where(known, step, np.inf))
-            else:
-                switch = status.start if change is rise else status.stop
-                program.require(name, change <= step * (status.on - status.start) + max(step, min_mw) * switch)

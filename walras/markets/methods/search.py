@@ -42,6 +42,9 @@ class Search:
         book.serve(program, self.bought, self.paid)
         self.problem = board.problem(group.members, board.places_of(group.markets))
         self.hours, self.cost = board.horizon.step_hours, np.inf
+        # Round and equal prices leave customers indifferent, and their answers would then change for no reason.
+        inset = _MARGIN * (book.highest - book.lowest) * board.rng.uniform(1, 2, book.lowest.shape)
+        self.lowest, self.highest = book.lowest + inset, book.highest - inset
 
     def post(self, prices: Floats) -> Trial:
         bought, cost, book = np.zeros(prices.shape), 0.0, self.book
@@ -75,7 +78,7 @@ class Search:
         middle = self.post((book.lowest + book.highest) / 2)
         self.consider(middle)
         selling = middle.bought.sum(axis=1, keepdims=True) < 0
-        for prices in (np.where(selling, book.lowest, book.highest), book.highest, book.lowest):
+        for prices in (np.where(selling, self.lowest, self.highest), self.highest, self.lowest):
             self.consider(self.post(prices))
         if not np.isfinite(self.cost):
             require_feasible(self.board)
@@ -98,7 +101,7 @@ class Search:
         return trial
 
     def improve(self, at: tuple[int, int]) -> Rounds:
-        lowest, highest, now = self.book.lowest[at], self.book.highest[at], self.best
+        lowest, highest, now = self.lowest[at], self.highest[at], self.best
         trials = {now.prices[at]: now}
         for price in sorted({lowest, highest} - trials.keys()):
             trials[price] = yield from self._try(at, price)

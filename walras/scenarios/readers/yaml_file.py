@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import yaml
 
 from walras.errors import InputError
-from walras.tables import read_text
+from walras.scenarios.readers.text import read_text
 
 Keys: TypeAlias = tuple[str | int, ...]
 MAX_BYTES = 50 * 2**20

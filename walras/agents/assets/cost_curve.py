@@ -1,0 +1,48 @@
+from typing import Literal
+
+import numpy as np
+
+from walras.agents.assets.base import Injections
+from walras.agents.assets.commitment import Ramped
+from walras.fields import Horizon, Place, about
+from walras.networks.grid import Costs, Point
+from walras.optimization import Program
+
+#: A quadratic cost that a price-maker must anticipate becomes this many chords.
+CHORDS = 10
+
+
+class CostCurve(Ramped, Costs):
+    """A unit that is always on, with a quadratic or piecewise-linear cost. A network's own generators are these."""
+
+    type: Literal["cost_curve"] = "cost_curve"
+    at: Place = about("Where it is")
+
+    def linearised(self) -> "CostCurve":
+        if not self.quadratic or self.mw is None or self.least_mw is None:
+            return self
+        outputs = np.linspace(self.least_mw, max(self.mw, self.least_mw + 1e-3), CHORDS + 1)
+        costs = np.polyval([self.quadratic, self.price or 0, self.hourly_cost], outputs)
+        points = tuple(Point(mw=mw, cost=cost) for mw, cost in zip(outputs, costs, strict=True))
+        return self.model_copy(update={"points": points, "price": None, "quadratic": 0.0, "hourly_cost": 0.0})
+
+    def build(self, program: Program, horizon: Horizon) -> Injections:
+        lowest, highest = -np.inf if self.least_mw is None else self.least_mw, np.inf if self.mw is None else self.mw
+        output = program.variable("output", horizon.periods, lower=lowest, upper=highest)
+        self.limit_ramps(program, horizon, output, None, 0)
+        if self.points:
+            # The first and the last piece run on beyond their points.
+            mw, cost = np.array([(point.mw, point.cost) for point in self.points]).T
+            slopes, edges = np.diff(cost) / np.diff(mw), np.clip([lowest, *mw[1:-1], highest], lowest, highest)
+            origin = float(np.clip(mw[0], lowest, highest))
+            lower, upper = np.minimum(edges[:-1] - origin, 0), edges[1:] - np.maximum(edges[:-1], origin)
+            pieces = program.variable(
+                "block", (len(slopes), horizon.periods), lower=lower[:, None], upper=upper[:, None]
+            )
+            program.require("blocks", output == origin + pieces.sum(0))
+            hourly = slopes @ pieces + (cost[:-1] + slopes * (origin - mw[:-1])).max()
+        else:
+            hourly = (self.price or 0) * output + self.hourly_cost
+            hourly = hourly + self.quadratic * (output * output) if self.quadratic else hourly
+        program.minimize(hourly.sum() * horizon.step_hours)
+        return {self.at: output}
