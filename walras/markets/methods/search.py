@@ -20,6 +20,8 @@ from walras.optimization import Program, Solution
 #: For one price: the most postings between its two limits, and how far from a tie it stays, as a share of its range.
 _PROBES, _MARGIN = 5, 1e-5
 _MAX_PASSES = 5
+#: Levels at which it first tries all of a market's prices together.
+_LEVELS = 21
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Trial:
 
 
 class Search:
-    """One price at a time, it finds where the answers change, and tries each side of each change."""
+    """After a coarse start it takes one price at a time, finds where the answers change, and tries each side."""
 
     def __init__(self, board: Board, group: Group, book: TariffBook, verdict: Verdict) -> None:
         self.board, self.group, self.book, self.verdict = board, group, book, verdict
@@ -85,6 +87,11 @@ class Search:
             raise SolverError("the setter could not supply the answers to any of its first prices. Use --method kkt")
         yield Round("posting", objective=self.cost)
         asked = np.unique(np.concatenate(list(book.rows.values())))
+        for _, row, level in itertools.product(range(2), asked, np.linspace(0, 1, _LEVELS)):
+            prices = self.best.prices.copy()
+            prices[row] = (self.lowest + level * (self.highest - self.lowest))[row]
+            self.consider(self.post(prices))
+            yield Round("posting", objective=self.cost)
         for _ in range(_MAX_PASSES):
             before = self.cost
             for period, row in itertools.product(range(book.lowest.shape[1]), asked):
