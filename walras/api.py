@@ -1,11 +1,8 @@
 """Running and comparing scenarios from Python."""
 
-import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
-from urllib.parse import quote
 
 import pandas as pd
 
@@ -14,6 +11,7 @@ from walras.markets.methods import METHODS
 from walras.markets.model import MarketModel
 from walras.markets.price_curve import steps
 from walras.results.collect import collect
+from walras.results.comparison import Comparison
 from walras.results.market_power import market_power, without_makers
 from walras.results.result import Result
 from walras.scenarios.loading import Source, load_scenario, outline
@@ -77,34 +75,24 @@ def price_curve(
     return PriceCurve(at, pd.DataFrame(steps(model, at, mw), columns=["period", "from_mw", "to_mw", "price"]))
 
 
-@dataclass(frozen=True, eq=False)
-class Comparison:
-    """`table` has one row for each case and method. `results` holds each run that finished, by (case, method)."""
-
-    table: pd.DataFrame
-    results: dict[tuple[str, str], Result]
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Writes each result to FOLDER/CASE/METHOD."""
-        for (case, method), result in self.results.items():
-            result.save(Path(folder) / quote(case, safe=" ").replace("..", "%2E%2E") / method)
-
-    def __repr__(self) -> str:
-        return self.table.to_string(index=False)
-
-
 def compare(
     scenario: Source,
-    cases: Sequence[str] | None = None,
+    cases: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
     methods: Sequence[str] | None = None,
     *,
     changes: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Runs each case by each method: by default all cases, and all methods that apply. `above_kkt` is relative."""
-    names: Sequence[str | None] = _listed(cases) or outline(scenario)[1] or [None]
-    loaded = {name or "base": load_scenario(scenario, name, changes) for name in names}
+    """Runs each case by each method: by default all cases, and all methods that apply. `above_kkt` is relative.
+
+    `cases` names the scenario's own, or maps new names to their changes.
+    """
+    if isinstance(cases, Mapping):
+        loaded = {str(name): load_scenario(scenario, None, {**own, **(changes or {})}) for name, own in cases.items()}
+    else:
+        names: Sequence[str | None] = _listed(cases) or outline(scenario)[1] or [None]
+        loaded = {name or "base": load_scenario(scenario, name, changes) for name in names}
     plans = []
     for name, each in loaded.items():
         several = sum(bool(agent.price_maker_in) for agent in each.agents.values()) > 1

@@ -1,5 +1,9 @@
 """The command line. The numerical libraries are imported inside each command, so that --help is quick."""
 
+import importlib.util
+import os
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -173,7 +177,7 @@ def compare(
     method: Annotated[list[str] | None, typer.Option(help="A method to use; all by default. Repeatable.")] = None,
     solver: Solver = None,
     changes: Changes = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each result to DIR/CASE/METHOD.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each result here, and report.html.")] = None,
     time_limit: TimeLimit = None,
     max_rounds: MaxRounds = None,
 ) -> None:
@@ -184,9 +188,7 @@ def compare(
         with _progress() as progress:
             limits: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
             comparison = walras.compare(scenario, case, method, changes=_changes(changes), progress=progress, **limits)
-        table = comparison.table.copy()
-        if "above_kkt" in table:
-            table["above_kkt"] = table.above_kkt.map(lambda gap: f"{round(gap, 5) + 0.0:+.3%}", na_action="ignore")
+        table = comparison.shown()
         _show(as_table(table))
         if out:
             comparison.save(out)
@@ -194,3 +196,24 @@ def compare(
     if "error" in table:
         raise typer.Exit(NO_SOLUTION)
     raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)
+
+
+@app.command()
+def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved result.")]) -> None:
+    """Write DIR/report.html, one file that needs no network."""
+    with _explained():
+        _show(Text(f"The report is {walras.load_result(folder).report(folder / 'report.html')}"))
+
+
+@app.command()
+def demo(
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port, on localhost.")] = 8765,
+    browser: Annotated[bool, typer.Option(help="Open it in a browser.")] = True,
+) -> None:
+    """The teaching app: step a small market, round by round."""
+    with _explained():
+        if not all(importlib.util.find_spec(name) for name in ("solara", "matplotlib", "altair")):
+            raise InputError("the demo needs more packages: install Walras with the extra [demo], or [all]")
+    options = ["--host", "localhost", "--port", str(port), "--production", "--open" if browser else "--no-open"]
+    command = [sys.executable, "-m", "solara", "run", "walras.demo", "--no-check-version", *options]
+    raise typer.Exit(subprocess.call(command, env=os.environ | {"SOLARA_TELEMETRY_MIXPANEL_ENABLE": "false"}))

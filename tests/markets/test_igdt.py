@@ -37,3 +37,16 @@ def test_a_search_cut_short_is_not_certified():
 def test_it_needs_renewables():
     with pytest.raises(walras.InputError, match=r"agents\.plant\.igdt: the agent has no solar or wind"):
         walras.load_scenario(scenario({"plant": generator(1, 1, igdt={"budget": 0.1})}))
+
+
+def test_wind_behind_the_meter():
+    """It buys 6 MW. A fifth more is 1.2 MW, which is 0.3 of its wind."""
+    assets = {
+        "process": {"type": "load", "at": "own/site", "mw": 10},
+        "wind": {"type": "wind", "at": "own/site", "mw": 4},
+        "meter": {"type": "link", "from": "pool", "to": "own/site", "mw": 20},
+    }
+    works = {"buses": ["site"], "assets": assets, "igdt": {"budget": 0.2}}
+    markets = {"pool": {"type": "fixed", "price": 40}}
+    result = walras.run({"format": 1, "horizon": {"periods": 2}, "markets": markets, "agents": {"works": works}})
+    assert result.igdt["works"]["radius"] == pytest.approx(0.3, rel=0.01)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from walras.agents.participant import Participant
+from walras.agents.portfolio import pooled
 from walras.errors import NoSolutionError
 from walras.markets.board import Board, Round
 from walras.markets.certificate import account
@@ -40,8 +41,9 @@ def widen(board: Board, agent: Participant, found: Radius, equilibrium: Callable
     found.cost_limit = limit = found.base_cost + spare
     near = max(_OF_BUDGET * spare, min(board.effort.allowance(limit), spare), 1e-9)
     # The first step goes by what the forecast is worth at the present prices.
-    uncertain = [each for each in agent.holdings if each.asset.is_uncertain]
-    worth = sum(float((board.prices_at(each.places) * agent.value(each.injections)).sum()) for each in uncertain)
+    uncertain = [(each.places, each.injections) for each in agent.holdings if each.asset.is_uncertain]
+    public = agent.portfolio.places()
+    worth = float((board.prices_at(public) * agent.value(pooled(uncertain, public, board.horizon.periods))).sum())
     slope, (low, high) = worth * board.horizon.step_hours, (0.0, np.inf)
     for trial in range(_MAX_TRIALS):
         within = found.cost <= limit + 1e-9 * abs(limit)

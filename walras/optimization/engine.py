@@ -90,8 +90,9 @@ class Engine:
             except GurobiRefusedError as error:
                 self.solvers.fall_back(error)
             else:
-                # Gurobi calls a problem unbounded as soon as it is so without its pairs. Branching settles that.
-                if answer.status != "unbounded":
+                # Gurobi calls a problem unbounded as soon as it is so without its pairs, and can be wrong to call
+                # it infeasible. Branching settles both.
+                if answer.x is not None:
                     self.used.add(Gurobi.name)
                     return answer
         return PairSearch(form, lambda: self.spawn().solve, effort).run(start)

@@ -1,12 +1,13 @@
 """A price curve, as a table and a picture."""
 
 from dataclasses import dataclass
-from html import escape
 
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
+
+from walras.results.style import PRICE, figure
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +23,9 @@ class PriceCurve:
     def plot(self, *periods: int) -> go.Figure:
         """One staircase for each of these periods, or for all."""
         shown = self.table[self.table.period.isin(periods)] if periods else self.table
-        colours = sample_colorscale("Viridis", np.linspace(0, 0.9, max(shown.period.nunique(), 2)))
-        figure = go.Figure()
+        colours = sample_colorscale("Viridis", np.linspace(0, 0.8, max(shown.period.nunique(), 2)))
+        picture = figure(f"Price curve at {self.place}", "Sold into the market (MW)", PRICE)
         for colour, (period, steps) in zip(colours, shown.groupby("period"), strict=False):
             x, y = steps[["from_mw", "to_mw"]].to_numpy().ravel(), np.repeat(steps.price, 2)
-            figure.add_scatter(x=x, y=y, mode="lines", name=str(period), line_color=colour)
-        return figure.update_layout(
-            template="simple_white",
-            title=f"Price curve at {escape(self.place)}",
-            xaxis_title="Sold into the market (MW)",
-            yaxis_title="Price (per MWh)",
-            legend_title="Period",
-            showlegend=True,
-        )
+            picture.add_scatter(x=x, y=y, mode="lines", name=f"period {period}", line_color=colour)
+        return picture

@@ -33,7 +33,7 @@ _FACTS = (
 )
 _TEXT = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
 _TEXT |= {"solver", "stage", "type"}
-_OWN_FILES = {"summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)}
+_OWN_FILES = {"report.html", "summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)}
 #: A spreadsheet takes a cell that starts so for a formula. An apostrophe in front keeps it text.
 _FORMULA = r"^(?=[=+\-@'])"
 

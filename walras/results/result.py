@@ -4,11 +4,15 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass, fields
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from walras.markets.certificate import Certificate
+
+if TYPE_CHECKING:
+    from walras.results.plots import Plots
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,6 +62,24 @@ class Result:
         from walras.results.folder import save
 
         save(self, folder)
+
+    @property
+    def plot(self) -> Plots:
+        """Pictures: `result.plot.prices()`, `.dispatch()`, `.network()` and others."""
+        from walras.results.plots import Plots
+
+        return Plots(self)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Writes one HTML file that needs no network."""
+        from walras.results.report import result_page, write
+
+        return write(result_page(self), path)
+
+    def _repr_html_(self) -> str:
+        from walras.results.report import brief
+
+        return brief(self)
 
     def __repr__(self) -> str:
         from walras.results.summary import as_text

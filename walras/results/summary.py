@@ -1,6 +1,6 @@
 """A result in a few lines, for the terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from io import StringIO
 
 import pandas as pd
@@ -21,11 +21,11 @@ def as_table(frame: pd.DataFrame) -> Table:
         numeric = pd.api.types.is_numeric_dtype(frame[title])
         table.add_column(Text(str(title)), justify="right" if numeric else "left", overflow="fold")
     for row in frame.itertuples(index=False):
-        table.add_row(*(Text(_cell(value)) for value in row))
+        table.add_row(*(Text(cell(value)) for value in row))
     return table
 
 
-def _cell(value: object) -> str:
+def cell(value: object) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -42,52 +42,58 @@ def _some(lines: Sequence[str]) -> list[str]:
     return [*lines[:_MOST_FAILURES], *more]
 
 
-def summary(result: Result) -> Group:
-    certificate, case = result.certificate, result.scenario.get("case")
-    title = f"{result.scenario.get('name', '')}{f', case {case}' if case else ''}: {result.method}"
+def heading(result: Result) -> str:
+    case = f", case {result.scenario['case']}" if result.scenario.get("case") else ""
+    rounds = _counted(len(result.rounds), "round")
+    return f"{result.scenario['name']}{case}: {result.method}, {rounds}, {result.seconds:.1f} s"
+
+
+def price_table(result: Result) -> pd.DataFrame:
     prices = result.prices.groupby("market", sort=False).price.agg(["min", "mean", "max"])
-    prices = prices.set_axis(["lowest price", "mean", "highest"], axis=1).reset_index()
-    agents = result.agents[["role", "cost", "regret", "solver"]]
-    shown = agents[agents.index.isin(result.agents.turnover.nlargest(_MOST_AGENTS).index)]
-    parts: list[Text | Table | str] = [
-        Text(f"{title}, {_counted(len(result.rounds), 'round')}, {result.seconds:.1f} s", style="bold"),
-        *("", as_table(prices), "", as_table(shown.reset_index())),
-    ]
-    if len(shown) < len(agents):
-        parts.append(f"... and {_counted(len(agents) - len(shown), 'smaller agent')}")
-    parts.append("")
+    return prices.set_axis(["lowest price", "mean", "highest"], axis=1).reset_index()
+
+
+def facts(result: Result) -> Iterator[str]:
     if result.objective is not None:
-        parts.append(Text(f"Objective: {_cell(result.objective)}"))
-    for maker, facts in result.price_making.items():
-        parts.append(Text(f"Price-maker {maker}: by {facts['form']}"))
+        yield f"Objective: {cell(result.objective)}"
+    for maker, view in result.price_making.items():
+        yield f"Price-maker {maker}: by {view['form']}"
     if result.gap is not None and result.price_making:
-        parts.append(Text(f"Proven gap: {result.gap:.3%}"))
+        yield f"Proven gap: {result.gap:.3%}"
     if power := result.market_power:
-        changes = [f"{name} gains {_cell(gain)}" for name, gain in power["gain"].items()]
+        changes = [f"{name} gains {cell(gain)}" for name, gain in power["gain"].items()]
         changes += [
             f"the mean price in {name} moves by {change:+.2f}" for name, change in power["price_change"].items()
         ]
-        parts.append(Text(f"Market power: {'; '.join(changes)}; welfare falls by {_cell(power['welfare_lost'])}"))
+        yield f"Market power: {'; '.join(changes)}; welfare falls by {cell(power['welfare_lost'])}"
     for name, found in result.risk.items():
         if result.scenario["agents"][name].get("risk"):
-            figures = (_cell(found[key]) for key in ("mean_profit", "deviation", "cvar"))
-            parts.append(Text("Profit of {}: mean {}, standard deviation {}, CVaR {}".format(name, *figures)))
+            figures = (cell(found[key]) for key in ("mean_profit", "deviation", "cvar"))
+            yield "Profit of {}: mean {}, standard deviation {}, CVaR {}".format(name, *figures)
     for name, found in result.igdt.items():
-        costs = f"at a cost of {_cell(found['cost'])}, within {_cell(found['cost_limit'])}"
-        parts.append(Text(f"IGDT: {name} bears a shortfall of {found['radius']:.1%}, {costs}"))
-    for market, errors in certificate.physics.items():
+        costs = f"at a cost of {cell(found['cost'])}, within {cell(found['cost_limit'])}"
+        yield f"IGDT: {name} bears a shortfall of {found['radius']:.1%}, {costs}"
+    for market, errors in result.certificate.physics.items():
         if "voltage_pu" in errors:
             text = f"voltages within {errors['voltage_pu']:.5f} p.u., losses within {errors['loss_share']:.2%}"
-            parts.append(Text(f"AC check of {market}: {text}"))
+            yield f"AC check of {market}: {text}"
         elif "flow_share" in errors:
-            parts.append(Text(f"Weymouth check of {market}: flows within {errors['flow_share']:.2%}"))
+            yield f"Weymouth check of {market}: flows within {errors['flow_share']:.2%}"
+
+
+def summary(result: Result) -> Group:
+    certificate, agents = result.certificate, result.agents[["role", "cost", "regret", "solver"]]
+    shown = agents[agents.index.isin(result.agents.turnover.nlargest(_MOST_AGENTS).index)]
+    parts: list[Text | Table | str] = [Text(heading(result), style="bold"), "", as_table(price_table(result)), ""]
+    parts.append(as_table(shown.reset_index()))
+    if len(shown) < len(agents):
+        parts.append(f"... and {_counted(len(agents) - len(shown), 'smaller agent')}")
+    parts += ["", *map(Text, facts(result))]
     parts += [Text(f"Note: {note}", style="yellow") for note in (*result.notes, *_some(certificate.warnings))]
     parts += [Text(f"Not checked: {what}", style="yellow") for what in _some(certificate.unchecked)]
     if certificate.equilibrium:
-        tolerance = f"{100 * certificate.regret_tolerance:g}%"
-        parts.append(
-            Text(f"Certified equilibrium: all balances, and no regret above {tolerance} of turnover.", "bold green")
-        )
+        tolerance = f"no regret above {100 * certificate.regret_tolerance:g}% of turnover"
+        parts.append(Text(f"Certified equilibrium: all balances, and {tolerance}.", "bold green"))
     else:
         parts += [Text("No certified equilibrium:", "bold red"), *(Text(f"  {f}") for f in _some(certificate.failures))]
     return Group(*parts)

@@ -99,6 +99,8 @@ class Gurobi:
         if form.is_discrete:
             options.MIPGap, options.MIPGapAbs, options.IntFeasTol = effort.relative_gap, effort.absolute_gap, 1e-8
             options.TimeLimit = max(effort.deadline - time.monotonic(), 0.01)
+            if len(form.pairs):
+                options.NumericFocus = 2  # Below this, Gurobi 14 cuts off feasible points of unbounded pairs.
             if start is not None:
                 self._x.Start = start
         elif form.curvature.any():

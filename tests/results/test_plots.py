@@ -1,0 +1,70 @@
+import importlib.util
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+import walras
+from tests.builders import merit_order, three_levels
+from tests.networks.test_electricity import feeder
+from walras.cli import app
+
+
+def test_the_curves_and_the_stack_hold_the_markets_numbers():
+    plot = walras.run(merit_order(), method="kkt").plot
+    supply, demand, price = plot.supply_demand(period=2).data
+    assert (list(supply.x), list(supply.y[:4])) == ([0, 100, 100, 200, 200], [10, 10, 30, 30])
+    assert (demand.x[-1], price.y[0]) == (120, 30)
+    assert {bar.name: list(bar.y) for bar in plot.dispatch().data} == {
+        "city": [-50, -120, -150],
+        "coal": [50, 100, 100],
+        "gas": [0, 20, 50],
+    }
+
+
+def test_every_axis_has_a_title():
+    levels, grid = walras.run(three_levels(0)).plot, walras.run(feeder()).plot
+    pictures = [levels.prices, levels.node_prices, levels.dispatch, levels.storage, levels.supply_demand]
+    for draw in [*pictures, levels.convergence, levels.residuals, grid.price_parts, grid.voltage]:
+        picture = draw()
+        assert picture.data and picture.layout.xaxis.title.text and picture.layout.yaxis.title.text, draw
+    assert np.min(grid.voltage().data[1].y) == pytest.approx(0.9131, abs=1e-4)
+
+
+def test_a_picture_of_nothing_says_so():
+    plot = walras.run(merit_order()).plot
+    for draw, cause in [
+        (plot.voltage, "no feeder"),
+        (plot.temperature, "no indoor"),
+        (lambda: plot.prices("pol"), "'pool'"),
+    ]:
+        with pytest.raises(walras.InputError, match=cause):
+            draw()
+
+
+def test_reports_from_the_command_line(tmp_path):
+    walras.compare(merit_order(), {"<i>a</i>": {}, "b": {"agents.gas.price": 40}}).save(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "6 of 6 runs are certified" in page and "<td>&lt;i&gt;a&lt;/i&gt;</td>" in page
+    assert CliRunner().invoke(app, ["report", str(tmp_path / "b/kkt")]).exit_code == 0
+    (tmp_path / "b/kkt/report.html").write_text("mine")
+    assert "left alone" in CliRunner().invoke(app, ["report", str(tmp_path / "b/kkt")]).output
+    assert "not a Walras result" in CliRunner().invoke(app, ["report", str(tmp_path)]).output
+
+
+def test_the_demo_names_its_extra(monkeypatch):
+    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
+    done = CliRunner().invoke(app, ["demo"])
+    assert done.exit_code == 2 and "extra [demo]" in done.output
+
+
+@pytest.mark.parametrize("study", ["town and cars", "two buses"])
+@pytest.mark.parametrize("method", ["admm", "best response"])
+@pytest.mark.parametrize("maker", [False, True])
+def test_each_lesson_of_the_demo_ends_at_the_kkt_value(study, method, maker):
+    from walras.demo import Lesson
+
+    lesson = Lesson(study, method, price_maker=maker)
+    result = walras.run(lesson)
+    assert result.certificate.equilibrium, result.certificate
+    assert result.objective == pytest.approx(lesson.kkt_objective, rel=1e-3)
