@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from walras.results.result import Result
     from walras.scenarios.loading import load_scenario
     from walras.scenarios.readers.foreign import from_pandapower, from_pypsa
+    from walras.sweeping import sweep
 
 __all__ = [
     "Asset",
@@ -35,6 +36,7 @@ __all__ = [
     "load_scenario",
     "price_curve",
     "run",
+    "sweep",
 ]
 # Imported at first use, so that the command line starts without the numerical libraries.
 _HOMES = {
@@ -52,6 +54,7 @@ _HOMES = {
     "load_scenario": "scenarios.loading",
     "price_curve": "api",
     "run": "api",
+    "sweep": "sweeping",
 }
 
 

@@ -23,6 +23,8 @@ BAD_INPUT, NO_EQUILIBRIUM, NO_SOLUTION = 2, 3, 4
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 Scenario = Annotated[str, typer.Argument(help="A built-in study, a YAML file, or a folder holding scenario.yaml.")]
+Case = Annotated[str | None, typer.Option(help="One of the scenario's cases.")]
+Method = Annotated[str | None, typer.Option(help="admm (the default), best-response or kkt.")]
 Solver = Annotated[str | None, typer.Option(help="auto (the default), gurobi or highs.")]
 Changes = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best point so far.")]
@@ -94,6 +96,16 @@ def _changes(settings: list[str] | None) -> dict[str, Any]:
     return changes
 
 
+def _axes(varied: list[str]) -> dict[str, Any]:
+    axes: dict[str, Any] = {}
+    for each in varied:
+        path, _, values = each.partition("=")
+        if not values.strip() or path.strip() in axes:
+            raise InputError(f"--vary takes PATH=A,B,C, once for each path, not '{each}'")
+        axes |= _changes([f"{path}=[{values}]"])
+    return axes
+
+
 @app.command("list")
 def list_studies() -> None:
     """The built-in studies and their cases."""
@@ -139,8 +151,8 @@ def check(
 @app.command()
 def run(
     scenario: Scenario,
-    case: Annotated[str | None, typer.Option(help="One of the scenario's cases.")] = None,
-    method: Annotated[str | None, typer.Option(help="admm (the default), best-response or kkt.")] = None,
+    case: Case = None,
+    method: Method = None,
     solver: Solver = None,
     changes: Changes = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result folder here.")] = None,
@@ -195,6 +207,38 @@ def compare(
             _show(Text(f"Results are in {out}"))
     if "error" in table:
         raise typer.Exit(NO_SOLUTION)
+    raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)
+
+
+@app.command()
+def sweep(
+    scenario: Scenario,
+    vary: Annotated[list[str], typer.Option(metavar="PATH=A,B,C", help="Values to try. Repeat it for a grid.")],
+    case: Case = None,
+    method: Method = None,
+    solver: Solver = None,
+    changes: Changes = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep sweep.csv and each result here.")] = None,
+    workers: Annotated[int, typer.Option(metavar="N", help="Run this many points at once.")] = 1,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run them on this dask scheduler.")] = None,
+    time_limit: TimeLimit = None,
+    max_rounds: MaxRounds = None,
+) -> None:
+    """A grid of values, into one table. Points already in --out are not run again."""
+    from rich.progress import Progress as Bar
+
+    from walras.results.summary import as_table
+
+    options: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
+    options |= {"out": out, "workers": workers, "cluster": cluster}
+    with _explained(), Bar(console=Console(stderr=True), transient=True) as bar:
+        task = bar.add_task("points", total=None)
+        options["progress"] = lambda done, total: bar.update(task, completed=done, total=total)
+        table = walras.sweep(scenario, _axes(vary), case, changes=_changes(changes), **options)
+    hidden = [title for title in table.columns if title.endswith(" cost") or title == "folder"]
+    _show(as_table(table.drop(columns=hidden + ["error"] * (not table.error.any()))))
+    if out:
+        _show(Text(f"The table, with agents' costs, is {out / 'sweep.csv'}"))
     raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)
 
 

@@ -140,7 +140,7 @@ def test_the_model_is_mesa_and_one_step_is_one_round():
     model.step()
     model.step()
     assert model.steps == len(model.datacollector.get_model_vars_dataframe()) == 2
-    message = model.board.log[-1][1]
+    message = list(model.board.log)[-1][1]
     with pytest.raises(dataclasses.FrozenInstanceError):
         message.cost = 0
     with pytest.raises(ValueError, match="read-only"):

@@ -21,6 +21,7 @@ from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
 from walras.errors import InputError
 from walras.fields import Horizon, Realised, join_place, split_place
+from walras.markets.log import Log
 from walras.markets.settings import Settings
 from walras.markets.types import Cleared, Fixed, Market, Tariff
 from walras.networks.base import Network
@@ -92,7 +93,7 @@ class Board:
         self.solvers = Solvers(settings.solver)
         self.effort = Effort(settings.gap, 1e-6, time.monotonic() + (settings.time_limit or np.inf))
         self.round, self.rng = 0, model.rng
-        self.log: list[tuple[int, Message]] = []
+        self.log = Log(settings.message_rows, self.horizon.periods)
         self.agents: dict[str, Participant] = {}
         self.venues: dict[str, Venue] = {}
         self.places = {name: tuple(join_place(name, node) for node in m.nodes) for name, m in setup.markets.items()}
@@ -198,7 +199,7 @@ class Board:
         return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
 
     def post(self, message: Message) -> None:
-        self.log.append((self.round, message))
+        self.log.add(self.round, message)
 
     def tell(self, message: Message) -> None:
         self.post(message)

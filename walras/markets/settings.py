@@ -32,6 +32,9 @@ class Settings(Spec):
     damping: Efficiency = about("Weight of a new answer when damped, and of a new turn once turns cycle", default=0.5)
     price_making: Literal["auto", "kkt"] = about("`auto` uses price curves wherever they apply", default="auto")
     market_power: bool = about("Also solve with everybody taking prices, and report the difference", default=False)
+    message_rows: Count = about(
+        "The most rows of the `messages` table. A longer run keeps its first and last messages", default=2_000_000
+    )
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         """With every change that is not None."""

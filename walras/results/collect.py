@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from walras.agents.messages import Bid
 from walras.arrays import Floats
 from walras.fields import split_place
 from walras.markets.board import Board
@@ -121,7 +120,7 @@ def collect(model: MarketModel) -> Result:
     board, periods, verdict = model.board, model.board.horizon.periods, model.verdict
     assert model.certificate is not None and isinstance(model.setup, Scenario)
     held = [(agent, holding) for agent in board.agents.values() for holding in agent.holdings]
-    bids = [message for _, message in board.log if isinstance(message, Bid)]
+    bids = board.log.bids
     costs = [
         (agent.name, each.name, each.asset.type, float(agent.plan[each.program.total_cost()]) + 0.0)
         for agent, each in held
@@ -129,6 +128,8 @@ def collect(model: MarketModel) -> Result:
     ]
     outcomes, risk = _outcomes(board)
     notes = [*board.notes, *filter(None, [board.solvers.notice])]
+    if board.log.dropped:
+        notes.append(f"{board.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
     if verdict.heuristic and verdict.gap is not None:
         notes.append(
             f"discrete choices were made by a heuristic; the objective is within {verdict.gap:.2%} of the least"

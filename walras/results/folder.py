@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 import shutil
 import uuid
 from dataclasses import asdict
@@ -35,7 +36,7 @@ _TEXT = {"agent", "asset", "element", "kind", "market", "node", "part", "quantit
 _TEXT |= {"solver", "stage", "type"}
 _OWN_FILES = {"report.html", "summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)}
 #: A spreadsheet takes a cell that starts so for a formula. An apostrophe in front keeps it text.
-_FORMULA = r"^(?=[=+\-@'])"
+FORMULA = re.compile(r"^(?=[=+\-@'])")
 
 
 def _summary(folder: Path) -> dict[str, Any]:
@@ -79,8 +80,8 @@ def _write(result: Result, folder: Path) -> None:
         table = getattr(result, name)
         table = table.reset_index() if name == "agents" else table.copy(deep=False)
         for column in _TEXT.intersection(table):
-            if pd.Series(table[column].unique(), dtype=str).str.contains(_FORMULA).any():
-                table[column] = table[column].str.replace(_FORMULA, "'", regex=True)
+            if pd.Series(table[column].unique(), dtype=str).str.contains(FORMULA.pattern).any():
+                table[column] = table[column].str.replace(FORMULA.pattern, "'", regex=True)
         table.to_csv(folder / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\n")
     summary = {"format": FORMAT, "rounds": len(result.rounds)} | {key: getattr(result, key) for key in _FACTS}
     summary |= {"certificate": asdict(result.certificate), "agents": result.agents.to_dict("index")}

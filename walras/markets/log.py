@@ -1,0 +1,39 @@
+"""The record of messages, which keeps the start and the end of a run that is too long to keep whole."""
+
+from collections import deque
+from collections.abc import Iterator
+
+from walras.agents.messages import Bid, Message
+
+
+class Log:
+    """Entries are (round, message). Their size is their rows in the `messages` table, one a place and period."""
+
+    def __init__(self, most_rows: int, periods: int) -> None:
+        self._half, self._periods = most_rows // 2, periods
+        self._first: list[tuple[int, Message]] = []
+        self._last: deque[tuple[int, Message]] = deque()
+        self._first_rows = self._last_rows = 0
+        #: Bids are part of the result, so none is dropped from here.
+        self.bids: list[Bid] = []
+        self.dropped = 0
+
+    def _rows(self, message: Message) -> int:
+        return max(len(message.places), 1) * self._periods
+
+    def add(self, number: int, message: Message) -> None:
+        if isinstance(message, Bid):
+            self.bids.append(message)
+        if not (self._last or self.dropped) and self._first_rows + self._rows(message) <= self._half:
+            self._first.append((number, message))
+            self._first_rows += self._rows(message)
+            return
+        self._last.append((number, message))
+        self._last_rows += self._rows(message)
+        while self._last_rows > self._half:
+            self._last_rows -= self._rows(self._last.popleft()[1])
+            self.dropped += 1
+
+    def __iter__(self) -> Iterator[tuple[int, Message]]:
+        yield from self._first
+        yield from self._last

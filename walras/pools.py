@@ -1,0 +1,85 @@
+"""Where independent jobs run: here, in processes of their own, or on a dask cluster."""
+
+import queue
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, closing, contextmanager
+from typing import Any
+
+import loky
+
+from walras.errors import InputError
+
+Job = Callable[[], Any]
+#: Each job's position, with what it returned or raised, in the order of finishing.
+Outcomes = Iterator[tuple[int, Any]]
+
+
+def _here(jobs: list[Job]) -> Outcomes:
+    for position, job in enumerate(jobs):
+        try:
+            outcome = job()
+        except Exception as error:
+            outcome = error
+        yield position, outcome
+
+
+def _gathered(futures: dict[Future[Any], int]) -> Outcomes:
+    for future in as_completed(futures):
+        yield futures.pop(future), future.exception() or future.result()
+
+
+class _Processes:
+    """A pool for each process, since a death takes all of a pool's jobs with it."""
+
+    def __init__(self, count: int) -> None:
+        self._threads = ThreadPoolExecutor(count)
+        self._pools = [loky.ProcessPoolExecutor(1) for _ in range(count)]
+        self._idle: queue.SimpleQueue[int] = queue.SimpleQueue()
+        for number in range(count):
+            self._idle.put(number)
+
+    def _run(self, job: Job) -> Any:
+        number = self._idle.get()
+        try:
+            return self._pools[number].submit(job).result()
+        except BrokenExecutor:
+            self._pools[number] = loky.ProcessPoolExecutor(1)
+            raise RuntimeError("its process died, perhaps for lack of memory") from None
+        finally:
+            self._idle.put(number)
+
+    def submit(self, job: Job) -> Future[Any]:
+        return self._threads.submit(self._run, job)
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        for pool in self._pools:
+            pool.shutdown(kill_workers=True)
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a cluster needs dask: install Walras with the extra [cluster], or [all]") from None
+    try:
+        return Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot reach a dask scheduler at {address}: {error}") from None
+
+
+@contextmanager
+def running(jobs: list[Job], workers: int = 1, cluster: str | None = None) -> Iterator[Outcomes]:
+    """Leaving the context stops whatever is unfinished."""
+    if workers < 1 or (cluster and workers > 1):
+        raise InputError("give either a number of workers, at least 1, or a cluster")
+    with ExitStack() as stack:
+        if cluster:
+            pool = stack.enter_context(_client(cluster)).get_executor(pure=False)
+        elif workers > 1 and jobs:
+            pool = stack.enter_context(closing(_Processes(min(workers, len(jobs)))))
+        else:
+            yield _here(jobs)
+            return
+        yield _gathered({pool.submit(job): position for position, job in enumerate(jobs)})
