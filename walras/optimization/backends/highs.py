@@ -18,6 +18,15 @@ _DUAL, _PRIMAL = 1, 4
 _UNLIMITED = 2**31 - 1
 
 
+def _is_flooded(old: Form | None, form: Form) -> bool:
+    """A wide program with a new column for nearly every row, such as the mix of many agents' answers.
+
+    The last basis is then of little use, and an interior-point method is many times faster than the simplex method.
+    """
+    new = form.width - (0 if old is None else old.width)
+    return form.width >= 4 * form.height and new >= 0.8 * form.height >= 160 and not form.curvature.any()
+
+
 class Highs:
     name = "highs"
 
@@ -92,6 +101,7 @@ class Highs:
         if mixed:
             status = self._search(form, effort, start)
         else:
+            self._set(solver="ipm" if _is_flooded(self._loaded, form) else "choose")
             if self._loaded is None:
                 self._load(form)
             else:
