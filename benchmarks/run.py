@@ -1,8 +1,11 @@
 """Prints ratios measured side by side. `python benchmarks/run.py [NAME ...]` runs those named, or all."""
 
+import json
 import statistics
+import subprocess
 import sys
 import time
+from pathlib import Path
 
 import big_m
 
@@ -32,7 +35,48 @@ def battery():
     return f"{baseline / ours:.0f}x faster ({ours:.2f} s against {baseline:.1f} s), both at {objective:.2f}"
 
 
-BENCHMARKS = [battery]
+def parking():
+    """parking-lots, smart: kkt against big-M given ten times as long, and admm against kkt."""
+    scenario = walras.load_scenario("parking-lots", "smart")
+    kkt, ours = timed(lambda: walras.run(scenario, method="kkt", solver="highs"))
+    admm, rounds = timed(lambda: walras.run(scenario, method="admm", solver="highs"))
+    require_equal(admm.objective, kkt.objective, 1e-3)
+    objective, bound, baseline = big_m.solve(scenario, time_limit=10 * ours)
+    return (
+        f"kkt has {kkt.objective:.1f} after {ours:.1f} s; big-M has {objective:.1f}, bounded by {bound:.1f}, after "
+        f"{baseline:.0f} s; admm takes {rounds / ours:.1f}x kkt's time, in {len(admm.rounds)} rounds"
+    )
+
+
+def nodal():
+    """24 hours on 2,000 buses, from the data to the result, against PyPSA given ten times as long."""
+    import grid
+
+    data = grid.data()
+    extremes = grid.LOAD_SCALE[[0, 12]]
+    require_equal(grid.with_walras(data, extremes).objective, grid.with_pypsa(data, extremes))
+    result, ours = timed(lambda: grid.with_walras(data))
+    objective, baseline = timed(lambda: grid.with_pypsa(data, time_limit=10 * ours))
+    if objective is not None:
+        require_equal(result.objective, objective)
+    ending = "not finished" if objective is None else "finished"
+    return f"{baseline / ours:.1f}x ({ours:.1f} s; PyPSA {ending} after {baseline:.1f} s). {result.certificate}"
+
+
+def crowd():
+    """10,000 different batteries against 1,000, by admm, each run in a process of its own."""
+    script = Path(__file__).with_name("crowd.py")
+    few, many = (json.loads(subprocess.check_output([sys.executable, script, count])) for count in ("1000", "10000"))
+    if not (few["certified"] and many["certified"]):
+        raise SystemExit(f"not certified: {few}, {many}")
+    return (
+        f"{many['seconds'] / few['seconds']:.1f}x the time ({many['seconds']:.0f} s against {few['seconds']:.0f} s), "
+        f"{many['gb'] / few['gb']:.1f}x the memory ({many['gb']:.1f} GB against {few['gb']:.1f} GB); "
+        f"1,000 spend {few['in_solvers'] / few['seconds']:.0%} in the solvers"
+    )
+
+
+BENCHMARKS = [battery, parking, nodal, crowd]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

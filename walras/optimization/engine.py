@@ -7,7 +7,7 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.errors import InputError, SolverError, did_you_mean
-from walras.optimization import outer
+from walras.optimization import outer, pieces
 from walras.optimization.backends import Backend
 from walras.optimization.backends.gurobi import Gurobi, GurobiRefusedError, Licence
 from walras.optimization.backends.highs import Highs
@@ -47,6 +47,7 @@ class Engine:
         self.used = set() if used is None else used
         self._live: dict[tuple[bool, bool], Backend] = {}
         self._working = WorkingRows()
+        self._pieces: pieces.Pieces | None = None
 
     def spawn(self) -> "Engine":
         """An engine for a different matrix, on the same account."""
@@ -64,6 +65,11 @@ class Engine:
             return outer.search(form, self.solve, lambda: self.spawn().solve, effort, start)
         if form.is_discrete and form.lazy.any():
             self.solve(form.relaxed())  # A cheap way to find most of the rows that matter.
+        if form.width >= pieces.SMALLEST and not (form.is_discrete or form.curvature.any()):
+            if self._pieces is None or self._pieces.matrix is not form.matrix:
+                self._pieces = pieces.Pieces(form.matrix, lambda: self.spawn().solve)
+            if self._pieces.are_alike:
+                return self._pieces.solve(form)
         if self._working.is_cluttered(form):
             self._live, self._working = {}, WorkingRows()
         return self._working.solve(form, lambda part: self._solve_directly(part, effort, start))

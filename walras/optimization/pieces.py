@@ -1,0 +1,43 @@
+"""A large linear program that falls into alike pieces, such as the hours of a grid with no storage or ramps."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from walras.arrays import Indices, Matrix
+from walras.optimization.form import Answer, Form, components
+
+#: Columns below which a program is solved whole, and below which a piece is solved with the other small ones.
+SMALLEST, _SMALLEST_PIECE = 40_000, 500
+Solve = Callable[[Form], Answer]
+
+
+class Pieces:
+    """Pieces with the same matrix share a solver, so that each starts from the optimum of the one before."""
+
+    def __init__(self, matrix: Matrix, new_solver: Callable[[], Solve]) -> None:
+        self.matrix = matrix
+        label = components(matrix)
+        label = np.where(np.bincount(label)[label] < _SMALLEST_PIECE, -1, label)
+        row_label, filled = np.full(matrix.shape[0], -1), np.diff(matrix.indptr) > 0
+        row_label[filled] = label[matrix.indices[matrix.indptr[:-1][filled]]]
+        self._pieces: list[tuple[Indices, Indices, Solve]] = []
+        solvers: dict[tuple[object, ...], Solve] = {}
+        for number in np.union1d(label, row_label):
+            rows, columns = np.flatnonzero(row_label == number), np.flatnonzero(label == number)
+            part = matrix[rows][:, columns]
+            key = part.shape, part.indptr.tobytes(), part.indices.tobytes(), part.data.tobytes()
+            self._pieces.append((rows, columns, solvers.setdefault(key, new_solver())))
+        self.are_alike = len(solvers) < len(self._pieces)
+
+    def solve(self, form: Form) -> Answer:
+        x, duals, unbounded = np.zeros(form.width), np.zeros(form.height), False
+        for rows, columns, solve in self._pieces:
+            answer = solve(form.part(rows, columns))
+            if answer.status == "infeasible":
+                return answer
+            if answer.x is None:
+                unbounded = True
+            else:
+                x[columns], duals[rows] = answer.x, answer.duals
+        return Answer("unbounded") if unbounded else Answer("optimal", x, form.value(x), form.value(x), duals)
