@@ -27,7 +27,7 @@ def with_walras(grid, scale=LOAD_SCALE):
 
 
 def with_pypsa(grid, scale=LOAD_SCALE, time_limit=600):
-    """The optimum, or None if HiGHS has not found it in time."""
+    """The optimum, or None if HiGHS has not found it in time. PyPSA is spared its post-processing."""
     logging.disable(logging.WARNING)
     buses, lines, plants = (pd.DataFrame(grid[key]) for key in ("buses", "lines", "generators"))
     buses, plants, network = buses.set_index("name"), plants.set_index("name"), pypsa.Network()
@@ -38,6 +38,6 @@ def with_pypsa(grid, scale=LOAD_SCALE, time_limit=600):
     network.add("Generator", plants.index, bus=plants.bus, p_nom=plants.mw, marginal_cost=plants.price)
     lines.index = lines.index.astype(str)
     network.add("Line", lines.index, bus0=lines["from"], bus1=lines.to, x=lines.x * lines.tap / 100, s_nom=lines.mw)
-    options = {"log_to_console": False, "progress": False, "include_objective_constant": False}
-    _, ending = network.optimize(solver_name="highs", solver_options={"time_limit": float(time_limit)}, **options)
-    return network.objective if ending == "optimal" else None
+    model = network.optimize.create_model(include_objective_constant=False)
+    _, ending = model.solve("highs", io_api="direct", time_limit=float(time_limit), output_flag=False)
+    return model.objective.value if ending == "optimal" else None

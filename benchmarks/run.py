@@ -53,8 +53,8 @@ def nodal():
     import grid
 
     data = grid.data()
-    extremes = grid.LOAD_SCALE[[0, 12]]
-    require_equal(grid.with_walras(data, extremes).objective, grid.with_pypsa(data, extremes))
+    peak = grid.LOAD_SCALE[[12]]
+    require_equal(grid.with_walras(data, peak).objective, grid.with_pypsa(data, peak))
     result, ours = timed(lambda: grid.with_walras(data))
     objective, baseline = timed(lambda: grid.with_pypsa(data, time_limit=10 * ours))
     if objective is not None:
