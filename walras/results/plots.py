@@ -44,6 +44,14 @@ def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
     return kept.reindex(columns=kept.columns[kept.abs().sum() > 0]) if rest else kept
 
 
+def _away(point: np.ndarray, neighbours: list[np.ndarray]) -> str:
+    """The side of a node that faces away from its neighbours."""
+    x, y = point - np.mean(neighbours, axis=0) if neighbours else (0, 1)
+    if abs(x) > abs(y):
+        return "middle right" if x > 0 else "middle left"
+    return "top center" if y >= 0 else "bottom center"
+
+
 def _owner(table: pd.DataFrame) -> pd.Series:
     return table.agent.where(table.agent == table.asset, table.agent + ": " + table.asset)
 
@@ -179,7 +187,8 @@ class Plots:
         # Where names would crowd each other, only the ends of branches show theirs.
         names = [text(node) for node in prices.columns]
         shown = [text(node) if len(graph) <= 30 or graph.degree[node] == 1 else "" for node in prices.columns]
-        labels = {"text": shown, "hovertext": names, "textposition": "top center", "textfont_size": 10}
+        sides = [_away(at[node], [at[other] for other in graph[node]]) for node in prices.columns]
+        labels = {"text": shown, "hovertext": names, "textposition": sides, "textfont_size": 10}
         hover = "%{hovertext}: %{marker.color:.2f}<extra></extra>"
         picture.add_scatter(
             x=x, y=y, mode="markers+text" if small else "markers", marker=marker, hovertemplate=hover, **labels
