@@ -37,6 +37,9 @@ _TEXT |= {"solver", "stage", "type"}
 _OWN_FILES = {"report.html", "summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)}
 #: A spreadsheet takes a cell that starts so for a formula. An apostrophe in front keeps it text.
 FORMULA = re.compile(r"^(?=[=+\-@'])")
+#: Before 3.1, pandas rounds the last digit unless it is asked not to. From then on, asking is deprecated.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def _summary(folder: Path) -> dict[str, Any]:
@@ -124,7 +127,7 @@ def _read(path: Path) -> pd.DataFrame:
         title: str if title in _TEXT else int if title in ("period", "round", "outcome") else float for title in titles
     }
     missing = {title: [""] for title in titles if title not in _TEXT}
-    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing)
+    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, **_EXACT)
     for title in text:
         table[title] = table[title].str.removeprefix("'")
     return table
