@@ -127,7 +127,7 @@ def _read(path: Path) -> pd.DataFrame:
         title: str if title in _TEXT else int if title in ("period", "round", "outcome") else float for title in titles
     }
     missing = {title: [""] for title in titles if title not in _TEXT}
-    table = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, **_EXACT)
+    table: pd.DataFrame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, **_EXACT)
     for title in text:
         table[title] = table[title].str.removeprefix("'")
     return table
