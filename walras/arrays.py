@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types used throughout."""
 
 from typing import TypeAlias
 
@@ -10,3 +10,16 @@ Floats: TypeAlias = NDArray[np.float64]
 Indices: TypeAlias = NDArray[np.int64]
 Mask: TypeAlias = NDArray[np.bool_]
 Matrix: TypeAlias = sparse.csr_array
+
+
+def dot(first: Floats, second: Floats) -> float:
+    """Without BLAS, whose last digit depends on its number of threads."""
+    return float(np.add.reduce(first * second, axis=None))
+
+
+def frozen(values: Floats) -> Floats:
+    """A read-only copy, unless it is read-only already."""
+    if values.flags.writeable:
+        values = values.copy()
+        values.flags.writeable = False
+    return values

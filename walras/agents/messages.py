@@ -1,11 +1,11 @@
 """All that agents see of each other. Arrays are by place and period, and read-only."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 
-from walras.arrays import Floats
+from walras.arrays import Floats, frozen
 from walras.optimization import Expression, Program
 from walras.optimization.follower import Follower
 
@@ -20,11 +20,10 @@ class Message:
     places: tuple[str, ...]
 
     def __post_init__(self) -> None:
-        for field in fields(self):
-            if isinstance(value := getattr(self, field.name), np.ndarray):
-                frozen = value.copy()
-                frozen.flags.writeable = False
-                object.__setattr__(self, field.name, frozen)
+        values = vars(self)
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                values[name] = frozen(value)
 
 
 @dataclass(frozen=True, eq=False)

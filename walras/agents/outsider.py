@@ -51,6 +51,9 @@ class Outsider(Participant):
             felt, before = np.where(inside, guess, (low + high) / 2), (felt, miss)
         return felt, np.clip(target + (price - felt) / penalty, self.box.min_mw, self.box.max_mw)
 
+    def pose(self, message: Price) -> None:
+        """The model is the user's own object, so it stays in this process."""
+
     def _answer(self, message: Price) -> Quantity:
         price = message.price if message.places else None
         if price is None:

@@ -8,18 +8,20 @@ from typing import Any
 import mesa
 import numpy as np
 
+from walras.agents.crew import Crew, Task
+from walras.agents.desk import Desk, Question
 from walras.agents.messages import Call, Dispatch, FixedPrice, Message, Offer, Outlook, Price, Quantity
 from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem
 from walras.arrays import Floats
-from walras.errors import InputError, NoSolutionError, SolverError
+from walras.errors import InputError, NoSolutionError
 from walras.fields import Horizon, split_place
 from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.anticipation import Anticipation
-from walras.optimization.engine import Engine, Solvers
+from walras.optimization.engine import Engine
 from walras.optimization.expression import stack
-from walras.optimization.form import Effort
+from walras.optimization.journal import Entry
 from walras.optimization.solver import Solver
 from walras.uncertainty.risk import Risk
 
@@ -44,16 +46,15 @@ class Participant(mesa.Agent):
         model: Any,
         portfolio: Portfolio,
         horizon: Horizon,
-        solvers: Solvers,
-        effort: Effort,
+        crew: Crew,
         price_maker_in: Sequence[str] = (),
         curves: bool = True,
         risk: Risk | None = None,
     ) -> None:
         super().__init__(model)
-        self.name, self.horizon, self.effort, self.curves = portfolio.owner, horizon, effort, curves
+        self.name, self.horizon, self.crew, self.curves = portfolio.owner, horizon, crew, curves
         self.price_maker_in = tuple(price_maker_in)
-        self.engine = Engine(solvers)
+        self.engine = Engine(crew.solvers)
         #: Its assets and networks. The cost of this program is its operating cost.
         self.program = portfolio.program
         self.portfolio, self.holdings, self.risk = portfolio, portfolio.holdings, risk
@@ -64,6 +65,7 @@ class Participant(mesa.Agent):
         #: Its latest schedule.
         self.plan: Solution | None = None
         self._problem: Problem | None = None
+        self._desk: tuple[Problem, Desk] | None = None
         self._attitude: Program | None = None
         self._above_mean: dict[tuple[str, ...], Expression] = {}
         self._choices: Solution | None = None
@@ -124,10 +126,7 @@ class Participant(mesa.Agent):
         """The one way in which a market reaches an agent."""
         match message:
             case Price():
-                try:
-                    return self._answer(message)
-                except SolverError as error:
-                    raise SolverError(f"agent '{self.name}': {error}") from None
+                return self._answer(message)
             case Call():
                 return Offer(
                     self.name, message.sender, message.places, self.whole_program(), self.supply(message.places)
@@ -176,31 +175,44 @@ class Participant(mesa.Agent):
         self.expect(message.places, program)
 
     def _answer(self, message: Price) -> Quantity:
+        return answer_all([self], [message], self.crew)[0]
+
+    def pose(self, message: Price) -> Task | None:
+        """What its desk must solve to answer this, if it has a desk."""
         problem = self.problem(message.places)
-        lowest, highest = problem.reach
-        span, discrete = highest - lowest, problem.form.is_discrete
-        if not discrete or message.choices == "relaxed":
-            plan = problem.solver.solve(problem.priced(message.price, message.mw, message.penalty).relaxed())
-        elif message.choices == "held" and self._choices is not None:
-            form = problem.priced(message.price, message.mw, message.penalty)
-            plan = problem.solver.solve(problem.held(form, self._choices))
-        elif message.mw is None or message.penalty is None:
-            plan = self._choices = problem.solver.solve(problem.priced(message.price), self.effort)
-        else:
-            form = problem.stepped(problem.priced(message.price), message.mw, message.penalty, finite(span))
-            plan = self._choices = problem.solve_apart(form, self.effort)
-        solved(plan, f"agent '{self.name}'")
+        if self._desk is None or self._desk[0] is not problem or self._desk[1].form is not problem.form:
+            self._desk = problem, Desk(self.name, problem)
+        desk, held = self._desk[1], None
+        if desk.is_discrete and message.choices == "held" and self._choices is not None:
+            x = problem.solver.point(self._choices)
+            assert x is not None
+            held = desk.form.choices(x)
+        return desk, Question(message, self.crew.effort, held)
+
+    def report(self, question: Question, entry: Entry) -> Quantity:
+        """Takes up what its desk has found."""
+        assert self._desk is not None
+        (problem, desk), message = self._desk, question.message
+        self.engine.used.update(entry.used)
+        plan = solved(Solution(entry.answer, problem.solver.layout, {}, desk.form), f"agent '{self.name}'")
+        if desk.chooses(question):
+            self._choices = plan
         self._keep(plan, message)
-        mw = plan[problem.supply]
-        return Quantity(self.name, message.sender, message.places, mw, problem.own_cost(plan), span, discrete)
+        terms = problem.supplied(plan.x), desk.form.value(plan.x), desk.span, desk.is_discrete
+        return Quantity(self.name, message.sender, message.places, *terms)
 
     def _keep(self, plan: Solution, message: Price) -> None:
         if message.binding:
             self.plan = plan
         if message.remember:
-            self._answers.append(plan.at(plan.x[: plan.layout.width]))
+            self._answers.append(plan)
 
 
-def finite(span: Floats) -> Floats:
-    """A range of trade to scale by, where it has no bound."""
-    return np.where(np.isfinite(span), span, max(span[np.isfinite(span)].max(initial=0), 1))
+def answer_all(agents: Sequence[Participant], messages: Sequence[Price], crew: Crew) -> list[Quantity]:
+    """Each agent's answer to its message, with their desks solving side by side where the crew can."""
+    tasks = [agent.pose(message) for agent, message in zip(agents, messages, strict=True)]
+    entries = iter(crew.answers([task for task in tasks if task]))
+    return [
+        agent.report(task[1], next(entries)) if task else agent._answer(message)
+        for agent, message, task in zip(agents, messages, tasks, strict=True)
+    ]

@@ -4,23 +4,20 @@ import itertools
 from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
-from walras.arrays import Floats, Mask
+from walras.agents.terms import Terms
+from walras.arrays import Floats, Indices
 from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.engine import Engine
-from walras.optimization.form import Effort, Form, selector
+from walras.optimization.form import Effort, Form
 from walras.optimization.solver import Solver
 
-#: Where the piecewise-linear stand-in for a penalty bends, as shares of the range of trade.
-_BENDS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
 _MAX_REFINEMENTS, _MAX_SEARCHES = 100, 10
 
 
-class Problem:
+class Problem(Terms):
     """`trade` is what the programs together put into the market, in MW by place and period."""
 
     def __init__(
@@ -46,46 +43,19 @@ class Problem:
         """Bounds on the trade that need no solve."""
         return self.solver.layout.reach(self.supply)
 
+    @cached_property
+    def _supply_columns(self) -> Indices:
+        return self.solver.columns(self.supply)
+
+    def supplied(self, x: Floats) -> Floats:
+        """The trade at a point of its own form."""
+        return self.supply.value(x[self._supply_columns])
+
     @property
     def form(self) -> Form:
         if self.networks:
             self.solver.refresh()
         return self.solver.form
-
-    def priced(self, price: Floats, target: Floats | None = None, penalty: Floats | None = None) -> Form:
-        """Earning `price`, and paying `penalty / 2` per MW squared and hour for straying from `target`."""
-        form = self.form
-        cost = form.cost.copy()
-        cost[self.columns] = -price * self.hours
-        if target is None or penalty is None:
-            return form.but(cost=cost)
-        curvature = form.curvature.copy()
-        curvature[self.columns] = penalty * self.hours
-        cost[self.columns] -= penalty * target * self.hours
-        return form.but(
-            cost=cost, curvature=curvature, offset=form.offset + (penalty * target**2).sum() * self.hours / 2
-        )
-
-    def pinned(self, form: Form, mw: ArrayLike, where: Mask | None = None, slack: ArrayLike = 0.0) -> Form:
-        """With the trade held at `mw`, give or take `slack`."""
-        where = np.ones(self.columns.shape, bool) if where is None else where
-        centre, slack = np.broadcast_to(mw, where.shape)[where], np.broadcast_to(slack, where.shape)[where]
-        return form.within(self.columns[where], centre - slack, centre + slack)
-
-    def stepped(self, form: Form, target: Floats, penalty: Floats, span: Floats) -> Form:
-        """`form` with the penalty as chords, for problems with integers. Solve it with `solve_apart`."""
-        where = penalty > 0
-        count, width = int(where.sum()), form.width
-        sizes = span[where][:, None] * np.diff(_BENDS)
-        slopes = (penalty * span)[where][:, None] * (_BENDS[1:] + _BENDS[:-1]) / 2 * self.hours
-        sizes[:, -1] = np.inf
-        form = form.with_rows(selector(self.columns[where], width), target[where], target[where])
-        rows = sparse.csr_array(
-            selector(np.repeat(np.arange(form.height - count, form.height), sizes.shape[1]), form.height).T
-        )
-        return form.with_columns(rows, slopes.ravel(), 0, sizes.ravel()).with_columns(
-            -rows, slopes.ravel(), 0, sizes.ravel()
-        )
 
     def solve_apart(self, form: Form, effort: Effort, hint: Solution | None = None) -> Solution:
         """Solves a form with extra rows or columns, leaving the live solvers as they are."""
@@ -141,6 +111,4 @@ class Problem:
 
     def own_cost(self, solution: Solution) -> float:
         """The objective without any terms on the trade."""
-        width = self.solver.layout.width
-        form, x = self.solver.form, solution.x[:width]
-        return float(form.offset + form.cost[:width] @ x + form.curvature[:width] @ x**2 / 2)
+        return self.solver.form.value(solution.x[: self.solver.layout.width])

@@ -1,6 +1,5 @@
 """What one run shares: its markets, its agents, the latest prices and the log of messages."""
 
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
@@ -13,9 +12,10 @@ from walras.agents.assets.base import Asset
 from walras.agents.assets.black_box import BlackBox
 from walras.agents.assets.cost_curve import CHORDS
 from walras.agents.assets.counter import Counter
-from walras.agents.messages import FixedPrice, Message
+from walras.agents.crew import Crew
+from walras.agents.messages import FixedPrice, Message, Price, Quantity
 from walras.agents.outsider import Outsider
-from walras.agents.participant import Participant
+from walras.agents.participant import Participant, answer_all
 from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
@@ -91,7 +91,7 @@ class Board:
     def __init__(self, model: "mesa.Model", setup: Setup, settings: Settings) -> None:
         self.horizon, self.settings = setup.horizon, settings
         self.solvers = Solvers(settings.solver)
-        self.effort = Effort(settings.gap, 1e-6, time.monotonic() + (settings.time_limit or np.inf))
+        self.crew = Crew(self.solvers, Effort.within(settings.time_limit, settings.gap, 1e-6))
         self.round, self.rng = 0, model.rng
         self.log = Log(settings.message_rows, self.horizon.periods)
         self.agents: dict[str, Participant] = {}
@@ -121,6 +121,10 @@ class Board:
             if isinstance(market, Fixed):
                 self.prices[self.position[name]] = self.horizon.values(market.price)
 
+    @property
+    def effort(self) -> Effort:
+        return self.crew.effort
+
     def _agent(self, name: str) -> Participant:
         if name not in self.agents:
             owner, used = self._setup.agents.get(name), self._setup.outcome_sets(name)
@@ -137,7 +141,7 @@ class Board:
             portfolio = Portfolio(name, horizons, outcomes.probabilities)
             boxed = owner and any(isinstance(asset, BlackBox) for asset in owner.assets.values())
             self.agents[name] = (Outsider if boxed else Participant)(
-                self._model, portfolio, self.horizon, self.solvers, self.effort, *terms
+                self._model, portfolio, self.horizon, self.crew, *terms
             )
         return self.agents[name]
 
@@ -211,6 +215,14 @@ class Board:
         assert isinstance(reply, kind)
         self.post(reply)
         return reply
+
+    def ask_all(self, messages: Sequence[Price]) -> list[Quantity]:
+        """Prices that all go out before any answer is heard, so that the agents can solve side by side."""
+        answers = answer_all([self.agents[message.receiver] for message in messages], messages, self.crew)
+        for message, answer in zip(messages, answers, strict=True):
+            self.post(message)
+            self.post(answer)
+        return answers
 
     def announce_fixed_prices(self) -> None:
         for agent in self.agents.values():

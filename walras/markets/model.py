@@ -151,6 +151,7 @@ class MarketModel(mesa.Model):
 
     def _settle(self) -> None:
         self._rounds.close()
+        self.board.crew.premises.vacate()
         self._clear()
         for book in self.books:
             book.publish()

@@ -14,11 +14,13 @@ from walras.optimization.backends.highs import Highs
 from walras.optimization.backends.piqp import Piqp
 from walras.optimization.backends.tangents import Tangents
 from walras.optimization.complementarity import PairSearch
-from walras.optimization.form import Answer, Effort, Form
+from walras.optimization.form import Answer, Effort, Form, Solve
+from walras.optimization.journal import Entry, Journal, digest, fingerprint
 from walras.optimization.lazy import WorkingRows
 
 SolverName: TypeAlias = Literal["auto", "gurobi", "highs"]
 log = logging.getLogger("walras")
+_EXACT = Effort()
 
 
 class Solvers:
@@ -29,6 +31,7 @@ class Solvers:
             raise InputError(f"there is no solver '{choice}'{did_you_mean(choice, get_args(SolverName))}")
         self.choice, self.licence = choice, Licence()
         self.notice = ""
+        self.journal: Journal | None = None
 
     def fall_back(self, cause: SolverError) -> None:
         if self.choice == "gurobi":
@@ -41,8 +44,8 @@ class Solvers:
 class Engine:
     """Solves one problem over and over as it changes, keeping a live back end for each kind that it turns into."""
 
-    def __init__(self, solvers: Solvers, used: set[str] | None = None) -> None:
-        self.solvers = solvers
+    def __init__(self, solvers: Solvers, used: set[str] | None = None, journaled: bool = True) -> None:
+        self.solvers, self._journaled = solvers, journaled
         #: The names of the solvers that have answered.
         self.used = set() if used is None else used
         self._live: dict[tuple[bool, bool], Backend] = {}
@@ -51,23 +54,49 @@ class Engine:
 
     def spawn(self) -> "Engine":
         """An engine for a different matrix, on the same account."""
-        return Engine(self.solvers, self.used)
+        return Engine(self.solvers, self.used, self._journaled)
+
+    def _helper(self) -> Solve:
+        """For the steps within one solve, which the journal does not need."""
+        return Engine(self.solvers, self.used, journaled=False).solve
 
     def solve(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
-        effort = effort or Effort()
+        effort, journal = effort or _EXACT, self.solvers.journal
+        if journal is None or not self._journaled:
+            return self._solve(form, effort, start)
+        key = digest(fingerprint(form), effort.relative_gap, effort.absolute_gap)
+        if earlier := journal.recall(key):
+            self.used.update(earlier.used)
+            if earlier.answer.status != "limit":
+                return earlier.answer
+            start = earlier.answer.x
+        answer = self._solve(form, effort, start)
+        journal.record(key, Entry(answer, self.used))
+        return answer
+
+    def solve_cleanly(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
+        """Discrete choices are then held for a second solve, which cleans the point and gives prices."""
+        answer = self.solve(form, effort, start)
+        if form.is_discrete and answer.x is not None and (held := self.solve(form.held(answer.x))).x is not None:
+            return Answer(answer.status, held.x, held.objective, min(answer.bound, held.objective), held.duals)
+        return answer
+
+    def _solve(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
+        effort = effort or _EXACT
         if not form.width:
             if (form.row_lower > 1e-9).any() or (form.row_upper < -1e-9).any():
                 return Answer("infeasible")
             return Answer("optimal", np.empty(0), form.offset, form.offset, np.zeros(form.height))
         if len(form.pairs):
             return self._solve_paired(form, effort, start)
-        if form.is_discrete and form.bulk.sum() >= outer.SMALLEST:
-            return outer.search(form, self.solve, lambda: self.spawn().solve, effort, start)
-        if form.is_discrete and form.lazy.any():
-            self.solve(form.relaxed())  # A cheap way to find most of the rows that matter.
-        if form.width >= pieces.SMALLEST and not (form.is_discrete or form.curvature.any()):
+        if form.is_discrete:
+            if form.bulk.sum() >= outer.SMALLEST:
+                return outer.search(form, self._solve, self._helper, effort, start)
+            if form.lazy.any():
+                self._solve(form.relaxed())  # A cheap way to find most of the rows that matter.
+        elif form.width >= pieces.SMALLEST and not form.is_quadratic:
             if self._pieces is None or self._pieces.matrix is not form.matrix:
-                self._pieces = pieces.Pieces(form.matrix, lambda: self.spawn().solve)
+                self._pieces = pieces.Pieces(form.matrix, self._helper)
             if self._pieces.are_alike:
                 return self._pieces.solve(form)
         if self._working.is_cluttered(form):
@@ -75,7 +104,7 @@ class Engine:
         return self._working.solve(form, lambda part: self._solve_directly(part, effort, start))
 
     def _solve_directly(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
-        kind = (form.is_discrete, bool(form.curvature.any()))
+        kind = (form.is_discrete, form.is_quadratic)
         if kind not in self._live:
             self._live[kind] = _open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)
         try:
@@ -101,7 +130,7 @@ class Engine:
                 if answer.x is not None:
                     self.used.add(Gurobi.name)
                     return answer
-        return PairSearch(form, lambda: self.spawn().solve, effort).run(start)
+        return PairSearch(form, self._helper, effort).run(start)
 
 
 def _open(discrete: bool, quadratic: bool) -> Backend:

@@ -56,6 +56,10 @@ class Expression:
             box[()] = self
             return box
 
+    def value(self, terms: Floats) -> Floats:
+        """Given the value of each term's variable."""
+        return self.constant + np.bincount(self.rows, self.weights * terms, self.size).reshape(self.shape)
+
     def _positions(self) -> Indices:
         return np.arange(self.size).reshape(self.shape)
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+import time
+from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from walras.arrays import Floats, Indices, Mask, Matrix
+from walras.arrays import Floats, Indices, Mask, Matrix, dot
 
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "limit"]
 
@@ -56,13 +57,27 @@ class Form:
 
     @property
     def is_discrete(self) -> bool:
-        return bool(len(self.pairs) or self.integer.any())
+        return bool(len(self.pairs) or np.count_nonzero(self.integer))
+
+    @property
+    def is_quadratic(self) -> bool:
+        return bool(np.count_nonzero(self.curvature))
 
     def but(self, **changes: Any) -> Form:
-        return replace(self, **changes)
+        """Like `dataclasses.replace`, in a tenth of its time."""
+        form = object.__new__(Form)
+        vars(form).update(vars(self), **changes)
+        return form
 
     def value(self, x: Floats) -> float:
-        return float(self.offset + self.cost @ x + self.curvature @ x**2 / 2)
+        """`x` may stop short of the last columns."""
+        width = len(x)
+        return float(self.offset) + dot(self.cost[:width] + self.curvature[:width] * x / 2, x)
+
+    def has_limits_of(self, other: Form) -> bool:
+        """Whether it is plain to see that only the objectives differ."""
+        rows = self.matrix is other.matrix and self.row_lower is other.row_lower and self.row_upper is other.row_upper
+        return rows and self.lower is other.lower and self.upper is other.upper
 
     def aiming(self, columns: ArrayLike, cost: ArrayLike) -> Form:
         """The same constraints under a new, linear objective."""
@@ -171,6 +186,14 @@ class Effort:
 
     def allowance(self, objective: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(objective)) if np.isfinite(objective) else 0.0
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another machine has another clock, so what travels is the time left."""
+        return Effort.within, (self.deadline - time.monotonic(), self.relative_gap, self.absolute_gap)
+
+    @staticmethod
+    def within(seconds: float | None, relative_gap: float, absolute_gap: float) -> Effort:
+        return Effort(relative_gap, absolute_gap, np.inf if seconds is None else time.monotonic() + seconds)
 
 
 class Solve(Protocol):

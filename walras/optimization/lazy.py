@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from walras.arrays import Indices, Mask, Matrix
+from walras.arrays import Indices, Mask
 from walras.optimization.form import Answer, Form
+
+_CLUTTER = 1000
 
 
 class WorkingRows:
@@ -15,12 +17,15 @@ class WorkingRows:
     def __init__(self) -> None:
         self.rows: Indices = np.empty(0, np.int64)
         self._height = 0
-        self._cache: tuple[Matrix, Matrix] | None = None
+        self._in_order = True
+        #: The last form, and its working rows.
+        self._cache: tuple[Form, Form] | None = None
 
     def solve(self, form: Form, solve: Callable[[Form], Answer]) -> Answer:
-        self._add(self._height + np.flatnonzero(~form.lazy[self._height :] & ~self._dropped(form)))
-        self._height = form.height
-        if len(self.rows) == form.height and (np.diff(self.rows) > 0).all():
+        if form.height > self._height:
+            self._add(self._height + np.flatnonzero(~form.lazy[self._height :] & ~self._dropped(form)))
+            self._height = form.height
+        if len(self.rows) == form.height and self._in_order:
             return solve(form)
         while True:
             answer, missing = solve(self._part(form)), np.ones(form.height, bool)
@@ -42,14 +47,23 @@ class WorkingRows:
 
     def is_cluttered(self, form: Form) -> bool:
         """Whether so many of the solver's rows have lost their limits that it had better start afresh."""
+        if len(self.rows) <= _CLUTTER:
+            return False
         free = (np.isinf(form.row_lower) & np.isinf(form.row_upper))[self.rows].sum()
-        return bool(free > max(1000, len(self.rows) / 4))
+        return bool(free > max(_CLUTTER, len(self.rows) / 4))
 
     def _add(self, rows: Indices) -> None:
         if len(rows):
             self.rows, self._cache = np.append(self.rows, rows), None
+            self._in_order = bool((np.diff(self.rows) > 0).all())
 
     def _part(self, form: Form) -> Form:
-        if self._cache is None or self._cache[0] is not form.matrix:
-            self._cache = form.matrix, form.matrix[self.rows]
-        return form.on_rows(self.rows, self._cache[1])
+        last, part = self._cache or (None, None)
+        if last is None or part is None or last.matrix is not form.matrix:
+            part = form.on_rows(self.rows, form.matrix[self.rows])
+        elif last.row_lower is form.row_lower and last.row_upper is form.row_upper:
+            part = form.but(matrix=part.matrix, row_lower=part.row_lower, row_upper=part.row_upper, lazy=part.lazy)
+        else:
+            part = form.on_rows(self.rows, part.matrix)
+        self._cache = form, part
+        return part

@@ -96,11 +96,10 @@ class Solution:
         return self.answer.x
 
     def __getitem__(self, expression: Expression | Quadratic) -> Floats:
-        if isinstance(expression, Quadratic):
-            left, right = (self.x[self.layout.columns(keys)] for keys in (expression.left, expression.right))
-            terms, rest = expression.weights * left * right, self[expression.linear]
-        else:
-            terms, rest = expression.weights * self.x[self.layout.columns(expression.keys)], expression.constant
+        if not isinstance(expression, Quadratic):
+            return expression.value(self.x[self.layout.columns(expression.keys)])
+        left, right = (self.x[self.layout.columns(keys)] for keys in (expression.left, expression.right))
+        terms, rest = expression.weights * left * right, self[expression.linear]
         return rest + np.bincount(expression.rows, terms, minlength=rest.size).reshape(rest.shape)
 
     def price(self, constraint: Constraint) -> Floats:
@@ -206,11 +205,6 @@ class Solver:
         start: Floats | None = None,
         engine: Engine | None = None,
     ) -> Solution:
-        """Solve. Discrete choices are then held for a second solve, which cleans the point and gives prices."""
-        form, engine = form or self.form, engine or self.engine
-        answer = engine.solve(form, effort, start)
-        if form.is_discrete and answer.x is not None:
-            held = engine.solve(form.held(answer.x))
-            if held.x is not None:
-                answer = Answer(answer.status, held.x, held.objective, min(answer.bound, held.objective), held.duals)
+        form = form or self.form
+        answer = (engine or self.engine).solve_cleanly(form, effort, start)
         return Solution(answer, self.layout, self.row_starts, form, self.program.sign)

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from walras.agents.participant import solved
-from walras.arrays import Floats
+from walras.arrays import Floats, frozen
 from walras.markets.board import Round
 from walras.markets.methods.anderson import Anderson
 from walras.markets.methods.mixing import Mixing
@@ -30,7 +30,7 @@ class Admm(Mixing):
         super().start()
         self.mixed = False
         self.penalty = self.board.settings.penalty or 20.0
-        self.targets = [seat.mw for seat in self.seats]
+        self.targets = self.stack.mw()
 
     def settle(self) -> Solution:
         """The operators balance the participants' last quantities exactly, if they can."""
@@ -43,43 +43,46 @@ class Admm(Mixing):
     def _exchange(self, keep: bool) -> tuple[float, float, float, float] | None:
         """One round. Returns the residuals in MW and in price, each also relative to its scale."""
         problem, stiffness = self.problem, self.penalty * inverse(self.size)
-        for seat, target in zip(self.seats, self.targets, strict=True):
-            seat.mw = self.ask(
-                seat, self.prices, mw=target, penalty=self.penalty * inverse(seat.size), remember=keep
-            ).mw
-        offered = self.offered()
+        stack, narrow = self.stack, inverse(self.stack.size)
+        prices, targets, penalties = map(frozen, (self.prices[stack.rows], self.targets, self.penalty * narrow))
+        self.ask(
+            [
+                (seat, self.price(seat, prices[part], mw=targets[part], penalty=penalties[part], remember=keep))
+                for seat, part in stack.parts
+            ]
+        )
+        for seat in self.seats:
+            seat.mw = seat.answer.mw
+        offered, mw = self.offered(), stack.mw()
         form = problem.pinned(problem.priced(self.prices, -offered, stiffness), -offered, self.size == 0)
         solution = problem.solver.solve(self.convex(problem, form))
         if solution.answer.x is None and self.chosen is not None:
             return None
         self.marginal = solved(solution, "the operators")
         excess = solution[problem.trade] + offered
-        before, self.targets = self.targets, [s.mw - s.size * (excess * inverse(self.size))[s.rows] for s in self.seats]
+        self.targets = mw - stack.size * (excess * inverse(self.size))[stack.rows]
         self.prices = problem.prices(solution)
         self.objective = problem.own_cost(solution) + self.firm_cost + sum(seat.answer.cost for seat in self.seats)
         self.objective -= float((self.prices * excess).sum()) * self.board.horizon.step_hours
-        moves = zip(self.seats, self.targets, before, strict=True)
-        dual = self.penalty * max(float(np.abs((new - old) * inverse(seat.size)).max()) for seat, new, old in moves)
-        volume = np.abs(self.firm).sum(axis=0) + sum(np.abs(seat.mw).sum(axis=0) for seat in self.seats)
+        dual = float(np.abs((self.targets - targets) * penalties).max())
+        volume = np.abs(self.firm).sum(axis=0) + np.abs(mw).sum(axis=0)
         primal, level = float(np.abs(excess).max()), float(np.abs(self.prices[self.size > 0]).mean())
         return primal, dual, primal / max(volume.max() / 2, 1e-3 * self.size.max()), dual / max(level, 1e-2)
 
     def _state(self) -> Floats:
         """What a round maps to itself at the solution, in the norm in which rounds never lengthen a step."""
-        parts = zip(self.seats, self.targets, strict=True)
-        scaled = [(target * np.sqrt(inverse(seat.size))).ravel() for seat, target in parts]
-        return np.concatenate([(self.prices * np.sqrt(self.size) / self.penalty).ravel(), *scaled])
+        scaled = self.targets * np.sqrt(inverse(self.stack.size))
+        return np.append(self.prices * np.sqrt(self.size) / self.penalty, scaled)
 
     def _resume(self, state: Floats) -> None:
-        prices, *targets = np.split(state, np.cumsum([self.size.size, *(seat.size.size for seat in self.seats[:-1])]))
+        (prices, targets), size = np.split(state, [self.size.size]), self.stack.size
         moved = prices.reshape(self.size.shape) * np.sqrt(inverse(self.size)) * self.penalty
         self.prices = np.where(self.size > 0, moved, self.prices)
-        parts = zip(self.seats, targets, strict=True)
-        self.targets = [np.where(s.size > 0, t.reshape(s.size.shape) * np.sqrt(s.size), s.mw) for s, t in parts]
+        self.targets = np.where(size > 0, targets.reshape(size.shape) * np.sqrt(size), self.stack.mw())
 
     def converge(self, roughly: bool = False) -> Stage:
         tolerance, anderson = _ROUGH if roughly else self.board.settings.tolerance, Anderson()
-        self.targets = [seat.mw for seat in self.seats]
+        self.targets = self.stack.mw()
         least, since, ratios, wait = np.inf, 0, list[float](), 3
         near, self.mixed = 0, False
         for number in itertools.count():

@@ -29,9 +29,10 @@ class BestResponse(Mixing):
             return
         step = 1.0 if self.board.settings.answers == "plain" else self.board.settings.damping
         self.choices, seen = "free", dict[bytes, int]()
-        for seat in self.seats:
-            if seat.answer.discrete:
-                seat.answers = [self.ask(seat, self.prices)]
+        discrete = [seat for seat in self.seats if seat.answer.discrete]
+        self.ask([(seat, self.price(seat, self.prices[seat.rows])) for seat in discrete])
+        for seat in discrete:
+            seat.answers = [seat.answer]
         mix = {seat: np.ones(1) for seat in self.seats}
         for number in itertools.count():
             self.centre, on_paper = self.prices, self._balance(mix)

@@ -75,13 +75,12 @@ class Mixing(Talks):
 
     def _hear(self) -> tuple[float, float]:
         """The participants' half. Returns what their answers gain over the mix: in all, and the largest share."""
-        hours, total, largest = self.board.horizon.step_hours, 0.0, 0.0
-        for seat in self.seats:
-            price, mixed = self.prices[seat.rows], sum(a.cost * self.weights.get(a, 0) for a in seat.answers)
-            answer = self.ask(seat, self.prices)
-            gain = mixed - answer.cost + float((price * (answer.mw - seat.mw)).sum()) * hours
-            total, largest = total + gain, max(largest, gain / max(float(np.abs(price * seat.mw).sum()) * hours, 1))
-        return total, largest
+        stack, mw = self.stack, self.stack.mw()
+        mixed = np.array([sum(a.cost * self.weights.get(a, 0) for a in seat.answers) for seat in self.seats])
+        answers, earned = self.announce(self.prices), self.prices[stack.rows] * self.board.horizon.step_hours
+        more = np.concatenate([answer.mw for answer in answers]) - mw
+        gains = mixed - np.array([answer.cost for answer in answers]) + stack.by_seat(earned * more)
+        return float(gains.sum()), float((gains / np.maximum(stack.by_seat(np.abs(earned * mw)), 1)).max(initial=0))
 
     def _round(self, stage: str, on_paper: Floats) -> Round:
         moved = float(np.abs(self.prices - self.centre)[self.moves].max())

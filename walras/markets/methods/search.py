@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from walras.agents.messages import Price, Quantity
+from walras.agents.messages import Price
 from walras.agents.participant import Participant
 from walras.arrays import Floats
 from walras.errors import SolverError
@@ -50,8 +50,8 @@ class Search:
 
     def post(self, prices: Floats) -> Trial:
         bought, cost, book = np.zeros(prices.shape), 0.0, self.book
-        for customer, at in book.at.items():
-            answer = self.board.ask(Price(book.setter.name, customer.name, at, prices[book.rows[customer]]), Quantity)
+        messages = [Price(book.setter.name, each.name, at, prices[book.rows[each]]) for each, at in book.at.items()]
+        for customer, answer in zip(book.at, self.board.ask_all(messages), strict=True):
             bought[book.rows[customer]] -= answer.mw
             cost += answer.cost
         return Trial(prices, bought, cost, {customer: customer.plan for customer in book.customers})

@@ -28,6 +28,23 @@ class Seat:
     answers: list[Quantity] = field(default_factory=list)
 
 
+class Stack:
+    """All seats' places one below the other, so that a round's arithmetic needs no loop over them."""
+
+    def __init__(self, seats: Sequence[Seat]) -> None:
+        self.rows, self.size = np.concatenate([s.rows for s in seats]), np.concatenate([s.size for s in seats])
+        self._starts = np.cumsum([0, *(len(seat.rows) for seat in seats)])
+        #: Each seat, with where it is in the stack.
+        self.parts = list(zip(seats, map(slice, self._starts[:-1].tolist(), self._starts[1:].tolist()), strict=True))
+
+    def mw(self) -> Floats:
+        return np.concatenate([seat.mw for seat, _ in self.parts])
+
+    def by_seat(self, values: Floats) -> Floats:
+        """Sums over each seat's places and periods."""
+        return np.add.reduceat(values.sum(axis=1), self._starts[:-1])
+
+
 def with_shares(form: Form, count: int) -> tuple[Form, Indices]:
     """Adds the rows that make each seat's weights add up to 1."""
     return form.with_rows(sparse.csr_array((count, form.width)), 1, 1), form.height + np.arange(count)
@@ -35,12 +52,13 @@ def with_shares(form: Form, count: int) -> tuple[Form, Indices]:
 
 def with_answers(form: Form, problem: Problem, answers: Sequence[tuple[Seat, int, Quantity]]) -> Form:
     """Adds a column for each answer's weight. Each comes with its seat, and that seat's row of shares."""
-    rows = [np.append(problem.rows[seat.rows], share) for seat, share, _ in answers]
-    values = np.concatenate([np.append(answer.mw, 1) for _, _, answer in answers])
-    at = np.concatenate(rows), np.repeat(np.arange(len(rows)), [len(each) for each in rows])
-    matrix = sparse.csr_array((np.where(np.abs(values) > 1e-8, values, 0), at), shape=(form.height, len(rows)))
+    seats, shares, quantities = zip(*answers, strict=True)
+    numbers, traded = np.arange(len(answers)), problem.rows[np.concatenate([seat.rows for seat in seats])]
+    values = np.append(np.concatenate([answer.mw for answer in quantities]), np.ones(len(answers)))
+    at = np.append(traded, shares), np.append(np.repeat(numbers, [answer.mw.size for answer in quantities]), numbers)
+    matrix = sparse.csr_array((np.where(np.abs(values) > 1e-8, values, 0), at), shape=(form.height, len(answers)))
     matrix.eliminate_zeros()
-    return form.with_columns(matrix, [answer.cost for _, _, answer in answers])
+    return form.with_columns(matrix, [answer.cost for answer in quantities])
 
 
 def inverse(values: Floats) -> Floats:

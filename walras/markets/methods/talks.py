@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import itertools
 from abc import ABC, abstractmethod
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from walras.agents.messages import Choices, Dispatch, Price, Quantity
-from walras.agents.participant import Participant, finite, solved
+from walras.agents.participant import Participant, solved
 from walras.agents.problem import Problem
-from walras.arrays import Floats
+from walras.agents.terms import finite
+from walras.arrays import Floats, dot, frozen
 from walras.markets.board import Board, Round
 from walras.markets.diagnosis import require_feasible
 from walras.markets.methods.base import Rounds, Verdict, relative_gap
-from walras.markets.methods.seats import Seat, inverse, with_answers, with_shares
+from walras.markets.methods.seats import Seat, Stack, inverse, with_answers, with_shares
 from walras.markets.structure import Group
 from walras.optimization import Solution
 from walras.optimization.form import Form
@@ -93,44 +94,52 @@ class Talks(ABC):
     def stage(self) -> str:
         return self.choices if self.verdict.heuristic else "negotiation"
 
-    def _ask(self, agent: Participant, places: tuple[str, ...], price: Floats, **terms: Any) -> Quantity:
-        terms.setdefault("remember", True)
-        message = Price(self.board.speaker(places), agent.name, places, price, **terms)
-        return self.board.ask(message, Quantity)
+    def price(self, seat: Seat, prices: Floats, **terms: Any) -> Price:
+        """A message for a seat, with the prices at its own places."""
+        terms = {"choices": self.choices, "remember": True} | terms
+        return Price(seat.answer.receiver, seat.agent.name, seat.places, prices, **terms)
 
-    def ask(self, seat: Seat, prices: Floats, **terms: Any) -> Quantity:
-        seat.answer = self._ask(seat.agent, seat.places, prices[seat.rows], **{"choices": self.choices} | terms)
-        if terms.get("remember", True):
-            seat.answers.append(seat.answer)
-        return seat.answer
+    def ask(self, asked: Sequence[tuple[Seat, Price]]) -> list[Quantity]:
+        answers = self.board.ask_all([message for _, message in asked])
+        for (seat, message), answer in zip(asked, answers, strict=True):
+            seat.answer = answer
+            if message.remember:
+                seat.answers.append(answer)
+        return answers
+
+    def announce(self, *prices: Floats, **terms: Any) -> list[Quantity]:
+        """Every seat's answer to each of these plain prices."""
+        stacks = [frozen(each[self.stack.rows]) for each in prices]
+        return self.ask([(s, self.price(s, each[part], **terms)) for each in stacks for s, part in self.stack.parts])
 
     def open(self) -> None:
-        position = {place: i for i, place in enumerate(self.places)}
-        for agent in self.group.members:
-            if agent.networks:
-                continue
+        board, position = self.board, {place: i for i, place in enumerate(self.places)}
+        agents, messages, rows_of = [agent for agent in self.group.members if not agent.networks], [], {}
+        for agent in agents:
             places = tuple(place for place in agent.places if place in position)
-            rows = np.array([position[place] for place in places], np.int64)
+            rows_of[agent] = np.array([position[place] for place in places], np.int64)
             if agent.plan is not None:
                 self.earlier[agent] = agent.value(agent.supply(places))
-            answer = self._ask(agent, places, self.prices[rows], choices="relaxed" if places else "free")
-            moves = answer.range_mw > 1e-9
+            terms = board.speaker(places), agent.name, places, self.prices[rows_of[agent]]
+            messages.append(Price(*terms, choices="relaxed" if places else "free", remember=True))
+        for agent, message, answer in zip(agents, messages, board.ask_all(messages), strict=True):
+            rows, moves = rows_of[agent], answer.range_mw > 1e-9
             if moves.any():
                 size = finite(answer.range_mw).max(axis=1, keepdims=True) * moves
-                self.seats.append(Seat(agent, places, rows, size, answer.mw, answer, [answer]))
+                self.seats.append(Seat(agent, message.places, rows, size, answer.mw, answer, [answer]))
                 self.size[rows] += size
                 continue
-            if answer.discrete and places:
-                answer = self._ask(agent, places, self.prices[rows])
+            if answer.discrete and message.places:
+                answer = board.ask(replace(message, choices="free"), Quantity)
             self.firm[rows] += answer.mw
             self.firm_cost += answer.cost
         if self.seats:
+            self.stack = Stack(self.seats)
             self.start()
 
     def offered(self) -> Floats:
         total = self.firm.copy()
-        for seat in self.seats:
-            total[seat.rows] += seat.mw
+        np.add.at(total, self.stack.rows, self.stack.mw())
         return total
 
     def convex(self, problem: Problem, form: Form) -> Form:
@@ -208,12 +217,9 @@ class Talks(ABC):
     def explore(self) -> Rounds:
         """Answers near an equilibrium stay close together. A few to shaken prices show what else is possible."""
         level = np.abs(self.prices).mean(axis=1, keepdims=True)
-        for shake in _SHAKES:
-            noise = self.board.rng.standard_normal(self.prices.shape[1])
-            for sign in (1, -1):
-                for seat in self.seats:
-                    self.ask(seat, self.prices + sign * shake * level * noise, binding=False)
-                yield Round("exploring")
+        noises = [shake * level * self.board.rng.standard_normal(self.prices.shape[1]) for shake in _SHAKES]
+        self.announce(*(self.prices + sign * noise for noise in noises for sign in (1, -1)), binding=False)
+        yield Round("exploring")
 
     def scout(self) -> Rounds:
         """Asks about the choice that would be best if everybody could go further than their answers show."""
@@ -239,9 +245,8 @@ class Talks(ABC):
         form = problem.pinned(problem.priced(self.prices), -self.offered(), slack=self.size)
         total = problem.solver.solve(form.relaxed()).bound + self.firm_cost
         total -= float((self.prices * self.firm).sum()) * hours
-        for seat in self.seats:
-            answer = self.ask(seat, self.prices, binding=False)
-            total += answer.cost - float((self.prices[seat.rows] * answer.mw).sum()) * hours
+        for seat, answer in zip(self.seats, self.announce(self.prices, binding=False), strict=True):
+            total += answer.cost - dot(self.prices[seat.rows], answer.mw) * hours
         return total
 
     def choose(self) -> bytes | None:
@@ -249,10 +254,12 @@ class Talks(ABC):
         # Straying by the market's whole range is taken to move prices by as much as they are.
         slope = self.level()
         discrete = [seat for seat in self.seats if seat.answer.discrete]
+        asked = []
         for seat in discrete:
             penalty = slope * inverse(self.size[seat.rows]) * (seat.size > 0)
-            seat.answers = [self.ask(seat, self.prices, mw=seat.mw, penalty=penalty, choices="free")]
-            seat.mw = seat.answer.mw
+            asked.append((seat, self.price(seat, self.prices[seat.rows], mw=seat.mw, penalty=penalty, choices="free")))
+        for seat, answer in zip(discrete, self.ask(asked), strict=True):
+            seat.answers, seat.mw = [answer], answer.mw
         self.choices, made = "held", [seat.agent.discrete_choices() for seat in discrete]
         if self.problem.form.is_discrete:
             chosen = self._choose_for_operators(None) or self._choose_for_operators(slope)

@@ -27,7 +27,7 @@ class Licence:
 
     def model(self, form: Form) -> Any:
         # Once the bundled licence has shown itself, its published limits spare us building models in vain.
-        if self.size_limited and (form.height > 2000 or form.width > (200 if form.curvature.any() else 2000)):
+        if self.size_limited and (form.height > 2000 or form.width > (200 if form.is_quadratic else 2000)):
             raise self.too_large(form)
         if self._unusable:
             raise GurobiRefusedError(self._unusable)
@@ -45,7 +45,7 @@ class Licence:
 
     def too_large(self, form: Form) -> GurobiRefusedError:
         self.size_limited = True
-        kind = "quadratic problem" if form.curvature.any() else "problem"
+        kind = "quadratic problem" if form.is_quadratic else "problem"
         return GurobiRefusedError(
             f"Gurobi's licence is too small for a {kind} of {form.width:,} variables and {form.height:,} constraints"
         )
@@ -75,7 +75,7 @@ class Gurobi:
             self._model.setAttr("Sense", self._rows, senses.tolist())
             self._model.setAttr("RHS", self._rows, np.where(floored, form.row_lower, form.row_upper).tolist())
         if old is None or old.offset != form.offset or not np.array_equal(old.curvature, form.curvature):
-            squares = sparse.csr_array(sparse.diags_array(form.curvature / 2)) if form.curvature.any() else None
+            squares = sparse.csr_array(sparse.diags_array(form.curvature / 2)) if form.is_quadratic else None
             self._model.setMObjective(squares, form.cost, form.offset, self._x, self._x, self._x)
         else:
             self._x.Obj = form.cost
@@ -103,7 +103,7 @@ class Gurobi:
                 options.NumericFocus = 2  # Below this, Gurobi 14 cuts off feasible points of unbounded pairs.
             if start is not None:
                 self._x.Start = start
-        elif form.curvature.any():
+        elif form.is_quadratic:
             options.Method = 1  # The simplex method restarts warm and ends on exact bounds; the barrier does neither.
         model.optimize()
         if model.Status == GRB.TIME_LIMIT and not model.SolCount:

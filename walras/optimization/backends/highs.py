@@ -24,7 +24,7 @@ def _is_flooded(old: Form | None, form: Form) -> bool:
     The last basis is then of little use, and an interior-point method is many times faster than the simplex method.
     """
     new = form.width - (0 if old is None else old.width)
-    return form.width >= 4 * form.height and new >= 0.8 * form.height >= 160 and not form.curvature.any()
+    return form.width >= 4 * form.height and new >= 0.8 * form.height >= 160 and not form.is_quadratic
 
 
 class Highs:
@@ -32,13 +32,16 @@ class Highs:
 
     def __init__(self) -> None:
         self._highs: Any = highspy.Highs()
+        self._options: dict[str, object] = {}
         # Devex pricing: exact steepest-edge weights cost more to rebuild after each change than they save.
         self._set(output_flag=False, simplex_dual_edge_weight_strategy=1)
         self._loaded: Form | None = None
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+            if self._options.get(name) != value:
+                self._highs.setOptionValue(name, value)
+                self._options[name] = value
 
     def _load(self, form: Form) -> None:
         matrix = form.matrix
@@ -56,7 +59,12 @@ class Highs:
 
     def _update(self, old: Form, form: Form) -> None:
         highs, width, height = self._highs, old.width, old.height
+        if (at := np.flatnonzero(form.cost[:width] != old.cost)).size:
+            highs.changeColsCost(at.size, at, form.cost[at])
         # After a change of costs alone the last point is still feasible, and the primal method starts from it.
+        if form.has_limits_of(old):
+            self._set(simplex_strategy=_PRIMAL)
+            return
         same = all(getattr(old, key) is getattr(form, key) for key in ("lower", "upper", "matrix"))
         same = same and np.array_equal(old.row_lower, form.row_lower) and np.array_equal(old.row_upper, form.row_upper)
         self._set(simplex_strategy=_PRIMAL if same else _DUAL)
@@ -68,8 +76,6 @@ class Highs:
             rows = form.matrix[height:]
             limits = form.row_lower[height:], form.row_upper[height:]
             highs.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr, rows.indices, rows.data)
-        if (at := np.flatnonzero(form.cost[:width] != old.cost)).size:
-            highs.changeColsCost(at.size, at, form.cost[at])
         if (at := np.flatnonzero((form.lower[:width] != old.lower) | (form.upper[:width] != old.upper))).size:
             highs.changeColsBounds(at.size, at, form.lower[at], form.upper[at])
         moved = (form.row_lower[:height] != old.row_lower) | (form.row_upper[:height] != old.row_upper)
@@ -97,7 +103,7 @@ class Highs:
         return status
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
-        highs, mixed = self._highs, bool(form.integer.any())
+        highs, mixed = self._highs, form.is_discrete
         if mixed:
             status = self._search(form, effort, start)
         else:

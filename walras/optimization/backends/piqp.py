@@ -6,9 +6,22 @@ import numpy as np
 import piqp
 from scipy import sparse
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask, Matrix
 from walras.optimization.backends.highs import Highs
 from walras.optimization.form import Answer, Effort, Form
+
+
+def _block(matrix: Matrix, rows: Mask, columns: Mask) -> sparse.csc_matrix | None:
+    """These rows and columns, without SciPy's indexing, which takes longer than a small problem's solve."""
+    if not rows.any():
+        return None
+    row = np.repeat(np.arange(len(rows)), np.diff(matrix.indptr))
+    kept = np.flatnonzero(rows[row] & columns[matrix.indices])
+    kept = kept[np.argsort(matrix.indices[kept], kind="stable")]
+    counts = np.bincount(matrix.indices[kept], minlength=len(columns))[columns]
+    indices, starts = (np.cumsum(rows) - 1)[row[kept]], np.append(0, np.cumsum(counts))
+    entries = matrix.data[kept], indices.astype(np.int32), starts.astype(np.int32)
+    return sparse.csc_matrix(entries, shape=(np.count_nonzero(rows), len(counts)))
 
 
 class Piqp:
@@ -17,10 +30,30 @@ class Piqp:
     def __init__(self) -> None:
         self._solver: Any = None
         self._loaded: Form | None = None
+        self._tolerance = 0.0
+
+    def _squares(self, form: Form) -> sparse.csc_matrix:
+        curvature = form.curvature[self._free]
+        curved = np.flatnonzero(curvature).astype(np.int32)
+        starts = np.searchsorted(curved, np.arange(len(curvature) + 1)).astype(np.int32)
+        return sparse.csc_matrix((curvature[curved], curved, starts), shape=(len(curvature),) * 2)
 
     def _load(self, form: Form, tolerance: float) -> None:
+        old, self._loaded = self._loaded, form
+        bent = old is None or old.width != form.width or np.count_nonzero(old.curvature != form.curvature)
+        if old is not None and form.has_limits_of(old) and not bent:
+            self._solver.update(c=form.cost[self._free])
+        else:
+            self._reload(old, form, bool(bent))
+        if tolerance != self._tolerance:
+            settings, self._tolerance = self._solver.settings, tolerance
+            settings.max_iter, settings.iterative_refinement_always_enabled = 100, tolerance > 1e-9
+            settings.eps_abs = settings.eps_duality_gap_abs = tolerance
+            settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 10
+
+    def _reload(self, old: Form | None, form: Form, bent: bool) -> None:
         """Fixed columns and free rows are left out: an interior-point method needs an interior."""
-        old, free = self._loaded, form.lower < form.upper
+        free = form.lower < form.upper
         equal = form.row_lower == form.row_upper
         unequal = ~equal & (np.isfinite(form.row_lower) | np.isfinite(form.row_upper))
         fixed_part = form.matrix @ np.where(free, 0, form.lower)
@@ -32,24 +65,15 @@ class Piqp:
             "x_l": form.lower[free],
             "x_u": form.upper[free],
         }
-        pattern = np.concatenate((free, equal, unequal))
-        if old is not None and np.array_equal(pattern, self._pattern) and np.array_equal(old.curvature, form.curvature):
-            self._solver.update(**vectors)
-        else:
-            matrix = form.matrix[:, np.flatnonzero(free)]
-            self._solver = piqp.SparseSolver()
-            self._solver.setup(
-                P=sparse.csc_matrix(sparse.diags_array(form.curvature[free])),
-                A=sparse.csc_matrix(matrix[np.flatnonzero(equal)]),
-                G=sparse.csc_matrix(matrix[np.flatnonzero(unequal)]),
-                **vectors,
-            )
-        settings = self._solver.settings
-        settings.max_iter, settings.iterative_refinement_always_enabled = 100, tolerance > 1e-9
-        settings.eps_abs = settings.eps_duality_gap_abs = tolerance
-        settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 10
-        self._loaded, self._free, self._equal, self._unequal = form, free, equal, unequal
-        self._pattern: np.ndarray = pattern
+        pattern = np.concatenate((free, form.curvature > 0, equal, unequal))
+        if old is not None and np.array_equal(pattern, self._pattern):
+            self._solver.update(P=self._squares(form) if bent else None, **vectors)
+            return
+        self._free, self._equal, self._unequal = map(np.flatnonzero, (free, equal, unequal))
+        self._pattern: Mask = pattern
+        self._solver, self._tolerance = piqp.SparseSolver(), 0.0
+        equalities, inequalities = _block(form.matrix, equal, free), _block(form.matrix, unequal, free)
+        self._solver.setup(P=self._squares(form), A=equalities, G=inequalities, **vectors)
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
         for tolerance in (1e-9, 1e-8, 1e-6):
@@ -58,9 +82,10 @@ class Piqp:
                 result = self._solver.result
                 x, duals = form.lower.copy(), np.zeros(form.height)
                 x[self._free] = result.x
-                x = np.clip(x, form.lower, form.upper)
+                x = np.minimum(np.maximum(x, form.lower), form.upper)
                 duals[self._equal], duals[self._unequal] = -result.y, result.z_l - result.z_u
-                return Answer("optimal", x, form.value(x), form.value(x), duals)
+                objective = form.value(x)
+                return Answer("optimal", x, objective, objective, duals)
             self._loaded = None
         # An interior-point method only guesses why it failed. HiGHS is slower on these, but it knows.
         if Highs().solve(form.aiming([], []), effort, None).x is None:

@@ -1,0 +1,65 @@
+"""The part of an agent that answers prices. It is only arrays and live solvers, so it can live in another process."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from walras.agents.messages import Price
+from walras.agents.terms import Terms, finite
+from walras.arrays import Floats, Indices, frozen
+from walras.optimization.engine import Engine
+from walras.optimization.form import Answer, Effort, Form
+from walras.optimization.journal import digest, fingerprint
+
+if TYPE_CHECKING:
+    from walras.agents.problem import Problem
+
+
+class Question(NamedTuple):
+    """All that an answer depends on, so that a desk which is lost can be replaced."""
+
+    message: Price
+    effort: Effort
+    #: The columns and values of the choices to keep.
+    held: tuple[Indices, Floats] | None = None
+
+
+class Desk(Terms):
+    def __init__(self, owner: str, problem: Problem) -> None:
+        self.owner, self._form, self.columns, self.hours = owner, problem.form, problem.columns, problem.hours
+        lowest, highest = problem.reach
+        self.span, self.is_discrete = frozen(highest - lowest), self._form.is_discrete
+
+    @property
+    def form(self) -> Form:
+        return self._form
+
+    @cached_property
+    def _fingerprint(self) -> bytes:
+        return digest(self.owner.encode(), fingerprint(self.form), self.columns, self.hours)
+
+    def key(self, question: Question) -> bytes:
+        message, effort, held = question
+        gaps = (effort.relative_gap, effort.absolute_gap) if self.chooses(question) else None
+        return digest(self._fingerprint, message.price, message.mw, message.penalty, gaps, *held or ())
+
+    def chooses(self, question: Question) -> bool:
+        return self.is_discrete and question.held is None and question.message.choices != "relaxed"
+
+    def answer(self, question: Question, engine: Engine) -> Answer:
+        """Its best schedule. The shadow prices of its own limits stay here."""
+        message, effort, held = question
+        if not self.chooses(question):
+            form = self.priced(message.price, message.mw, message.penalty)
+            form = form if held is None else form.within(held[0], held[1], held[1])
+            found = engine.solve(form.relaxed() if self.is_discrete else form)
+        elif message.mw is None or message.penalty is None:
+            found = engine.solve_cleanly(self.priced(message.price), effort)
+        else:
+            form = self.stepped(self.priced(message.price), message.mw, message.penalty, finite(self.span))
+            found = engine.spawn().solve_cleanly(form, effort)
+        x = None if found.x is None else np.ascontiguousarray(found.x[: self.form.width])
+        return Answer(found.status, x, found.objective, found.bound)

@@ -1,0 +1,63 @@
+"""The terms that a market sets on a trade: a price, a penalty for straying, or a fixed quantity."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from walras.arrays import Floats, Indices, Mask, dot
+from walras.optimization.form import Form, selector
+
+#: Where the piecewise-linear stand-in for a penalty bends, as shares of the range of trade.
+_BENDS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
+
+
+class Terms(ABC):
+    """Variations of a `form`, whose `columns` hold a trade in MW by place and period."""
+
+    columns: Indices
+    hours: float
+
+    @property
+    @abstractmethod
+    def form(self) -> Form: ...
+
+    def priced(self, price: Floats, target: Floats | None = None, penalty: Floats | None = None) -> Form:
+        """Earning `price`, and paying `penalty / 2` per MW squared and hour for straying from `target`."""
+        form = self.form
+        cost = form.cost.copy()
+        cost[self.columns] = -price * self.hours
+        if target is None or penalty is None:
+            return form.but(cost=cost)
+        curvature, bend = form.curvature.copy(), penalty * self.hours
+        curvature[self.columns], pull = bend, bend * target
+        cost[self.columns] -= pull
+        return form.but(cost=cost, curvature=curvature, offset=form.offset + dot(pull, target) / 2)
+
+    def pinned(self, form: Form, mw: ArrayLike, where: Mask | None = None, slack: ArrayLike = 0.0) -> Form:
+        """With the trade held at `mw`, give or take `slack`."""
+        where = np.ones(self.columns.shape, bool) if where is None else where
+        centre, slack = np.broadcast_to(mw, where.shape)[where], np.broadcast_to(slack, where.shape)[where]
+        return form.within(self.columns[where], centre - slack, centre + slack)
+
+    def stepped(self, form: Form, target: Floats, penalty: Floats, span: Floats) -> Form:
+        """`form` with the penalty as chords, for problems with integers. It needs an engine of its own."""
+        where = penalty > 0
+        count, width = int(where.sum()), form.width
+        sizes = span[where][:, None] * np.diff(_BENDS)
+        slopes = (penalty * span)[where][:, None] * (_BENDS[1:] + _BENDS[:-1]) / 2 * self.hours
+        sizes[:, -1] = np.inf
+        form = form.with_rows(selector(self.columns[where], width), target[where], target[where])
+        rows = sparse.csr_array(
+            selector(np.repeat(np.arange(form.height - count, form.height), sizes.shape[1]), form.height).T
+        )
+        return form.with_columns(rows, slopes.ravel(), 0, sizes.ravel()).with_columns(
+            -rows, slopes.ravel(), 0, sizes.ravel()
+        )
+
+
+def finite(span: Floats) -> Floats:
+    """A range of trade to scale by, where it has no bound."""
+    bounded = np.isfinite(span)
+    return span if bounded.all() else np.where(bounded, span, max(span[bounded].max(initial=0), 1))
