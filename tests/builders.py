@@ -1,6 +1,8 @@
 """Small scenarios, and short ways to read results."""
 
 import numpy as np
+import pandas as pd
+import pytest
 
 METHODS = ("kkt", "admm", "best-response")
 SOLVERS = ("highs", "gurobi")
@@ -90,3 +92,29 @@ def three_levels(seed, periods=3):
         "small": battery | {"mw": 8, "mwh": 20},
     }
     return data
+
+
+def crowd(count=12, periods=6, seed=0):
+    """Different batteries between a rising supply curve and a load that swings."""
+    rng = np.random.default_rng(seed)
+    agents = {
+        "plants": blocks("generator", *((count / 2, 10 + 4 * step) for step in range(20))),
+        "homes": load((count * (5.2 - 3 * np.cos(np.arange(periods) * 2 * np.pi / periods))).tolist()),
+    }
+    for number in range(count):
+        mw, hours, efficiency = rng.uniform([0.5, 1, 0.8], [1.5, 4, 0.98]).tolist()
+        battery = {"type": "storage", "at": "pool", "mw": mw, "mwh": mw * hours, "charge_efficiency": efficiency}
+        agents[f"battery{number}"] = battery
+    return scenario(agents, periods=periods, settings={"solver": "highs"})
+
+
+def require_identical(result, other):
+    for table in ("prices", "trades", "states", "agents", "rounds", "messages"):
+        pd.testing.assert_frame_equal(getattr(result, table), getattr(other, table), check_exact=True)
+    assert result.certificate == other.certificate
+
+
+def require_same_equilibrium(result, other):
+    assert result.certificate.equilibrium
+    assert result.objective == pytest.approx(other.objective, rel=1e-6)
+    assert prices(result) == pytest.approx(prices(other), abs=0.01)

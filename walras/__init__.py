@@ -8,11 +8,12 @@ from walras.errors import InputError, NoSolutionError, SolverError, WalrasError
 if TYPE_CHECKING:
     from walras.agents.assets.base import Asset
     from walras.agents.assets.black_box import BlackBox
-    from walras.api import compare, price_curve, run
+    from walras.api import compare, price_curve
     from walras.fields import Horizon, Place, Series
     from walras.markets.model import MarketModel
     from walras.results.folder import load_result
     from walras.results.result import Result
+    from walras.running import run
     from walras.scenarios.loading import load_scenario
     from walras.scenarios.readers.foreign import from_pandapower, from_pypsa
     from walras.sweeping import sweep
@@ -53,7 +54,7 @@ _HOMES = {
     "load_result": "results.folder",
     "load_scenario": "scenarios.loading",
     "price_curve": "api",
-    "run": "api",
+    "run": "running",
     "sweep": "sweeping",
 }
 

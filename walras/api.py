@@ -1,58 +1,20 @@
-"""Running and comparing scenarios from Python."""
+"""What is built on runs: comparisons and price curves."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from walras.errors import InputError, NoSolutionError
+from walras.errors import NoSolutionError
 from walras.markets.methods import METHODS
 from walras.markets.model import MarketModel
 from walras.markets.price_curve import steps
-from walras.results.collect import collect
 from walras.results.comparison import Comparison
-from walras.results.market_power import market_power, without_makers
-from walras.results.result import Result
+from walras.running import Progress, run
 from walras.scenarios.loading import Source, load_scenario, outline
 
 if TYPE_CHECKING:
     from walras.results.curves import PriceCurve
-
-Progress = Callable[[MarketModel], None]
-
-
-def run(
-    scenario: Source | MarketModel,
-    case: str | None = None,
-    *,
-    changes: Mapping[str, Any] | None = None,
-    progress: Progress | None = None,
-    **settings: Any,
-) -> Result:
-    """Solves a scenario, or finishes a model that has been stepped by hand.
-
-    `changes` maps dotted paths to new values. Other keywords override the scenario's settings: `method`, `solver`,
-    `max_rounds`, `time_limit` and so on. `progress` is called with the model after each round.
-    """
-    if isinstance(scenario, MarketModel):
-        if case or changes or settings:
-            raise InputError("a model that has been built keeps its case and settings")
-        model = scenario
-    else:
-        model = MarketModel(load_scenario(scenario, case, changes), **settings)
-    while model.running:
-        model.step()
-        if progress:
-            progress(model)
-    if model.failure:
-        raise model.failure
-    result = collect(model)
-    if not model.settings.market_power:
-        return result
-    competitive = run(without_makers(result.scenario), progress=progress)
-    doubt = [] if competitive.certificate.equilibrium else ["the price-taking baseline is not a certified equilibrium"]
-    return replace(result, market_power=market_power(result, competitive), notes=[*result.notes, *doubt])
 
 
 def price_curve(

@@ -17,9 +17,9 @@ import walras
 from walras.errors import InputError, NoSolutionError, WalrasError
 
 if TYPE_CHECKING:
-    from walras.api import Progress
+    from walras.running import Progress
 
-BAD_INPUT, NO_EQUILIBRIUM, NO_SOLUTION = 2, 3, 4
+BAD_INPUT, NO_EQUILIBRIUM, NO_SOLUTION, INTERRUPTED = 2, 3, 4, 130
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
 Scenario = Annotated[str, typer.Argument(help="A built-in study, a YAML file, or a folder holding scenario.yaml.")]
@@ -155,30 +155,34 @@ def run(
     method: Method = None,
     solver: Solver = None,
     changes: Changes = None,
-    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the result folder here.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep a checkpoint here, then the result.")] = None,
     time_limit: TimeLimit = None,
     max_rounds: MaxRounds = None,
     market_power: Annotated[
         bool, typer.Option("--market-power", help="Compare with all agents taking prices.")
     ] = False,
+    workers: Annotated[int, typer.Option(metavar="N", help="Let the agents solve in this many processes.")] = 1,
+    cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Let them solve on this dask cluster.")] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
 ) -> None:
     """Solve a scenario and certify the result."""
-    from walras.results.folder import require_writable
+    from walras.results.checkpoint import NAME, is_checkpoint
     from walras.results.summary import summary
 
+    options: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
+    options |= {"market_power": market_power or None}
+    options |= {"out": out, "resume": resume, "workers": workers, "cluster": cluster}
+    go_on = "To go on from here, give the command again with --resume"
     with _explained():
-        if out:
-            require_writable(out)
-        with _progress() as progress:
-            limits: dict[str, Any] = {"time_limit": time_limit, "max_rounds": max_rounds}
-            limits["market_power"] = market_power or None
-            result = walras.run(
-                scenario, case, changes=_changes(changes), progress=progress, method=method, solver=solver, **limits
-            )
-        _show(summary(result))
-        if out:
-            result.save(out)
-            _show(Text(f"Results are in {out}"))
+        try:
+            with _progress() as progress:
+                result = walras.run(scenario, case, changes=_changes(changes), progress=progress, **options)
+        except KeyboardInterrupt:
+            Console(stderr=True).print(f"Interrupted. {go_on if out else 'With --out, a run can be resumed'}.")
+            raise typer.Exit(INTERRUPTED) from None
+    _show(summary(result))
+    if out:
+        _show(Text(f"Results are in {out}" + f". {go_on}, and higher limits" * is_checkpoint(out / NAME)))
     raise typer.Exit(0 if result.certificate.equilibrium else NO_EQUILIBRIUM)
 
 

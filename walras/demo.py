@@ -11,9 +11,9 @@ from matplotlib.ticker import MaxNLocator
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
-from walras.api import run
 from walras.markets.model import MarketModel
 from walras.results.style import COLOURS, PRICE
+from walras.running import run
 from walras.scenarios.loading import load_scenario
 from walras.scenarios.schema import Scenario
 

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from walras.api import run
 from walras.errors import InputError, WalrasError
-from walras.pools import Job, running
+from walras.parallel.pools import Job, running
 from walras.results.folder import FORMULA, load_result
 from walras.results.result import Result
+from walras.running import run
 from walras.scenarios.loading import Source, as_data, load_scenario
 from walras.scenarios.readers.yaml_file import to_yaml
 from walras.scenarios.schema import Scenario

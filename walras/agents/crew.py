@@ -68,3 +68,7 @@ class Crew:
             found[missing[position]] = entry
             journal.record(keys[missing[position]], entry)
         return [found[number] for number in range(len(tasks))]
+
+    def release(self) -> None:
+        """From here on, everything is solved afresh and in this process."""
+        self.premises, self.solvers.journal = Office(self.solvers), None

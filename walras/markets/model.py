@@ -21,6 +21,7 @@ from walras.markets.methods.turns import Turns
 from walras.markets.offers import OfferBook, clear_all, unbounded_price
 from walras.markets.structure import analyse, merged
 from walras.markets.tariffs import TariffBook
+from walras.optimization.form import Effort
 
 
 class MarketModel(mesa.Model):
@@ -59,6 +60,8 @@ class MarketModel(mesa.Model):
         self.certificate: Certificate | None = None
         self.failure: BaseException | None = None
         self.seconds = 0.0
+        #: Whether a limit on rounds or time may have kept it from an equilibrium.
+        self.cut_short = False
         reporters = {name: lambda model, name=name: getattr(model.history[-1], name) for name in asdict(Round(""))}
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self._rounds = self._play()
@@ -80,7 +83,11 @@ class MarketModel(mesa.Model):
         self.datacollector.collect(self)
 
     def _out_of_budget(self) -> bool:
-        rounds, late = len(self.history) >= self.settings.max_rounds, time.monotonic() > self.board.effort.deadline
+        effort, journal = self.board.effort, self.board.solvers.journal
+        rounds, late = len(self.history) >= self.settings.max_rounds, time.monotonic() > effort.deadline
+        if journal and journal.replaying:  # The clock waits, or a resumed run might never catch up.
+            self.board.crew.effort = Effort.within(self.settings.time_limit, effort.relative_gap, effort.absolute_gap)
+            late = False
         if (rounds or late) and not self.verdict.converged:
             limit = (
                 f"max_rounds = {self.settings.max_rounds}" if rounds else f"time_limit = {self.settings.time_limit:g} s"
@@ -153,6 +160,7 @@ class MarketModel(mesa.Model):
         self._rounds.close()
         self.board.crew.premises.vacate()
         self._clear()
+        self.board.crew.release()  # The certificate takes nothing from a checkpoint.
         for book in self.books:
             book.publish()
         self.certificate = certify(self.board, self.books, self.tariffs)
@@ -161,6 +169,8 @@ class MarketModel(mesa.Model):
                 self.certificate = self.certificate.denied(
                     f"the search for the radius of '{name}' was stopped at {found.radius:.4f}"
                 )
+        limited = self.history[-1].stage != "settlement" or time.monotonic() > self.board.effort.deadline
+        self.cut_short = limited and not (self.verdict.converged and self.certificate.equilibrium)
         self.running, self.seconds = False, time.monotonic() - self._started
 
     def _explain(self, error: StuckError) -> Exception:

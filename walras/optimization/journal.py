@@ -17,6 +17,9 @@ class Entry(NamedTuple):
 
 
 class Journal(Protocol):
+    #: Whether it has had every answer so far.
+    replaying: bool
+
     def recall(self, key: bytes) -> Entry | None:
         """An earlier run's answer, each once and in order. One that was cut short comes only if there is no other."""
 

@@ -115,10 +115,16 @@ def _versions() -> dict[str, str]:
     return versions
 
 
+def scenario_of(model: MarketModel) -> dict[str, Any]:
+    """As plain data, with the settings in force."""
+    assert isinstance(model.setup, Scenario)
+    return as_data(model.setup.model_copy(update={"settings": model.settings}))
+
+
 def collect(model: MarketModel) -> Result:
     """The result of a model that has finished."""
     board, periods, verdict = model.board, model.board.horizon.periods, model.verdict
-    assert model.certificate is not None and isinstance(model.setup, Scenario)
+    assert model.certificate is not None
     held = [(agent, holding) for agent in board.agents.values() for holding in agent.holdings]
     bids = board.log.bids
     costs = [
@@ -135,7 +141,7 @@ def collect(model: MarketModel) -> Result:
             f"discrete choices were made by a heuristic; the objective is within {verdict.gap:.2%} of the least"
         )
     return Result(
-        scenario=as_data(model.setup.model_copy(update={"settings": model.settings})),
+        scenario=scenario_of(model),
         method=model.settings.method,
         converged=verdict.converged,
         objective=model.objective(),

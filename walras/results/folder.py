@@ -14,6 +14,7 @@ import pandas as pd
 
 from walras.errors import InputError
 from walras.markets.certificate import Certificate
+from walras.results.checkpoint import EARLIER, NAME, is_checkpoint
 from walras.results.result import TABLES, Result
 from walras.scenarios.readers.text import read_text
 from walras.scenarios.readers.yaml_file import read_yaml, to_yaml
@@ -55,14 +56,14 @@ def _summary(folder: Path) -> dict[str, Any]:
 
 
 def require_writable(folder: str | os.PathLike[str]) -> None:
-    """Refuses a place that holds anything but an earlier result."""
+    """Refuses a place that holds anything but an earlier result, or its checkpoint."""
     folder = Path(folder)
     existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
     if not existing.is_dir():
         raise InputError(f"cannot write a result to {folder}: {existing} is a file")
     if not os.access(existing, os.W_OK):
         raise InputError(f"cannot write a result to {folder}: {existing} is read-only")
-    if folder.exists() and any(folder.iterdir()):
+    if folder.exists() and any(folder.iterdir()) and not any(is_checkpoint(folder / each) for each in (NAME, EARLIER)):
         try:
             _summary(folder)
         except InputError:

@@ -109,6 +109,8 @@ class Gurobi:
         if model.Status == GRB.TIME_LIMIT and not model.SolCount:
             options.TimeLimit, options.SolutionLimit = np.inf, 1
             model.optimize()
+        if model.Status == GRB.INTERRUPTED:  # Gurobi catches Ctrl-C itself.
+            raise KeyboardInterrupt
         if model.Status == GRB.INFEASIBLE:
             return Answer("infeasible")
         if model.Status in (GRB.UNBOUNDED, GRB.INF_OR_UNBD):

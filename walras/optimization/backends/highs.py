@@ -1,6 +1,10 @@
 """HiGHS, for linear and mixed-integer programs, and once in a while a quadratic one that PIQP cannot finish."""
 
+import signal
+import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import highspy
@@ -25,6 +29,25 @@ def _is_flooded(old: Form | None, form: Form) -> bool:
     """
     new = form.width - (0 if old is None else old.width)
     return form.width >= 4 * form.height and new >= 0.8 * form.height >= 160 and not form.is_quadratic
+
+
+@contextmanager
+def _interruptible(highs: Any) -> Iterator[None]:
+    """Python would not act on Ctrl-C until the search had ended."""
+    pressed = []
+    ours = threading.current_thread() is threading.main_thread()
+    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(pressed)))
+    try:
+        yield
+    finally:
+        highs.cbMipInterrupt.clear()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 class Highs:
@@ -96,10 +119,11 @@ class Highs:
         self._set(time_limit=max(effort.deadline - time.monotonic(), 0.01), mip_max_improving_sols=_UNLIMITED)
         if start is not None:
             self._highs.setSolution(form.width, np.arange(form.width), start)
-        status = self._run()
-        if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
-            self._set(time_limit=np.inf, mip_max_improving_sols=1)
+        with _interruptible(self._highs):
             status = self._run()
+            if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
+                self._set(time_limit=np.inf, mip_max_improving_sols=1)
+                status = self._run()
         return status
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:

@@ -1,5 +1,6 @@
 """Where independent jobs run: here, in processes of their own, or on a dask cluster."""
 
+import os
 import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed
@@ -8,7 +9,8 @@ from typing import Any
 
 import loky
 
-from walras.errors import InputError
+from walras.parallel.cluster import connect, require_one
+from walras.parallel.processes import follow
 
 Job = Callable[[], Any]
 #: Each job's position, with what it returned or raised, in the order of finishing.
@@ -29,12 +31,16 @@ def _gathered(futures: dict[Future[Any], int]) -> Outcomes:
         yield futures.pop(future), future.exception() or future.result()
 
 
+def _pool() -> Any:
+    return loky.ProcessPoolExecutor(1, initializer=follow, initargs=(os.getpid(),))
+
+
 class _Processes:
     """A pool for each process, since a death takes all of a pool's jobs with it."""
 
     def __init__(self, count: int) -> None:
         self._threads = ThreadPoolExecutor(count)
-        self._pools = [loky.ProcessPoolExecutor(1) for _ in range(count)]
+        self._pools = [_pool() for _ in range(count)]
         self._idle: queue.SimpleQueue[int] = queue.SimpleQueue()
         for number in range(count):
             self._idle.put(number)
@@ -44,7 +50,7 @@ class _Processes:
         try:
             return self._pools[number].submit(job).result()
         except BrokenExecutor:
-            self._pools[number] = loky.ProcessPoolExecutor(1)
+            self._pools[number] = _pool()
             raise RuntimeError("its process died, perhaps for lack of memory") from None
         finally:
             self._idle.put(number)
@@ -58,25 +64,13 @@ class _Processes:
             pool.shutdown(kill_workers=True)
 
 
-def _client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("a cluster needs dask: install Walras with the extra [cluster], or [all]") from None
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(f"cannot reach a dask scheduler at {address}: {error}") from None
-
-
 @contextmanager
 def running(jobs: list[Job], workers: int = 1, cluster: str | None = None) -> Iterator[Outcomes]:
     """Leaving the context stops whatever is unfinished."""
-    if workers < 1 or (cluster and workers > 1):
-        raise InputError("give either a number of workers, at least 1, or a cluster")
+    require_one(workers, cluster)
     with ExitStack() as stack:
         if cluster:
-            pool = stack.enter_context(_client(cluster)).get_executor(pure=False)
+            pool = stack.enter_context(connect(cluster)).get_executor(pure=False)
         elif workers > 1 and jobs:
             pool = stack.enter_context(closing(_Processes(min(workers, len(jobs)))))
         else:

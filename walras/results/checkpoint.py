@@ -1,0 +1,161 @@
+"""The checkpoint: every answer that a solver has given, from which a run is played again up to where it stopped.
+
+An answer is filed under a digest of its problem. So it is never used for another problem, and the file does not
+depend on how the methods keep their state. It holds only numbers and text, and nothing in it is ever run.
+"""
+
+import json
+import shutil
+import sqlite3
+import time
+import uuid
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.errors import InputError
+from walras.optimization.form import Answer
+from walras.optimization.journal import Entry
+from walras.scenarios.readers.text import read_text
+
+FORMAT = 1
+#: Its folder within a result's, and where it is moved when a new run starts there.
+NAME, EARLIER = "checkpoint", "checkpoint.earlier"
+_HEAD = "walras-checkpoint.json"
+#: Within a long round, answers are committed this often, in seconds.
+_INTERVAL = 2.0
+_TABLES = """
+CREATE TABLE IF NOT EXISTS answers (
+    id INTEGER PRIMARY KEY, problem BLOB, status TEXT, solvers TEXT, x BLOB, duals BLOB, ends BLOB, crc INTEGER
+);
+CREATE INDEX IF NOT EXISTS by_problem ON answers (problem);
+"""
+
+
+def is_checkpoint(folder: Path) -> bool:
+    return (folder / _HEAD).is_file()
+
+
+def scenario_of(folder: Path) -> dict[str, Any]:
+    """The scenario that was being solved, with its settings."""
+    path = folder / _HEAD
+    try:
+        head = json.loads(read_text(path))
+        version, scenario = head["format"], head.get("scenario")
+    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        raise _damaged(folder, f"{path.name}: {error}") from None
+    if version != FORMAT:
+        raise InputError(f"{folder} is in format {version}, but this version of Walras reads format {FORMAT}")
+    if not isinstance(scenario, dict):
+        raise _damaged(folder, f"{path.name} holds no scenario")
+    return scenario
+
+
+def create(folder: Path, scenario: dict[str, Any]) -> None:
+    fresh = folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}.new")
+    try:
+        fresh.mkdir(parents=True)
+        head = json.dumps({"format": FORMAT, "scenario": scenario})
+        (fresh / _HEAD).write_text(head, encoding="utf-8")
+        fresh.rename(folder)
+    except OSError as error:
+        raise InputError(f"cannot write a checkpoint to {folder}: {error.strerror}") from None
+    finally:
+        shutil.rmtree(fresh, ignore_errors=True)
+
+
+def _damaged(folder: Path, cause: object) -> InputError:
+    return InputError(f"the checkpoint in {folder} is damaged ({cause}). Without --resume, the run starts afresh")
+
+
+def _packed(values: Floats | None) -> bytes | None:
+    return None if values is None else values.astype("<f8", copy=False).tobytes()
+
+
+def _unpacked(data: bytes | None) -> Floats | None:
+    return None if data is None else np.frombuffer(data, "<f8").astype(float)
+
+
+def _crc(status: str, solvers: str, *arrays: bytes | None) -> int:
+    total = zlib.crc32(f"{status} {solvers}".encode())
+    for data in arrays:
+        total = zlib.crc32(b"none" if data is None else data, total)
+    return total
+
+
+class BusyError(InputError):
+    """Another run holds the checkpoint."""
+
+
+class Checkpoint:
+    """The open file of answers, locked against other runs."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        #: Whether all answers so far have come from the file.
+        self.replaying = True
+        #: Why it can no longer be written, if so. The run goes on without it.
+        self.fault = ""
+        self._committed = time.monotonic()
+        try:
+            self._file = sqlite3.connect(folder / "answers.sqlite", timeout=0)
+        except sqlite3.Error as error:
+            raise _damaged(folder, error) from None
+        try:
+            # With an exclusive lock, the write-ahead log needs no shared memory, and so works on network drives.
+            self._file.executescript(
+                "PRAGMA trusted_schema = OFF; PRAGMA locking_mode = EXCLUSIVE; PRAGMA journal_mode = WAL;"
+                f"PRAGMA synchronous = NORMAL; BEGIN IMMEDIATE; {_TABLES} COMMIT;"
+            )
+            self._last: int = self._file.execute("SELECT max(id) FROM answers").fetchone()[0] or 0
+        except sqlite3.Error as error:
+            self._file.close()
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise BusyError(f"another run is writing to {folder.parent}") from None
+            raise _damaged(folder, error) from None
+        self._taken: set[int] = set()
+
+    def recall(self, key: bytes) -> Entry | None:
+        query = "SELECT id, status, solvers, x, duals, ends, crc FROM answers WHERE problem = ? AND id <= ? ORDER BY id"
+        cut_short = None
+        try:
+            for number, *values, crc in self._file.execute(query, (key, self._last)) if self._last else ():
+                if number not in self._taken and _crc(*values) == crc:
+                    status, solvers, x, duals, ends = values
+                    objective, bound = np.frombuffer(ends, "<f8").tolist()
+                    entry = Entry(Answer(status, _unpacked(x), objective, bound, _unpacked(duals)), solvers.split())
+                    if status != "limit":
+                        self._taken.add(number)
+                        return entry
+                    cut_short = entry
+        except (sqlite3.Error, TypeError, ValueError) as error:
+            raise _damaged(self.folder, error) from None
+        self.replaying = False
+        return cut_short
+
+    def record(self, key: bytes, entry: Entry) -> None:
+        answer = entry.answer
+        ends = np.array([answer.objective, answer.bound], float)
+        values = answer.status, " ".join(sorted(entry.used)), _packed(answer.x), _packed(answer.duals), _packed(ends)
+        self._write("INSERT INTO answers VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", key, *values, _crc(*values))
+        if time.monotonic() > self._committed + _INTERVAL:
+            self.commit()
+
+    def _write(self, statement: str, *values: Any) -> None:
+        try:
+            if not self.fault:
+                self._file.execute(statement, values)
+        except sqlite3.Error as error:
+            self.fault = f"the checkpoint could not be written to the end: {error}"
+
+    def commit(self) -> None:
+        if self._file.in_transaction:
+            self._write("COMMIT")
+        self._committed = time.monotonic()
+
+    def close(self) -> None:
+        self.commit()
+        self._file.close()

@@ -1,0 +1,106 @@
+"""The life of a checkpoint in a result folder: when it is made, trusted, set aside and removed."""
+
+import logging
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+from walras.errors import InputError, NoSolutionError
+from walras.results import checkpoint
+from walras.results.checkpoint import EARLIER, NAME, BusyError, Checkpoint, is_checkpoint
+from walras.results.folder import load_result
+from walras.results.result import Result
+from walras.scenarios.loading import as_data, load_scenario
+
+log = logging.getLogger("walras")
+#: What may change between a run and its resumption, because no problem depends on it.
+_FREE = {"name", "description", "case", "settings.max_rounds", "settings.time_limit", "settings.message_rows"}
+_FREE |= {"settings.market_power"}
+
+
+def _difference(old: Any, new: Any, path: str = "") -> str | None:
+    if old == new or path in _FREE:
+        return None
+    if isinstance(old, dict) and isinstance(new, dict):
+        found = (_difference(old.get(key), new.get(key), f"{path}.{key}".lstrip(".")) for key in old | new)
+        return next(filter(None, found), None)
+    if any(isinstance(each, dict | list) for each in (old, new)):
+        return f"{path} {'is new' if old is None else 'is gone' if new is None else 'has changed'}"
+    return f"{path} was {old} and is now {new}"
+
+
+def _require_same(out: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if _difference(old, new):
+        with suppress(InputError):  # Loading adds the defaults of keys that are newer than the folder.
+            old = as_data(load_scenario(old))
+    if difference := _difference(old, new):
+        raise InputError(f"{out} holds another run: {difference}. Resume it as it was, or leave out --resume")
+
+
+def finished(out: Path, scenario: dict[str, Any]) -> Result | None:
+    """The result in `out`, if this run has left nothing to resume."""
+    if is_checkpoint(out / NAME) or not (out / "summary.json").exists():
+        return None
+    result = load_result(out)
+    _require_same(out, result.scenario, scenario)
+    lacking = scenario["settings"]["market_power"] and result.market_power is None
+    return result if (result.converged or result.certificate.equilibrium) and not lacking else None
+
+
+def _remove(folder: Path) -> None:
+    if is_checkpoint(folder):  # Renamed first, so that half a checkpoint is never left under its name.
+        shutil.rmtree(gone := folder.with_name(f".{folder.name}.gone"), ignore_errors=True)
+        shutil.rmtree(folder.rename(gone))
+
+
+def _set_aside(out: Path) -> None:
+    """A forgotten --resume must not cost the work done."""
+    try:
+        Checkpoint(out / NAME).close()
+    except BusyError:
+        raise
+    except InputError:
+        pass
+    _remove(out / EARLIER)
+    (out / NAME).rename(out / EARLIER)
+    log.warning("starting afresh; to resume the earlier run, rename %s to %s", out / EARLIER, NAME)
+
+
+@contextmanager
+def checkpointed(out: Path, scenario: dict[str, Any], resume: bool) -> Iterator[Checkpoint]:
+    """A run that turns out to have no solution leaves `out` as it found it."""
+    folder, existed = out / NAME, out.exists()
+    for path in (folder, out / EARLIER):
+        if path.exists() and not is_checkpoint(path):
+            raise InputError(f"{path} is not a Walras checkpoint, so it is left alone: choose another --out")
+    resumed, displaced = resume and folder.exists(), not resume and folder.exists()
+    if resumed:
+        _require_same(out, checkpoint.scenario_of(folder), scenario)
+    else:
+        if displaced:
+            _set_aside(out)
+        elif resume:
+            log.warning("%s has no checkpoint, so the run starts from its first round", out)
+        checkpoint.create(folder, scenario)
+    opened = Checkpoint(folder)
+    try:
+        try:
+            yield opened
+        finally:
+            opened.close()
+    except (InputError, NoSolutionError):
+        if not resumed:
+            _remove(folder)
+        if displaced:
+            (out / EARLIER).rename(folder)
+        if not existed:
+            with suppress(OSError):
+                out.rmdir()
+        raise
+
+
+def discard(out: Path) -> None:
+    for name in (NAME, EARLIER):
+        _remove(out / name)

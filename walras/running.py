@@ -1,0 +1,111 @@
+"""One run from start to end, with its workers and its checkpoint."""
+
+import os
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from walras.errors import InputError
+from walras.markets.model import MarketModel
+from walras.parallel.workers import Workers, hired
+from walras.results.checkpoint import Checkpoint
+from walras.results.collect import collect, scenario_of
+from walras.results.folder import require_writable
+from walras.results.market_power import market_power, without_makers
+from walras.results.result import Result
+from walras.results.resuming import checkpointed, discard, finished
+from walras.scenarios.loading import Source, load_scenario
+
+Progress = Callable[[MarketModel], None]
+
+
+@dataclass
+class _Run:
+    progress: Progress | None
+    workers: Workers | None
+    checkpoint: Checkpoint | None = None
+    replayed: int = 0
+    cut_short: bool = False
+    notes: list[str] = field(default_factory=list)
+
+    def play(self, model: MarketModel) -> Result:
+        model.board.solvers.journal = self.checkpoint
+        if self.workers:
+            self.workers.serve(model.board.crew)
+        try:
+            while model.running:
+                model.step()
+                if self.checkpoint:
+                    self.checkpoint.commit()
+                    self.replayed += self.checkpoint.replaying and model.running
+                if self.progress:
+                    self.progress(model)
+        finally:
+            model.board.crew.release()
+        if model.failure:
+            raise model.failure
+        self.cut_short |= model.cut_short
+        return collect(model)
+
+    def whole(self, model: MarketModel) -> Result:
+        result = self.play(model)
+        if model.settings.market_power:
+            competitive = self.play(MarketModel(load_scenario(without_makers(result.scenario))))
+            result = replace(result, market_power=market_power(result, competitive))
+            if not competitive.certificate.equilibrium:
+                self.notes.append("the price-taking baseline is not a certified equilibrium")
+        if self.replayed:
+            self.notes.append(f"resumed; rounds played again from the checkpoint: {self.replayed}")
+        if self.checkpoint and self.checkpoint.fault:
+            self.notes.append(self.checkpoint.fault)
+        if self.workers and self.workers.losses:
+            self.notes.append(f"workers lost, whose agents were rebuilt on others: {self.workers.losses}")
+        return replace(result, notes=[*result.notes, *self.notes])
+
+
+def run(
+    scenario: Source | MarketModel,
+    case: str | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    workers: int = 1,
+    cluster: str | None = None,
+    **settings: Any,
+) -> Result:
+    """Solves a scenario, or finishes a model that has been stepped by hand.
+
+    `changes` maps dotted paths to new values. Other keywords override the scenario's settings: `method`, `solver`,
+    `max_rounds`, `time_limit` and so on. `progress` is called with the model after each round.
+
+    The result is saved in the folder `out`, which until then holds a checkpoint that `resume` goes on from. Agents
+    solve side by side in `workers` processes, or on the dask `cluster` with this scheduler address.
+    """
+    folder = None if out is None else Path(out)
+    if folder:
+        require_writable(folder)
+    elif resume:
+        raise InputError("to resume, name the folder of the run with --out")
+    if isinstance(scenario, MarketModel) and (case or changes or settings):
+        raise InputError("a model that has been built keeps its case and settings")
+    with ExitStack() as stack:
+        job = _Run(progress, stack.enter_context(hired(workers, cluster)))  # They start while the model is built.
+        if isinstance(scenario, MarketModel):
+            model = scenario
+        else:
+            model = MarketModel(load_scenario(scenario, case, changes), **settings)
+        if folder:
+            data = scenario_of(model)
+            if resume and (stored := finished(folder, data)):
+                return stored
+            job.checkpoint = stack.enter_context(checkpointed(folder, data, resume))
+        result = job.whole(model)
+    if folder:
+        result.save(folder)
+        if not job.cut_short:
+            discard(folder)
+    return result
