@@ -9,7 +9,7 @@ from walras.errors import NoSolutionError
 from walras.markets.methods import METHODS
 from walras.markets.model import MarketModel
 from walras.markets.price_curve import steps
-from walras.results.comparison import Comparison
+from walras.results.comparison import Comparison, figures
 from walras.running import Progress, run
 from walras.scenarios.loading import Source, load_scenario, outline
 
@@ -65,15 +65,10 @@ def compare(
     for name, method in plans:
         rows.append(row := dict[str, Any](case=name, method=method, equilibrium=False))
         try:
-            results[name, method] = result = run(loaded[name], progress=progress, method=method, **settings)
+            results[name, method] = run(loaded[name], progress=progress, method=method, **settings)
+            row |= {"objective": None, "above_kkt": None} | figures(results[name, method])
         except NoSolutionError as error:
-            row["error"] = str(error).splitlines()[0]
-            continue
-        row |= {"equilibrium": result.certificate.equilibrium, "objective": result.objective, "above_kkt": None}
-        row |= {"rounds": len(result.rounds), "seconds": result.seconds}
-        row |= {
-            f"{market} price": mean for market, mean in result.prices.groupby("market", sort=False).price.mean().items()
-        }
+            row |= figures(error)
     for row in rows:
         reference = results.get((row["case"], "kkt"))
         if reference and reference.objective is not None and row.get("objective") is not None:

@@ -85,7 +85,7 @@ class Lesson(MarketModel):
 
     def town_prices(self) -> np.ndarray:
         """The last that were announced."""
-        for _, message in reversed(list(self.board.log)):
+        for _, message in reversed(self.board.log):
             if self.place in message.places and hasattr(message, "price") and getattr(message, "binding", True):
                 return np.asarray(message.price[message.places.index(self.place)])
         return np.zeros(len(self.kkt_prices))

@@ -1,8 +1,9 @@
 """One run from start to end, with its workers and its checkpoint."""
 
+import gc
 import os
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -65,6 +66,17 @@ class _Run:
         return replace(result, notes=[*result.notes, *self.notes])
 
 
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """A large run holds millions of objects and frees few cycles, so Python's usual passes over them are wasted."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, 50_000), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)
+
+
 def run(
     scenario: Source | MarketModel,
     case: str | None = None,
@@ -92,7 +104,7 @@ def run(
         raise InputError("to resume, name the folder of the run with --out")
     if isinstance(scenario, MarketModel) and (case or changes or settings):
         raise InputError("a model that has been built keeps its case and settings")
-    with ExitStack() as stack:
+    with _collecting_seldom(), ExitStack() as stack:
         job = _Run(progress, stack.enter_context(hired(workers, cluster)))  # They start while the model is built.
         if isinstance(scenario, MarketModel):
             model = scenario

@@ -13,9 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from walras.errors import InputError, WalrasError
+from walras.errors import InputError
 from walras.parallel.pools import Job, running
-from walras.results.folder import FORMULA, load_result
+from walras.results.comparison import figures
+from walras.results.folder import FORMULA, load
 from walras.results.result import Result
 from walras.running import run
 from walras.scenarios.loading import Source, as_data, load_scenario
@@ -57,13 +58,8 @@ def _name(scenario: Scenario) -> str:
 
 
 def _figures(outcome: Result | BaseException) -> dict[str, Any]:
-    if isinstance(outcome, BaseException):
-        kind = "" if isinstance(outcome, WalrasError) else f"{type(outcome).__name__}: "
-        return {"equilibrium": False, "error": kind + str(outcome).partition("\n")[0]}
-    row = {"equilibrium": outcome.certificate.equilibrium, "objective": outcome.objective}
-    row |= {"rounds": len(outcome.rounds), "seconds": outcome.seconds}
-    row |= outcome.prices.groupby("market", sort=False).price.mean().add_suffix(" price").to_dict()  # type: ignore[arg-type]
-    if len(outcome.agents) <= _MOST_AGENTS:
+    row = figures(outcome)
+    if isinstance(outcome, Result) and len(outcome.agents) <= _MOST_AGENTS:
         row |= {f"{name} cost": cost for name, cost in outcome.agents.cost.items()}
     return row
 
@@ -110,7 +106,7 @@ def sweep(
     if folder:
         _claim(folder)
         homes = {number: folder / "points" / _name(each) for number, each in loaded.items()}
-        rows |= {number: _figures(load_result(home)) for number, home in homes.items() if home.exists()}
+        rows |= {number: _figures(load(home, skipped={"messages"})) for number, home in homes.items() if home.exists()}
     waiting, tell = [number for number in loaded if number not in rows], progress or (lambda done, total: None)
     jobs: list[Job] = [partial(run, loaded[number]) for number in waiting]
     with running(jobs, workers, cluster) as outcomes:

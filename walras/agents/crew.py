@@ -32,6 +32,8 @@ class Office:
 
     def answer(self, owner: str, question: Question) -> Entry:
         desk, engine = self.desks[owner]
+        if question.last:
+            self.admit(desk)
         try:
             return Entry(desk.answer(question, engine), engine.used)
         except Exception as error:

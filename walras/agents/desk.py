@@ -25,6 +25,8 @@ class Question(NamedTuple):
     effort: Effort
     #: The columns and values of the choices to keep.
     held: tuple[Indices, Floats] | None = None
+    #: Whether the desk's solvers can be freed after it.
+    last: bool = False
 
 
 class Desk(Terms):
@@ -42,7 +44,7 @@ class Desk(Terms):
         return digest(self.owner.encode(), fingerprint(self.form), self.columns, self.hours)
 
     def key(self, question: Question) -> bytes:
-        message, effort, held = question
+        message, effort, held, _ = question
         gaps = (effort.relative_gap, effort.absolute_gap) if self.chooses(question) else None
         return digest(self._fingerprint, message.price, message.mw, message.penalty, gaps, *held or ())
 
@@ -51,7 +53,7 @@ class Desk(Terms):
 
     def answer(self, question: Question, engine: Engine) -> Answer:
         """Its best schedule. The shadow prices of its own limits stay here."""
-        message, effort, held = question
+        message, effort, held, _ = question
         if not self.chooses(question):
             form = self.priced(message.price, message.mw, message.penalty)
             form = form if held is None else form.within(held[0], held[1], held[1])

@@ -20,7 +20,7 @@ from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.anticipation import Anticipation
 from walras.optimization.engine import Engine
-from walras.optimization.expression import stack
+from walras.optimization.expression import Quadratic, stack
 from walras.optimization.journal import Entry
 from walras.optimization.solver import Solver
 from walras.uncertainty.risk import Risk
@@ -68,6 +68,7 @@ class Participant(mesa.Agent):
         self._desk: tuple[Problem, Desk] | None = None
         self._attitude: Program | None = None
         self._above_mean: dict[tuple[str, ...], Expression] = {}
+        self._supplies: dict[tuple[str, ...], Expression] = {}
         self._choices: Solution | None = None
         self._answers: list[Solution] = []
 
@@ -93,10 +94,15 @@ class Participant(mesa.Agent):
 
     def supply(self, places: Sequence[str]) -> Expression:
         """Its trades plus, for an operator, what its network delivers."""
-        deliveries = [(nodes, network.delivery) for nodes, network in self.networks.values()]
-        return pooled(
-            [*((each.places, each.injections) for each in self.holdings), *deliveries], places, self.horizon.periods
-        )
+        if (key := tuple(places)) not in self._supplies:
+            parts = [(each.places, each.injections) for each in self.holdings]
+            parts += [(nodes, network.delivery) for nodes, network in self.networks.values()]
+            self._supplies[key] = pooled(parts, places, self.horizon.periods)
+        return self._supplies[key]
+
+    @cached_property
+    def operating_cost(self) -> Quadratic:
+        return self.program.total_cost()
 
     def whole_program(self) -> Program:
         return Program().include(self.program, Program(self.name).include(*self.outlook.values(), self._risk_program()))

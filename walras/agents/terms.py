@@ -23,9 +23,11 @@ class Terms(ABC):
     @abstractmethod
     def form(self) -> Form: ...
 
-    def priced(self, price: Floats, target: Floats | None = None, penalty: Floats | None = None) -> Form:
+    def priced(
+        self, price: Floats, target: Floats | None = None, penalty: Floats | None = None, base: Form | None = None
+    ) -> Form:
         """Earning `price`, and paying `penalty / 2` per MW squared and hour for straying from `target`."""
-        form = self.form
+        form = base or self.form
         cost = form.cost.copy()
         cost[self.columns] = -price * self.hours
         if target is None or penalty is None:

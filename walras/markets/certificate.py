@@ -1,11 +1,11 @@
 """Checks a result apart from the method that made it, by asking each agent again."""
 
 import itertools
-import time
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from walras.agents.messages import Price
 from walras.agents.outsider import Outsider
 from walras.agents.participant import Participant
 from walras.arrays import Floats
@@ -16,7 +16,7 @@ from walras.markets.offers import OfferBook
 from walras.markets.tariffs import TariffBook
 from walras.optimization import Solution
 from walras.optimization.conflicts import column_elements, row_elements
-from walras.optimization.form import Effort
+from walras.optimization.form import Answer, Effort
 
 #: Of the market's peak volume.
 BALANCE_TOLERANCE = 1e-4
@@ -92,7 +92,7 @@ def account(board: Board, agent: Participant) -> Account:
     money = board.prices_at(agent.places) * agent.value(agent.supply(agent.places)) * board.horizon.step_hours
     premium = agent.risk.premium(costs_by_outcome(board, agent), agent.portfolio.probabilities) if agent.risk else 0.0
     return Account(
-        float(agent.plan[agent.program.total_cost()]), float(0.0 - money.sum()), float(np.abs(money).sum()), premium
+        float(agent.plan[agent.operating_cost]), float(0.0 - money.sum()), float(np.abs(money).sum()), premium
     )
 
 
@@ -107,7 +107,7 @@ def deviation(board: Board, agent: Participant, effort: Effort, at_prices: bool 
     prices of its own market too and keeps its on/off choices.
     """
     assert agent.plan is not None
-    places = tuple(place for place in agent.places if board.is_taken(agent, split_place(place)[0]))
+    places = _taken(board, agent)
     problem = agent.problem(places)
     form, now = problem.priced(board.prices_at(places)), agent.value(problem.supply)
     # A convex problem that gains nothing within this reach gains nothing beyond it, and here it stays bounded.
@@ -161,12 +161,13 @@ def certify(board: Board, books: list[OfferBook], tariffs: TariffBook | None = N
             book.brief(maker)
     if tariffs:
         tariffs.anticipate()
+    answered = _plain_deviations(board)
     for name, agent in board.agents.items():
         if isinstance(agent, Outsider):
             regret[name], faults = {"regret": np.inf, "allowed": 0.0}, _ask_outsider(board, agent)
             unchecked.append(f"agent '{name}' has no program: its regret, limits and own costs are unknown")
         else:
-            regret[name], faults = _ask_again(board, agent)
+            regret[name], faults = _ask_again(board, agent, answered.get(agent))
         failures += [f"agent '{name}' {fault}" for fault in faults]
     return Certificate(
         not failures, balance, regret, board.settings.regret_tolerance, physics, failures, warnings, unchecked
@@ -180,15 +181,38 @@ def _ask_outsider(board: Board, agent: Outsider) -> list[str]:
     return [f"answers the final prices {strays.max():.4g} MW away from its schedule, in period {strays.argmax() + 1}"]
 
 
-def _ask_again(board: Board, agent: Participant) -> tuple[dict[str, float], list[str]]:
+def _plain_deviations(board: Board) -> dict[Participant, Answer]:
+    """A continuous price-taker's best schedule is its answer to the prices, which the desks find side by side."""
+    tasks = {}
+    for agent in board.agents.values():
+        if not (agent.networks or board.leads(agent)) and _can_act(agent):
+            places = _taken(board, agent)
+            task = agent.pose(Price(board.speaker(places), agent.name, places, board.prices_at(places)))
+            if task and not task[0].is_discrete and np.isfinite(task[0].span).all():
+                tasks[agent] = task[0], task[1]._replace(last=True)
+    entries = dict(zip(tasks, board.crew.answers(list(tasks.values())), strict=True))
+    for agent, entry in entries.items():
+        agent.engine.used.update(entry.used)
+    return {agent: entry.answer for agent, entry in entries.items()}
+
+
+def _can_act(agent: Participant) -> bool:
+    return any(part.variables for _, part in agent.program.walk())
+
+
+def _taken(board: Board, agent: Participant) -> tuple[str, ...]:
+    return tuple(place for place in agent.places if board.is_taken(agent, split_place(place)[0]))
+
+
+def _ask_again(board: Board, agent: Participant, answer: Answer | None) -> tuple[dict[str, float], list[str]]:
     money = account(board, agent)
     allowed, worst, faults = allowance(board, money.turnover), 0.0, list[str]()
-    if any(part.variables for _, part in agent.program.walk()):
-        effort = Effort(0, allowed / 10, time.monotonic() + (board.settings.time_limit or np.inf))
+    if _can_act(agent):
+        effort = Effort.within(board.settings.time_limit, 0, allowed / 10)
         if board.leads(agent):
             effort = replace(effort, absolute_gap=0.9 * allowed)
         for at_prices in (False, True) if agent.networks else (False,):
-            best = deviation(board, agent, effort, at_prices)
+            best = answer or deviation(board, agent, effort, at_prices).answer
             most, found = money.objective - best.bound, money.objective - best.objective
             how = "at the prices of its own market" if at_prices else "by deviating"
             if best.status == "infeasible":

@@ -24,15 +24,20 @@ class Log:
     def add(self, number: int, message: Message) -> None:
         if isinstance(message, Bid):
             self.bids.append(message)
-        if not (self._last or self.dropped) and self._first_rows + self._rows(message) <= self._half:
+        rows = self._rows(message)
+        if not (self._last or self.dropped) and self._first_rows + rows <= self._half:
             self._first.append((number, message))
-            self._first_rows += self._rows(message)
+            self._first_rows += rows
             return
         self._last.append((number, message))
-        self._last_rows += self._rows(message)
+        self._last_rows += rows
         while self._last_rows > self._half:
             self._last_rows -= self._rows(self._last.popleft()[1])
             self.dropped += 1
+
+    def __reversed__(self) -> Iterator[tuple[int, Message]]:
+        yield from reversed(self._last)
+        yield from reversed(self._first)
 
     def __iter__(self) -> Iterator[tuple[int, Message]]:
         yield from self._first

@@ -158,12 +158,12 @@ class MarketModel(mesa.Model):
 
     def _settle(self) -> None:
         self._rounds.close()
-        self.board.crew.premises.vacate()
         self._clear()
-        self.board.crew.release()  # The certificate takes nothing from a checkpoint.
+        self.board.solvers.journal = None  # The certificate takes nothing from a checkpoint.
         for book in self.books:
             book.publish()
         self.certificate = certify(self.board, self.books, self.tariffs)
+        self.board.crew.premises.vacate()
         for name, found in self.igdt.items():
             if self.history[-1].stage != "settlement":
                 self.certificate = self.certificate.denied(

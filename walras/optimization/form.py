@@ -122,7 +122,7 @@ class Form:
     def with_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike, lazy: ArrayLike = False) -> Form:
         count = matrix.shape[0]
         return self.but(
-            matrix=sparse.vstack((self.matrix, matrix), format="csr"),
+            matrix=sparse.vstack((self.matrix, matrix), format="csr") if self.height else sparse.csr_array(matrix),
             row_lower=np.concatenate((self.row_lower, np.full(count, lower))),
             row_upper=np.concatenate((self.row_upper, np.full(count, upper))),
             lazy=np.concatenate((self.lazy, np.full(count, lazy))),
@@ -142,10 +142,10 @@ class Form:
             bulk=np.concatenate((self.bulk, np.zeros(count, bool))),
         )
 
-    def part(self, rows: Indices, columns: Indices) -> Form:
-        """The continuous problem on these rows and columns alone."""
+    def part(self, rows: Indices, columns: Indices, matrix: Matrix | None = None) -> Form:
+        """The continuous problem on these rows and columns alone, whose `matrix` the caller may have kept."""
         return Form(
-            self.matrix[rows][:, columns],
+            self.matrix[rows][:, columns] if matrix is None else matrix,
             self.row_lower[rows],
             self.row_upper[rows],
             self.lower[columns],

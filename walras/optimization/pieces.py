@@ -21,19 +21,21 @@ class Pieces:
         label = np.where(np.bincount(label)[label] < _SMALLEST_PIECE, -1, label)
         row_label, filled = np.full(matrix.shape[0], -1), np.diff(matrix.indptr) > 0
         row_label[filled] = label[matrix.indices[matrix.indptr[:-1][filled]]]
-        self._pieces: list[tuple[Indices, Indices, Solve]] = []
-        solvers: dict[tuple[object, ...], Solve] = {}
+        self._pieces: list[tuple[Indices, Indices, Matrix, Solve]] = []
+        solvers: dict[tuple[object, ...], tuple[Matrix, Solve]] = {}
         for number in np.union1d(label, row_label):
             rows, columns = np.flatnonzero(row_label == number), np.flatnonzero(label == number)
             part = matrix[rows][:, columns]
             key = part.shape, part.indptr.tobytes(), part.indices.tobytes(), part.data.tobytes()
-            self._pieces.append((rows, columns, solvers.setdefault(key, new_solver())))
+            if key not in solvers:
+                solvers[key] = part, new_solver()
+            self._pieces.append((rows, columns, *solvers[key]))
         self.are_alike = len(solvers) < len(self._pieces)
 
     def solve(self, form: Form) -> Answer:
         x, duals, unbounded = np.zeros(form.width), np.zeros(form.height), False
-        for rows, columns, solve in self._pieces:
-            answer = solve(form.part(rows, columns))
+        for rows, columns, matrix, solve in self._pieces:
+            answer = solve(form.part(rows, columns, matrix))
             if answer.status == "infeasible":
                 return answer
             if answer.x is None:

@@ -27,17 +27,17 @@ def by_period(rows: Iterable[Row], labels: str, values: str, periods: int) -> pd
     rows, label_names, value_names = list(rows), labels.split(), values.split()
     keys = pd.DataFrame([row[0] for row in rows], columns=label_names, dtype=None if rows else str)
     keys = keys.astype({"round": int}) if "round" in keys else keys
-    table = keys.take(np.repeat(np.arange(len(rows)), periods)).reset_index(drop=True)
+    table = keys.take(np.repeat(np.arange(len(rows)), periods))
+    table.index = pd.RangeIndex(len(table))
     table["period"] = np.tile(np.arange(1, periods + 1), len(rows))
-    numbers = np.array([row[1] for row in rows], float).reshape(len(rows), len(value_names), periods)
     for i, name in enumerate(value_names):
-        table[name] = numbers[:, i].ravel() + 0.0
+        table[name] = np.concatenate([np.empty(0), *(row[1][i] for row in rows)]) + 0.0
     return table
 
 
 def _placed(labels: Sequence[Any], places: Sequence[str], *values: Floats) -> Iterator[Row]:
-    for place, *series in zip(places, *values, strict=True):
-        yield (*labels, *split_place(place)), series
+    for row, place in enumerate(places):
+        yield (*labels, *split_place(place)), [each[row] for each in values]
 
 
 def _trades(board: Board) -> Iterator[Row]:
@@ -83,8 +83,8 @@ def _network(board: Board) -> Iterator[Row]:
 
 
 def _messages(board: Board) -> Iterator[Row]:
+    blank = np.broadcast_to(np.nan, board.prices.shape)
     for number, message in board.log:
-        blank = np.full((len(message.places), board.horizon.periods), np.nan)
         values = (blank if (each := getattr(message, key, None)) is None else each for key in ("price", "mw"))
         labels = number, type(message).__name__.lower(), message.sender, message.receiver
         yield from _placed(labels, message.places, *values)

@@ -5,15 +5,27 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 import pandas as pd
 
+from walras.errors import WalrasError
 from walras.results.result import Result
 
 if TYPE_CHECKING:
     from walras.results.plots import ComparisonPlots
+
+
+def figures(outcome: Result | BaseException) -> dict[str, Any]:
+    """A run as one row of a table."""
+    if isinstance(outcome, BaseException):
+        kind = "" if isinstance(outcome, WalrasError) else f"{type(outcome).__name__}: "
+        return {"equilibrium": False, "error": kind + str(outcome).partition("\n")[0]}
+    row = {"equilibrium": outcome.certificate.equilibrium, "objective": outcome.objective}
+    row |= {"rounds": len(outcome.rounds), "seconds": outcome.seconds}
+    means = outcome.prices.groupby("market", sort=False).price.mean()
+    return row | {f"{market} price": mean for market, mean in means.items()}
 
 
 @dataclass(frozen=True, eq=False)

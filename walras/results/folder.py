@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import uuid
+from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -121,14 +122,14 @@ def save(result: Result, target: str | os.PathLike[str]) -> None:
         shutil.rmtree(fresh, ignore_errors=True)
 
 
-def _read(path: Path) -> pd.DataFrame:
+def _read(path: Path, rows: int | None) -> pd.DataFrame:
     titles = pd.read_csv(path, nrows=0).columns
     text = [title for title in titles if title in _TEXT]
     types = {
         title: str if title in _TEXT else int if title in ("period", "round", "outcome") else float for title in titles
     }
     missing = {title: [""] for title in titles if title not in _TEXT}
-    table: pd.DataFrame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, **_EXACT)
+    table: pd.DataFrame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, nrows=rows, **_EXACT)
     for title in text:
         table[title] = table[title].str.removeprefix("'")
     return table
@@ -136,14 +137,18 @@ def _read(path: Path) -> pd.DataFrame:
 
 def load_result(folder: str | os.PathLike[str]) -> Result:
     """Reads back what `Result.save` or `walras run --out` wrote."""
-    folder = Path(folder)
+    return load(Path(folder))
+
+
+def load(folder: Path, skipped: Collection[str] = ()) -> Result:
+    """The `skipped` tables come with no rows."""
     summary = _summary(folder)
     if summary["format"] != FORMAT:
         raise InputError(f"{folder} is in format {summary['format']}, but this version of Walras reads format {FORMAT}")
     tables: dict[str, Any] = {}
     for name in TABLES:
         try:
-            tables[name] = _read(folder / f"{name}.csv")
+            tables[name] = _read(folder / f"{name}.csv", 0 if name in skipped else None)
             tables[name] = tables[name].set_index("agent") if name == "agents" else tables[name]
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{folder / name}.csv cannot be read: {error}") from None

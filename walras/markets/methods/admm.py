@@ -14,9 +14,13 @@ from walras.markets.methods.talks import Stage
 from walras.optimization import Solution
 
 #: Residuals, relative to the peak volume and to the prices: enough for a start, and enough to settle by mixing.
-_ROUGH, _NEAR = 2e-2, 3e-3
+_ROUGH, _NEAR = 2e-2, 1e-2
+#: Refinements of the networks that are enough for a start.
+_ROUGH_PASSES = 3
 #: Rounds that near the end, whose answers are mixed.
 _LAST = 3
+#: While settling, only so many of the largest seats are asked for answers near the mix.
+_PROBED = 10
 #: Rounds with no progress in balance after which the stage is taken to be infeasible.
 _STALL = 40
 #: Successive answers differ little, so only one in so many is kept for making discrete choices with.
@@ -69,6 +73,16 @@ class Admm(Mixing):
         primal, level = float(np.abs(excess).max()), float(np.abs(self.prices[self.size > 0]).mean())
         return primal, dual, primal / max(volume.max() / 2, 1e-3 * self.size.max()), dual / max(level, 1e-2)
 
+    def probe(self, short: Floats) -> None:
+        """Answers to plain prices are far away. These are near the mix, and reach as far beyond the balance as the mix
+        falls short of it."""
+        asked = []
+        for seat in sorted(self.seats, key=lambda seat: -seat.size.sum())[:_PROBED] if self.mixed else ():
+            target = seat.mw + 2 * seat.size * (short * inverse(self.size))[seat.rows]
+            terms = {"mw": target, "penalty": self.penalty * inverse(seat.size), "binding": False}
+            asked.append((seat, self.price(seat, self.prices[seat.rows], **terms)))
+        self.ask(asked)
+
     def _state(self) -> Floats:
         """What a round maps to itself at the solution, in the norm in which rounds never lengthen a step."""
         scaled = self.targets * np.sqrt(inverse(self.stack.size))
@@ -81,23 +95,25 @@ class Admm(Mixing):
         self.targets = np.where(size > 0, targets.reshape(size.shape) * np.sqrt(size), self.stack.mw())
 
     def converge(self, roughly: bool = False) -> Stage:
-        tolerance, anderson = _ROUGH if roughly else self.board.settings.tolerance, Anderson()
-        self.targets = self.stack.mw()
-        least, since, ratios, wait = np.inf, 0, list[float](), 3
-        near, self.mixed = 0, False
+        settings = self.board.settings
+        tolerance, anderson = _ROUGH if roughly else settings.tolerance, Anderson()
+        # A mix has a row for each seat, so with many seats it pays to come nearer first.
+        nearness = _NEAR * min(np.sqrt(_PROBED / len(self.seats)), 1)
+        self.targets, self.mixed = self.stack.mw(), False
+        least, since, ratios, wait, near, passes = np.inf, 0, list[float](), 3, 0, 0
         for number in itertools.count():
-            before = self._state()
-            residuals = self._exchange(keep=number % _KEEP_EVERY == 0 or (near > 0 and self.board.settings.polish))
+            before, ending = self._state(), (roughly and passes > 0) or (near > 0 and settings.polish)
+            residuals = self._exchange(keep=ending or number % _KEEP_EVERY == 0)
             if residuals is None or self.marginal is None:
                 return False
             primal, dual, imbalance, error = residuals
             refined = max(imbalance, error) < 0.03 and self.problem.refine(self.marginal)
-            done = max(imbalance, error) <= tolerance and not refined
+            passes += refined
             yield Round(self.stage, primal, dual, self.objective, self.penalty)
-            if done:
+            if max(imbalance, error) <= tolerance and (not refined or (roughly and passes > _ROUGH_PASSES)):
                 return True
-            near = near + 1 if max(imbalance, error) < _NEAR else 0
-            if near > _LAST and self.board.settings.polish:
+            near = near + 1 if max(imbalance, error) < nearness else 0
+            if near > _LAST and settings.polish:
                 self.mixed, self.weights = True, {}
                 return (yield from self.mix("settling", width=3 * dual + 1e-6))
             least, since = (primal, 0) if primal < 0.99 * least or imbalance <= tolerance else (least, since + 1)
@@ -108,7 +124,7 @@ class Admm(Mixing):
                 since = 0
             ratios.append(np.log(max(imbalance, 1e-12) / max(error, 1e-12)))
             lean = float(np.mean(ratios[-3:]))
-            if self.board.settings.penalty is None and len(ratios) >= wait and abs(lean) > np.log(5):
+            if settings.penalty is None and len(ratios) >= wait and abs(lean) > np.log(5):
                 # Ever longer waits between changes keep the proof of convergence for a fixed penalty in force.
                 self.penalty = float(np.clip(self.penalty * np.clip(np.exp(lean / 2), 0.2, 5), 1e-4, 1e7))
                 ratios, wait, anderson = [], wait + 1, Anderson()

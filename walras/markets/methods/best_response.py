@@ -37,7 +37,7 @@ class BestResponse(Mixing):
         for number in itertools.count():
             self.centre, on_paper = self.prices, self._balance(mix)
             assert on_paper is not None and self.marginal is not None
-            share, refined = self._hear()[1], self.master.refine(self.marginal)
+            share, refined = self._hear()[1], self.master.problem.refine(self.marginal)
             self.verdict.converged = self._balanced(on_paper) and share <= 10 * FINE and not refined
             yield self._round(self.stage, on_paper)
             state = np.concatenate([self.prices.ravel(), *(seat.mw.ravel() for seat in self.seats)])

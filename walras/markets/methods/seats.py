@@ -4,13 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import sparse
 
 from walras.agents.messages import Quantity
 from walras.agents.participant import Participant
-from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
-from walras.optimization.form import Form
 
 
 @dataclass(eq=False)
@@ -43,22 +40,6 @@ class Stack:
     def by_seat(self, values: Floats) -> Floats:
         """Sums over each seat's places and periods."""
         return np.add.reduceat(values.sum(axis=1), self._starts[:-1])
-
-
-def with_shares(form: Form, count: int) -> tuple[Form, Indices]:
-    """Adds the rows that make each seat's weights add up to 1."""
-    return form.with_rows(sparse.csr_array((count, form.width)), 1, 1), form.height + np.arange(count)
-
-
-def with_answers(form: Form, problem: Problem, answers: Sequence[tuple[Seat, int, Quantity]]) -> Form:
-    """Adds a column for each answer's weight. Each comes with its seat, and that seat's row of shares."""
-    seats, shares, quantities = zip(*answers, strict=True)
-    numbers, traded = np.arange(len(answers)), problem.rows[np.concatenate([seat.rows for seat in seats])]
-    values = np.append(np.concatenate([answer.mw for answer in quantities]), np.ones(len(answers)))
-    at = np.append(traded, shares), np.append(np.repeat(numbers, [answer.mw.size for answer in quantities]), numbers)
-    matrix = sparse.csr_array((np.where(np.abs(values) > 1e-8, values, 0), at), shape=(form.height, len(answers)))
-    matrix.eliminate_zeros()
-    return form.with_columns(matrix, [answer.cost for answer in quantities])
 
 
 def inverse(values: Floats) -> Floats:

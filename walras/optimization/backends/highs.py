@@ -135,13 +135,17 @@ class Highs:
             if self._loaded is None:
                 self._load(form)
             else:
+                # A warm start that takes far more steps than a cold one would has stalled.
+                self._set(simplex_iteration_limit=10 * form.height + 2 * form.width + 1000)
                 self._update(self._loaded, form)
             self._loaded = form
             status = self._run()
         for method in ("simplex", "ipm"):
             if status not in _DECIDED:  # A stale basis can stall the simplex method: start afresh.
                 highs.clearSolver()
-                self._set(solver=method)
+                self._set(solver=method, simplex_strategy=_DUAL)
+                if method == "ipm":
+                    self._set(simplex_iteration_limit=_UNLIMITED)
                 status = self._run()
                 self._set(solver="choose")
         if status == _Status.kInfeasible and (mixed or not form.cost.any()):

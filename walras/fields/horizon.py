@@ -1,0 +1,125 @@
+"""The periods that a study covers, and a series' values in them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeAlias
+from zoneinfo import ZoneInfo, available_timezones
+
+import numpy as np
+import pandas as pd
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ValidationInfo,
+    field_validator,
+)
+
+from walras.arrays import Floats
+from walras.errors import InputError, did_you_mean
+from walras.fields.spec import (
+    Count,
+    Number,
+    Positive,
+    Spec,
+    about,
+    shown,
+)
+
+MAX_PERIODS = 200_000
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError(f"there is no time zone '{name}'{did_you_mean(name, sorted(available_timezones()))}") from None
+    return name
+
+
+Zone: TypeAlias = Annotated[str, AfterValidator(_zone)]
+
+
+class Horizon(Spec):
+    """The periods that a study covers."""
+
+    periods: Count = about("Number of periods", le=MAX_PERIODS)
+    step_minutes: Positive = about("Length of a period", "min", 60)
+    timezone: Zone = about("Zone of `start`, and of time stamps that name none", default="UTC")
+    start: str | None = about("Local time at which period 1 begins, as `2025-03-30 00:00`", default=None)
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _readable(cls, value: Any, info: ValidationInfo) -> str | None:
+        if value is None:
+            return None
+        try:
+            moment = pd.to_datetime(str(value), format="ISO8601")
+        except ValueError:
+            moment = None
+        if moment is None or pd.isna(moment):
+            raise ValueError(f"should be a time such as '2025-03-30 00:00', not {shown(value)}")
+        zone = info.data.get("timezone", "UTC")
+        if moment.tz is None and pd.isna(moment.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")):
+            raise ValueError(f"the clocks in {zone} skip or repeat {value}: add its UTC offset, such as +01:00")
+        return str(value)
+
+    @property
+    def step_hours(self) -> float:
+        return self.step_minutes / 60
+
+    def times(self) -> pd.DatetimeIndex:
+        """When each period begins. With no `start`, the first begins at midnight."""
+        first = pd.Timestamp(self.start) if self.start else pd.Timestamp("2001-01-01", tz="UTC")
+        first = first.tz_localize(self.timezone) if first.tz is None else first
+        times = pd.date_range(first, periods=self.periods, freq=pd.Timedelta(minutes=self.step_minutes))
+        return times.tz_convert(self.timezone) if self.start else times
+
+    def clock_hours(self) -> Floats:
+        times = self.times()
+        return np.asarray(times.hour + times.minute / 60 + times.second / 3600, float)
+
+    def values(self, series: Any) -> Floats:
+        """A series as one number a period."""
+        if isinstance(series, OutcomeSeries):
+            raise InputError(f"{series.outcome}: only an asset's series and a tariff's volume can vary by outcome")
+        return np.full(self.periods, series, float)
+
+    def periods_in(self, hours: float) -> int:
+        """The fewest periods that cover a length of time."""
+        return max(int(np.ceil(hours / self.step_hours - 1e-9)), 0)
+
+
+class OutcomeSeries(Spec):
+    """A series that differs by outcome. An agent that has one plans separately for each outcome of its set."""
+
+    outcome: str = about("`SET.SERIES`, from the scenario's `outcomes`")
+    scale: Number = about("Factor on every value", default=1)
+
+
+class Realised(Horizon):
+    """The horizon in one outcome."""
+
+    series: dict[str, Any]
+
+    def values(self, series: Any) -> Floats:
+        return super().values(
+            self.series[series.outcome] * series.scale if isinstance(series, OutcomeSeries) else series
+        )
+
+
+def outcomes_in(value: Any) -> Iterator[str]:
+    """The names of the outcome series anywhere within an entry."""
+    if isinstance(value, OutcomeSeries):
+        yield value.outcome
+    elif isinstance(value, BaseModel | dict):
+        for part in (value if isinstance(value, dict) else vars(value)).values():
+            yield from outcomes_in(part)
+    elif isinstance(value, tuple) and value and isinstance(value[0], BaseModel):
+        for part in value:
+            yield from outcomes_in(part)
+
+
+def is_plain(series: Any) -> bool:
+    """Whether a series is numbers already."""
+    return isinstance(series, int | float | tuple)
