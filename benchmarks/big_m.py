@@ -11,7 +11,7 @@ from walras.markets.offers import OfferBook
 from walras.markets.structure import merged
 from walras.optimization.form import selector
 
-#: The guess, for slacks and for multipliers. It is valid for the benchmarks, which check the optimum.
+#: The guess, for slacks and for multipliers, unless a slack is known to be larger. The benchmarks check the optimum.
 BIG_M = 2500.0
 
 
@@ -28,10 +28,11 @@ def solve(scenario, time_limit):
             pass
     form = problem.pinned(problem.form, 0)
     (slacks, multipliers), count = form.pairs.T, len(form.pairs)
+    big = max(BIG_M, form.upper[slacks][np.isfinite(form.upper[slacks])].max(initial=0))
     width, binaries = form.width + count, form.width + np.arange(count)
     form = form.with_columns(sparse.csr_array((form.height, count)), 0, 0, 1, integer=True)
-    form = form.with_rows(selector(slacks, width) - selector(binaries, width, BIG_M), -np.inf, 0)
-    form = form.with_rows(selector(multipliers, width) + selector(binaries, width, BIG_M), -np.inf, BIG_M)
+    form = form.with_rows(selector(slacks, width) - selector(binaries, width, big), -np.inf, 0)
+    form = form.with_rows(selector(multipliers, width) + selector(binaries, width, big), -np.inf, big)
 
     highs, matrix = highspy.Highs(), form.matrix
     highs.setOptionValue("output_flag", False)

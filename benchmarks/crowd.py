@@ -58,7 +58,8 @@ def clock(owner, name, spent):
 
 if __name__ == "__main__":
     spent, study, run = [0.0], scenario(sys.argv[1], int(sys.argv[2])), walras.run
-    clock(highspy.Highs, "run", spent)
+    for name in ("passModel", "addCols", "addRows", "changeColsCost", "changeColsBounds", "changeRowsBounds", "run"):
+        clock(highspy.Highs, name, spent)
     for name in ("setup", "update", "solve"):
         clock(piqp.SparseSolver, name, spent)
     started = time.perf_counter()

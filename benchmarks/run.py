@@ -5,6 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 
 import big_m
@@ -52,7 +53,7 @@ def nodal():
     """24 hours on 2,000 buses, from the data to the result, against PyPSA given ten times as long."""
     import grid
 
-    data = grid.data()
+    data = grid.data(2000)
     peak = grid.LOAD_SCALE[[12]]
     require_equal(grid.with_walras(data, peak).objective, grid.with_pypsa(data, peak))
     result, ours = timed(lambda: grid.with_walras(data))
@@ -63,20 +64,73 @@ def nodal():
     return f"{baseline / ours:.1f}x ({ours:.1f} s; PyPSA {ending} after {baseline:.1f} s). {result.certificate}"
 
 
-def crowd():
-    """10,000 different batteries against 1,000, by admm, each run in a process of its own."""
-    script = Path(__file__).with_name("crowd.py")
-    few, many = (json.loads(subprocess.check_output([sys.executable, script, count])) for count in ("1000", "10000"))
-    if not (few["certified"] and many["certified"]):
-        raise SystemExit(f"not certified: {few}, {many}")
+def maker():
+    """A price-making battery on 500 buses for 24 hours, against big-M given twenty times as long."""
+    import grid
+
+    data = grid.data(500)
+    short = grid.with_battery(data, grid.LOAD_SCALE[[0, 12]])
+    require_equal(walras.run(short, method="kkt", solver="highs").objective, big_m.solve(short, time_limit=600)[0])
+    scenario = grid.with_battery(data)
+    result, ours = timed(lambda: walras.run(scenario, method="kkt", solver="highs"))
+    objective, bound, baseline = big_m.solve(scenario, time_limit=20 * ours)
+    if not (result.converged and result.certificate.equilibrium):
+        raise SystemExit(f"not proven: {result.certificate}")
+    if not bound - 1e-4 * abs(bound) <= result.objective <= objective + 1e-4 * abs(objective):
+        raise SystemExit(f"{result.objective} is not between big-M's bound {bound} and its best point {objective}")
     return (
-        f"{many['seconds'] / few['seconds']:.1f}x the time ({many['seconds']:.0f} s against {few['seconds']:.0f} s), "
-        f"{many['gb'] / few['gb']:.1f}x the memory ({many['gb']:.1f} GB against {few['gb']:.1f} GB); "
-        f"1,000 spend {few['in_solvers'] / few['seconds']:.0%} in the solvers"
+        f"{result.objective:.1f} is proven to {result.gap:.4%} after {ours:.1f} s; big-M has {objective:.1f}, bounded "
+        f"by {bound:.1f}, after {baseline:.0f} s"
     )
 
 
-BENCHMARKS = [battery, parking, nodal, crowd]
+def fleets():
+    """One round of 100 fleets, against building each one's model again in linopy."""
+    import crowd as crowds
+    import rebuild
+
+    scenario = crowds.scenario("fleets", 100)
+    play, numbers = rebuild.walras_round(scenario), iter(range(1, 6))
+    _, first = timed(lambda: play(rebuild.prices(0)))
+    objective, ours = timed(lambda: play(rebuild.prices(next(numbers))), repeats=5)
+    theirs, baseline = timed(lambda: rebuild.linopy_round(scenario, rebuild.prices(5)))
+    require_equal(objective, theirs, 1e-6)
+    return f"{baseline / ours:.0f}x faster ({ours:.3f} s against {baseline:.1f} s); our first round takes {first:.2f} s"
+
+
+@cache
+def apart(*arguments):
+    """A certified run of a crowd, in a process of its own."""
+    script = Path(__file__).with_name("crowd.py")
+    figures = json.loads(subprocess.check_output([sys.executable, script, *map(str, arguments)]))
+    if not figures["certified"]:
+        raise SystemExit(f"not certified: {figures}")
+    return figures
+
+
+def crowd():
+    """10,000 different batteries against 1,000, by admm."""
+    few, many = apart("batteries", 1000), apart("batteries", 10_000)
+    return (
+        f"{many['seconds'] / few['seconds']:.1f}x the time ({many['seconds']:.0f} s against {few['seconds']:.0f} s), "
+        f"{many['gb'] / few['gb']:.1f}x the memory ({many['gb']:.1f} GB against {few['gb']:.1f} GB)"
+    )
+
+
+def solvers():
+    """The share of a run of 1,000 agents that is spent inside HiGHS and PIQP."""
+    runs = {kind: apart(kind, 1000) for kind in ("fleets", "batteries")}
+    return ", ".join(f"{kind} {run['in_solvers'] / run['seconds']:.0%}" for kind, run in runs.items())
+
+
+def workers():
+    """1,000 different fleets by admm, on two workers against one."""
+    one, two = apart("fleets", 1000), apart("fleets", 1000, 2)
+    require_equal(two["objective"], one["objective"], 0)
+    return f"{one['seconds'] / two['seconds']:.2f}x faster ({two['seconds']:.0f} s against {one['seconds']:.0f} s)"
+
+
+BENCHMARKS = [battery, parking, fleets, nodal, maker, crowd, solvers, workers]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

@@ -108,10 +108,10 @@ def crowd(count=12, periods=6, seed=0):
     return scenario(agents, periods=periods, settings={"solver": "highs"})
 
 
-def require_identical(result, other):
-    for table in ("prices", "trades", "states", "agents", "rounds", "messages"):
+def require_identical(result, other, tables=("agents",)):
+    for table in ("prices", "trades", "states", "rounds", "messages", *tables):
         pd.testing.assert_frame_equal(getattr(result, table), getattr(other, table), check_exact=True)
-    assert result.certificate == other.certificate
+    assert result.certificate.equilibrium == other.certificate.equilibrium
 
 
 def require_same_equilibrium(result, other):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Annotated, Any, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -76,8 +77,7 @@ class Horizon(Spec):
         return times.tz_convert(self.timezone) if self.start else times
 
     def clock_hours(self) -> Floats:
-        times = self.times()
-        return np.asarray(times.hour + times.minute / 60 + times.second / 3600, float)
+        return _clock_hours(self.periods, self.step_minutes, self.timezone, self.start).copy()
 
     def values(self, series: Any) -> Floats:
         """A series as one number a period."""
@@ -88,6 +88,13 @@ class Horizon(Spec):
     def periods_in(self, hours: float) -> int:
         """The fewest periods that cover a length of time."""
         return max(int(np.ceil(hours / self.step_hours - 1e-9)), 0)
+
+
+@lru_cache(8)
+def _clock_hours(periods: int, step_minutes: float, timezone: str, start: str | None) -> Floats:
+    """Every fleet asks for them."""
+    times = Horizon.model_construct(periods=periods, step_minutes=step_minutes, timezone=timezone, start=start).times()
+    return np.asarray(times.hour + times.minute / 60 + times.second / 3600, float)
 
 
 class OutcomeSeries(Spec):

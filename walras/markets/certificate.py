@@ -15,7 +15,7 @@ from walras.markets.diagnosis import describe
 from walras.markets.offers import OfferBook
 from walras.markets.tariffs import TariffBook
 from walras.optimization import Solution
-from walras.optimization.conflicts import column_elements, row_elements
+from walras.optimization.conflicts import violations
 from walras.optimization.form import Answer, Effort
 
 #: Of the market's peak volume.
@@ -233,18 +233,7 @@ def _ask_again(board: Board, agent: Participant, answer: Answer | None) -> tuple
 def _broken_limits(board: Board, agent: Participant) -> list[str]:
     """A schedule that the agent cannot run has no regret either."""
     assert agent.plan is not None
-    solver = agent.bare_solver()
-    form, x = solver.form, agent.plan.x[agent.plan.layout.columns(solver.layout.keys())]
-
-    def excess(values: Floats, lower: Floats, upper: Floats) -> Floats:
-        beyond = np.clip(values, lower, upper) - values
-        return np.where(np.abs(beyond) > 1e-5 * (1 + np.abs(x).max()), beyond, 0)
-
-    broken = [
-        *column_elements(solver, excess(x, form.lower, form.upper)),
-        *row_elements(solver, excess(form.matrix @ x, form.row_lower, form.row_upper)),
-    ]
-    fractions = list(column_elements(solver, np.where(np.abs(x - np.round(x)) > 1e-5, form.integer, 0.0)))
+    broken, fractions = violations(agent.program, agent.plan, 1e-5)
     return [
         *(f"breaks {describe(each, board.horizon.periods)} by {abs(each.amount):.4g}" for each in broken[:1]),
         *(f"has a fraction for its decision '{each.block.name}'" for each in fractions[:1]),

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from walras.arrays import Floats
 from walras.optimization.form import selector
-from walras.optimization.program import Constraint, Variable
-from walras.optimization.solver import Solver
+from walras.optimization.program import Constraint, Program, Variable
+from walras.optimization.solver import Solution, Solver
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,42 @@ def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None
     broken[rows] = np.subtract(*answer.x[form.width :].reshape(2, -1))
     duals[(broken != 0) | (form.row_lower == form.row_upper)] = 0
     return Conflict(
-        list(row_elements(solver, broken)),
-        [*row_elements(solver, duals), *column_elements(solver, -(form.matrix.T @ answer.duals))],
+        list(_row_elements(solver, broken)),
+        [*_row_elements(solver, duals), *_column_elements(solver, -(form.matrix.T @ answer.duals))],
     )
 
 
-def row_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
+def violations(program: Program, solution: Solution, tolerance: float) -> tuple[list[Element], list[Element]]:
+    """The limits that a point breaks, by more than this share of its largest value, and its fractional decisions."""
+    parts, broken, fractions = list(program.walk()), list[Element](), list[Element]()
+    values = [(path, each, solution[each].ravel()) for path, part in parts for each in part.variables.values()]
+    allowed = tolerance * (1 + max((np.abs(x).max(initial=0) for _, _, x in values), default=0))
+
+    def check(path: tuple[str, ...], block: Constraint | Variable, beyond: Floats) -> None:
+        if (wrong := np.abs(beyond) > allowed).any():
+            broken.extend(_elements(path, block, beyond * wrong))
+
+    for path, variable, x in values:
+        check(path, variable, np.minimum(np.maximum(x, variable.lower), variable.upper) - x)
+        if variable.integer.any():
+            fractions += _elements(path, variable, np.where(np.abs(x - np.round(x)) > tolerance, variable.integer, 0.0))
+    for path, part in parts:
+        for constraint in part.constraints.values():
+            short = -solution[constraint.difference].ravel()
+            if constraint.sense != "==":
+                short = np.maximum(short, 0) if constraint.sense == ">=" else np.minimum(short, 0)
+            check(path, constraint, short)
+    return broken, fractions
+
+
+def _row_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
     """The constraints' elements whose amount is not zero."""
     for path, part in solver.program.walk():
         for constraint in part.constraints.values():
             yield from _elements(path, constraint, amounts[solver.rows(constraint)])
 
 
-def column_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
+def _column_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
     for path, part in solver.program.walk():
         for variable in part.variables.values():
             yield from _elements(path, variable, amounts[solver.columns(variable)])

@@ -28,11 +28,13 @@ class WorkingRows:
         if len(self.rows) == form.height and self._in_order:
             return solve(form)
         while True:
-            answer, missing = solve(self._part(form)), np.ones(form.height, bool)
-            missing[self.rows] = False
-            if answer.x is not None:
+            answer = solve(self._part(form))
+            if answer.x is None:
+                missing = np.ones(form.height, bool)
+            else:
                 activity = form.matrix @ answer.x
-                missing &= (activity < form.row_lower - 1e-7) | (activity > form.row_upper + 1e-7)
+                missing = np.maximum(form.row_lower - activity, activity - form.row_upper) > 1e-7
+            missing[self.rows] = False
             if answer.status == "infeasible" or not missing.any():
                 break
             self._add(np.flatnonzero(missing))
