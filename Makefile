@@ -13,10 +13,10 @@ run: $(VENV)/.installed
 	$(BIN)/walras run parking-lots
 
 test: $(VENV)/.installed
-	$(BIN)/pytest -q -m "not slow"
+	$(BIN)/pytest -q -n 2 -m "not slow"
 
 test-slow: $(VENV)/.installed
-	$(BIN)/pytest -q -m slow
+	$(BIN)/pytest -q -n 2 -m slow
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .

@@ -64,6 +64,17 @@ def test_the_result_is_the_same_to_the_last_digit_wherever_the_agents_live(scena
     require_identical(walras.run(scenario, cluster=cluster.scheduler_address, **settings), alone)
 
 
+@pytest.mark.parametrize("method", ["admm", "best-response"])
+def test_a_crowd_that_shares_a_solver_gets_the_same_answers_on_any_number_of_workers(monkeypatch, method):
+    monkeypatch.setattr("walras.agents.desk.CROWD", 1)
+    stays = [{"arrival": 1, "departure": 6, "miles": 30, "probability": 1}]
+    fleet = {"type": "ev_fleet", "at": "pool", "vehicles": 200, "battery_kwh": 40, "charger_kw": 10, "outcomes": stays}
+    options = {"changes": {"agents.cars": fleet}, "method": method}
+    alone = walras.run(crowd(), **options)
+    require_same_equilibrium(alone, walras.run(crowd(), **options | {"method": "kkt"}))
+    require_identical(walras.run(crowd(), workers=3, **options), alone)
+
+
 def test_a_desk_travels_once_and_is_solved_only_on_its_worker(monkeypatch, joint):
     sent, send = [], Process.send
     monkeypatch.setattr(Process, "send", lambda self, order: (sent.append(order), send(self, order)))

@@ -28,7 +28,7 @@ class Office:
         self.desks: dict[str, tuple[Desk, Engine]] = {}
 
     def admit(self, desk: Desk) -> None:
-        self.desks[desk.owner] = desk, Engine(self.solvers, journaled=False)
+        self.desks[desk.owner] = desk, Engine(self.solvers, journaled=False, lean=desk.is_lean)
 
     def answer(self, owner: str, question: Question) -> Entry:
         desk, engine = self.desks[owner]

@@ -17,6 +17,9 @@ from walras.optimization.journal import digest, fingerprint
 if TYPE_CHECKING:
     from walras.agents.problem import Problem
 
+#: Agents in a run, and variables in a problem, at which the solvers' own memory outweighs the problems'.
+CROWD, _SMALL = 500, 5000
+
 
 class Question(NamedTuple):
     """All that an answer depends on, so that a desk which is lost can be replaced."""
@@ -30,10 +33,12 @@ class Question(NamedTuple):
 
 
 class Desk(Terms):
-    def __init__(self, owner: str, problem: Problem) -> None:
+    def __init__(self, owner: str, problem: Problem, agents: int) -> None:
         self.owner, self._form, self.columns, self.hours = owner, problem.form, problem.columns, problem.hours
         lowest, highest = problem.reach
         self.span, self.is_discrete = frozen(highest - lowest), self._form.is_discrete
+        #: Whether it saves memory at some cost in speed. That must not depend on how many desks share its process.
+        self.is_lean = agents >= CROWD and self._form.width <= _SMALL
 
     @property
     def form(self) -> Form:

@@ -187,7 +187,7 @@ class Participant(mesa.Agent):
         """What its desk must solve to answer this, if it has a desk."""
         problem = self.problem(message.places)
         if self._desk is None or self._desk[0] is not problem or self._desk[1].form is not problem.form:
-            self._desk = problem, Desk(self.name, problem)
+            self._desk = problem, Desk(self.name, problem, len(self.model.agents))
         desk, held = self._desk[1], None
         if desk.is_discrete and message.choices == "held" and self._choices is not None:
             x = problem.solver.point(self._choices)

@@ -1,6 +1,7 @@
 """Which solver gets which problem, and the fallback from Gurobi to the open ones."""
 
 import logging
+from functools import cached_property
 from typing import Literal, TypeAlias, get_args
 
 import numpy as np
@@ -10,7 +11,7 @@ from walras.errors import InputError, SolverError, did_you_mean
 from walras.optimization import outer, pieces
 from walras.optimization.backends import Backend
 from walras.optimization.backends.gurobi import Gurobi, GurobiRefusedError, Licence
-from walras.optimization.backends.highs import Highs
+from walras.optimization.backends.highs import Borrower, Highs
 from walras.optimization.backends.piqp import Piqp
 from walras.optimization.backends.tangents import Tangents
 from walras.optimization.complementarity import PairSearch
@@ -33,6 +34,10 @@ class Solvers:
         self.notice = ""
         self.journal: Journal | None = None
 
+    @cached_property
+    def lender(self) -> Highs:
+        return Highs()
+
     def fall_back(self, cause: SolverError) -> None:
         if self.choice == "gurobi":
             raise SolverError(f"{cause}. Choose the solver 'auto' or 'highs' instead.") from None
@@ -44,8 +49,10 @@ class Solvers:
 class Engine:
     """Solves one problem over and over as it changes, keeping a live back end for each kind that it turns into."""
 
-    def __init__(self, solvers: Solvers, used: set[str] | None = None, journaled: bool = True) -> None:
-        self.solvers, self._journaled = solvers, journaled
+    def __init__(
+        self, solvers: Solvers, used: set[str] | None = None, journaled: bool = True, lean: bool = False
+    ) -> None:
+        self.solvers, self._journaled, self._lean = solvers, journaled, lean
         #: The names of the solvers that have answered.
         self.used = set() if used is None else used
         self._live: dict[tuple[bool, bool], Backend] = {}
@@ -106,14 +113,14 @@ class Engine:
     def _solve_directly(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
         kind = (form.is_discrete, form.is_quadratic)
         if kind not in self._live:
-            self._live[kind] = _open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)
+            self._live[kind] = self._open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)
         try:
             answer = self._live[kind].solve(form, effort, start)
         except SolverError as error:
             if not isinstance(self._live[kind], Gurobi):
                 raise
             self.solvers.fall_back(error)
-            self._live[kind] = _open(*kind)
+            self._live[kind] = self._open(*kind)
             answer = self._live[kind].solve(form, effort, start)
         self.used.add(self._live[kind].name)
         return answer
@@ -132,8 +139,7 @@ class Engine:
                     return answer
         return PairSearch(form, self._helper, effort).run(start)
 
-
-def _open(discrete: bool, quadratic: bool) -> Backend:
-    if discrete and quadratic:
-        return Tangents()
-    return Piqp() if quadratic else Highs()
+    def _open(self, discrete: bool, quadratic: bool) -> Backend:
+        if quadratic:
+            return Tangents() if discrete else Piqp()
+        return Borrower(self.solvers.lender) if self._lean and not discrete else Highs()

@@ -31,6 +31,11 @@ def _is_flooded(old: Form | None, form: Form) -> bool:
     return form.width >= 4 * form.height and new >= 0.8 * form.height >= 160 and not form.is_quadratic
 
 
+def _patience(form: Form) -> int:
+    """A warm start that takes far more steps than a cold one would has stalled."""
+    return 10 * form.height + 2 * form.width + 1000
+
+
 @contextmanager
 def _interruptible(highs: Any) -> Iterator[None]:
     """Python would not act on Ctrl-C until the search had ended."""
@@ -105,6 +110,14 @@ class Highs:
         if (at := np.flatnonzero(moved)).size:
             highs.changeRowsBounds(at.size, at, form.row_lower[at], form.row_upper[at])
 
+    def _prepare(self, form: Form) -> None:
+        self._set(solver="ipm" if _is_flooded(self._loaded, form) else "choose")
+        if self._loaded is None:
+            self._load(form)
+        else:
+            self._set(simplex_iteration_limit=_patience(form))
+            self._update(self._loaded, form)
+
     def _run(self) -> Any:
         self._highs.run()
         return self._highs.getModelStatus()
@@ -131,13 +144,7 @@ class Highs:
         if mixed:
             status = self._search(form, effort, start)
         else:
-            self._set(solver="ipm" if _is_flooded(self._loaded, form) else "choose")
-            if self._loaded is None:
-                self._load(form)
-            else:
-                # A warm start that takes far more steps than a cold one would has stalled.
-                self._set(simplex_iteration_limit=10 * form.height + 2 * form.width + 1000)
-                self._update(self._loaded, form)
+            self._prepare(form)
             self._loaded = form
             status = self._run()
         for method in ("simplex", "ipm"):
@@ -163,3 +170,28 @@ class Highs:
             bound = min(highs.getInfo().mip_dual_bound, objective)
             return Answer("limit" if status in _STOPPED else "optimal", x, objective, bound)
         return Answer("optimal", x, objective, objective, np.array(found.row_dual))
+
+
+class Borrower(Highs):
+    """For one linear program among thousands. A live HiGHS takes 250 kB at least, so it keeps only its last basis."""
+
+    def __init__(self, lender: Highs) -> None:
+        self._highs, self._options, self._loaded = lender._highs, lender._options, None
+        self._basis: Any = None
+
+    def _prepare(self, form: Form) -> None:
+        old, basis = self._loaded, self._basis
+        primal = old is not None and form.has_limits_of(old)
+        self._set(solver="choose", simplex_strategy=_PRIMAL if primal else _DUAL, presolve="off")
+        self._set(simplex_iteration_limit=_patience(form))
+        self._load(form)
+        if old is not None and old.width == form.width and basis.valid:
+            if form.height > old.height:
+                basis.row_status += [highspy.HighsBasisStatus.kBasic] * (form.height - old.height)
+            self._highs.setBasis(basis)
+
+    def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
+        try:
+            return super().solve(form, effort, start)
+        finally:
+            self._basis = self._highs.getBasis()
