@@ -97,12 +97,12 @@ class Admm(Mixing):
     def converge(self, roughly: bool = False) -> Stage:
         settings = self.board.settings
         tolerance, anderson = _ROUGH if roughly else settings.tolerance, Anderson()
-        # A mix has a row for each seat, so with many seats it pays to come nearer first.
-        nearness = _NEAR * min(np.sqrt(_PROBED / len(self.seats)), 1)
+        # A mix has a row for each seat, so with many seats it pays to come nearer first, and to stay longer.
+        nearness, delay = _NEAR * min(np.sqrt(_PROBED / len(self.seats)), 1), len(self.seats) // 50
         self.targets, self.mixed = self.stack.mw(), False
         least, since, ratios, wait, near, passes = np.inf, 0, list[float](), 3, 0, 0
         for number in itertools.count():
-            before, ending = self._state(), (roughly and passes > 0) or (near > 0 and settings.polish)
+            before, ending = self._state(), (roughly and passes > 0) or (near > delay and settings.polish)
             residuals = self._exchange(keep=ending or number % _KEEP_EVERY == 0)
             if residuals is None or self.marginal is None:
                 return False
@@ -113,7 +113,7 @@ class Admm(Mixing):
             if max(imbalance, error) <= tolerance and (not refined or (roughly and passes > _ROUGH_PASSES)):
                 return True
             near = near + 1 if max(imbalance, error) < nearness else 0
-            if near > _LAST and settings.polish:
+            if near > delay + _LAST and settings.polish:
                 self.mixed, self.weights = True, {}
                 return (yield from self.mix("settling", width=3 * dual + 1e-6))
             least, since = (primal, 0) if primal < 0.99 * least or imbalance <= tolerance else (least, since + 1)
