@@ -46,6 +46,12 @@ def test_results_are_written_without_an_equilibrium_too(walras, tmp_path):
     assert len(list(tmp_path.glob("all/*/*/summary.json"))) == 6
 
 
+def test_a_result_folder_does_not_hide_the_study_of_its_name(walras):
+    assert walras("run cournot --out cournot --max-rounds 3").exit_code == 3
+    assert walras("run ./cournot").exit_code == 3
+    assert walras("run cournot --out cournot --resume").exit_code == 0
+
+
 def test_help_needs_no_numerical_library():
     code = "import sys, walras.cli; print({'numpy', 'pandas', 'scipy', 'mesa'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"

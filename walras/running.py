@@ -27,7 +27,6 @@ class _Run:
     progress: Progress | None
     workers: Workers | None
     checkpoint: Checkpoint | None = None
-    replayed: int = 0
     cut_short: bool = False
     notes: list[str] = field(default_factory=list)
 
@@ -38,9 +37,8 @@ class _Run:
         try:
             while model.running:
                 model.step()
-                if self.checkpoint:
-                    self.checkpoint.commit()
-                    self.replayed += self.checkpoint.replaying and model.running
+                if self.checkpoint and model.history[-1].stage != "settlement":
+                    self.checkpoint.end_round()
                 if self.progress:
                     self.progress(model)
         finally:
@@ -57,8 +55,8 @@ class _Run:
             result = replace(result, market_power=market_power(result, competitive))
             if not competitive.certificate.equilibrium:
                 self.notes.append("the price-taking baseline is not a certified equilibrium")
-        if self.replayed:
-            self.notes.append(f"resumed; rounds played again from the checkpoint: {self.replayed}")
+        if self.checkpoint and self.checkpoint.replayed:
+            self.notes.append(f"resumed; rounds played again from the checkpoint: {self.checkpoint.replayed}")
         if self.checkpoint and self.checkpoint.fault:
             self.notes.append(self.checkpoint.fault)
         if self.workers and self.workers.losses:

@@ -90,6 +90,17 @@ def test_a_killed_process_has_its_agents_rebuilt(joint):
     assert "workers lost, whose agents were rebuilt on others: 1" in result.notes
 
 
+def test_all_processes_may_die_between_a_run_and_its_baseline():
+    def kill(model):
+        if not model.running and model.settings.market_power:
+            for pid in desk_processes(model):
+                os.kill(pid, signal.SIGKILL)
+
+    result = walras.run(with_a_maker(0), solver="highs", market_power=True, workers=2, progress=kill)
+    assert result.market_power == walras.run(with_a_maker(0), solver="highs", market_power=True).market_power
+    assert "workers lost, whose agents were rebuilt on others: 2" in result.notes
+
+
 def test_a_process_killed_while_it_owes_answers_keeps_the_choices_that_were_held():
     def kill(model):
         if model.history[-1].stage == "held" and not killed:

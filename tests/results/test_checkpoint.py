@@ -148,9 +148,16 @@ def test_a_forgotten_resume_loses_nothing(tmp_path):
     assert replayed(walras.run(crowd(), out=tmp_path, resume=True)) == 6
 
 
-def test_a_run_with_no_solution_leaves_no_folder(tmp_path):
-    with pytest.raises(walras.NoSolutionError):
-        walras.run(merit_order(), changes={"agents.city.mw": 999}, out=tmp_path / "out")
+@pytest.mark.parametrize(
+    ("changes", "error"),
+    [
+        ({"agents.homes.mw": 999}, walras.NoSolutionError),
+        ({"agents.battery0.discharge_efficiency": 1e-18}, walras.SolverError),
+    ],
+)
+def test_a_run_with_nothing_to_resume_leaves_no_folder(tmp_path, changes, error):
+    with pytest.raises(error):
+        walras.run(crowd(), changes=changes, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 

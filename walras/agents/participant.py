@@ -129,7 +129,7 @@ class Participant(mesa.Agent):
         return self.plan[expression]
 
     def respond(self, message: Message) -> Message | None:
-        """The one way in which a market reaches an agent."""
+        """How a market reaches one agent. `answer_all` does the same for many prices at once."""
         match message:
             case Price():
                 return self._answer(message)

@@ -25,7 +25,7 @@ class Workers:
         self._recruits = recruits
         self._load: dict[Site, int] = dict.fromkeys(recruits([]), 0)
         self._homes: dict[str, tuple[Site, Desk]] = {}
-        self.losses = 0
+        self.losses = self._replaced = 0
 
     def serve(self, crew: Crew) -> None:
         crew.premises.vacate()
@@ -66,6 +66,9 @@ class Workers:
 
     def _attempt(self, tasks: list[tuple[int, Task]]) -> Generator[tuple[int, Entry], None, list[tuple[int, Task]]]:
         """Yields the answers that arrive, and returns the tasks that were lost."""
+        if self._replaced < self.losses:
+            self._load |= dict.fromkeys(self._recruits(list(self._load)), 0)
+            self._replaced = self.losses
         orders, failures, lost = self._orders(tasks), {}, set[int]()
         deliveries = self._exchange({site: order for site, (_, order) in orders.items()})
         for site, (positions, _) in orders.items():
@@ -78,8 +81,6 @@ class Workers:
                 failures[positions[len(delivery.entries)]] = delivery.failure
         if failures:
             raise failures[min(failures)]
-        if lost:
-            self._load |= dict.fromkeys(self._recruits(list(self._load)), 0)
         return [task for task in tasks if task[0] in lost]
 
     def _exchange(self, orders: dict[Site, Order]) -> dict[Site, Delivery]:

@@ -56,9 +56,9 @@ def scenario_of(folder: Path) -> dict[str, Any]:
 
 def create(folder: Path, scenario: dict[str, Any]) -> None:
     fresh = folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}.new")
+    head = json.dumps({"format": FORMAT, "scenario": scenario})
     try:
         fresh.mkdir(parents=True)
-        head = json.dumps({"format": FORMAT, "scenario": scenario})
         (fresh / _HEAD).write_text(head, encoding="utf-8")
         fresh.rename(folder)
     except OSError as error:
@@ -99,6 +99,8 @@ class Checkpoint:
         self.replaying = True
         #: Why it can no longer be written, if so. The run goes on without it.
         self.fault = ""
+        #: The rounds that have ended since it was opened, and how many of those needed no solver.
+        self.rounds = self.replayed = 0
         self._committed = time.monotonic()
         try:
             self._file = sqlite3.connect(folder / "answers.sqlite", timeout=0)
@@ -142,7 +144,7 @@ class Checkpoint:
         values = answer.status, " ".join(sorted(entry.used)), _packed(answer.x), _packed(answer.duals), _packed(ends)
         self._write("INSERT INTO answers VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", key, *values, _crc(*values))
         if time.monotonic() > self._committed + _INTERVAL:
-            self.commit()
+            self._commit()
 
     def _write(self, statement: str, *values: Any) -> None:
         try:
@@ -151,11 +153,15 @@ class Checkpoint:
         except sqlite3.Error as error:
             self.fault = f"the checkpoint could not be written to the end: {error}"
 
-    def commit(self) -> None:
+    def end_round(self) -> None:
+        self.rounds, self.replayed = self.rounds + 1, self.replayed + self.replaying
+        self._commit()
+
+    def _commit(self) -> None:
         if self._file.in_transaction:
             self._write("COMMIT")
         self._committed = time.monotonic()
 
     def close(self) -> None:
-        self.commit()
+        self._commit()
         self._file.close()

@@ -70,7 +70,7 @@ def _set_aside(out: Path) -> None:
 
 @contextmanager
 def checkpointed(out: Path, scenario: dict[str, Any], resume: bool) -> Iterator[Checkpoint]:
-    """A run that turns out to have no solution leaves `out` as it found it."""
+    """A run that fails for good, or before it has finished a round, leaves `out` as it found it."""
     folder, existed = out / NAME, out.exists()
     for path in (folder, out / EARLIER):
         if path.exists() and not is_checkpoint(path):
@@ -90,7 +90,9 @@ def checkpointed(out: Path, scenario: dict[str, Any], resume: bool) -> Iterator[
             yield opened
         finally:
             opened.close()
-    except (InputError, NoSolutionError):
+    except Exception as error:
+        if opened.rounds and not isinstance(error, InputError | NoSolutionError):
+            raise
         if not resumed:
             _remove(folder)
         if displaced:

@@ -31,7 +31,8 @@ def _open(source: Source) -> tuple[Document, Path, str]:
         return Document("scenario", dict(source), {}), Path(), "scenario"
     path = Path(source)
     path = path / "scenario.yaml" if path.is_dir() else path
-    if not path.is_file() and str(source) in studies():
+    # `run STUDY --out STUDY` must mean the same the second time.
+    if str(source) in studies() and (not path.is_file() or Path(source, "summary.json").is_file()):
         path = STUDIES / str(source) / "scenario.yaml"
     if not path.exists():
         raise InputError(f"'{path}' is neither a file nor a built-in study{did_you_mean(source, studies())}")
