@@ -99,8 +99,8 @@ def fleets():
 
 
 @cache
-def apart(*arguments):
-    """A certified run of a crowd, in a process of its own."""
+def apart(*arguments, repeat=0):
+    """A certified run of a crowd, in a process of its own. Each `repeat` is a new run."""
     script = Path(__file__).with_name("crowd.py")
     figures = json.loads(subprocess.check_output([sys.executable, script, *map(str, arguments)]))
     if not figures["certified"]:
@@ -117,20 +117,27 @@ def crowd():
     )
 
 
+def spread(values, form):
+    return f"{statistics.median(values):{form}} (from {min(values):{form}} to {max(values):{form}})"
+
+
 def solvers():
     """The share of a run of 1,000 agents that is spent inside HiGHS and PIQP."""
-    runs = {kind: apart(kind, 1000) for kind in ("fleets", "batteries")}
-    return ", ".join(f"{kind} {run['in_solvers'] / run['seconds']:.0%}" for kind, run in runs.items())
+    runs = {kind: [apart(kind, 1000, repeat=n) for n in range(3)] for kind in ("fleets", "batteries")}
+    shares = {kind: [run["in_solvers"] / run["seconds"] for run in own] for kind, own in runs.items()}
+    return ", ".join(f"{kind} {spread(values, '.0%')}" for kind, values in shares.items())
 
 
 def workers():
-    """1,000 different fleets by admm, on two workers against one."""
-    one, two = apart("fleets", 1000), apart("fleets", 1000, 2)
-    require_equal(two["objective"], one["objective"], 0)
-    return f"{one['seconds'] / two['seconds']:.2f}x faster ({two['seconds']:.0f} s against {one['seconds']:.0f} s)"
+    """1,000 different fleets by admm, on two workers against one. They take turns, since a machine's speed drifts."""
+    pairs = [(apart("fleets", 1000, repeat=n), apart("fleets", 1000, 2, repeat=n)) for n in range(3)]
+    for one, two in pairs:
+        require_equal(two["objective"], one["objective"], 0)
+    times = ", ".join(f"{two['seconds']:.0f} s against {one['seconds']:.0f} s" for one, two in pairs)
+    return f"{spread([one['seconds'] / two['seconds'] for one, two in pairs], '.2f')} times faster: {times}"
 
 
-BENCHMARKS = [battery, parking, fleets, nodal, maker, crowd, solvers, workers]
+BENCHMARKS = [battery, parking, fleets, nodal, maker, crowd, workers, solvers]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

@@ -48,7 +48,7 @@ def scenario_of(folder: Path) -> dict[str, Any]:
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise _damaged(folder, f"{path.name}: {error}") from None
     if version != FORMAT:
-        raise InputError(f"{folder} is in format {version}, but this version of Walras reads format {FORMAT}")
+        raise InputError(f"{folder} is in format {version!r}, but this version of Walras reads format {FORMAT}")
     if not isinstance(scenario, dict):
         raise _damaged(folder, f"{path.name} holds no scenario")
     return scenario

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict
+from functools import cache
 from importlib import metadata
 from typing import Any, TypeAlias
 
@@ -105,6 +106,7 @@ def _agents(model: MarketModel) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns).set_index("agent")
 
 
+@cache
 def _versions() -> dict[str, str]:
     versions = {}
     for package in _PACKAGES:
@@ -152,7 +154,7 @@ def collect(model: MarketModel) -> Result:
         market_power=None,
         igdt={name: asdict(found) for name, found in model.igdt.items()},
         notes=notes,
-        versions=_versions(),
+        versions=dict(_versions()),
         prices=by_period(_placed([], list(board.position), board.prices), "market node", "price", periods),
         price_parts=by_period(_price_parts(board), "market node part", "price", periods),
         trades=by_period(_trades(board), "agent market node", "mw", periods),

@@ -144,7 +144,9 @@ def load(folder: Path, skipped: Collection[str] = ()) -> Result:
     """The `skipped` tables come with no rows."""
     summary = _summary(folder)
     if summary["format"] != FORMAT:
-        raise InputError(f"{folder} is in format {summary['format']}, but this version of Walras reads format {FORMAT}")
+        raise InputError(
+            f"{folder} is in format {summary['format']!r}, but this version of Walras reads format {FORMAT}"
+        )
     tables: dict[str, Any] = {}
     for name in TABLES:
         try:
