@@ -64,6 +64,7 @@ class Gurobi:
             old = None
             self._model = self._licence.model(form)
             self._x = self._model.addMVar(form.width, vtype=np.where(form.integer, "I", "C"))
+            self._columns = self._x.tolist()
             self._rows = self._model.addMConstr(form.matrix, self._x, "=", np.zeros(form.height)).tolist()
             for pair in form.pairs:
                 self._model.addSOS(1, self._x[pair].tolist())
@@ -74,11 +75,12 @@ class Gurobi:
             senses = np.where(form.row_lower == form.row_upper, "=", np.where(floored, ">", "<"))
             self._model.setAttr("Sense", self._rows, senses.tolist())
             self._model.setAttr("RHS", self._rows, np.where(floored, form.row_lower, form.row_upper).tolist())
-        if old is None or old.offset != form.offset or not np.array_equal(old.curvature, form.curvature):
+        # The offset counts only towards a search's gap, and a search is always loaded afresh.
+        if old is None or not np.array_equal(old.curvature, form.curvature):
             squares = sparse.csr_array(sparse.diags_array(form.curvature / 2)) if form.is_quadratic else None
             self._model.setMObjective(squares, form.cost, form.offset, self._x, self._x, self._x)
         else:
-            self._x.Obj = form.cost
+            self._model.setAttr("Obj", self._columns, form.cost.tolist())
         self._loaded = form
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
@@ -119,7 +121,7 @@ class Gurobi:
             return Answer("unbounded" if feasible else "infeasible")
         if model.Status not in (GRB.OPTIMAL, GRB.TIME_LIMIT, GRB.SOLUTION_LIMIT):
             raise SolverError(f"Gurobi stopped with status {model.Status}")
-        x = np.array(self._x.X)
+        x = np.array(model.getAttr("X", self._columns), float)
         objective = form.value(x)
         if form.is_discrete:
             status = model.Status == GRB.OPTIMAL
