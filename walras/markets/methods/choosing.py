@@ -143,7 +143,7 @@ class Choosing(Talks):
             if chosen is None or not (discrete or self.improves(chosen.objective + self.firm_cost)):
                 return None
             self.chosen = chosen
-            made.append(np.concatenate(chosen.form.choices(chosen.x)))
+            made.append(np.concatenate(self.problem.form.choices(chosen.x)))
         return (np.concatenate(made) + 0.0).tobytes()
 
     def _choose_for_operators(self, slope: float | None, stretch: float = 1) -> Solution | None:
