@@ -155,6 +155,7 @@ def certify(board: Board, books: list[OfferBook], tariffs: TariffBook | None = N
         if exact.errors:
             physics[name] = exact.errors
         failures += [f"market '{name}': {fault}" for fault in exact.faults]
+        warnings += [f"market '{name}': {warning}" for warning in exact.warnings]
     for book in books:
         book.read_plans()
         for maker in book.group.makers:

@@ -18,6 +18,7 @@ class Physics:
 
     errors: dict[str, float] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 class Network:
