@@ -46,7 +46,10 @@ class _Run:
         if model.failure:
             raise model.failure
         self.cut_short |= model.cut_short
-        return collect(model)
+        try:
+            return collect(model)
+        finally:
+            model.board.solvers.licence.release()
 
     def whole(self, model: MarketModel) -> Result:
         result = self.play(model)

@@ -1,6 +1,8 @@
 """The scheduler."""
 
+import itertools
 import time
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -24,6 +26,10 @@ from walras.markets.tariffs import TariffBook
 from walras.optimization.form import Effort
 
 
+class _Abandoned(BaseException):
+    """Ends the rounds of a model that nobody holds. Closing them instead would ask the method to settle."""
+
+
 class MarketModel(mesa.Model):
     """A scenario's agents and markets. One `step()` is one round; the last one settles and certifies.
 
@@ -32,6 +38,7 @@ class MarketModel(mesa.Model):
 
     def __init__(self, scenario: Setup, **settings: Any) -> None:
         super().__init__(rng=scenario.seed)
+        self._agent_numbers = itertools.count(1)
         self._started = time.monotonic()
         self.setup, self.settings = scenario, scenario.settings.overridden(settings)
         self.board = Board(self, scenario, self.settings)
@@ -66,6 +73,20 @@ class MarketModel(mesa.Model):
         self.datacollector = mesa.DataCollector(model_reporters=reporters)
         self._rounds = self._play()
 
+    def __del__(self) -> None:
+        if not hasattr(self, "_rounds"):  # It was never built.
+            return
+        with suppress(_Abandoned):
+            self._rounds.throw(_Abandoned())
+        self.board.solvers.licence.release()
+
+    def register_agent(self, agent: Any) -> None:
+        # Mesa 3.3 numbers agents in a table by model that it never empties, which would keep every model alive.
+        counters = getattr(mesa.Agent, "_ids", {})
+        if counters.pop(self, None) is not None:
+            agent.unique_id = next(self._agent_numbers)
+        mesa.Model.register_agent(self, agent)
+
     def step(self) -> None:
         if not self.running:
             return
@@ -80,6 +101,9 @@ class MarketModel(mesa.Model):
                 raise
             self.failure = self._explain(error)
             raise self.failure from None
+        finally:
+            if not self.running:
+                self.board.solvers.licence.release()
         self.datacollector.collect(self)
 
     def _out_of_budget(self) -> bool:

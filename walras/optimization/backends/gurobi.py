@@ -1,6 +1,7 @@
 """Gurobi, for every kind of program. Pairs become SOS1 constraints."""
 
 import time
+import weakref
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,16 @@ class Licence:
         self._environment: Any = None
         self._unusable = ""
         self.size_limited = False
+        #: The back ends that may hold a model. Gurobi keeps an environment until its last model is gone.
+        self.users: weakref.WeakSet[Gurobi] = weakref.WeakSet()
+
+    def release(self) -> None:
+        """Frees the models and the environment, and with it a floating licence's token. The next use opens anew."""
+        for user in list(self.users):
+            user.unload()
+        if self._environment is not None:
+            self._environment.dispose()
+            self._environment = None
 
     def model(self, form: Form) -> Any:
         # Once the bundled licence has shown itself, its published limits spare us building models in vain.
@@ -57,11 +68,20 @@ class Gurobi:
     def __init__(self, licence: Licence) -> None:
         self._licence = licence
         self._loaded: Form | None = None
+        self._model: Any = None
+        licence.users.add(self)
+
+    def unload(self) -> None:
+        if self._model is not None:
+            self._model.dispose()
+        self._model = None
+        self._loaded = None
 
     def _load(self, form: Form) -> None:
         old = self._loaded
         if old is None or form.is_discrete or (old.width, old.height) != (form.width, form.height):
             old = None
+            self.unload()
             self._model = self._licence.model(form)
             self._x = self._model.addMVar(form.width, vtype=np.where(form.integer, "I", "C"))
             self._columns = self._x.tolist()
