@@ -1,0 +1,18 @@
+"""The first seeds of benchmarks/random_markets.py."""
+
+import pytest
+
+from tests.random_markets.campaign import guarded
+from tests.random_markets.trial import ERROR, NOT_CERTIFIED, SPOILED, WRONG, Trial
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_every_certificate_is_right_and_a_convex_market_gets_one(seed):
+    # The licence that comes with Gurobi is too small for some of these, and `auto` then falls back.
+    solver = ("highs", "auto")[seed % 2]
+    outcomes = guarded(Trial(seed, solver))
+    assert [each for each in outcomes if each.status in (WRONG, ERROR)] == []
+    convex = [each for each in outcomes if each.kind == "convex" and each.method != SPOILED]
+    assert [each for each in convex if each.status == NOT_CERTIFIED] == []
