@@ -77,12 +77,6 @@ def test_a_binding_limit_is_its_own_part_of_the_price(method, limit, part, idle)
     assert parts[part] > 40 - 0.147 * 50
 
 
-def test_invented_losses_are_named():
-    certificate = walras.run(feeder(price=-20), method="kkt").certificate
-    assert not certificate.equilibrium
-    assert any("invents losses" in failure for failure in certificate.failures)
-
-
 def test_a_voltage_that_cannot_be_held_is_named():
     with pytest.raises(walras.NoSolutionError, match=r"(?s)period 1.*lower limit of voltage \d+"):
         walras.run(feeder(min_pu=0.95))

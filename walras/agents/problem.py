@@ -3,18 +3,30 @@
 import itertools
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from walras.agents.terms import Terms
 from walras.arrays import Floats, Indices
 from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.engine import Engine
-from walras.optimization.form import Effort, Form
+from walras.optimization.form import Effort, Form, selector
+from walras.optimization.program import Variable
 from walras.optimization.solver import Solver
 
 _MAX_REFINEMENTS, _MAX_SEARCHES = 100, 10
+_MAX_RECOVERIES = 10
+_ROUNDING_MW = 1e-9
+
+
+class _Bounds(NamedTuple):
+    variable: Variable
+    lower: Floats
+    upper: Floats
 
 
 class Problem(Terms):
@@ -32,11 +44,13 @@ class Problem(Terms):
         program = Program().include(*programs)
         self.supply, self.places, self.hours = supply, places, hours
         self.networks = [network for network in networks if network.approximate]
+        self._release()  # Limits on the steps of another problem say nothing about this one.
         self.trade = program.variable("trade", supply.shape, labels=places)
         self.balance = program.require("balance", supply == self.trade, labels=places)
         self.solver = Solver(program, engine)
         self.columns = self.solver.columns(self.trade).reshape(supply.shape)
         self.rows = self.solver.rows(self.balance).reshape(supply.shape)
+        self._bounds = self._network_bounds()
 
     @cached_property
     def reach(self) -> tuple[Floats, Floats]:
@@ -55,7 +69,20 @@ class Problem(Terms):
     def form(self) -> Form:
         if self.networks:
             self.solver.refresh()
+            self._follow_bounds()
         return self.solver.form
+
+    def _network_bounds(self) -> list[_Bounds]:
+        variables = [variable for network in self.networks for variable in network.program.variables.values()]
+        return [_Bounds(variable, variable.lower, variable.upper) for variable in variables]
+
+    def _follow_bounds(self) -> None:
+        """A network that refines may give its variables new bounds, always as new arrays."""
+        current = self._network_bounds()
+        for old, new in zip(self._bounds, current, strict=True):
+            if old.lower is not new.lower or old.upper is not new.upper:
+                self.solver.form = self.solver.form.within(self.solver.columns(new.variable), new.lower, new.upper)
+        self._bounds = current
 
     def solve_apart(self, form: Form, effort: Effort, hint: Solution | None = None) -> Solution:
         """Solves a form with extra rows or columns, leaving the live solvers as they are."""
@@ -71,7 +98,37 @@ class Problem(Terms):
         return form.held(x)
 
     def refine(self, solution: Solution) -> bool:
-        return any([network.refine(solution) for network in self.networks])  # noqa: C419 - each must have its turn
+        restarts = sum(network.restarts for network in self.networks)
+        changed = [network.refine(solution) for network in self.networks]
+        if sum(network.restarts for network in self.networks) > restarts:
+            self.recover(solution.form)
+        if self.networks and solution.form.curvature[self.columns].any():
+            self._release()  # A penalty on the trade keeps the steps short already.
+        return any(changed)
+
+    def recover(self, limits: Form) -> bool:
+        """Moves the networks' local models until a schedule fits, if one can. Says whether they changed.
+
+        `limits` is a variation of this problem, whose bounds hold outside the networks. A local model is cautious far
+        from where it was taken, so each step takes it at the schedule that comes nearest to the balance.
+        """
+        if not any(network.is_local for network in self.networks):
+            return False
+        outside = np.flatnonzero(~limits.bulk)
+        for step in range(_MAX_RECOVERIES):
+            form = self.form.relaxed().within(outside, limits.lower[outside], limits.upper[outside]).aiming([], [])
+            slack = sparse.csr_array(selector(self.rows.ravel(), form.height).T)
+            nearest = self.solve_apart(form.with_columns(slack, 1).with_columns(-slack, 1), Effort())
+            if nearest.answer.x is None:
+                return step > 0
+            unbalanced = nearest.x[form.width :].reshape(-1, self.rows.shape[1]).max(axis=0) > _ROUNDING_MW
+            moved = [network.move(nearest, unbalanced) for network in self.networks]
+            if not any(moved):
+                return step > 0
+        return True
+
+    def _release(self) -> bool:
+        return any([network.release() for network in self.networks])  # noqa: C419 - each must have its turn
 
     def clear(self, mw: ArrayLike, effort: Effort | None = None, choices: Solution | None = None) -> Solution:
         """The cheapest way to put in exactly `mw`, with the networks refined until they are accurate there."""
@@ -79,9 +136,13 @@ class Problem(Terms):
         def settled(held: Solution | None) -> tuple[Solution, bool]:
             for passes in range(_MAX_REFINEMENTS):  # noqa: B007 - read after the loop
                 form = self.pinned(self.form, mw)
-                solution = self.solver.solve(form.relaxed() if held is None else self.held(form, held))
-                if solution.answer.x is None or not self.refine(solution):
+                form = form.relaxed() if held is None else self.held(form, held)
+                solution = self.solver.solve(form)
+                stuck = solution.answer.x is None
+                changed = (self._release() or self.recover(form)) if stuck else self.refine(solution)
+                if not changed:
                     break
+            self._release()
             return solution, passes > 0
 
         if choices is not None or not self.form.is_discrete:

@@ -1,11 +1,12 @@
 """What a market needs of its network."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from walras.arrays import Floats, Indices
+from walras.arrays import Floats, Indices, Mask
 from walras.optimization import Expression, Program, Solution
 
 #: Begins the name of every constraint that `refine` adds.
@@ -35,6 +36,28 @@ class Network:
     def refine(self, solution: Solution) -> bool:
         """Improves the linear model around a solution. Says whether it had to."""
         return False
+
+    def release(self) -> bool:
+        """Lifts any limits that refining has set on its own steps. Says whether there were some."""
+        return False
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the linear model has left the convex relaxation that `relaxed` offers, for a local one."""
+        return False
+
+    @property
+    def restarts(self) -> int:
+        """How often `refine` has taken a local model at a point of its own guess, which may leave no schedule."""
+        return 0
+
+    def move(self, solution: Solution, periods: Mask) -> bool:
+        """Takes the local model of these periods at a point that need not be optimal. Says whether it changed."""
+        return False
+
+    def relaxed(self) -> AbstractContextManager[None]:
+        """A context in which the program is the convex relaxation, if the network has one."""
+        return nullcontext()
 
     def rewind(self, solution: Solution) -> None:
         """Goes back to the linear model that a solution was found in, if refining has since replaced it."""

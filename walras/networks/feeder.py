@@ -1,12 +1,15 @@
-"""The branch-flow model of a radial feeder (Baran and Wu 1989), with losses held up by tangent planes."""
+"""The branch-flow model of a radial feeder (Baran and Wu 1989)."""
+
+from contextlib import AbstractContextManager
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from walras.arrays import Floats, Mask
-from walras.networks.base import APPROXIMATION, Network, Physics, worst
+from walras.networks.base import Network, Physics, worst
 from walras.networks.grid import Grid, edge_names
+from walras.networks.losses import Branches, Losses
 from walras.networks.radial import Phasors, Tree
 from walras.optimization import Expression, Solution
 from walras.optimization.expression import concatenate
@@ -14,8 +17,11 @@ from walras.optimization.solver import Layout
 
 #: Squared voltages are carried in percent, which keeps their coefficients within a solver's range.
 _PERCENT = 100.0
-#: A line gets a new plane while its loss is short by more than this share. Marginal losses are then right to its root.
-_LOSS_TOLERANCE = 5e-4
+#: Steps of the bisection for the share of exports that the limits allow.
+_HALVINGS = 12
+_ROUNDING_MW = 1e-6
+#: The loss that a line may invent, in multiples of the error that refining leaves. Even a little can set a price.
+_INVENTED_TOLERANCE = 2.0
 VOLTAGE_TOLERANCE_PU = 0.005
 TOTAL_LOSS_TOLERANCE = 0.05
 
@@ -60,37 +66,64 @@ class Feeder(Network):
             "reverse line flow", self.returning >= -self.limits[self.limited], labels=[names[k] for k in self.limited]
         )
         self.delivery = self._arriving(active, self.loss) - tree.shunt.real / _PERCENT * voltage
-        program.bulk, self._cuts = True, 0
-        self._cut(np.ones(lines, bool), np.asarray(tree.feeds @ load) / root_pu**2)
+        program.bulk = True
+        self.branches = Branches(size, active, self.reactive, heating, Expression.of(voltage[tree.parent] / _PERCENT))
+        lossless = np.asarray(tree.feeds @ load) / root_pu**2
+        self.losses = Losses(program, self.branches, lossless, self._unit_mw(), self._restart)
 
     def _arriving(self, sent: Expression, lost: Expression) -> Expression:
         return (sent - lost).scatter(self.tree.child, len(self.nodes)) - sent.scatter(self.tree.parent, len(self.nodes))
 
-    def _plane(self, slope: Phasors) -> Expression:
-        """Touches |z| (P^2 + Q^2) / v wherever (P + jQ) / v is `slope`, and lies below it everywhere else."""
-        rise = 2 * (slope.real * self.active + slope.imag * self.reactive)
-        return Expression.of(self.size * (rise - np.abs(slope) ** 2 / _PERCENT * self.voltage[self.tree.parent]))
+    def _unit_mw(self) -> float:
+        """The power of ten nearest to a load that drops the voltage by a tenth, but at most 1."""
+        longest = float((self.tree.feeds.T @ self.size).max(initial=0))
+        return float(10 ** np.round(np.log10(0.1 / max(longest, 0.1))))
 
-    def _cut(self, where: Mask, slope: Phasors) -> None:
-        self._cuts += 1
-        self.program.require(
-            f"{APPROXIMATION} {self._cuts} of the losses", (self.heating - self._plane(slope))[where] >= 0
-        )
+    def _restart(self, solution: Solution, periods: Mask) -> Phasors:
+        """The slopes of the AC power flow at a solution's trades, with exports cut back until the limits hold.
 
-    def _state(self, solution: Solution) -> tuple[Phasors, Floats]:
-        """Each line's slope, and the apparent loss that its flow really causes."""
-        sent = solution[self.active] + 1j * solution[self.reactive]
-        squared = solution[self.voltage][self.tree.parent] / _PERCENT
-        return np.asarray(sent / squared, complex), self.size * np.abs(sent) ** 2 / squared
+        A tangent overstates voltages and reverse flows, so one from far beyond a limit might leave no schedule at all.
+        """
+        demand = solution[self.delivery][:, periods]
+        loads = np.maximum(demand, 0) + 1j * self.load.imag[:, periods]
+        exports = np.minimum(demand, 0)
+        slope = self.branches.slope(solution)[:, periods]
+        # Invented losses may also stand in for an export that the root's link cannot take.
+        taken = np.where(demand[0] < -_ROUNDING_MW, np.inf, demand[0])
+        share = np.ones(demand.shape[1])
+        for halving in range(1, _HALVINGS + 1):
+            exact = self.tree.power_flow(loads + share * exports, self.root_pu)
+            holds = np.zeros(len(share), bool)
+            if exact is not None:
+                slope = exact.sent / exact.voltage[self.tree.parent] ** 2
+                holds[:] = (exact.voltage <= self.band[1, :, None])[1:].all(axis=0)
+                holds &= (exact.loss_mw - exact.sent.real <= self.limits).all(axis=0)
+                holds &= -exact.sent.real[self.tree.parent == 0].sum(axis=0) <= taken
+            share = np.minimum(share + np.where(holds, 1, -1) / 2**halving, 1)
+        return slope
+
+    @property
+    def is_local(self) -> bool:
+        return bool(self.losses.tied.any())
+
+    @property
+    def restarts(self) -> int:
+        return self.losses.restarts
+
+    def move(self, solution: Solution, periods: Mask) -> bool:
+        return self.is_local and self.losses.move(solution, periods)
 
     def refine(self, solution: Solution) -> bool:
-        if not self.names:
-            return False
-        slope, exact = self._state(solution)
-        short = exact - solution[self.heating] > _LOSS_TOLERANCE * np.maximum(exact, exact.mean(axis=0)) + 2e-7
-        if short.any():
-            self._cut(short, slope)
-        return bool(short.any())
+        return bool(self.names) and self.losses.refine(solution)
+
+    def release(self) -> bool:
+        return self.losses.release()
+
+    def rewind(self, solution: Solution) -> None:
+        self.losses.rewind(solution)
+
+    def relaxed(self) -> AbstractContextManager[None]:
+        return self.losses.relaxed()
 
     def check(self, solution: Solution, injections: Floats) -> Physics:
         exact = self.tree.power_flow(1j * self.load.imag - injections, self.root_pu)
@@ -112,8 +145,21 @@ class Feeder(Network):
             *worst(outside, self.nodes, 1e-3, "the voltage at bus {name} is {amount:.3f} p.u. outside its limits"),
             *worst(flow - 1.001 * self.limits, self.names, 1e-6, "line {name} is {amount:.4g} MW over its limit"),
         ]
+        if self.names:
+            on_line = "the market model invents losses on line {name}"
+            faults += worst(self.losses.invented(solution), self.names, _INVENTED_TOLERANCE, on_line)
         errors = {"voltage_pu": float(voltage_error.max()), "loss_share": float(np.abs(loss_error).max())}
-        return Physics(errors, faults)
+        return Physics(errors, faults, self._warnings())
+
+    def _warnings(self) -> list[str]:
+        periods = np.flatnonzero(self.losses.tied.any(axis=0)) + 1
+        if not len(periods):
+            return []
+        more = f" and {len(periods) - 1} more" if len(periods) > 1 else ""
+        return [
+            f"the convex relaxation would invent losses in period {periods[0]}{more}, so the AC power flow was "
+            "linearised at the schedule. The optimum is local, and gaps and regrets refer to that linearisation"
+        ]
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
         return {
@@ -128,7 +174,7 @@ class Feeder(Network):
         if self.names:
             layout = Layout([self.voltage, self.active, self.reactive, self.heating])
             rows = [self.delivery[1:], *(each.difference for each in self.equations)]
-            rows += [self.heating - self._plane(self._state(solution)[0]), self.voltage[:1]]
+            rows += [self.branches.above_tangent(self.branches.slope(solution)), self.voltage[:1]]
             jacobian = splu(sparse.csc_array(layout.matrix(concatenate(rows)).T))
             returned = (solution.price(self.reverse) * self.returning).sum()
             lines = (solution.reduced_cost(self.active) * self.active).sum() + returned
