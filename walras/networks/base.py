@@ -59,6 +59,10 @@ class Network:
         """A context in which the program is the convex relaxation, if the network has one."""
         return nullcontext()
 
+    def smoothed(self, solution: Solution) -> AbstractContextManager[None]:
+        """A context in which the program is the tangent of the exact equations at a solution, with no false kinks."""
+        return nullcontext()
+
     def rewind(self, solution: Solution) -> None:
         """Goes back to the linear model that a solution was found in, if refining has since replaced it."""
 

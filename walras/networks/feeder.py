@@ -108,7 +108,7 @@ class Feeder(Network):
 
     @property
     def restarts(self) -> int:
-        return self.losses.restarts
+        return int(self.losses.restarts.sum())
 
     def move(self, solution: Solution, periods: Mask) -> bool:
         return self.is_local and self.losses.move(solution, periods)
@@ -124,6 +124,9 @@ class Feeder(Network):
 
     def relaxed(self) -> AbstractContextManager[None]:
         return self.losses.relaxed()
+
+    def smoothed(self, solution: Solution) -> AbstractContextManager[None]:
+        return self.losses.smoothed(solution)
 
     def check(self, solution: Solution, injections: Floats) -> Physics:
         exact = self.tree.power_flow(1j * self.load.imag - injections, self.root_pu)

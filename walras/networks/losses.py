@@ -26,6 +26,7 @@ _ERROR_FLOOR = 2e-7
 _ROW_UNIT = 1 / 8
 #: A shadow price below this share of the largest cost is none.
 _PRICE_NOISE = 1e-8
+_CAUTION = 1e3
 #: Tangents that a period takes before its flows are confined, and the factor by which their room then changes.
 _FREE_STEPS = 4
 _ROOM_FACTOR = 4
@@ -90,7 +91,8 @@ class Losses:
         self._room = np.full(self._shape[1], np.inf)
         self._centre = np.zeros(self._shape)
         self.tied = np.zeros(self._shape, bool)
-        self.restarts = 0
+        self.restarts = np.zeros(self._shape[1], int)
+        self._just_restarted = np.zeros(self._shape[1], bool)
         self._cut(np.ones(self._shape, bool), slope)
 
     def invented(self, solution: Solution) -> Floats:
@@ -108,12 +110,13 @@ class Losses:
         pressed = self._pressed(solution)
         costly = self._costly(solution)
         # Coarse cuts can invent a loss where fine ones would not. The relaxation is then exact after all.
-        exact = was_tied & (costly == self.tied).all(axis=0) & (self._steps <= _FREE_STEPS)
+        exact = self._just_restarted & was_tied & (costly == self.tied).all(axis=0)
+        self._just_restarted = restarting
         moving = restarting | pressed | exact | ((np.abs(errors) > 1) & self.tied).any(axis=0)
         if moving.any():
             if restarting.any():
                 slope[:, restarting] = self._restart(solution, restarting)
-                self.restarts += 1
+                self.restarts += restarting
             # A line that stops inventing only hands the job to the next, so a period starts with all of them tied.
             joining = inventing | (restarting & ~was_tied & (self._branches.impedance > 0))
             leaving = moving & costly
@@ -160,6 +163,19 @@ class Losses:
             yield
         finally:
             self._may_tie = True
+            self._restore(before)
+
+    @contextmanager
+    def smoothed(self, solution: Solution) -> Iterator[None]:
+        """Meanwhile every line is tied to its tangent at a solution."""
+        before = self._in_force()
+        slope = self._branches.slope(solution)
+        tangents = self._program.require(f"{APPROXIMATION} of all losses", self._gaps(slope) == 0)
+        self._planes[tangents] = _Planes(np.arange(slope.size), slope.ravel())
+        self._restore([tangents])
+        try:
+            yield
+        finally:
             self._restore(before)
 
     def _errors(self, solution: Solution, tolerance: float | Floats) -> Floats:
@@ -219,10 +235,13 @@ class Losses:
         """The tied lines whose loss has a price, so that cuts would hold it."""
         costly = np.zeros(self._shape, bool)
         if solution.answer.duals is not None:
-            noise = _price_noise(solution) * self._row_mw
+            # Near a price of 0, lines would swing between cuts and tangents. Each restart makes them slower to leave.
+            caution = _CAUTION ** np.clip(self.restarts - 1, 0, 2)
+            noise = _price_noise(solution) * self._row_mw * caution
             for constraint in self._in_force():
                 if constraint.sense == "==" and constraint in solution.row_starts:
-                    costly.flat[self._planes[constraint].positions] = solution.price(constraint) > noise
+                    positions = self._planes[constraint].positions
+                    costly.flat[positions] = solution.price(constraint) > noise[positions % len(noise)]
         return costly
 
     def _pressed(self, solution: Solution) -> Mask:
