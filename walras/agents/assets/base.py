@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -9,9 +10,26 @@ import numpy as np
 from walras.arrays import Floats
 from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
 from walras.optimization import Expression, Program, Solution
+from walras.optimization.program import Variable
 
 #: MW into the market by place, one value a period.
 Injections: TypeAlias = Mapping[str, Expression | Floats]
+#: Opposed flows below this share of the capacity do not count as running together.
+_NEGLIGIBLE = 1e-3
+ONE_WAY_ADVICE = "Set one_way: true to forbid that"
+
+
+@dataclass(frozen=True)
+class OpposedFlows:
+    """Two variables, such as charge and discharge, that waste energy when both run."""
+
+    ahead: Variable
+    back: Variable
+
+    def overlap_mw(self, solution: Solution) -> Floats:
+        """How much runs both ways, or 0 where that is negligible."""
+        both = np.minimum(solution[self.ahead], solution[self.back])
+        return np.where(both > _NEGLIGIBLE * self.ahead.upper.max(initial=0), both, 0)
 
 
 class Asset(Kind):
@@ -34,6 +52,10 @@ class Asset(Kind):
     def derate(self, program: Program, horizon: Horizon, share: float) -> None:
         """Lets the built program count on only this share of the forecast."""
 
+    def opposed_flows(self, program: Program) -> OpposedFlows | None:
+        """The built program's flows that should not run together unless that pays."""
+        return None
+
     def warnings(self, program: Program, solution: Solution) -> list[str]:
         """What a schedule does that the equations allow but the real thing cannot."""
         return []
@@ -55,11 +77,18 @@ def block_variables(program: Program, horizon: Horizon, blocks: tuple[Block, ...
     return accepted.sum(0), (accepted * prices).sum() * horizon.step_hours
 
 
+def run_one_way(program: Program, ahead: Variable, back: Variable) -> None:
+    """Lets only one of two opposed flows run at a time, by an on/off decision each time."""
+    is_ahead = program.variable("direction", ahead.shape, lower=0, upper=1, integer=True)
+    program.require(f"one way: {ahead.name}", ahead <= ahead.upper * is_ahead)
+    program.require(f"one way: {back.name}", back <= back.upper * (1 - is_ahead))
+
+
 def at_once(first: Floats, second: Floats, capacity: float, doing: str) -> list[str]:
     """A warning if two opposed flows run together, which wastes energy on purpose."""
     both = np.minimum(first, second)
-    periods = np.flatnonzero(both > 1e-3 * capacity) + 1
+    periods = np.flatnonzero(both > _NEGLIGIBLE * capacity) + 1
     if not len(periods):
         return []
     more = f" and {len(periods) - 1} more" if len(periods) > 1 else ""
-    return [f"{doing} at once, by up to {both.max():.4g} MW, in period {periods[0]}{more}"]
+    return [f"{doing} at once, by up to {both.max():.4g} MW, in period {periods[0]}{more}. {ONE_WAY_ADVICE}"]

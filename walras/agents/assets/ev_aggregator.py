@@ -2,7 +2,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from walras.agents.assets.base import Asset, Injections
+from walras.agents.assets.base import Asset, Injections, run_one_way
 from walras.errors import InputError
 from walras.fields import Efficiency, Horizon, NonNegativeSeries, Place, Positive, Share, about
 from walras.optimization import Program
@@ -22,6 +22,7 @@ class EvAggregator(Asset):
     min_soc: Share = about("Lowest state of charge", default=0.2)
     max_soc: Share = about("Highest state of charge", default=1)
     initial_soc: NonNegativeSeries = about("State of charge before period 1; of a series, the first value")
+    one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
 
     @model_validator(mode="after")
     def _three_places(self) -> Self:
@@ -39,5 +40,7 @@ class EvAggregator(Asset):
         level = program.variable("level", horizon.periods, lower=self.min_soc * capacity, upper=self.max_soc * capacity)
         stored = (charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours
         program.require("energy balance", level == level.previous(initial * capacity) + stored)
+        if self.one_way:
+            run_one_way(program, charge, discharge)
         program.record("level_mwh", level)
         return {self.charging: charge, self.discharging: -discharge, self.supply: discharge - charge}

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import model_validator
 from scipy import sparse
 
-from walras.agents.assets.base import Asset, Injections
+from walras.agents.assets.base import ONE_WAY_ADVICE, Asset, Injections, OpposedFlows, run_one_way
 from walras.arrays import Floats, Indices, Mask, Matrix
 from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about, require_whole
 from walras.optimization import Expression, Program, Solution
@@ -70,6 +70,7 @@ class EvFleet(Asset):
     departure_soc: Share = about("State of charge on leaving, or as near as the stay allows", default=1)
     charging: Literal["smart", "dumb"] = about("`dumb` charges at full power from arrival", default="smart")
     vehicle_to_grid: bool = about("Whether smart charging may discharge", default=True)
+    one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
     battery_cost_per_kwh: NonNegative = about("Cost of a new battery, which prices its wear", "per kWh", 400)
     depth_segments: Count = about("Segments of the wear curve", default=4, le=100)
     outcomes: tuple[Stay, ...] = about("Arrival, departure and distance by outcome", default=())
@@ -116,6 +117,8 @@ class EvFleet(Asset):
                 program.require("lowest charge", level >= 0, lazy=True)
                 program.require("charger", charge + discharge <= power, lazy=True)
                 program.minimize(probability @ self._wear(program, slots, stored, drawn))
+            if self.one_way and self.opposed_flows(program):
+                run_one_way(program, charge, discharge)
         program.record("plugged_share", expected(slots.presence))
         program.record("level_mwh", expected(level + self.min_soc * capacity))
         return {self.at: expected(net)}
@@ -134,10 +137,14 @@ class EvFleet(Asset):
         program.require("cycle depth", missing >= before + drawn - stored - deeper, lazy=True)
         return Expression.of(cost[0] * drawn + np.diff(cost) @ deeper)
 
+    def opposed_flows(self, program: Program) -> OpposedFlows | None:
+        if self.charging == "dumb" or self.efficiency == 1 or not self.vehicle_to_grid:
+            return None
+        return OpposedFlows(program.variables["charge"], program.variables["discharge"])
+
     def warnings(self, program: Program, solution: Solution) -> list[str]:
-        if self.charging == "dumb" or self.efficiency == 1:
+        flows = self.opposed_flows(program)
+        most = 0 if flows is None else flows.overlap_mw(solution).max(initial=0)
+        if not most:
             return []
-        both = np.minimum(*(solution[program.variables[name]] for name in ("charge", "discharge")))
-        if both.max(initial=0) <= 1e-3 * self.vehicles * self.charger_kw / 1000:
-            return []
-        return [f"charges and discharges at once in some outcome, by up to {both.max():.4g} MW"]
+        return [f"charges and discharges at once in some outcome, by up to {most:.4g} MW. {ONE_WAY_ADVICE}"]

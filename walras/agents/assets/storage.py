@@ -2,7 +2,7 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from walras.agents.assets.base import Asset, Injections, at_once
+from walras.agents.assets.base import Asset, Injections, OpposedFlows, at_once, run_one_way
 from walras.fields import Efficiency, Horizon, NonNegative, Place, about
 from walras.optimization import Expression, Program, Solution
 
@@ -25,6 +25,7 @@ class Storage(Asset):
     charge_efficiency: Efficiency = about("Share of the charge that is stored", default=1)
     discharge_efficiency: Efficiency = about("Share of the energy drawn that reaches the grid", default=1)
     initial_mwh: NonNegative | None = about("Level at the start and the end; half by default", "MWh", None)
+    one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -38,10 +39,17 @@ class Storage(Asset):
         discharge = program.variable("discharge", horizon.periods, lower=0, upper=self.mw)
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
         hold(program, stored * horizon.step_hours, 0, initial, self.mwh)
+        if self.one_way and self.opposed_flows(program):
+            run_one_way(program, charge, discharge)
         return {self.at: discharge - charge}
 
-    def warnings(self, program: Program, solution: Solution) -> list[str]:
+    def opposed_flows(self, program: Program) -> OpposedFlows | None:
         if self.charge_efficiency == self.discharge_efficiency == 1:
+            return None
+        return OpposedFlows(program.variables["charge"], program.variables["discharge"])
+
+    def warnings(self, program: Program, solution: Solution) -> list[str]:
+        flows = self.opposed_flows(program)
+        if flows is None:
             return []
-        charge, discharge = (solution[program.variables[name]] for name in ("charge", "discharge"))
-        return at_once(charge, discharge, self.mw, "charges and discharges")
+        return at_once(solution[flows.ahead], solution[flows.back], self.mw, "charges and discharges")
