@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from walras.errors import InputError, NoSolutionError, SolverError, WalrasError
+from walras.errors import InputError, NoSolutionError, SaveError, SolverError, WalrasError
 
 if TYPE_CHECKING:
     from walras.agents.assets.base import Asset
@@ -27,6 +27,7 @@ __all__ = [
     "NoSolutionError",
     "Place",
     "Result",
+    "SaveError",
     "Series",
     "SolverError",
     "WalrasError",

@@ -4,7 +4,7 @@ import importlib.util
 import os
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -14,9 +14,11 @@ from rich.console import Console
 from rich.text import Text
 
 import walras
-from walras.errors import InputError, NoSolutionError, WalrasError
+from walras.errors import InputError, NoSolutionError, SaveError, WalrasError
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from walras.running import Progress
 
 BAD_INPUT, NO_EQUILIBRIUM, NO_SOLUTION, INTERRUPTED = 2, 3, 4, 130
@@ -57,10 +59,13 @@ def _show(*parts: Any) -> None:
 
 
 @contextmanager
-def _explained() -> Iterator[None]:
+def _explained(show: Callable[[Any], None] | None = None) -> Iterator[None]:
+    """Turns an error into a message and an exit status. `show` prints an answer that could not be saved."""
     try:
         yield
     except WalrasError as error:
+        if show and isinstance(error, SaveError):
+            show(error.result)
         label = "No solution" if isinstance(error, NoSolutionError) else "Error"
         Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{label}: ", "bold red"), str(error)))
         raise typer.Exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT) from None
@@ -173,7 +178,7 @@ def run(
     options |= {"market_power": market_power or None}
     options |= {"out": out, "resume": resume, "workers": workers, "cluster": cluster}
     go_on = "To go on from here, give the command again with --resume"
-    with _explained():
+    with _explained(lambda unsaved: _show(summary(unsaved))):
         try:
             with _progress() as progress:
                 result = walras.run(scenario, case, changes=_changes(changes), progress=progress, **options)
@@ -214,6 +219,13 @@ def compare(
     raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)
 
 
+def _show_sweep(table: "pd.DataFrame") -> None:
+    from walras.results.summary import as_table
+
+    hidden = [title for title in table.columns if title.endswith(" cost") or title == "folder"]
+    _show(as_table(table.drop(columns=hidden + ["error"] * (not table.error.any()))))
+
+
 @app.command()
 def sweep(
     scenario: Scenario,
@@ -231,16 +243,13 @@ def sweep(
     """A grid of values, into one table. Points already in --out are not run again."""
     from rich.progress import Progress as Bar
 
-    from walras.results.summary import as_table
-
     options: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
     options |= {"out": out, "workers": workers, "cluster": cluster}
-    with _explained(), Bar(console=Console(stderr=True), transient=True) as bar:
+    with _explained(_show_sweep), Bar(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("points", total=None)
         options["progress"] = lambda done, total: bar.update(task, completed=done, total=total)
         table = walras.sweep(scenario, _axes(vary), case, changes=_changes(changes), **options)
-    hidden = [title for title in table.columns if title.endswith(" cost") or title == "folder"]
-    _show(as_table(table.drop(columns=hidden + ["error"] * (not table.error.any()))))
+    _show_sweep(table)
     if out:
         _show(Text(f"The table, with agents' costs, is {out / 'sweep.csv'}"))
     raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class WalrasError(Exception):
@@ -10,6 +11,14 @@ class WalrasError(Exception):
 
 class InputError(WalrasError, ValueError):
     """A scenario, program or option is wrong."""
+
+
+class SaveError(InputError):
+    """All was solved, but could not be written. `result` is what the call would have returned."""
+
+    def __init__(self, message: str, result: Any = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 class NoSolutionError(WalrasError):

@@ -13,11 +13,13 @@ from walras.markets.model import MarketModel
 from walras.parallel.workers import Workers, hired
 from walras.results.checkpoint import Checkpoint
 from walras.results.collect import collect, scenario_of
-from walras.results.folder import require_writable
+from walras.results.identity import python_parts
 from walras.results.market_power import market_power, without_makers
+from walras.results.ownership import keeping, require_writable
 from walras.results.result import Result
-from walras.results.resuming import checkpointed, discard, finished
-from walras.scenarios.loading import Source, load_scenario
+from walras.results.resuming import checkpointed, discard, finished, require_repeat
+from walras.scenarios.loading import Source, file_of, load_scenario
+from walras.scenarios.schema import Scenario
 
 Progress = Callable[[MarketModel], None]
 
@@ -97,6 +99,7 @@ def run(
 
     The result is saved in the folder `out`, which until then holds a checkpoint that `resume` goes on from. Agents
     solve side by side in `workers` processes, or on the dask `cluster` with this scheduler address.
+    If the result cannot be saved after all, the `SaveError` holds it.
     """
     folder = None if out is None else Path(out)
     if folder:
@@ -111,14 +114,18 @@ def run(
             model = scenario
         else:
             model = MarketModel(load_scenario(scenario, case, changes), **settings)
+        assert isinstance(model.setup, Scenario)
+        parts = python_parts(model.setup)
         if folder:
             data = scenario_of(model)
-            if resume and (stored := finished(folder, data)):
+            require_repeat(folder, file_of(scenario), data)
+            if resume and (stored := finished(folder, data, parts)):
                 return stored
             job.checkpoint = stack.enter_context(checkpointed(folder, data, resume))
-        result = job.whole(model)
+        result = replace(job.whole(model), python_parts=parts)
     if folder:
-        result.save(folder)
+        with keeping(result):
+            result.save(folder)
         if not job.cut_short:
             discard(folder)
     return result

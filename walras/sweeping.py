@@ -4,6 +4,7 @@ import hashlib
 import itertools
 import json
 import os
+import uuid
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from importlib.metadata import version
@@ -13,10 +14,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from walras.errors import InputError
+from walras.errors import InputError, SaveError
 from walras.parallel.pools import Job, running
 from walras.results.comparison import figures
 from walras.results.folder import FORMULA, load
+from walras.results.identity import python_parts
+from walras.results.ownership import SUMMARY, keeping, require_folder, require_writable, writing
+from walras.results.replacing import replace_text
 from walras.results.result import Result
 from walras.running import run
 from walras.scenarios.loading import Source, as_data, load_scenario
@@ -42,19 +46,22 @@ def _grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
 
 def _claim(folder: Path) -> None:
     mark = folder / "sweep.json"
-    try:
+    table = folder / "sweep.csv"
+    require_folder(folder, f"a sweep to {folder}")
+    with writing(f"a sweep to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
         if not any(folder.iterdir()):
             mark.write_text(_MARK, encoding="utf-8")
         elif not mark.is_file() or mark.read_bytes().strip() != _MARK.encode():
             raise InputError(f"{folder} is not empty and is not a sweep of format 1, so it is left alone")
-    except OSError as error:
-        raise InputError(f"cannot write a sweep to {folder}: {error.strerror}") from None
+        if table.is_symlink() or table.is_dir():
+            raise InputError(f"{table} is not as Walras wrote it, so it is left alone")
 
 
 def _name(scenario: Scenario) -> str:
-    """The same for the same data, settings and release, and so whenever a stored result still holds."""
-    return hashlib.sha256((version("walras") + to_yaml(as_data(scenario))).encode()).hexdigest()[:16]
+    """The same for the same data, settings and release. With Python code in it, never the same twice."""
+    name = hashlib.sha256((version("walras") + to_yaml(as_data(scenario))).encode()).hexdigest()[:16]
+    return f"{name}-{uuid.uuid4().hex[:12]}" if python_parts(scenario) else name
 
 
 def _figures(outcome: Result | BaseException) -> dict[str, Any]:
@@ -66,9 +73,9 @@ def _figures(outcome: Result | BaseException) -> dict[str, Any]:
 
 def _write(table: pd.DataFrame, path: Path) -> None:
     safe = table.map(lambda cell: FORMULA.sub("'", cell) if isinstance(cell, str) else cell)
-    fresh = path.with_name(f".{path.name}.new")
-    safe.rename(columns=lambda title: FORMULA.sub("'", title)).to_csv(fresh, index=False, lineterminator="\n")
-    fresh.replace(path)
+    safe = safe.rename(columns=lambda title: FORMULA.sub("'", title))
+    with writing(str(path)):
+        replace_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
 def sweep(
@@ -86,7 +93,8 @@ def sweep(
     """Runs every combination of the values in `vary`, which maps dotted paths to lists. One row a point.
 
     A point that fails has its cause under `error`. With `out`, each result is stored as it finishes, and is not run
-    again. `progress` is called with the number of points done, and their total.
+    again unless it holds a black box or a class of your own. If something cannot be stored, the rest go on, and the
+    `SaveError` holds the table. `progress` is called with the number of points done, and their total.
     """
     points, folder = _grid(vary), None if out is None else Path(out)
     for key, value in settings.items():
@@ -106,19 +114,33 @@ def sweep(
     if folder:
         _claim(folder)
         homes = {number: folder / "points" / _name(each) for number, each in loaded.items()}
-        rows |= {number: _figures(load(home, skipped={"messages"})) for number, home in homes.items() if home.exists()}
+        for number, home in homes.items():
+            if (home / SUMMARY).exists():
+                rows[number] = _figures(load(home, skipped={"messages"}))
+            else:
+                require_writable(home)
+    unsaved: list[SaveError] = []
     waiting, tell = [number for number in loaded if number not in rows], progress or (lambda done, total: None)
     jobs: list[Job] = [partial(run, loaded[number]) for number in waiting]
     with running(jobs, workers, cluster) as outcomes:
         tell(len(rows), len(points))
         for position, outcome in outcomes:
+            number = waiting[position]
+            rows[number] = _figures(outcome)
             if folder and isinstance(outcome, Result):
-                outcome.save(homes[waiting[position]])
-            rows[waiting[position]] = _figures(outcome)
+                try:
+                    with keeping(None):
+                        outcome.save(homes[number])
+                except SaveError as error:
+                    unsaved.append(error)
+                    rows[number]["error"] = str(error)
             tell(len(rows), len(points))
     table = pd.DataFrame([point | rows[number] for number, point in enumerate(points)])
     table["error"] = table.pop("error").fillna("") if "error" in table else ""
     if folder:
         table["folder"] = ["" if "error" in rows[n] else f"points/{homes[n].name}" for n in range(len(points))]
-        _write(table, folder / "sweep.csv")
+        with keeping(table):
+            _write(table, folder / "sweep.csv")
+            if unsaved:
+                raise unsaved[0]
     return table

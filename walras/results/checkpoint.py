@@ -25,6 +25,7 @@ FORMAT = 1
 #: Its folder within a result's, and where it is moved when a new run starts there.
 NAME, EARLIER = "checkpoint", "checkpoint.earlier"
 _HEAD = "walras-checkpoint.json"
+FILES = ("answers.sqlite-wal", "answers.sqlite-shm", "answers.sqlite-journal", "answers.sqlite", _HEAD)
 #: Within a long round, answers are committed this often, in seconds.
 _INTERVAL = 2.0
 _TABLES = """

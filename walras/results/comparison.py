@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +12,7 @@ from urllib.parse import quote
 import pandas as pd
 
 from walras.errors import WalrasError
+from walras.results.ownership import REPORT, require_report_writable, require_source_kept, require_writable
 from walras.results.result import Result
 
 if TYPE_CHECKING:
@@ -28,6 +30,19 @@ def figures(outcome: Result | BaseException) -> dict[str, Any]:
     return row | {f"{market} price": mean for market, mean in means.items()}
 
 
+def _home(folder: Path, case: str, method: str) -> Path:
+    name = quote(case, safe=" ").replace("..", "%2E%2E")
+    return folder / (name.replace(".", "%2E") if name in (".", REPORT) else name) / method
+
+
+def require_room(folder: Path, runs: Iterable[tuple[str, str]], source: Path | None = None) -> None:
+    """Refuses a folder in which these runs, each a case and a method, could not all be saved."""
+    require_report_writable(folder / REPORT)
+    for case, method in runs:
+        require_writable(_home(folder, case, method))
+        require_source_kept(_home(folder, case, method), source)
+
+
 @dataclass(frozen=True, eq=False)
 class Comparison:
     """`table` has one row for each case and method. `results` holds each run that finished, by (case, method)."""
@@ -39,9 +54,11 @@ class Comparison:
         """Writes each result to FOLDER/CASE/METHOD, and FOLDER/report.html."""
         from walras.results.report import comparison_page, write
 
+        folder = Path(folder)
+        require_room(folder, self.results)
         for (case, method), result in self.results.items():
-            result.save(Path(folder) / quote(case, safe=" ").replace("..", "%2E%2E") / method)
-        write(comparison_page(self.shown(), self.results), Path(folder) / "report.html")
+            result.save(_home(folder, case, method))
+        write(comparison_page(self.shown(), self.results), folder / REPORT)
 
     def shown(self) -> pd.DataFrame:
         """The table with its gaps as percentages."""

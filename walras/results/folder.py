@@ -4,8 +4,6 @@ import json
 import math
 import os
 import re
-import shutil
-import uuid
 from collections.abc import Collection
 from dataclasses import asdict
 from pathlib import Path
@@ -15,9 +13,9 @@ import pandas as pd
 
 from walras.errors import InputError
 from walras.markets.certificate import Certificate
-from walras.results.checkpoint import EARLIER, NAME, is_checkpoint
+from walras.results.ownership import LISTED, REPORT, SUMMARY, digest, is_report, read_summary, require_writable, writing
+from walras.results.replacing import replacing
 from walras.results.result import TABLES, Result
-from walras.scenarios.readers.text import read_text
 from walras.scenarios.readers.yaml_file import read_yaml, to_yaml
 
 FORMAT = 1
@@ -36,41 +34,11 @@ _FACTS = (
 )
 _TEXT = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
 _TEXT |= {"solver", "stage", "type"}
-_OWN_FILES = {"report.html", "summary.json", "scenario.yaml", *(f"{name}.csv" for name in TABLES)}
 #: A spreadsheet takes a cell that starts so for a formula. An apostrophe in front keeps it text.
 FORMULA = re.compile(r"^(?=[=+\-@'])")
 #: Before 3.1, pandas rounds the last digit unless it is asked not to. From then on, asking is deprecated.
 _PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
 _EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
-
-
-def _summary(folder: Path) -> dict[str, Any]:
-    path = folder / "summary.json"
-    try:
-        summary = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        cause = str(error).removeprefix(f"{path}: ")
-        raise InputError(f"{folder} is not a Walras result: summary.json: {cause}") from None
-    if not isinstance(summary, dict) or not {"format", "certificate", "method"} <= summary.keys():
-        raise InputError(f"{folder} is not a Walras result: its summary.json is something else")
-    return summary
-
-
-def require_writable(folder: str | os.PathLike[str]) -> None:
-    """Refuses a place that holds anything but an earlier result, or its checkpoint."""
-    folder = Path(folder)
-    existing = next(path for path in (folder.absolute(), *folder.absolute().parents) if path.exists())
-    if not existing.is_dir():
-        raise InputError(f"cannot write a result to {folder}: {existing} is a file")
-    if not os.access(existing, os.W_OK):
-        raise InputError(f"cannot write a result to {folder}: {existing} is read-only")
-    if folder.exists() and any(folder.iterdir()) and not any(is_checkpoint(folder / each) for each in (NAME, EARLIER)):
-        try:
-            _summary(folder)
-        except InputError:
-            raise InputError(
-                f"{folder} is not empty and is not a result, so it is left alone: choose another"
-            ) from None
 
 
 def _finite(value: Any) -> Any:
@@ -91,35 +59,19 @@ def _write(result: Result, folder: Path) -> None:
     summary = {"format": FORMAT, "rounds": len(result.rounds)} | {key: getattr(result, key) for key in _FACTS}
     summary |= {"certificate": asdict(result.certificate), "agents": result.agents.to_dict("index")}
     (folder / "scenario.yaml").write_text(to_yaml(result.scenario), encoding="utf-8")
+    summary["python_parts"] = result.python_parts
+    summary["files"] = {name: digest(folder / name) for name in LISTED}
     (folder / "summary.json").write_text(json.dumps(_finite(summary), indent=1, ensure_ascii=False), encoding="utf-8")
 
 
 def save(result: Result, target: str | os.PathLike[str]) -> None:
-    """Written beside the target and then moved there, so that a folder is never half one result and half another."""
-    require_writable(target)
-    folder = Path(target).resolve()
-    fresh, old = (folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}.{kind}") for kind in ("new", "old"))
-    try:
-        fresh.mkdir(parents=True)
-        _write(result, fresh)
-        if Path.cwd().is_relative_to(folder):  # Moving it would leave the user's shell in a folder that is gone.
-            for path in sorted(fresh.iterdir(), key=lambda path: path.name == "summary.json"):
-                path.replace(folder / path.name)
-        elif folder.exists():
-            folder.rename(old)
-            fresh.rename(folder)
-            for path in old.iterdir():
-                if path.name not in _OWN_FILES:
-                    path.rename(folder / path.name)
-            shutil.rmtree(old)
-        else:
-            fresh.rename(folder)
-    except OSError as error:
-        raise InputError(f"cannot write a result to {target}: {error.strerror}") from None
-    finally:
-        if old.exists() and not folder.exists():
-            old.rename(folder)
-        shutil.rmtree(fresh, ignore_errors=True)
+    """Replaces an earlier result whole or not at all, and removes its report."""
+    folder = Path(target)
+    require_writable(folder)
+    with writing(f"a result to {folder}"):
+        stale = [REPORT] if is_report(folder / REPORT) else []
+        with replacing(folder, SUMMARY, stale) as fresh:
+            _write(result, fresh)
 
 
 def _read(path: Path, rows: int | None) -> pd.DataFrame:
@@ -142,7 +94,7 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 
 def load(folder: Path, skipped: Collection[str] = ()) -> Result:
     """The `skipped` tables come with no rows."""
-    summary = _summary(folder)
+    summary = read_summary(folder)
     if summary["format"] != FORMAT:
         raise InputError(
             f"{folder} is in format {summary['format']!r}, but this version of Walras reads format {FORMAT}"
@@ -156,6 +108,7 @@ def load(folder: Path, skipped: Collection[str] = ()) -> Result:
             raise InputError(f"{folder / name}.csv cannot be read: {error}") from None
     try:
         certificate, facts = Certificate(**summary["certificate"]), {key: summary[key] for key in _FACTS}
+        facts["python_parts"] = list(summary.get("python_parts", []))
         for each in certificate.regret.values():
             each["regret"] = math.inf if each["regret"] is None else each["regret"]
     except (KeyError, TypeError, AttributeError) as error:

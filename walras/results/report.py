@@ -11,12 +11,13 @@ import pandas as pd
 from plotly.offline import get_plotlyjs
 
 from walras.errors import InputError
+from walras.results.ownership import REPORT_MARK, require_report_writable, writing
 from walras.results.plots import ComparisonPlots
+from walras.results.replacing import replace_text
 from walras.results.result import Result
 from walras.results.summary import cell, facts, heading, price_table
 
 _MOST_ROWS, _MOST_MARKETS = 200, 12
-_MARK = '<meta name="generator" content="Walras">'
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
@@ -66,7 +67,7 @@ def _picture(draw: Callable[..., Any], *about: str) -> str:
 
 
 def _page(title: str, parts: Iterable[str]) -> str:
-    head = f'<meta charset="utf-8">{_MARK}<meta name="viewport" content="width=device-width">'
+    head = f'<meta charset="utf-8">{REPORT_MARK}<meta name="viewport" content="width=device-width">'
     head += '<link rel="icon" href="data:,">'
     head += f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
     body = f"<h1>{escape(title)}</h1>{''.join(parts)}"
@@ -125,12 +126,8 @@ def comparison_page(summary: pd.DataFrame, results: Mapping[tuple[str, str], Res
 def write(page: str, path: str | os.PathLike[str]) -> Path:
     """Replaces an earlier report, and nothing else."""
     path = Path(path)
-    try:
-        if path.exists() and _MARK.encode() not in path.read_bytes()[:500]:
-            raise InputError(f"{path} is not a report of Walras, so it is left alone")
+    require_report_writable(path)
+    with writing(str(path)):
         path.parent.mkdir(parents=True, exist_ok=True)
-        fresh = path.with_name(f".{path.name}.new")
-        fresh.write_text(page, encoding="utf-8")
-        return fresh.replace(path)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None
+        replace_text(path, page)
+    return path

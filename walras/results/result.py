@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -52,6 +52,9 @@ class Result:
     network: pd.DataFrame
     rounds: pd.DataFrame
     messages: pd.DataFrame
+
+    #: The paths of black boxes and of the user's own classes, whose code `scenario` does not hold.
+    python_parts: list[str] = field(default_factory=list)
 
     @property
     def seed(self) -> int:

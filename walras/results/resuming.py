@@ -2,8 +2,10 @@
 
 import logging
 import shutil
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +13,10 @@ from walras.errors import InputError, NoSolutionError
 from walras.results import checkpoint
 from walras.results.checkpoint import EARLIER, NAME, BusyError, Checkpoint, is_checkpoint
 from walras.results.folder import load_result
+from walras.results.ownership import SCENARIO, is_source, require_source_kept, writing
 from walras.results.result import Result
 from walras.scenarios.loading import as_data, load_scenario
+from walras.scenarios.readers.yaml_file import read_yaml
 
 log = logging.getLogger("walras")
 #: What may change between a run and its resumption, because no problem depends on it.
@@ -31,28 +35,50 @@ def _difference(old: Any, new: Any, path: str = "") -> str | None:
     return f"{path} was {old} and is now {new}"
 
 
-def _require_same(out: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+def _change(old: dict[str, Any], new: dict[str, Any]) -> str | None:
     if _difference(old, new):
         with suppress(InputError):  # Loading adds the defaults of keys that are newer than the folder.
             old = as_data(load_scenario(old))
-    if difference := _difference(old, new):
+    return _difference(old, new)
+
+
+def _require_same(out: Path, old: dict[str, Any], new: dict[str, Any]) -> None:
+    if difference := _change(old, new):
         raise InputError(f"{out} holds another run: {difference}. Resume it as it was, or leave out --resume")
 
 
-def finished(out: Path, scenario: dict[str, Any]) -> Result | None:
-    """The result in `out`, if this run has left nothing to resume."""
+def require_repeat(out: Path, source: Path | None, scenario: dict[str, Any]) -> None:
+    """A result's own scenario may be run into its folder only as it stands, so that it is written back the same."""
+    if is_source(out, source) and _change(read_yaml(out / SCENARIO).data, scenario):
+        require_source_kept(out, source)
+
+
+def finished(out: Path, scenario: dict[str, Any], python_parts: list[str]) -> Result | None:
+    """The result in `out`, if it is known to be this run's and has left nothing to resume."""
     if is_checkpoint(out / NAME) or not (out / "summary.json").exists():
         return None
     result = load_result(out)
     _require_same(out, result.scenario, scenario)
+    if parts := python_parts or result.python_parts:
+        log.warning("the result in %s is not reused: %s is Python code, which may have changed", out, parts[0])
+        return None
+    if result.versions.get("walras") != version("walras"):
+        log.warning("the result in %s is not reused: it is from another version of Walras", out)
+        return None
     lacking = scenario["settings"]["market_power"] and result.market_power is None
     return result if (result.converged or result.certificate.equilibrium) and not lacking else None
 
 
 def _remove(folder: Path) -> None:
-    if is_checkpoint(folder):  # Renamed first, so that half a checkpoint is never left under its name.
-        shutil.rmtree(gone := folder.with_name(f".{folder.name}.gone"), ignore_errors=True)
-        shutil.rmtree(folder.rename(gone))
+    if not is_checkpoint(folder):
+        return
+    if any(path.name not in checkpoint.FILES for path in folder.iterdir()):
+        for name in checkpoint.FILES:
+            (folder / name).unlink(missing_ok=True)
+        return
+    # Renamed first, so that half a checkpoint is never left under its name.
+    gone = folder.with_name(f".{folder.name}.{uuid.uuid4().hex[:8]}.gone")
+    shutil.rmtree(folder.rename(gone))
 
 
 def _set_aside(out: Path) -> None:
@@ -63,8 +89,9 @@ def _set_aside(out: Path) -> None:
         raise
     except InputError:
         pass
-    _remove(out / EARLIER)
-    (out / NAME).rename(out / EARLIER)
+    with writing(str(out / EARLIER)):
+        _remove(out / EARLIER)
+        (out / NAME).rename(out / EARLIER)
     log.warning("starting afresh; to resume the earlier run, rename %s to %s", out / EARLIER, NAME)
 
 
@@ -105,4 +132,7 @@ def checkpointed(out: Path, scenario: dict[str, Any], resume: bool) -> Iterator[
 
 def discard(out: Path) -> None:
     for name in (NAME, EARLIER):
-        _remove(out / name)
+        try:
+            _remove(out / name)
+        except OSError as error:
+            log.warning("%s is no longer needed, but cannot be removed: %s", out / name, error.strerror)

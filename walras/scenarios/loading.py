@@ -23,12 +23,10 @@ def studies() -> list[str]:
     return sorted(path.parent.name for path in STUDIES.glob("*/scenario.yaml"))
 
 
-def _open(source: Source) -> tuple[Document, Path, str]:
-    """The document, the folder that its paths start from, and the study's name."""
-    if isinstance(source, Scenario):
-        return Document("scenario", as_data(source), {}), Path(), source.name
-    if isinstance(source, Mapping):
-        return Document("scenario", dict(source), {}), Path(), "scenario"
+def file_of(source: object) -> Path | None:
+    """The file that a scenario is read from, if any."""
+    if not isinstance(source, str | os.PathLike):
+        return None
     path = Path(source)
     path = path / "scenario.yaml" if path.is_dir() else path
     # `run STUDY --out STUDY` must mean the same the second time.
@@ -36,6 +34,17 @@ def _open(source: Source) -> tuple[Document, Path, str]:
         path = STUDIES / str(source) / "scenario.yaml"
     if not path.exists():
         raise InputError(f"'{path}' is neither a file nor a built-in study{did_you_mean(source, studies())}")
+    return path
+
+
+def _open(source: Source) -> tuple[Document, Path, str]:
+    """The document, the folder that its paths start from, and the study's name."""
+    if isinstance(source, Scenario):
+        return Document("scenario", as_data(source), {}), Path(), source.name
+    if isinstance(source, Mapping):
+        return Document("scenario", dict(source), {}), Path(), "scenario"
+    if (path := file_of(source)) is None:
+        raise InputError(f"a scenario is a name, a path or a mapping, not {type(source).__name__}")
     document = read_yaml(path)
     if not isinstance(document.data, dict):
         raise InputError(f"{path}: a scenario is a mapping with the keys format, horizon, markets and agents")
