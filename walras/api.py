@@ -8,7 +8,7 @@ import pandas as pd
 from walras.errors import NoSolutionError
 from walras.markets.methods import METHODS
 from walras.markets.model import MarketModel
-from walras.markets.price_curve import steps
+from walras.markets.price_curve import Step, steps
 from walras.results.comparison import Comparison, figures
 from walras.running import Progress, run
 from walras.scenarios.loading import Source, load_scenario, outline
@@ -34,7 +34,7 @@ def price_curve(
 
     model = MarketModel(load_scenario(scenario, case, changes), **settings)
     model.run_model()
-    return PriceCurve(at, pd.DataFrame(steps(model, at, mw), columns=["period", "from_mw", "to_mw", "price"]))
+    return PriceCurve(at, pd.DataFrame(steps(model, at, mw), columns=Step._fields))
 
 
 def compare(

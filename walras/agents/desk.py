@@ -13,12 +13,15 @@ from walras.arrays import Floats, Indices, frozen
 from walras.optimization.engine import Engine
 from walras.optimization.form import Answer, Effort, Form
 from walras.optimization.journal import digest, fingerprint
+from walras.optimization.units import TYPICAL
 
 if TYPE_CHECKING:
     from walras.agents.problem import Problem
 
 #: Agents in a run, and variables in a problem, at which the solvers' own memory outweighs the problems'.
 CROWD, _SMALL = 500, 5000
+#: In the solvers' units: what an agent answers where it would trade without limit.
+UNLIMITED = 1e6
 
 
 class Question(NamedTuple):
@@ -51,22 +54,35 @@ class Desk(Terms):
     def key(self, question: Question) -> bytes:
         message, effort, held, _ = question
         gaps = (effort.relative_gap, effort.absolute_gap) if self.chooses(question) else None
+        if message.least_trade:
+            return digest(self._fingerprint, message.price, b"least trade")
         return digest(self._fingerprint, message.price, message.mw, message.penalty, gaps, *held or ())
 
     def chooses(self, question: Question) -> bool:
-        return self.is_discrete and question.held is None and question.message.choices != "relaxed"
+        message = question.message
+        return self.is_discrete and question.held is None and message.choices != "relaxed" and not message.least_trade
 
     def answer(self, question: Question, engine: Engine) -> Answer:
         """Its best schedule. The shadow prices of its own limits stay here."""
-        message, effort, held, _ = question
-        if not self.chooses(question):
-            form = self.priced(message.price, message.mw, message.penalty)
-            form = form if held is None else form.within(held[0], held[1], held[1])
-            found = engine.solve(form.relaxed() if self.is_discrete else form)
-        elif message.mw is None or message.penalty is None:
-            found = engine.solve_cleanly(self.priced(message.price), effort)
+        message = question.message
+        if message.least_trade:
+            found = self.closest_to_no_trade(message.price, engine.spawn(lean=True))
         else:
-            form = self.stepped(self.priced(message.price), message.mw, message.penalty, finite(self.span))
-            found = engine.spawn().solve_cleanly(form, effort)
+            found = self._best(self.form, question, engine)
+        if found.status == "unbounded":
+            limit = UNLIMITED * self.form.column_units[self.columns]
+            found = self._best(self.pinned(self.form, 0, np.isinf(self.span), limit), question, engine)
         x = None if found.x is None else np.ascontiguousarray(found.x[: self.form.width])
         return Answer(found.status, x, found.objective, found.bound)
+
+    def _best(self, base: Form, question: Question, engine: Engine) -> Answer:
+        message, effort, held, _ = question
+        if not self.chooses(question):
+            form = self.priced(message.price, message.mw, message.penalty, base)
+            form = form if held is None else form.within(held[0], held[1], held[1])
+            return engine.solve(form.relaxed() if self.is_discrete else form)
+        form = self.priced(message.price, base=base)
+        if message.mw is None or message.penalty is None:
+            return engine.solve_cleanly(form, effort)
+        span = finite(self.span, TYPICAL * form.column_units[self.columns].max())
+        return engine.spawn().solve_cleanly(self.stepped(form, message.mw, message.penalty, span), effort)

@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
+from walras.agents.sections import Breakdown
 from walras.arrays import Floats, frozen
 from walras.optimization import Expression, Program
 from walras.optimization.follower import Follower
@@ -38,6 +39,8 @@ class Price(Message):
     remember: bool = False
     #: Whether the answer becomes the agent's schedule, or only says what it would do.
     binding: bool = True
+    #: Asks instead for the schedule that is closest to not trading, from which gains are counted.
+    least_trade: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,12 @@ class Quantity(Message):
     cost: float
     range_mw: Floats
     discrete: bool = False
+    #: Its position among the answers that the agent has been asked to remember.
+    number: int = -1
+    #: Its parts in time, which can be mixed apart.
+    breakdown: Breakdown | None = None
+    #: From an agent that can only estimate its costs: the new estimate for each answer that it remembers.
+    revised_costs: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,8 +97,11 @@ class Bid(Message):
 
 @dataclass(frozen=True, eq=False)
 class Dispatch(Message):
-    """The outcome for one agent. With `weights`, it is that mix of the answers that it was asked to remember."""
+    """The outcome for one agent. With `weights`, by answer and section, it is that mix of remembered `answers`."""
 
     price: Floats
     mw: Floats
+    answers: tuple[int, ...] | None = None
     weights: Floats | None = None
+    #: Whether it is to hold the mix's on/off decisions from now on, and to reply with the mix as a new answer.
+    hold: bool = False

@@ -1,22 +1,27 @@
 """An agent with no program: an outside model that only says what it does at a price."""
 
+from functools import cached_property
+
 import numpy as np
+from scipy import sparse
 
 from walras.agents.assets.black_box import BlackBox
-from walras.agents.messages import Price, Quantity
+from walras.agents.messages import Dispatch, Price, Quantity
 from walras.agents.participant import Participant
+from walras.agents.revealed import RevealedCosts
 from walras.arrays import Floats
 from walras.errors import InputError
+from walras.optimization.form import Form
 
-_MOST_CALLS = 60
-#: Its schedule must lie between its answers to prices this share of their mean lower and higher.
-PRICE_BAND = 0.01
+#: For one answer to a penalty: calls in search of the price that it amounts to, and calls to improve a mix.
+_SEARCH_CALLS, _MIXING_CALLS = 60, 5
 
 
 class Outsider(Participant):
-    """Stands between the market and the model, and makes up for what the model cannot say."""
+    """Its schedule is always one of the model's own answers, or a mix of them."""
 
-    _heard: tuple[tuple[Floats, Floats, float], ...] = ()
+    #: Whether each penalty so far could be met by one of its own answers.
+    _smooth = True
 
     @property
     def box(self) -> BlackBox:
@@ -24,54 +29,129 @@ class Outsider(Participant):
         assert isinstance(asset, BlackBox)
         return asset
 
+    @cached_property
+    def revealed(self) -> RevealedCosts:
+        return RevealedCosts(self.horizon.periods)
+
+    @cached_property
+    def _mixes(self) -> list[Floats]:
+        """For each answer that it remembers, the weights of the model's own answers in it."""
+        return []
+
     def call(self, price: Floats) -> Floats:
-        box, answer = self.box, self.box.agent.respond(Price("market", self.name, self.places, price))
+        box = self.box
+        answer = box.agent.respond(Price("market", self.name, self.places, price))
         try:
             mw = np.array(answer, float).reshape(price.shape)
         except (TypeError, ValueError):
             raise InputError(f"agent '{self.name}': respond must return {price.size} numbers, one a period") from None
-        if (wrong := ~((mw >= box.min_mw - 1e-9) & (mw <= box.max_mw + 1e-9))).any():
+        rounding = 1e-7 * (box.max_mw - box.min_mw)
+        if (wrong := ~((mw >= box.min_mw - rounding) & (mw <= box.max_mw + rounding))).any():
             where = f"{mw[wrong][0]:g} MW in period {np.argmax(wrong) + 1}"
             raise InputError(f"agent '{self.name}': respond returned {where}, outside min_mw and max_mw")
         return mw
 
-    def _penalised(self, price: Floats, target: Floats, penalty: Floats) -> tuple[Floats, Floats]:
-        """A penalty acts as a change of price. Finds the price at which the answer bears out that change."""
-        low, high = price - penalty * (self.box.max_mw - target), price - penalty * (self.box.min_mw - target)
+    def observe(self, price: Floats) -> int:
+        """Asks the model, and returns the position of its answer among those revealed."""
+        self._latest = self.revealed.add(price.ravel() * self.horizon.step_hours, self.call(price).ravel())
+        return self._latest
+
+    def _own_answer(self, price: Floats) -> Floats:
+        number = self.observe(price)
+        return np.eye(1, len(self.revealed.schedules), number).ravel()
+
+    def _felt_price(self, price: Floats, target: Floats, penalty: Floats) -> Floats | None:
+        """A penalty acts as a change of price. This is the price whose answer bears that out, if one is found."""
+        low = price - penalty * (self.box.max_mw - target)
+        high = price - penalty * (self.box.min_mw - target)
+        rounding = 1e-9 * (np.abs(price) + high - low)
         felt, before = np.clip(price, low, high), None
-        for count in range(_MOST_CALLS):
+        for count in range(_SEARCH_CALLS):
             miss = felt - price + penalty * (self.call(felt) - target)
+            if (np.abs(miss) <= rounding).all():
+                return felt
             low, high = np.where(miss < 0, felt, low), np.where(miss > 0, felt, high)
-            if (np.minimum(np.abs(miss), high - low) <= 1e-10 * (1 + np.abs(price))).all():
-                break
             with np.errstate(all="ignore"):
                 slope = 1 if before is None else (miss - before[1]) / (felt - before[0])
-                guess = np.where(miss == 0, felt, felt - miss / slope)
+                guess = np.where(np.abs(miss) <= rounding, felt, felt - miss / slope)
             inside = (guess >= low) & (guess <= high) & (count < 6 or count % 2 == 0)
-            felt, before = np.where(inside, guess, (low + high) / 2), (felt, miss)
-        return felt, np.clip(target + (price - felt) / penalty, self.box.min_mw, self.box.max_mw)
+            before = felt, miss
+            felt = np.where(inside | (np.abs(miss) <= rounding), np.where(inside, guess, felt), (low + high) / 2)
+        return None
+
+    def _best_mix(self, price: Floats, target: Floats, penalty: Floats) -> Floats:
+        """Of its answers so far, at their estimated costs. Quantities are counted in the box's range."""
+        span = self.box.max_mw - self.box.min_mw
+        away = (self.revealed.schedules - target) / span
+        count, periods = away.shape
+        rows = np.block([[away.T, -np.eye(periods)], [np.ones(count), np.zeros(periods)]])
+        limits = np.append(np.zeros(periods), 1)
+        form = Form.linear(sparse.csr_array(rows), limits, limits, np.repeat([0, -np.inf], away.shape), np.inf)
+        costs = self.revealed.estimates(self._latest) / self.horizon.step_hours - span * away @ price.ravel()
+        money = penalty.max() * span**2
+        cost = np.append(costs - costs.min(), np.zeros(periods)) / money
+        x = (
+            self.engine.spawn()
+            .solve(form.but(cost=cost, curvature=np.append(np.zeros(count), penalty / penalty.max())))
+            .x
+        )
+        assert x is not None
+        weights = np.where(x[:count] > 1e-7, x[:count], 0)
+        return np.asarray(weights / weights.sum())
+
+    def _penalised(self, price: Floats, target: Floats, penalty: Floats) -> Floats:
+        if self._smooth and (felt := self._felt_price(price, target, penalty)) is not None:
+            return self._own_answer(felt)
+        self._smooth = False
+        for _ in range(_MIXING_CALLS):
+            weights = self._best_mix(price, target, penalty)
+            if self.observe(price - penalty * (weights @ self.revealed.schedules - target)) < len(weights):
+                break
+        return weights
 
     def pose(self, message: Price) -> None:
         """The model is the user's own object, so it stays in this process."""
 
-    def _answer(self, message: Price) -> Quantity:
-        price = message.price if message.places else None
-        if price is None:
+    def answer_alone(self, message: Price) -> Quantity:
+        if not message.places:
             raise InputError(f"agent '{self.name}': a black box must trade in a negotiated market")
-        if message.mw is None or message.penalty is None:
-            mw = self.call(price)
+        if message.least_trade:
+            weights = self.closest_to_no_trade()
+        elif message.mw is None or message.penalty is None:
+            weights = self._own_answer(message.price)
         else:
-            price, mw = self._penalised(price, message.mw, message.penalty)
-        # Its marginal cost is the price that it answers, so its cost follows from the nearest earlier answer.
-        then, was, cost = min(self._heard, key=lambda each: np.abs(each[1] - mw).sum(), default=(price, mw, 0.0))
-        cost += float(((price + then) / 2 * (mw - was)).sum()) * self.horizon.step_hours
-        self._heard = (*self._heard[-200:], (price, mw, cost))
-        self._keep(self.problem(message.places).solver.solve().at(np.tile(mw.ravel(), 2)), message)
-        span = np.full(mw.shape, self.box.max_mw - self.box.min_mw)
-        return Quantity(self.name, message.sender, message.places, mw, cost, span)
+            weights = self._penalised(message.price, message.mw, message.penalty)
+        if message.binding:
+            self._run(weights)
+        if message.remember:
+            self._mixes.append(weights)
+        costs = self.revealed.estimates(self._latest)
+        mw = (weights @ self.revealed.schedules[: len(weights)])[None]
+        return Quantity(
+            self.name,
+            message.sender,
+            message.places,
+            mw=mw,
+            cost=float(weights @ costs[: len(weights)]),
+            range_mw=np.full(mw.shape, self.box.max_mw - self.box.min_mw),
+            number=len(self._mixes) - 1,
+            revised_costs=np.array([mix @ costs[: len(mix)] for mix in self._mixes]),
+        )
 
-    def strays(self, price: Floats) -> Floats:
-        """How far its schedule is from anything that it answers to prices near these."""
-        band, mw = PRICE_BAND * max(np.abs(price).mean(), 1e-2), self.value(self.supply(self.places))
-        answers = np.array([self.call(price + step * band) for step in (-1, 0, 1)])
-        return np.asarray(np.maximum(np.maximum(answers.min(axis=0) - mw, mw - answers.max(axis=0)), 0))
+    def closest_to_no_trade(self) -> Floats:
+        """Of its answers so far."""
+        sizes = (self.revealed.schedules**2).sum(axis=1)
+        return np.eye(1, len(sizes), int(sizes.argmin())).ravel()
+
+    def run_mix(self, message: Dispatch) -> None:
+        assert message.answers is not None and message.weights is not None
+        weights = np.zeros(len(self.revealed.schedules))
+        for number, weight in zip(message.answers, message.weights[:, 0], strict=True):
+            weights[: len(self._mixes[number])] += weight * self._mixes[number]
+        self._run(weights)
+
+    def _run(self, weights: Floats) -> None:
+        #: The weights of the model's own answers in its schedule.
+        self.weights = weights
+        mw = weights @ self.revealed.schedules[: len(weights)]
+        self.plan = self.problem(self.places).solver.at(np.tile(mw, 2))

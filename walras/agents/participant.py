@@ -13,6 +13,7 @@ from walras.agents.desk import Desk, Question
 from walras.agents.messages import Call, Dispatch, FixedPrice, Message, Offer, Outlook, Price, Quantity
 from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem
+from walras.agents.sections import Sections
 from walras.arrays import Floats
 from walras.errors import InputError, NoSolutionError
 from walras.fields import Horizon, split_place
@@ -22,7 +23,8 @@ from walras.optimization.anticipation import Anticipation
 from walras.optimization.engine import Engine
 from walras.optimization.expression import Quadratic, stack
 from walras.optimization.journal import Entry
-from walras.optimization.solver import Solver
+from walras.optimization.program import set_unit
+from walras.optimization.solver import Layout, Solver
 from walras.uncertainty.risk import Risk
 
 
@@ -66,6 +68,7 @@ class Participant(mesa.Agent):
         self.plan: Solution | None = None
         self._problem: Problem | None = None
         self._desk: tuple[Problem, Desk] | None = None
+        self._sections: Sections | None = None
         self._attitude: Program | None = None
         self._above_mean: dict[tuple[str, ...], Expression] = {}
         self._supplies: dict[tuple[str, ...], Expression] = {}
@@ -91,6 +94,15 @@ class Participant(mesa.Agent):
     @cached_property
     def markets(self) -> tuple[str, ...]:
         return tuple(dict.fromkeys(split_place(place)[0] for place in self.places))
+
+    @cached_property
+    def range_mw(self) -> Floats:
+        """How far its trade can move at each of its places, going by its variables' bounds."""
+        if self._desk is not None and self._desk[0].places == self.places:
+            return self._desk[1].span
+        variables = [variable for _, part in self.program.walk() for variable in part.variables.values()]
+        lowest, highest = Layout(variables).reach(self.supply(self.places))
+        return highest - lowest
 
     def supply(self, places: Sequence[str]) -> Expression:
         """Its trades plus, for an operator, what its network delivers."""
@@ -119,11 +131,6 @@ class Participant(mesa.Agent):
         """Its own limits, with no market."""
         return Solver(self.program, self.engine.spawn())
 
-    def discrete_choices(self) -> Floats:
-        """A fingerprint of the choices that it last made."""
-        assert self._choices is not None
-        return np.concatenate(self._choices.form.choices(self._choices.x))
-
     def value(self, expression: Expression) -> Floats:
         assert self.plan is not None
         return self.plan[expression]
@@ -132,7 +139,7 @@ class Participant(mesa.Agent):
         """How a market reaches one agent. `answer_all` does the same for many prices at once."""
         match message:
             case Price():
-                return self._answer(message)
+                return answer_all([self], [message], self.crew)[0]
             case Call():
                 return Offer(
                     self.name, message.sender, message.places, self.whole_program(), self.supply(message.places)
@@ -144,10 +151,19 @@ class Participant(mesa.Agent):
                 self.expect(message.places, payments, paid - mean)
             case Outlook():
                 self._anticipate(message)
-            case Dispatch(weights=weights) if weights is not None:
-                answers = self._answers[-len(weights) :]
-                self.plan = answers[0].at(weights @ np.array([answer.x for answer in answers]))
+            case Dispatch() if message.weights is not None:
+                self.run_mix(message)
+                if message.hold:
+                    assert self.plan is not None
+                    self._choices = self.plan
+                    return self._quantity(self.plan, message, remember=True)
         return None
+
+    def run_mix(self, message: Dispatch) -> None:
+        assert message.answers is not None and message.weights is not None and self._sections is not None
+        answers = [self._answers[number] for number in message.answers]
+        weights = message.weights[:, self._sections.of_column]
+        self.plan = answers[0].at((weights * np.array([answer.x for answer in answers])).sum(axis=0))
 
     def expect(self, places: tuple[str, ...], program: Program, above_mean: Expression | None = None) -> None:
         """`program`'s cost is what it expects to pay at these places. By outcome, it pays `above_mean` more."""
@@ -163,6 +179,7 @@ class Participant(mesa.Agent):
                     raise InputError(f"agents.{self.name}.risk: CVaR needs linear costs")
                 costs = stack([cost.linear for cost in self.portfolio.costs_by_outcome()])
                 self._attitude = self.risk.program(sum(self._above_mean.values(), costs - chances @ costs), chances)
+                set_unit(self._attitude, self.crew.solvers.units.money)
         return self._attitude
 
     def _anticipate(self, message: Outlook) -> None:
@@ -180,14 +197,16 @@ class Participant(mesa.Agent):
             program.require("announced quantity", supply == message.mw.ravel())
         self.expect(message.places, program)
 
-    def _answer(self, message: Price) -> Quantity:
-        return answer_all([self], [message], self.crew)[0]
+    def answer_alone(self, message: Price) -> Quantity:
+        """For an agent that has no desk."""
+        raise NotImplementedError
 
     def pose(self, message: Price) -> Task | None:
         """What its desk must solve to answer this, if it has a desk."""
         problem = self.problem(message.places)
         if self._desk is None or self._desk[0] is not problem or self._desk[1].form is not problem.form:
             self._desk = problem, Desk(self.name, problem, len(self.model.agents))
+            self._sections = None
         desk, held = self._desk[1], None
         if desk.is_discrete and message.choices == "held" and self._choices is not None:
             x = problem.solver.point(self._choices)
@@ -203,15 +222,31 @@ class Participant(mesa.Agent):
         plan = solved(Solution(entry.answer, problem.solver.layout, {}, desk.form), f"agent '{self.name}'")
         if desk.chooses(question):
             self._choices = plan
-        self._keep(plan, message)
-        terms = problem.supplied(plan.x), desk.form.value(plan.x), desk.span, desk.is_discrete
-        return Quantity(self.name, message.sender, message.places, *terms)
-
-    def _keep(self, plan: Solution, message: Price) -> None:
         if message.binding:
             self.plan = plan
-        if message.remember:
+        return self._quantity(plan, message, message.remember)
+
+    def _quantity(self, plan: Solution, message: Message, remember: bool) -> Quantity:
+        assert self._desk is not None
+        problem, desk = self._desk
+        breakdown = None
+        if remember and desk.span.any():
+            if self._sections is None:
+                periods = problem.solver.layout.last_index(self.horizon.periods)
+                self._sections = Sections.of(desk.form, problem.columns, problem.rows, periods)
+            breakdown = self._sections.breakdown(plan.x)
             self._answers.append(plan)
+        return Quantity(
+            self.name,
+            message.sender,
+            message.places,
+            mw=problem.supplied(plan.x),
+            cost=desk.form.value(plan.x),
+            range_mw=desk.span,
+            discrete=desk.is_discrete,
+            number=len(self._answers) - 1,
+            breakdown=breakdown,
+        )
 
 
 def answer_all(agents: Sequence[Participant], messages: Sequence[Price], crew: Crew) -> list[Quantity]:
@@ -219,6 +254,6 @@ def answer_all(agents: Sequence[Participant], messages: Sequence[Price], crew: C
     tasks = [agent.pose(message) for agent, message in zip(agents, messages, strict=True)]
     entries = iter(crew.answers([task for task in tasks if task]))
     return [
-        agent.report(task[1], next(entries)) if task else agent._answer(message)
+        agent.report(task[1], next(entries)) if task else agent.answer_alone(message)
         for agent, message, task in zip(agents, messages, tasks, strict=True)
     ]

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from walras.arrays import Floats, Indices, Mask, dot
-from walras.optimization.form import Form, selector
+from walras.optimization.engine import Engine
+from walras.optimization.form import Answer, Form, selector
 
 #: Where the piecewise-linear stand-in for a penalty bends, as shares of the range of trade.
 _BENDS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
@@ -43,6 +44,23 @@ class Terms(ABC):
         centre, slack = np.broadcast_to(mw, where.shape)[where], np.broadcast_to(slack, where.shape)[where]
         return form.within(self.columns[where], centre - slack, centre + slack)
 
+    def closest_to_no_trade(self, price: Floats, engine: Engine) -> Answer:
+        """The cheapest schedule that trades nothing, or else as little as it can. Discrete choices are relaxed."""
+        form = self.priced(price).relaxed()
+        idle = engine.solve(self.pinned(form, 0))
+        if idle.x is not None:
+            return idle
+        unit = form.column_units[self.columns]
+        nearness = form.aiming(self.columns, unit.max() / unit)
+        curvature = np.zeros(form.width)
+        curvature[self.columns] = nearness.objective_unit / unit**2
+        nearest = engine.solve(nearness.but(cost=np.zeros(form.width), curvature=curvature))
+        if nearest.x is None:
+            return nearest
+        mw = nearest.x[self.columns]
+        cheapest = engine.solve(self.pinned(form, mw, slack=1e-7 * (unit + np.abs(mw))))
+        return cheapest if cheapest.x is not None else Answer("optimal", nearest.x, form.value(nearest.x))
+
     def stepped(self, form: Form, target: Floats, penalty: Floats, span: Floats) -> Form:
         """`form` with the penalty as chords, for problems with integers. It needs an engine of its own."""
         where = penalty > 0
@@ -59,7 +77,7 @@ class Terms(ABC):
         )
 
 
-def finite(span: Floats) -> Floats:
+def finite(span: Floats, typical: float) -> Floats:
     """A range of trade to scale by, where it has no bound."""
     bounded = np.isfinite(span)
-    return span if bounded.all() else np.where(bounded, span, max(span[bounded].max(initial=0), 1))
+    return span if bounded.all() else np.where(bounded, span, max(span[bounded].max(initial=0), typical))

@@ -1,7 +1,7 @@
 """What one run shares: its markets, its agents, the latest prices and the log of messages."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Protocol, TypeVar
 
 import mesa
@@ -10,7 +10,6 @@ import numpy as np
 from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
 from walras.agents.assets.black_box import BlackBox
-from walras.agents.assets.cost_curve import CHORDS
 from walras.agents.assets.counter import Counter
 from walras.agents.crew import Crew
 from walras.agents.messages import FixedPrice, Message, Price, Quantity
@@ -20,10 +19,11 @@ from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
 from walras.errors import InputError
-from walras.fields import Horizon, Realised, join_place, split_place
+from walras.fields import Horizon, Realised, is_plain, join_place, split_place
 from walras.markets.log import Log
 from walras.markets.settings import Settings
 from walras.markets.types import Cleared, Fixed, Market, Tariff
+from walras.markets.typical import typical_units
 from walras.networks.base import Network
 from walras.optimization import Solution
 from walras.optimization.engine import Engine, Solvers
@@ -91,7 +91,7 @@ class Board:
     def __init__(self, model: "mesa.Model", setup: Setup, settings: Settings) -> None:
         self.horizon, self.settings = setup.horizon, settings
         self.solvers = Solvers(settings.solver)
-        self.crew = Crew(self.solvers, Effort.within(settings.time_limit, settings.gap, 1e-6))
+        self.crew = Crew(self.solvers, Effort.within(settings.time_limit, settings.gap, 0))
         self.round, self.rng = 0, model.rng
         self.log = Log(settings.message_rows, self.horizon.periods)
         self.agents: dict[str, Participant] = {}
@@ -102,7 +102,6 @@ class Board:
 
         self.tariffs = {name: market for name, market in setup.markets.items() if isinstance(market, Tariff)}
         self._model, self._setup = model, setup
-        self._led = {market for owner in setup.agents.values() for market in owner.price_maker_in}
         self._outcomes = {name: each.realise(name, self.horizon, setup.seed) for name, each in setup.outcomes.items()}
         for name, owner in setup.agents.items():
             self._give(name, owner.assets)
@@ -120,6 +119,13 @@ class Board:
         for name, market in setup.markets.items():
             if isinstance(market, Fixed):
                 self.prices[self.position[name]] = self.horizon.values(market.price)
+        given_prices = [self.prices[self.position[name]] for name in self.fixed]
+        given_prices += [
+            self.horizon.values(spec.price_max) for spec in self.tariffs.values() if is_plain(spec.price_max)
+        ]
+        holdings = [holding for agent in self.agents.values() for holding in agent.holdings]
+        self.units = self.solvers.units = typical_units(holdings, given_prices, self.horizon.step_hours)
+        self.crew.effort = replace(self.effort, absolute_gap=1e-6 * self.units.money)
 
     @property
     def effort(self) -> Effort:
@@ -151,14 +157,7 @@ class Board:
         }
         portfolio = self._agent(name).portfolio
         for key, asset in assets.items():
-            if self._is_anticipated(name, asset) and (linear := asset.linearised()) is not asset:
-                asset, note = linear, f"against a price-maker, quadratic costs became {CHORDS} equal blocks each"
-                self.notes += [note] * (note not in self.notes)
             portfolio.add(key, asset, own_nodes)
-
-    def _is_anticipated(self, name: str, asset: Asset) -> bool:
-        market, owner = split_place(getattr(asset, "at", ""))[0], self._setup.agents.get(name)
-        return market in self._led and not (owner and market in owner.price_maker_in)
 
     def _open(self, name: str, market: Market) -> None:
         places = self.places[name]

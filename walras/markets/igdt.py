@@ -8,8 +8,8 @@ import numpy as np
 from walras.agents.participant import Participant
 from walras.agents.portfolio import pooled
 from walras.errors import NoSolutionError
+from walras.markets.accounts import account
 from walras.markets.board import Board, Round
-from walras.markets.certificate import account
 from walras.markets.methods.base import Rounds
 
 #: The search ends within this share of the budget, or of the radius.
@@ -39,7 +39,7 @@ def widen(board: Board, agent: Participant, found: Radius, equilibrium: Callable
     found.base_cost = found.cost = _cost(board, agent)
     spare = found.budget * abs(found.base_cost)
     found.cost_limit = limit = found.base_cost + spare
-    near = max(_OF_BUDGET * spare, min(board.effort.allowance(limit), spare), 1e-9)
+    near = max(_OF_BUDGET * spare, min(board.effort.allowance(limit), spare), 1e-9 * board.units.money)
     # The first step goes by what the forecast is worth at the present prices.
     uncertain = [(each.places, each.injections) for each in agent.holdings if each.asset.is_uncertain]
     public = agent.portfolio.places()

@@ -12,8 +12,10 @@ from walras.agents.outsider import Outsider
 from walras.agents.participant import StuckError
 from walras.errors import InputError, NoSolutionError, SolverError
 from walras.fields import split_place
+from walras.markets.accounts import account, stake
 from walras.markets.board import Board, Round, Setup
-from walras.markets.certificate import Certificate, account, certify
+from walras.markets.certificate import Certificate, certify
+from walras.markets.deviation import deviation, idle_cost
 from walras.markets.diagnosis import require_feasible
 from walras.markets.igdt import Radius, widen
 from walras.markets.methods import METHODS
@@ -58,7 +60,6 @@ class MarketModel(mesa.Model):
                         f"agents.{agent.name}: a black box has no program. It can only take prices, "
                         "under admm or best-response, in a market with no price-maker and a scenario with at most one"
                     )
-                self.settings = self.board.settings = self.settings.overridden({"polish": False})
         self.books: list[OfferBook] = []
         self.tariffs = TariffBook(self.board) if self.board.tariffs else None
         self.history: list[Round] = []
@@ -161,8 +162,29 @@ class MarketModel(mesa.Model):
             yield from self._set_tariffs(self.tariffs)
         elif all(book.is_static for book in self.books):
             yield from method(board, merged(structure.negotiated), self.verdict)
+            self._sharpen()
         else:
             yield from Turns(board, structure, self.books, method, self.verdict).play()
+
+    def _sharpen(self) -> None:
+        """A search that ended at `gap` may leave more than an agent with a thin margin is allowed."""
+        board = self.board
+        alone = [group.members[0] for group in self.structure.negotiated if not group.markets]
+        searching = [agent for agent in alone if agent.plan and agent.plan.objective > agent.plan.bound]
+        if self.tariffs:
+            searching = [agent for agent in searching if agent not in self.tariffs.customers]
+        if searching:
+            self._clear()
+        for agent in searching:
+            assert agent.plan is not None
+            money = account(board, agent)
+            allowed = stake(board, agent, money, idle_cost(board, agent) - money.cost).allowed(
+                self.settings.regret_tolerance
+            )
+            if agent.plan.status == "optimal" and agent.plan.objective - agent.plan.bound > allowed / 2:
+                best = deviation(board, agent, replace(board.effort, relative_gap=0, absolute_gap=allowed / 4))
+                if best.objective < money.objective:
+                    agent.plan = best
 
     def _set_tariffs(self, book: TariffBook) -> Rounds:
         if not all(each.is_static for each in self.books):
@@ -174,6 +196,7 @@ class MarketModel(mesa.Model):
         if self.settings.method == "kkt":
             book.anticipate()
             yield from METHODS["kkt"](self.board, group, self.verdict)
+            self._sharpen()
         else:
             self.board.notes.append(
                 "the tariff was found by trial, which is a heuristic; its setter's regret is its gap"
@@ -215,7 +238,7 @@ class MarketModel(mesa.Model):
         facts = {}
         for agent in filter(self.board.leads, self.board.agents.values()):
             views = [block for each in agent.anticipations.values() for block in each.blocks]
-            blocks = [(len(block.given), len(block.curve.cells) if block.curve else 0) for block in views]
+            blocks = [(len(block.given), block.curve.steps if block.curve else 0) for block in views]
             blocks += self.tariffs.blocks if self.tariffs else []
             forms = sorted({"price curves" if steps else "kkt" for _, steps in blocks}, reverse=True)
             facts[agent.name] = {

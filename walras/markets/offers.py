@@ -40,8 +40,6 @@ class OfferBook:
                     f"'{group.makers[0].name}', because optimality conditions describe continuous problems only. "
                     "Drop them, or give the unit to the market's operator"
                 )
-            if len(agent.program.total_cost().rows):
-                raise InputError(f"agents.{agent.name}: a price-maker can anticipate only linear costs: give it blocks")
             offers.append(board.ask(Call(self.operator, agent.name, places_in(agent, group.markets)), Offer))
         self.problem = Problem(
             [offer.program for offer in offers],
@@ -116,8 +114,9 @@ class OfferBook:
                 plan = kept
         self.cleared = solved(plan, self.name)
         # A step of the makers' quantities towards zero costs the market most at the prices that pay them most.
-        steps = plan.form.held(plan.x).tangent(plan.x)
-        marginal = problem.solver.solve(problem.pinned(steps, total / max(np.abs(total).max(), 1e-9)))
+        steps = plan.form.held(plan.x).tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
+        direction = total / max(np.abs(total).max() / board.units.quantity, 1e-9)
+        marginal = problem.solver.solve(problem.pinned(steps, direction))
         if marginal.status == "infeasible":
             raise StuckError(f"agent '{self.group.makers[0].name}'", "unbounded")
         duals = solved(marginal, self.name).answer.duals

@@ -1,18 +1,32 @@
-"""The price at one place as a step function of what is put in there."""
+"""The price at one place as a function of what is put in there."""
+
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from walras.errors import InputError, did_you_mean
 from walras.fields import split_place
 from walras.markets.model import MarketModel
 from walras.optimization import Expression
-from walras.optimization.curves import trace
+from walras.optimization.anticipation import price_curve
 from walras.optimization.follower import Follower
 from walras.optimization.form import selector
+from walras.optimization.segments import Segments
 
 
-def steps(model: MarketModel, place: str, mw: tuple[float, float] | None) -> list[tuple[int, float, float, float]]:
-    """Rows of period, from MW, to MW and price, in a model that has finished.
+class Step(NamedTuple):
+    """With quadratic costs the price moves along a step, in a straight line from `price` to `end_price`."""
+
+    period: int
+    from_mw: float
+    to_mw: float
+    price: float
+    end_price: float
+
+
+def steps(model: MarketModel, place: str, mw: tuple[float, float] | None) -> list[Step]:
+    """The steps of every period, in a model that has finished.
 
     The quantity is the price-makers' at that place, or a newcomer's if there is none. It varies in one period at a
     time, while the takers answer freely and discrete choices are held.
@@ -32,15 +46,24 @@ def steps(model: MarketModel, place: str, mw: tuple[float, float] | None) -> lis
     if not -np.inf < mw[0] < mw[1] < np.inf:
         raise InputError(f"mw should be two numbers, the lower first, not {mw}")
     choices = problem.clear(-put, board.effort) if problem.form.is_discrete else None
-    rows, engine = [], problem.solver.engine
+    rows: list[Step] = []
+    engine, units = problem.solver.engine, board.units
     for period in range(board.horizon.periods):
         others = put.copy()
         others[row, period] = 0
         form = problem.pinned(problem.form, -others)
         form = form if choices is None else problem.held(form, choices)
         on_rows = selector(problem.rows[row, period : period + 1], form.height).T.tocsr()
-        follower = Follower(form, Expression.of([0]), on_rows, on_rows[:0])
-        if curve := trace(follower, np.array(mw[:1], float), np.array(mw[1:], float), engine):
-            for cell, price in zip(curve.cells, curve.prices[:, 0] / board.horizon.step_hours, strict=True):
-                rows.append((period + 1, curve.corners[cell].min(), curve.corners[cell].max(), price))
+        follower = Follower(form, Expression.of([0]), on_rows, sparse.csr_array((form.width, 1)))
+        lower, upper = np.array(mw, float)[:, None] / units.quantity
+        curve = price_curve(follower.per_unit(units.quantity), lower, upper, engine)
+        if curve is None:
+            continue
+        if isinstance(curve, Segments):
+            quantities, prices = curve.quantities, curve.prices
+        else:
+            quantities = np.array([(curve.corners[cell].min(), curve.corners[cell].max()) for cell in curve.cells])
+            prices = np.repeat(curve.prices, 2, axis=1)
+        ends = np.hstack((quantities * units.quantity, prices * units.price / board.horizon.step_hours))
+        rows += [Step(period + 1, *each) for each in ends]
     return sorted(rows)

@@ -18,7 +18,7 @@ class Settings(Spec):
     time_limit: Positive | None = about("The run ends after this long, with the best point so far", "s", None)
     gap: Positive = about("Relative gap at which a search over discrete choices ends", default=1e-4, le=0.1)
     regret_tolerance: Positive = about(
-        "Regret that the certificate allows, as a share of turnover", default=1e-3, le=0.01
+        "Regret that the certificate allows, as a share of an agent's gain from trading", default=1e-3, le=0.01
     )
     penalty: Positive | None = about(
         "Fixes ADMM's penalty: the price for straying by an agent's whole range. It adapts by default", "per MWh", None

@@ -11,7 +11,9 @@ from walras.fields import split_place
 from walras.markets.board import Board
 from walras.markets.offers import places_in
 from walras.optimization import Expression, Program
+from walras.optimization.expression import Quadratic
 from walras.optimization.pricing import Buyer, Demand
+from walras.optimization.program import set_unit
 
 
 class TariffBook:
@@ -53,17 +55,17 @@ class TariffBook:
                     f"agents.{customer.name}: a tariff's customer can trade only at tariffs and fixed prices, "
                     f"not in '{cleared[0]}'. For balances of its own, give it buses"
                 )
-            if customer.program.is_discrete or len(customer.program.total_cost().rows):
+            if customer.program.is_discrete:
                 raise InputError(
-                    f"agents.{customer.name}: a tariff's customer must be linear and have no on/off decisions, "
+                    f"agents.{customer.name}: a tariff's customer can have no on/off decisions, "
                     "or its answers cannot be anticipated"
                 )
 
-    def serve(self, program: Program, bought: Expression, paid: Expression) -> None:
-        """Makes `program` the setter's view: it supplies what is bought and earns what is paid, in every outcome."""
+    def serve(self, program: Program, bought: Expression, paid: Expression, squares: Quadratic | float = 0.0) -> None:
+        """Makes `program` the setter's view: it supplies what is bought, and earns what is paid less the `squares`."""
         supplied = self.setter.portfolio.trades_by_outcome(self.places)
         program.require("its customers' demand", supplied == self.factor * bought)
-        program.minimize(-paid.sum())
+        program.minimize(-paid.sum() + squares)
         self.setter.expect(self.places, program, Expression.of(-(self.factor - 1) * paid).sum(2).sum(1))
 
     def anticipate(self) -> None:
@@ -73,7 +75,9 @@ class TariffBook:
         board, program, shape = self.board, Program("tariff"), self.lowest.shape
         for customer, at in self.at.items():
             board.ask(Call(self.setter.name, customer.name, at), Offer)
-        price = program.variable("price", self.lowest.size, lower=self.lowest.ravel(), upper=self.highest.ravel())
+        units = board.units
+        lowest, highest = self.lowest.ravel() / units.price, self.highest.ravel() / units.price
+        price = program.variable("price", self.lowest.size, lower=lowest, upper=highest)
         demand = None
         if board.settings.price_making == "auto":
             demand = self._buyer(board.problem(self.customers, self.places)).curves(program, price)
@@ -91,17 +95,23 @@ class TariffBook:
                         own.paid.scatter(flat, price.size),
                         own.itemised,
                         own.blocks,
+                        own.squares,
                     )
                 )
             bought, paid = (Expression.of(sum(getattr(one, key) for one in each)) for key in ("bought", "paid"))
-            demand = Demand(bought, paid, all(one.itemised for one in each), [b for one in each for b in one.blocks])
+            blocks = [block for one in each for block in one.blocks]
+            squares = Quadratic.total([one.squares for one in each])
+            demand = Demand(bought, paid, all(one.itemised for one in each), blocks, squares)
         if not demand.itemised and self.setter.risk and np.ptp(self.factor, axis=(1, 2)).max() > 1e-12:
             raise InputError(
                 f"markets.{self.markets[0]}.volume: a risk-averse setter needs each period's revenue apart, "
-                "which cannot be had where customers weigh several prices against each other"
+                "which cannot be had where customers weigh several prices against each other, or have quadratic costs"
             )
-        self.price, self.bought, self.blocks = price.reshape(*shape), demand.bought.reshape(*shape), demand.blocks
-        self.serve(program, self.bought, demand.paid.reshape(*shape))
+        set_unit(program, 1.0)
+        self.price = price.reshape(*shape) * units.price
+        self.bought = demand.bought.reshape(*shape) * units.quantity
+        self.blocks = demand.blocks
+        self.serve(program, self.bought, demand.paid.reshape(*shape) * units.money, demand.squares * units.money)
         self.is_exact = True
 
     def _buyer(self, problem: Problem) -> Buyer:
@@ -123,7 +133,7 @@ class TariffBook:
             form = problem.priced(board.prices_at(self.places))
             plan = problem.solver.solve(problem.pinned(form, wanted))
             if plan.answer.x is None:
-                plan = problem.solver.solve(problem.pinned(form, wanted, slack=1e-6))
+                plan = problem.solver.solve(problem.pinned(form, wanted, slack=1e-6 * board.units.quantity))
             board.adopt(problem, self.customers, solved(plan, "the customers"), None)
         for customer, at in self.at.items():
             prices = board.prices_at(at)

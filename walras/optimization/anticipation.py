@@ -14,7 +14,8 @@ from walras.optimization.expression import Expression
 from walras.optimization.follower import Follower
 from walras.optimization.form import components, reach
 from walras.optimization.kkt import Conditions
-from walras.optimization.program import Program
+from walras.optimization.program import Program, set_unit
+from walras.optimization.segments import Segments, trace_prices
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +25,17 @@ class Block:
     rows: Indices
     columns: Indices
     given: Indices
-    curve: Curve | None
+    curve: Curve | Segments | None
 
 
 class Anticipation:
     """A program whose cost is minus what `follower.given`, between `lower` and `upper`, earns at its own prices."""
 
     def __init__(self, follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool = True) -> None:
+        units = engine.solvers.units
+        follower = follower.per_unit(units.quantity)
         # The best price at a kink is the one on the side towards zero, so the box must reach that way.
-        lower, upper = np.minimum(lower, 0), np.maximum(upper, 0)
+        lower, upper = np.minimum(lower, 0) / units.quantity, np.maximum(upper, 0) / units.quantity
         self.blocks = [block for block in split(follower, lower, upper, engine, curves) if len(block.given)]
         self.program = Program("anticipation")
         #: Never positive. Where one reaches zero, the follower cannot do without the leader, at any price.
@@ -48,8 +51,16 @@ class Anticipation:
                 conditions = Conditions(inner, part.variable("answers", inner.form.width))
                 part.include(conditions.program)
                 revenue = conditions.revenue()
-            part.minimize(-revenue)
+            part.minimize(revenue * -units.money)
             self.program.include(part)
+        set_unit(self.program, 1.0)
+
+
+def price_curve(follower: Follower, lower: Floats, upper: Floats, engine: Engine) -> Curve | Segments | None:
+    """Steps for linear costs, in a few quantities; segments for quadratic costs, in one."""
+    if not follower.form.is_quadratic or not len(lower):
+        return trace(follower, lower, upper, engine)
+    return trace_prices(follower, lower[0], upper[0], engine) if len(lower) == 1 else None
 
 
 def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool) -> list[Block]:
@@ -66,7 +77,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     binding = (form.row_lower == form.row_upper) | (active & (np.diff(follower.on_rows.indptr) > 0))
     # An inequality that has a price when the leader does nothing surely binds, which spares tracing around it.
     if curves and (duals := engine.spawn().solve(form).duals) is not None:
-        binding |= np.abs(duals) > 1e-7
+        binding |= np.abs(duals) > (1e-4 if form.is_quadratic else 1e-7)
     known: dict[bytes, tuple[Block, Floats, Floats]] = {}
     while True:
         label = components(matrix[np.flatnonzero(binding)])
@@ -78,9 +89,8 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
             if (key := members.tobytes()) not in known:
                 rows = np.flatnonzero(active & (first == number) & (last == number))
                 columns, given = members[members < form.width], moving[members[members >= form.width] - form.width]
-                curve = (
-                    trace(follower.part(rows, columns, given), lower[given], upper[given], engine) if curves else None
-                )
+                part = follower.part(rows, columns, given)
+                curve = price_curve(part, lower[given], upper[given], engine) if curves else None
                 span = reach(matrix[:, members], lowest[members], highest[members])
                 if curve is not None:
                     activity = form.matrix[:, columns] @ curve.answers.T

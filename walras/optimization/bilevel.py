@@ -10,9 +10,10 @@ from walras.optimization.engine import Engine, Solvers
 from walras.optimization.expression import Expression, concatenate
 from walras.optimization.follower import as_follower
 from walras.optimization.form import Effort
-from walras.optimization.kkt import Conditions, linearise, substitute
+from walras.optimization.kkt import Conditions, convexify, substitute
 from walras.optimization.program import Program, Variable
 from walras.optimization.solver import Solution, Solver
+from walras.optimization.squares import as_squares
 
 
 def solve(program: Program, *, solver: str = "auto", time_limit: float | None = None) -> Solution:
@@ -25,7 +26,7 @@ def solve_bilevel(
 ) -> Solution:
     """Optimise `leader`, given that each follower answers optimally. Ties go the leader's way.
 
-    A follower is linear in its own variables. The leader's may enter its constraints, and its costs as products.
+    A follower is linear or convex quadratic. The leader's variables may enter its constraints and multiply its costs.
     The leader may use the followers' variables and `follower.price(constraint)` anywhere. At `time_limit`, in
     seconds, the best point comes back with status "limit" and its proven `gap`.
     """
@@ -42,8 +43,9 @@ def solve_bilevel(
     for each in followers:
         outside = [v for other in (leader, prices, *followers) if other is not each for v in _variables(other)]
         model, named = as_follower(each, outside, engine)
-        conditions = Conditions(model, _flat(_variables(each)), drivers=_flat(_variables(leader)))
-        conditions.program.variables |= {str(variable.number): variable for variable in _variables(each)}
+        own = named.layout.variables[: len(named.layout.variables) - len(outside)]
+        conditions = Conditions(model, _flat(own), drivers=_flat(_variables(leader)))
+        conditions.program.variables |= {str(variable.number): variable for variable in own}
         for constraint, price in (item for _, part in each.walk() for item in part.prices.items()):
             value = each.sign * conditions.prices[named.rows(constraint)]
             conditions.program.require(str(price.number), price.reshape(-1) == value)
@@ -51,7 +53,8 @@ def solve_bilevel(
         single.include(conditions.program)
         derived.append(conditions)
     single.sign = leader.sign
-    return Solver(single, engine, cost=linearise(cost, derived, engine)).solve(effort=effort)
+    cost = as_squares(cost, single) or convexify(cost, derived, engine)
+    return Solver(single, engine, cost=cost).solve(effort=effort)
 
 
 def _effort(time_limit: float | None) -> Effort:

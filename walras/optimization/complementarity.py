@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices
+from walras.optimization.backends.tangents import Relaxation
 from walras.optimization.form import Answer, Effort, Form, Solve, selector
 
 _ZERO = 1e-8
@@ -49,8 +50,7 @@ class PairSearch:
         if self.best.status == "infeasible":
             bound = max(bound, self._branch(form, form.pairs, first_only=True))
         if self.best.x is not None and not self._closes(bound) and not self._late() and not self.vast:
-            bounded = form if form.curvature.any() else self._bounded()
-            bound = max(bound, self._branch(*_with_binaries(bounded)))
+            bound = max(bound, self._branch(*_with_binaries(self._bounded(root.x))))
         if self.best.x is None:
             return self.best
         bound = min(bound, self.best.objective)
@@ -112,11 +112,17 @@ class PairSearch:
                 return
             zeros[flip] = others[flip]
 
-    def _bounded(self) -> Form:
+    def _bounded(self, relaxed: Floats | None) -> Form:
         """The form with upper bounds on its pairs that no point better than the best one breaks."""
         form, solve = self.form, self.new_solver()
         cutoff = self.best.objective - form.offset + 1e-7 * (1 + abs(self.best.objective))
-        region = form.relaxed().with_rows(sparse.csr_array(form.cost[None]), -np.inf, cutoff)
+        region = form.relaxed()
+        if form.is_quadratic and self.best.x is not None:
+            tangents = Relaxation(region, self.best.x)
+            if relaxed is not None:
+                tangents.touch(relaxed)
+            region = tangents.form
+        region = region.with_rows(sparse.csr_array(region.cost[None]), -np.inf, cutoff)
         stop = (time.monotonic() + self.effort.deadline) / 2
         if len(form.pairs) > _THOROUGH:
             upper, sides = form.upper.copy(), form.pairs.T.ravel()
@@ -126,7 +132,7 @@ class PairSearch:
             return form.but(upper=upper)
         for _ in range(3):
             pairs = form.pairs[(region.upper[form.pairs] > 0).all(axis=1)]
-            upper, least = region.upper.copy(), np.full(form.width, np.inf)
+            upper, least = region.upper.copy(), np.full(region.width, np.inf)
             for column, partner in np.vstack((pairs[:, ::-1], pairs)):
                 if time.monotonic() > stop:
                     break
@@ -144,7 +150,7 @@ class PairSearch:
             region = region.but(upper=upper)
             if (upper[pairs] > 0).all(axis=1).sum() >= 0.9 * len(pairs):
                 break
-        return form.but(upper=region.upper)
+        return form.but(upper=region.upper[: form.width])
 
     def _branch(self, form: Form, pairs: Indices, first_only: bool = False) -> float:
         """Best-first branching on `pairs`. Returns the bound that it proved."""
@@ -180,18 +186,8 @@ class PairSearch:
 
     def _far_point(self, node: Form) -> Floats:
         """A feasible point of an unbounded node, moved along a ray of descent."""
-
-        def cone(limits: Floats, beyond: float) -> Floats:
-            return np.where(np.isfinite(limits), 0, beyond)
-
-        rays = node.relaxed().but(
-            row_lower=cone(node.row_lower, -np.inf),
-            row_upper=cone(node.row_upper, np.inf),
-            lower=np.where(node.curvature > 0, 0, cone(node.lower, -1)),
-            upper=np.where(node.curvature > 0, 0, cone(node.upper, 1)),
-        )
         solve = self.new_solver()
-        point, ray = solve(node.aiming([], [])).x, solve(rays).x
+        point, ray = solve(node.aiming([], [])).x, solve(node.rays()).x
         assert point is not None and ray is not None
         return point + ray
 
@@ -199,7 +195,7 @@ class PairSearch:
 def _has_binary(form: Form) -> Indices:
     upper = form.upper[form.pairs]
     # A binary's tolerance times a very large bound would leave the pair open, so those are branched on.
-    return np.flatnonzero(((upper > 0) & (upper < 1e7)).all(axis=1) & ~form.curvature.any())
+    return np.flatnonzero(((upper > 0) & (upper < 1e7)).all(axis=1))
 
 
 def _with_binaries(form: Form) -> tuple[Form, Indices]:

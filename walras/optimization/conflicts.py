@@ -36,7 +36,7 @@ def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None
     slack = sparse.csr_array(selector(rows, form.height).T)
     elastic, engine = form.with_columns(slack, 1).with_columns(-slack, 1), solver.engine.spawn()
     answer = engine.solve(elastic.relaxed())
-    if answer.x is not None and answer.objective < 1e-7 and elastic.is_discrete:
+    if answer.x is not None and answer.objective < 1e-7 * elastic.objective_unit and elastic.is_discrete:
         chosen = engine.solve(elastic).x
         answer = answer if chosen is None else engine.solve(elastic.held(chosen))
     if answer.x is None or answer.duals is None:
@@ -45,16 +45,25 @@ def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None
     broken[rows] = np.subtract(*answer.x[form.width :].reshape(2, -1))
     duals[(broken != 0) | (form.row_lower == form.row_upper)] = 0
     return Conflict(
-        list(_row_elements(solver, broken)),
-        [*_row_elements(solver, duals), *_column_elements(solver, -(form.matrix.T @ answer.duals))],
+        list(_row_elements(solver, broken * (np.abs(broken) > 1e-7 * form.row_units))),
+        [*_row_elements(solver, _clear(duals)), *_column_elements(solver, _clear(-(form.matrix.T @ answer.duals)))],
     )
 
 
-def violations(program: Program, solution: Solution, tolerance: float) -> tuple[list[Element], list[Element]]:
-    """The limits that a point breaks, by more than this share of its largest value, and its fractional decisions."""
+def _clear(weights: Floats) -> Floats:
+    return np.where(np.abs(weights) > 1e-7, weights, 0)
+
+
+def violations(
+    program: Program, solution: Solution, tolerance: float, unit: float = 1.0
+) -> tuple[list[Element], list[Element]]:
+    """The limits that a point breaks, and its fractional decisions.
+
+    `tolerance` is a share of its largest continuous value, plus one `unit`.
+    """
     parts, broken, fractions = list(program.walk()), list[Element](), list[Element]()
     values = [(path, each, solution[each].ravel()) for path, part in parts for each in part.variables.values()]
-    allowed = tolerance * (1 + max((np.abs(x).max(initial=0) for _, _, x in values), default=0))
+    allowed = tolerance * (unit + max((np.abs(x[~each.integer]).max(initial=0) for _, each, x in values), default=0))
 
     def check(path: tuple[str, ...], block: Constraint | Variable, beyond: Floats) -> None:
         if (wrong := np.abs(beyond) > allowed).any():
@@ -87,6 +96,6 @@ def _column_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
 
 
 def _elements(path: tuple[str, ...], block: Constraint | Variable, amounts: Floats) -> Iterator[Element]:
-    for position in np.flatnonzero(np.abs(amounts) > 1e-7):
+    for position in np.flatnonzero(amounts):
         index = tuple(int(i) for i in np.unravel_index(position, block.shape))
         yield Element(path, block, index, float(amounts[position]))

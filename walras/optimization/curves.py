@@ -32,6 +32,10 @@ class Curve:
     #: Rows `[normal, limit]`: the follower is feasible only where `normal @ quantity <= limit`.
     edges: Floats
 
+    @property
+    def steps(self) -> int:
+        return len(self.cells)
+
     def choose(self, program: Program, quantity: Expression) -> Expression:
         """Lets `program` pick one step, in hull form. Returns the revenue."""
         step = np.repeat(np.arange(len(self.cells)), [len(cell) for cell in self.cells])
@@ -65,7 +69,10 @@ class _Tracer:
         return np.append(slope, value - slope @ point)
 
     def tolerance(self) -> float:
-        return float(1e-10 * np.abs(self.planes[:, :-1]).sum(1).max() + 1e-13 * np.abs(self.planes[:, -1]).max() + 1e-9)
+        """It goes by how much the prices differ. Their level must not blur steps that are small beside it."""
+        slopes = self.planes[:, :-1]
+        rounding = 1e-12 * np.abs(slopes).sum(1).max() + 1e-13 * np.abs(self.planes[:, -1]).max()
+        return float(1e-10 * np.ptp(slopes, axis=0).sum() + rounding + 1e-9)
 
     def probe(self, point: Floats) -> bool | None:
         """Solves at a point. Says whether that taught something new, or None if no curve exists."""

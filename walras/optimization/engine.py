@@ -18,6 +18,8 @@ from walras.optimization.complementarity import PairSearch
 from walras.optimization.form import Answer, Effort, Form, Solve
 from walras.optimization.journal import Entry, Journal, digest, fingerprint
 from walras.optimization.lazy import WorkingRows
+from walras.optimization.scaling import Scaling
+from walras.optimization.units import Units
 
 SolverName: TypeAlias = Literal["auto", "gurobi", "highs"]
 log = logging.getLogger("walras")
@@ -32,6 +34,7 @@ class Solvers:
             raise InputError(f"there is no solver '{choice}'{did_you_mean(choice, get_args(SolverName))}")
         self.choice, self.licence = choice, Licence()
         self.notice = ""
+        self.units = Units()
         self.journal: Journal | None = None
 
     @cached_property
@@ -56,18 +59,22 @@ class Engine:
         #: The names of the solvers that have answered.
         self.used = set() if used is None else used
         self._live: dict[tuple[bool, bool], Backend] = {}
+        self._scaling = Scaling()
         self._working = WorkingRows()
         self._pieces: pieces.Pieces | None = None
 
-    def spawn(self) -> "Engine":
-        """An engine for a different matrix, on the same account."""
-        return Engine(self.solvers, self.used, self._journaled)
+    def spawn(self, lean: bool = False) -> "Engine":
+        """An engine for a different matrix, on the same account. If `lean`, it is as lean as this one."""
+        return Engine(self.solvers, self.used, self._journaled, lean and self._lean)
 
     def _helper(self) -> Solve:
         """For the steps within one solve, which the journal does not need."""
         return Engine(self.solvers, self.used, journaled=False).solve
 
     def solve(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
+        return self._scaling.solve(form, effort, start, self._recall_or_solve)
+
+    def _recall_or_solve(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
         effort, journal = effort or _EXACT, self.solvers.journal
         if journal is None or not self._journaled:
             return self._solve(form, effort, start)

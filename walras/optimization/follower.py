@@ -1,4 +1,4 @@
-"""A linear program whose constraints and costs depend on somebody else's variables."""
+"""A linear or convex quadratic program whose constraints and costs depend on somebody else's variables."""
 
 from __future__ import annotations
 
@@ -8,13 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Indices, Matrix
+from walras.arrays import Floats, Indices, Matrix
 from walras.errors import InputError
 from walras.optimization.engine import Engine
-from walras.optimization.expression import Expression, Quadratic, concatenate
+from walras.optimization.expression import Expression, concatenate
 from walras.optimization.form import Form, reach
 from walras.optimization.program import Program, Variable
-from walras.optimization.solver import Solver
+from walras.optimization.scaling import Scaling
+from walras.optimization.solver import Layout, Solver
+from walras.optimization.squares import as_squares, terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,22 @@ class Follower:
         own = form.width - given.size
         inner = form.part(np.arange(form.height), np.arange(own))
         return Follower(inner, given, form.matrix[:, own:], sparse.csr_array((own, given.size)))
+
+    def at(self, given: Floats) -> Form:
+        """Its problem at these values of `given`."""
+        form, shift = self.form, self.on_rows @ given
+        cost = form.cost + self.on_costs @ given
+        return form.but(row_lower=form.row_lower - shift, row_upper=form.row_upper - shift, cost=cost)
+
+    def per_unit(self, unit: float) -> Follower:
+        """In the solvers' units, with `given` counted in this one."""
+        scaling = Scaling()
+        if self.form.scale is None:
+            return self
+        form = scaling.apply(self.form)
+        on_rows = sparse.diags_array(unit / scaling.rows) @ self.on_rows
+        on_costs = sparse.diags_array(unit * self.form.column_units / self.form.objective_unit) @ self.on_costs
+        return Follower(form, self.given / unit, sparse.csr_array(on_rows), sparse.csr_array(on_costs))
 
     def reduced(self) -> Follower:
         """Without fixed columns, and the rows that only bound one column or force all of theirs, so that it splits."""
@@ -70,18 +88,22 @@ def as_follower(program: Program, outside: Sequence[Variable], engine: Engine) -
     if program.is_discrete:
         raise InputError(
             f"{name} has integer variables. Optimality conditions describe the answers of a convex program only, "
-            "so a follower must be linear and continuous"
+            "so a follower must be continuous"
         )
+    cost = program.total_cost()
+    theirs = Layout(outside)
+    own_left, own_right = theirs.find(cost.left) < 0, theirs.find(cost.right) < 0
+    axes = Program()
+    own_cost = as_squares(terms(cost, own_left & own_right), axes)
+    if own_cost is None:
+        raise InputError(f"{name} has an objective that is not convex in its own variables")
     frame = Program()
     frame.variables = {str(i): variable for i, variable in enumerate(outside)}
-    cost = program.total_cost()
-    solver = Solver(Program().include(program, frame), engine, cost=Quadratic.of(cost.linear))
+    solver = Solver(Program().include(program, axes, frame), engine, cost=own_cost)
     given = concatenate([Expression.of([]), *(variable.reshape(-1) for variable in outside)])
     follower = Follower.split(solver.form, given)
     own = follower.form.width
-    left, right = np.sort([solver.layout.columns(cost.left), solver.layout.columns(cost.right)], axis=0)
-    if (right < own).any():
-        raise InputError(f"{name} multiplies its own variables in its objective, which must be linear in them")
-    mixed = left < own
-    entries = cost.weights[mixed], (left[mixed], right[mixed] - own)
-    return Follower(follower.form, given, follower.on_rows, sparse.csr_array(entries, shape=(own, given.size))), solver
+    mixed = terms(cost, own_left != own_right)
+    left, right = np.sort([solver.layout.columns(mixed.left), solver.layout.columns(mixed.right)], axis=0)
+    on_costs = sparse.csr_array((mixed.weights, (left, right - own)), shape=(own, given.size))
+    return Follower(follower.form, given, follower.on_rows, on_costs), solver

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from walras.arrays import Floats, Indices, Mask, Matrix, dot
+from walras.optimization.units import Scale, power_of_two, row_units
 
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "limit"]
 
@@ -38,6 +39,8 @@ class Form:
     offset: float = 0.0
     pairs: Indices = field(default_factory=lambda: np.empty((0, 2), np.int64))
     drivers: Indices = field(default_factory=lambda: np.empty(0, np.int64))
+    #: None where its numbers suit a solver as they are.
+    scale: Scale | None = None
 
     @staticmethod
     def linear(matrix: Matrix, row_lower: ArrayLike, row_upper: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Form:
@@ -63,8 +66,20 @@ class Form:
     def is_quadratic(self) -> bool:
         return bool(np.count_nonzero(self.curvature))
 
+    @property
+    def column_units(self) -> Floats:
+        return np.ones(self.width) if self.scale is None else self.scale.columns
+
+    @property
+    def row_units(self) -> Floats:
+        return np.ones(self.height) if self.scale is None else row_units(self.matrix, self.scale.columns)
+
+    @property
+    def objective_unit(self) -> float:
+        return 1.0 if self.scale is None else self.scale.objective
+
     def but(self, **changes: Any) -> Form:
-        """Like `dataclasses.replace`, in a tenth of its time."""
+        """Like `dataclasses.replace`, without building each field again."""
         form = object.__new__(Form)
         vars(form).update(vars(self), **changes)
         return form
@@ -76,14 +91,21 @@ class Form:
 
     def has_limits_of(self, other: Form) -> bool:
         """Whether it is plain to see that only the objectives differ."""
-        rows = self.matrix is other.matrix and self.row_lower is other.row_lower and self.row_upper is other.row_upper
-        return rows and self.lower is other.lower and self.upper is other.upper
+        if self.matrix is not other.matrix or self.lower is not other.lower or self.upper is not other.upper:
+            return False
+        if self.row_lower is other.row_lower and self.row_upper is other.row_upper:
+            return True
+        return np.array_equal(self.row_lower, other.row_lower) and np.array_equal(self.row_upper, other.row_upper)
 
     def aiming(self, columns: ArrayLike, cost: ArrayLike) -> Form:
         """The same constraints under a new, linear objective."""
         costs = np.zeros(self.width)
         costs[np.asarray(columns, np.int64)] = cost
-        return self.but(cost=costs, curvature=np.zeros(self.width), offset=0.0)
+        scale = self.scale
+        if scale is not None:
+            largest = np.abs(costs * scale.columns).max(initial=0) or scale.quantity
+            scale = replace(scale, objective=float(power_of_two(largest)))
+        return self.but(cost=costs, curvature=np.zeros(self.width), offset=0.0, scale=scale)
 
     def within(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> Form:
         """With new bounds on these columns."""
@@ -108,15 +130,47 @@ class Form:
         columns, values = self.choices(x)
         return self.within(columns, values, values).relaxed()
 
-    def tangent(self, x: Floats) -> Form:
-        """The problem in small steps away from an optimum. Its prices are exactly those that support that optimum."""
-        near = 1e-7 * (1 + np.abs(x).max(initial=0))
-        activity = self.matrix @ x
+    def tangent(self, x: Floats, duals: Floats | None = None) -> Form:
+        """The linear problem in small steps away from an optimum. Its prices are those that support that optimum.
+
+        An interior-point method ends a little inside its limits. With its `duals`, a limit that has a clear price
+        counts as reached, and the costs are rounded so that those duals fit exactly.
+        """
+        levels = np.concatenate((self.matrix @ x, x))
+        units = np.concatenate((self.row_units, self.column_units))
+        lower, upper = np.concatenate((self.row_lower, self.lower)), np.concatenate((self.row_upper, self.upper))
+        gradient = self.cost + self.curvature * x
+        near = 1e-7 * (1 + np.abs(x / self.column_units).max(initial=0))
+        prices = np.zeros(len(levels)) if duals is None else np.concatenate((duals, gradient - self.matrix.T @ duals))
+        pressure = prices * units / self.objective_unit
+        at_lower = ((levels - lower) / units <= np.maximum(near, pressure)) | (lower == upper)
+        at_upper = ((upper - levels) / units <= np.maximum(near, -pressure)) | (lower == upper)
+        if duals is not None:
+            prices = np.where(np.where(prices > 0, at_lower, at_upper), prices, 0)
+            gradient = self.matrix.T @ prices[: self.height] + prices[self.height :]
+        floors, ceilings = np.where(at_lower, 0, -np.inf), np.where(at_upper, 0, np.inf)
         return self.but(
-            row_lower=np.where((activity - self.row_lower <= near) | (self.row_lower == self.row_upper), 0, -np.inf),
-            row_upper=np.where((self.row_upper - activity <= near) | (self.row_lower == self.row_upper), 0, np.inf),
-            lower=np.where(x - self.lower <= near, 0, -np.inf),
-            upper=np.where(self.upper - x <= near, 0, np.inf),
+            row_lower=floors[: self.height],
+            row_upper=ceilings[: self.height],
+            lower=floors[self.height :],
+            upper=ceilings[self.height :],
+            cost=gradient,
+            curvature=np.zeros(self.width),
+        )
+
+    def rays(self) -> Form:
+        """The directions in which a point can move for ever. The form is unbounded if one lowers its cost."""
+
+        def cone(limits: Floats, beyond: float) -> Floats:
+            return np.where(np.isfinite(limits), 0, beyond)
+
+        return self.relaxed().but(
+            row_lower=cone(self.row_lower, -np.inf),
+            row_upper=cone(self.row_upper, np.inf),
+            lower=np.where(self.curvature > 0, 0, cone(self.lower, -1)),
+            upper=np.where(self.curvature > 0, 0, cone(self.upper, 1)),
+            curvature=np.zeros(self.width),
+            offset=0.0,
         )
 
     def with_rows(self, matrix: Matrix, lower: ArrayLike, upper: ArrayLike, lazy: ArrayLike = False) -> Form:
@@ -129,10 +183,21 @@ class Form:
         )
 
     def with_columns(
-        self, matrix: Matrix, cost: ArrayLike, lower: ArrayLike = 0.0, upper: ArrayLike = np.inf, integer: bool = False
+        self,
+        matrix: Matrix,
+        cost: ArrayLike,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        integer: bool = False,
+        shares: bool = False,
     ) -> Form:
-        count = matrix.shape[1]
+        """The new columns are quantities, unless they are integers or `shares`."""
+        count, scale = matrix.shape[1], self.scale
+        if scale is not None:
+            units = np.full(count, 1.0 if integer or shares else scale.quantity)
+            scale = replace(scale, columns=np.concatenate((scale.columns, units)))
         return self.but(
+            scale=scale,
             matrix=sparse.hstack((self.matrix, matrix), format="csr"),
             cost=np.concatenate((self.cost, np.full(count, cost))),
             lower=np.concatenate((self.lower, np.full(count, lower))),
@@ -155,6 +220,7 @@ class Form:
             np.zeros(len(columns), bool),
             self.lazy[rows],
             self.bulk[columns],
+            scale=self.scale and replace(self.scale, columns=self.scale.columns[columns]),
         )
 
     def on_rows(self, rows: Indices, matrix: Matrix) -> Form:
@@ -200,11 +266,16 @@ class Solve(Protocol):
     def __call__(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer: ...
 
 
-def components(matrix: Matrix) -> Indices:
-    """A label for each column, equal where rows connect them."""
-    height, width = matrix.shape
-    graph = sparse.block_array([[None, matrix.T], [matrix, sparse.csr_array((height, height))]], format="csr")
-    labels = connected_components(abs(graph), directed=False)[1][:width]
+def components(matrix: Matrix, joined: Indices | None = None) -> Indices:
+    """A label for each column, equal where rows connect them, or a row of `joined` lists them."""
+    indices, starts, width = matrix.indices, matrix.indptr, matrix.shape[1]
+    if joined is not None:
+        indices = np.append(indices, joined)
+        starts = np.append(starts, starts[-1] + joined.shape[1] * np.arange(1, len(joined) + 1))
+    starts = np.append(np.zeros(width, np.int64), starts)
+    edges = np.ones(len(indices)), indices.astype(np.int32), starts.astype(np.int32)
+    graph = sparse.csr_array(edges, shape=(len(starts) - 1, len(starts) - 1))
+    labels = connected_components(graph, directed=False)[1][:width]
     return np.unique(labels, return_inverse=True)[1].astype(np.int64)
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Floats, Indices
+from walras.arrays import Floats, Indices, Mask
 from walras.errors import InputError
 from walras.optimization.engine import Engine
 from walras.optimization.expression import Expression, Quadratic
@@ -31,6 +31,7 @@ class Conditions:
         signs = np.repeat([1.0, -1.0], [len(equal) + len(floors), len(ceilings)])
         pick = selector(np.concatenate((equal, floors, ceilings)), len(lower), signs)
         self.follower, self.answers = follower, answers
+        self._pick, self._equalities = pick, len(equal)
         self.matrix = sparse.csr_array(pick @ sparse.vstack((form.matrix, sparse.eye_array(form.width)), format="csr"))
         self.on_rows = sparse.csr_array(pick[:, : form.height] @ follower.on_rows)
         self.limits = np.concatenate((lower[equal], lower[floors], -upper[ceilings]))
@@ -43,7 +44,8 @@ class Conditions:
         )
         surplus = slacks.scatter(np.flatnonzero(~free), len(signs))
         program.require("feasibility", self.matrix @ answers + self.on_rows @ given - surplus == self.limits)
-        program.require("stationarity", self.matrix.T @ self.multipliers == follower.on_costs @ given + form.cost)
+        self._gradient = follower.on_costs @ given + form.cost + form.curvature * answers
+        program.require("stationarity", self.matrix.T @ self.multipliers == self._gradient)
         used = given[np.union1d(follower.on_rows.indices, follower.on_costs.indices).astype(np.int64)]
         if drivers is not None:
             used = used[np.isin(used.keys, drivers.keys)]
@@ -51,38 +53,48 @@ class Conditions:
         #: The shadow price of each of the follower's rows.
         self.prices = pick[:, : form.height].T @ self.multipliers
 
-    def revenue(self) -> Expression:
-        """By strong duality: `prices @ on_rows @ given`, plus what `given` adds to the follower's cost."""
-        return self.limits @ self.multipliers - self.follower.form.cost @ self.answers
+    def binding(self, form: Form, x: Floats, duals: Floats) -> Mask:
+        """For each pair, whether its limit binds at this optimum of the follower's `form`."""
+        lower, upper = np.concatenate((form.row_lower, form.lower)), np.concatenate((form.row_upper, form.upper))
+        levels = np.concatenate((form.matrix @ x, x))
+        limits = np.where(self._pick.data > 0, lower[self._pick.indices], -upper[self._pick.indices])
+        slacks = self._pick @ levels - limits
+        multipliers = self._pick @ np.concatenate((duals, form.cost + form.curvature * x - form.matrix.T @ duals))
+        return np.asarray(slacks <= np.maximum(multipliers, 1e-10))[self._equalities :]
+
+    def revenue(self) -> Quadratic:
+        """By strong duality: `prices @ on_rows @ given`, plus what `given` adds to the follower's cost. Concave."""
+        form = self.follower.form
+        curved = self.answers[np.flatnonzero(form.curvature)]
+        squares = (curved * curved * form.curvature[form.curvature > 0]).sum()
+        return -squares + (self.limits @ self.multipliers - form.cost @ self.answers)
 
     def identities(self) -> Quadratic:
         """Expressions that are zero at every optimum: each row times its multiplier, each column times its value."""
-        given, cost = self.follower.given, self.follower.form.cost
-        rows = self.multipliers * (self.matrix @ self.answers + self.on_rows @ given - self.limits)
-        columns = self.answers * (self.matrix.T @ self.multipliers - self.follower.on_costs @ given - cost)
+        rows = self.multipliers * (self.matrix @ self.answers + self.on_rows @ self.follower.given - self.limits)
+        columns = self.answers * (self.matrix.T @ self.multipliers - self._gradient)
         return _join([rows, columns])
 
 
-def linearise(cost: Quadratic, conditions: Sequence[Conditions], engine: Engine) -> Quadratic:
-    """An equal objective with no product of different variables, found by subtracting a mix of identities."""
-    crossed = cost.left != cost.right
-    if not crossed.any():
-        return cost
+def convexify(cost: Quadratic, conditions: Sequence[Conditions], engine: Engine) -> Quadratic:
+    """An equal objective whose only products are convex squares, found by subtracting a mix of identities."""
     known = _join([each.identities() for each in conditions])
-    factors = np.sort([np.append(known.left, cost.left[crossed]), np.append(known.right, cost.right[crossed])], axis=0)
+    factors = np.sort([np.append(known.left, cost.left), np.append(known.right, cost.right)], axis=0)
     products, product = np.unique(factors, axis=1, return_inverse=True)
     count, size = products.shape[1], known.linear.size
     matrix = sparse.csr_array((known.weights, (product[: len(known.rows)], known.rows)), shape=(count, size))
-    wanted = np.bincount(product[len(known.rows) :], cost.weights[crossed], minlength=count).astype(float)
-    mix = engine.spawn().solve(Form.linear(matrix, wanted, wanted, -np.inf, np.inf)).x
+    wanted = np.bincount(product[len(known.rows) :], cost.weights, minlength=count).astype(float)
+    square = products[0] == products[1]
+    mix = engine.spawn().solve(Form.linear(matrix, np.where(square, -np.inf, wanted), wanted, -np.inf, np.inf)).x
     if mix is None:
         raise InputError(
-            "the leader's objective multiplies variables in a way that duality cannot make linear. It can do so for "
-            "whole payments: a follower's prices times all that one party puts into those constraints, or the "
-            "leader's prices times all that the follower buys at them"
+            "the leader's objective is not convex, and multiplies variables in a way that duality cannot make linear. "
+            "It can do so for whole payments: a follower's prices times all that one party puts into those "
+            "constraints, or the leader's prices times all that the follower buys at them"
         )
-    squares = cost.rows[~crossed], cost.left[~crossed], cost.right[~crossed], cost.weights[~crossed]
-    return Quadratic(cost.linear - mix @ known.linear, *squares)
+    weights = np.maximum(wanted - matrix @ mix, 0)[square]
+    keys = products[0, square]
+    return Quadratic(cost.linear - mix @ known.linear, np.zeros_like(keys), keys, keys, weights)
 
 
 def substitute(cost: Quadratic, old: Indices, new: Expression) -> Quadratic:

@@ -8,11 +8,13 @@ from scipy import sparse
 from walras.arrays import Floats, Indices
 from walras.optimization.curves import Curve
 from walras.optimization.engine import Engine
-from walras.optimization.expression import Expression, stack
+from walras.optimization.expression import Expression, Quadratic, stack
 from walras.optimization.follower import Follower
 from walras.optimization.form import Form, components, selector
 from walras.optimization.kkt import Conditions
 from walras.optimization.program import Program, Variable
+from walras.optimization.scaling import Scaling
+from walras.optimization.segments import Segments, trace_demand
 
 
 @dataclass(frozen=True)
@@ -24,12 +26,18 @@ class Demand:
     itemised: bool
     #: For each independent block of the follower: how many prices reach it, and its steps if it has a curve.
     blocks: list[tuple[int, int]]
+    #: With quadratic costs, the payments are `paid` less this convex sum of squares.
+    squares: Quadratic
 
 
 class Buyer:
-    """A linear follower that pays `price[i] x scale` for each unit that column `sold[i]` is below zero."""
+    """A follower that pays `price[i] x scale` for each unit that column `sold[i]` is below zero.
+
+    Prices, quantities and payments are all in the solvers' units.
+    """
 
     def __init__(self, form: Form, sold: Indices, scale: float, engine: Engine) -> None:
+        form = Scaling().apply(form) if form.scale else form
         self.form, self.sold, self.scale, self.engine = form, sold, scale, engine
         label = components(form.matrix)
         filled = np.flatnonzero(np.diff(form.matrix.indptr))
@@ -43,19 +51,37 @@ class Buyer:
         """Where each block faces one price: the leader picks one of the prices at which the answer changes."""
         if any(len(reached) > 1 for _, _, reached in self.blocks):
             return None
-        found = {}
-        for rows, columns, (i,) in self.blocks:
+        found: dict[int, Curve | Segments | None] = {}
+        for rows, columns, reached in self.blocks:
+            i = int(reached[0])
             sold = int(np.searchsorted(columns, self.sold[i]))
-            found[i] = self._curve(self.form.part(rows, columns), sold, price.lower[i], price.upper[i])
+            form = self.form.part(rows, columns)
+            if form.is_quadratic:
+                follower = self._follower(form, np.array([sold]), price[i : i + 1], 1.0)
+                found[i] = trace_demand(follower, price.lower[i], price.upper[i], self.engine)
+            else:
+                found[i] = self._curve(form, sold, price.lower[i], price.upper[i])
             if found[i] is None:
                 return None
         bought, paid = program.variable("bought", price.size), []
         for i, curve in sorted(found.items()):
             assert curve is not None
             program.include(part := Program(f"price {i + 1}"))
-            paid.append(curve.choose(part, bought[i : i + 1]) * self.scale)
-            part.require("price", curve.prices[:, 0] @ part.variables["step"] == price[i])
-        return Demand(bought, stack(paid), True, [(1, len(curve.cells)) for curve in found.values() if curve])
+            if isinstance(curve, Segments):
+                paid.append(curve.choose(part, bought[i : i + 1], price[i]) * self.scale)
+            else:
+                paid.append(Quadratic.of(curve.choose(part, bought[i : i + 1]) * self.scale))
+                part.require("price", curve.prices[:, 0] @ part.variables["step"] == price[i])
+        linear = stack([each.linear for each in paid])
+        squares = _squares_of(Quadratic.total(paid))
+        blocks = [(1, curve.steps) for curve in found.values() if curve]
+        return Demand(bought, linear, not len(squares.rows), blocks, squares)
+
+    def _follower(self, form: Form, sold: Indices, price: Expression, scale: float) -> Follower:
+        """With its costs divided by `self.scale / scale`, which changes no answer."""
+        form = form.but(cost=form.cost * scale / self.scale, curvature=form.curvature * scale / self.scale)
+        on_costs = sparse.csr_array(selector(sold, form.width, -scale).T)
+        return Follower(form, price, sparse.csr_array((form.height, len(sold))), on_costs)
 
     def _curve(self, form: Form, sold: int, lowest: float, highest: float) -> Curve | None:
         engine = self.engine.spawn()
@@ -93,25 +119,36 @@ class Buyer:
         count = len(self.sold)
         least, most = np.array([self._range(column) for column in self.sold]).T
         bought, paid = program.variable("bought", count, lower=least, upper=most), program.variable("paid", count)
+        revenues, linear = [], np.ones(count, bool)
         for number, (rows, columns, reached) in enumerate(self.blocks, 1):
             form, sold = self.form.part(rows, columns), np.searchsorted(columns, self.sold[reached])
-            on_costs = sparse.csr_array(selector(sold, form.width, -self.scale).T)
             program.include(part := Program(f"block {number}"))
             answers = part.variable("answers", form.width)
-            follower = Follower(form, price[reached], sparse.csr_array((form.height, len(reached))), on_costs)
+            follower = self._follower(form, sold, price[reached], self.scale)
             part.include((conditions := Conditions(follower, answers)).program)
             part.require("bought", bought[reached] == -answers[sold])
-            part.require("payments", paid[reached].sum() == conditions.revenue())
+            revenues.append(conditions.revenue())
+            part.require("payments", paid[reached].sum() == revenues[-1].linear)
+            linear[reached] = not form.is_quadratic
         corners = (lowest, least, 1), (highest, most, 1), (lowest, most, -1), (highest, least, -1)
         for number, (at_price, at_amount, side) in enumerate(corners):
-            known = np.isfinite(at_amount)
+            known = np.isfinite(at_amount) & (linear | (side > 0))
             amount = np.where(known, at_amount, 0)
             plane = (at_price * bought + amount * price - at_price * amount) * self.scale
             program.require(f"envelope {number + 1}", (side * (paid - plane))[known] >= 0)
         sizes = [len(reached) for _, _, reached in self.blocks]
-        return Demand(bought, paid, max(sizes) == 1, [(size, 0) for size in sizes])
+        itemised = max(sizes) == 1 and bool(linear.all())
+        return Demand(bought, paid, itemised, [(size, 0) for size in sizes], _squares_of(Quadratic.total(revenues)))
 
     def _range(self, column: int) -> tuple[float, float]:
         """The least and the most that the follower can buy there, at any price."""
         least, most = (self.engine.solve(self.form.aiming([column], sign)).bound for sign in (-1, 1))
         return min(least, -most), -most
+
+
+def _squares_of(revenue: Quadratic) -> Quadratic:
+    """What a concave revenue is short of its linear part."""
+    kept = revenue.weights != 0
+    return Quadratic(
+        Expression.of(0), revenue.rows[kept], revenue.left[kept], revenue.right[kept], -revenue.weights[kept]
+    )

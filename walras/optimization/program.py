@@ -22,7 +22,7 @@ _block_numbers = itertools.count(1)
 class Variable(Expression):
     """An array of decisions."""
 
-    __slots__ = ("integer", "labels", "lower", "name", "number", "upper")
+    __slots__ = ("integer", "labels", "lower", "name", "number", "unit", "upper")
 
     def __init__(
         self,
@@ -36,6 +36,8 @@ class Variable(Expression):
         zeros = np.zeros(shape)
         positions = np.arange(zeros.size)
         self.name, self.labels, self.number = name, labels, next(_block_numbers)
+        #: How much of it a solver sees as 1. None: it is a quantity.
+        self.unit: float | None = None
         super().__init__(positions, positions + (self.number << KEY_BITS), np.ones(zeros.size), zeros)
         try:
             self.lower: Floats = np.full(shape, lower, float).ravel()
@@ -160,3 +162,10 @@ class Program:
     @property
     def is_discrete(self) -> bool:
         return any(p.pairs or any(v.integer.any() for v in p.variables.values()) for _, p in self.walk())
+
+
+def set_unit(program: Program, unit: float) -> None:
+    """Says in which unit a solver should see all of a program's variables."""
+    for _, part in program.walk():
+        for variable in part.variables.values():
+            variable.unit = unit

@@ -14,6 +14,7 @@ from walras.optimization.engine import Engine
 from walras.optimization.expression import Expression, Quadratic, concatenate
 from walras.optimization.form import Answer, Effort, Form, Status, reach
 from walras.optimization.program import KEY_BITS, Constraint, Program, Variable
+from walras.optimization.units import Scale, Units
 
 
 class Layout:
@@ -54,6 +55,12 @@ class Layout:
             expression.shape
         ) + expression.constant
 
+    def last_index(self, length: int) -> Indices | None:
+        """For each column, its position on its variable's last axis. None unless all those have this length."""
+        if any(variable.shape[-1:] != (length,) for variable in self.variables):
+            return None
+        return np.arange(self.width) % length
+
     def keys(self) -> Indices:
         return np.concatenate([np.empty(0, np.int64), *(variable.keys for variable in self.variables)])
 
@@ -84,10 +91,10 @@ class Solution:
 
     @property
     def gap(self) -> float:
-        """The proven distance from the optimum, relative to the objective (or to 1, if that is larger)."""
+        """The proven distance from the optimum, relative to the objective (or to its unit, if that is larger)."""
         if self.answer.x is None:
             return np.inf
-        return abs(self.objective - self.bound) / max(abs(self.objective), 1.0)
+        return abs(self.objective - self.bound) / max(abs(self.objective), self.form.objective_unit)
 
     @property
     def x(self) -> Floats:
@@ -129,7 +136,8 @@ class Solution:
 class Solver:
     """Keeps one program's matrices and a live engine. Callers solve variations of `form`."""
 
-    def __init__(self, program: Program, engine: Engine, cost: Quadratic | None = None) -> None:
+    def __init__(self, program: Program, engine: Engine, cost: Quadratic | None = None, scaled: bool = True) -> None:
+        """`scaled` is false for a program that is in the solvers' units already."""
         self.program, self.engine = program, engine
         parts = [part for _, part in program.walk()]
         variables = [variable for part in parts for variable in part.variables.values()]
@@ -161,6 +169,11 @@ class Solver:
             keys = np.vstack([np.column_stack((pair.first.keys, pair.second.keys)) for pair in pairs])
             drivers = np.concatenate([pair.drivers.keys for pair in pairs])
             self.form = self.form.but(pairs=layout.columns(keys), drivers=np.unique(layout.columns(drivers)))
+        if scaled and (units := engine.solvers.units) != Units():
+            given = np.repeat([variable.unit or 0.0 for variable in variables], np.diff(layout.starts))
+            columns = np.where(given > 0, given, units.of_columns(self.form.lower, self.form.upper))
+            columns[self.form.integer] = 1
+            self.form = self.form.but(scale=Scale(columns, units.quantity, units.money))
         self.refresh()
 
     def refresh(self) -> None:
@@ -190,6 +203,10 @@ class Solver:
 
     def rows(self, constraint: Constraint) -> Indices:
         return self.row_starts[constraint] + np.arange(constraint.difference.size)
+
+    def at(self, x: Floats) -> Solution:
+        """A point that was found elsewhere."""
+        return Solution(Answer("optimal", x), self.layout, {}, self.form)
 
     def point(self, solution: Solution) -> Floats | None:
         """Another solution's values for these variables: NaN where it has none, None if a choice is missing."""

@@ -11,8 +11,8 @@ import pandas as pd
 
 from walras.arrays import Floats
 from walras.fields import split_place
+from walras.markets.accounts import account, costs_by_outcome
 from walras.markets.board import Board
-from walras.markets.certificate import account, costs_by_outcome
 from walras.markets.model import MarketModel
 from walras.results.result import Result
 from walras.scenarios.loading import as_data
@@ -98,11 +98,12 @@ def _agents(model: MarketModel) -> pd.DataFrame:
         money = account(model.board, agent)
         roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
         roles += ["setter"] * any(spec.operator == name for spec in model.board.tariffs.values())
-        regret = model.certificate.regret[name]["regret"]
+        regret = model.certificate.regret[name]
         solver = "+".join(sorted(agent.engine.used)) or "none"
         rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
-        rows[-1] |= {"regret": regret, "solver": solver}
+        rows[-1] |= {"regret": regret["regret"], "regret_share": regret["share"], "solver": solver}
     columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "risk_premium", "regret", "solver"]
+    columns.append("regret_share")
     return pd.DataFrame(rows, columns=columns).set_index("agent")
 
 

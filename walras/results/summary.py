@@ -53,6 +53,13 @@ def price_table(result: Result) -> pd.DataFrame:
     return prices.set_axis(["lowest price", "mean", "highest"], axis=1).reset_index()
 
 
+def agent_table(result: Result) -> pd.DataFrame:
+    table = result.agents[["role", "cost", "regret", "solver"]].copy()
+    if "regret_share" in result.agents:
+        table.insert(3, "of its gain", result.agents.regret_share.map("{:.3%}".format, na_action="ignore"))
+    return table
+
+
 def facts(result: Result) -> Iterator[str]:
     if result.objective is not None:
         yield f"Objective: {cell(result.objective)}"
@@ -82,7 +89,7 @@ def facts(result: Result) -> Iterator[str]:
 
 
 def summary(result: Result) -> Group:
-    certificate, agents = result.certificate, result.agents[["role", "cost", "regret", "solver"]]
+    certificate, agents = result.certificate, agent_table(result)
     shown = agents[agents.index.isin(result.agents.turnover.nlargest(_MOST_AGENTS).index)]
     parts: list[Text | Table | str] = [Text(heading(result), style="bold"), "", as_table(price_table(result)), ""]
     parts.append(as_table(shown.reset_index()))
@@ -92,7 +99,8 @@ def summary(result: Result) -> Group:
     parts += [Text(f"Note: {note}", style="yellow") for note in (*result.notes, *_some(certificate.warnings))]
     parts += [Text(f"Not checked: {what}", style="yellow") for what in _some(certificate.unchecked)]
     if certificate.equilibrium:
-        tolerance = f"no regret above {100 * certificate.regret_tolerance:g}% of turnover"
+        measure = "an agent's gain from trading" if "regret_share" in result.agents else "turnover"
+        tolerance = f"no regret above {100 * certificate.regret_tolerance:g}% of {measure}"
         parts.append(Text(f"Certified equilibrium: all balances, and {tolerance}.", "bold green"))
     else:
         parts += [Text("No certified equilibrium:", "bold red"), *(Text(f"  {f}") for f in _some(certificate.failures))]

@@ -5,11 +5,8 @@ import numpy as np
 from walras.agents.assets.base import Injections
 from walras.agents.assets.commitment import Ramped
 from walras.fields import Horizon, Place, about
-from walras.networks.grid import Costs, Point
+from walras.networks.grid import Costs
 from walras.optimization import Program
-
-#: A quadratic cost that a price-maker must anticipate becomes this many chords.
-CHORDS = 10
 
 
 class CostCurve(Ramped, Costs):
@@ -17,14 +14,6 @@ class CostCurve(Ramped, Costs):
 
     type: Literal["cost_curve"] = "cost_curve"
     at: Place = about("Where it is")
-
-    def linearised(self) -> "CostCurve":
-        if not self.quadratic or self.mw is None or self.least_mw is None:
-            return self
-        outputs = np.linspace(self.least_mw, max(self.mw, self.least_mw + 1e-3), CHORDS + 1)
-        costs = np.polyval([self.quadratic, self.price or 0, self.hourly_cost], outputs)
-        points = tuple(Point(mw=mw, cost=cost) for mw, cost in zip(outputs, costs, strict=True))
-        return self.model_copy(update={"points": points, "price": None, "quadratic": 0.0, "hourly_cost": 0.0})
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         lowest, highest = -np.inf if self.least_mw is None else self.least_mw, np.inf if self.mw is None else self.mw

@@ -4,130 +4,104 @@ import itertools
 
 import numpy as np
 
-from walras.agents.participant import solved
-from walras.arrays import Floats, frozen
-from walras.markets.board import Round
+from walras.arrays import Floats
 from walras.markets.methods.anderson import Anderson
-from walras.markets.methods.mixing import Mixing
-from walras.markets.methods.seats import inverse
-from walras.markets.methods.talks import Stage
-from walras.optimization import Solution
+from walras.markets.methods.base import Stage
+from walras.markets.methods.method import Method, Residuals
+from walras.markets.methods.mixing import are_content, gains
+from walras.markets.methods.negotiation import Negotiation
+from walras.markets.methods.penalty import Penalty
+from walras.markets.methods.progress import Progress
+from walras.markets.methods.settling import Settling
+from walras.markets.methods.traders import inverse
 
-#: Residuals, relative to the peak volume and to the prices: enough for a start, and enough to settle by mixing.
-_ROUGH, _NEAR = 2e-2, 1e-2
-#: Refinements of the networks that are enough for a start.
-_ROUGH_PASSES = 3
-#: Rounds that near the end, whose answers are mixed.
-_LAST = 3
-#: While settling, only so many of the largest seats are asked for answers near the mix.
-_PROBED = 10
-#: Rounds with no progress in balance after which the stage is taken to be infeasible.
-_STALL = 40
+#: Relative residuals, and refinements of the networks, that are enough for a start.
+_ROUGH, _ROUGH_PASSES = 2e-2, 3
+#: Rounds with no progress: in balance, until it looks for an infeasibility; and in anything, until it stops.
+_SUSPICIOUS, _HOPELESS = 40, 300
 #: Successive answers differ little, so only one in so many is kept for making discrete choices with.
 _KEEP_EVERY = 10
 
 
-class Admm(Mixing):
-    """Each agent's penalty is scaled by its range of trade, so that a household and a power plant move alike."""
+class Admm(Method):
+    """Each agent's penalty is divided by its range of trade, so that a household and a power plant move alike."""
 
-    def start(self) -> None:
-        super().start()
-        self.mixed = False
-        self.penalty = self.board.settings.penalty or 20.0
-        self.targets = self.stack.mw()
+    penalty: Penalty | None = None
 
-    def settle(self) -> Solution:
-        """The operators balance the participants' last quantities exactly, if they can."""
-        if self.mixed and self.weights:
-            return super().settle()
-        assert self.marginal is not None
-        exact = self.problem.clear(-self.offered(), self.board.effort, self.chosen)
-        return self.marginal if exact.answer.x is None else exact
+    def round(self, market: Negotiation, penalty: float, remember: bool) -> Residuals:
+        answers = market.ask(market.prices, self.targets, penalty, remember)
+        clearing = market.clear(answers, penalty)
+        targets = answers.mw - market.shares_of(clearing.imbalance)
+        price_error = penalty * (targets - self.targets) * inverse(market.traders.size)
+        market.prices = clearing.prices
+        self.targets: Floats = targets
+        return Residuals(primal=float(np.abs(clearing.imbalance).max()), dual=float(np.abs(price_error).max()))
 
-    def _exchange(self, keep: bool) -> tuple[float, float, float, float] | None:
-        """One round. Returns the residuals in MW and in price, each also relative to its scale."""
-        problem, stiffness = self.problem, self.penalty * inverse(self.size)
-        stack, narrow = self.stack, inverse(self.stack.size)
-        prices, targets, penalties = map(frozen, (self.prices[stack.rows], self.targets, self.penalty * narrow))
-        self.ask(
-            [
-                (seat, self.price(seat, prices[part], mw=targets[part], penalty=penalties[part], remember=keep))
-                for seat, part in stack.parts
-            ]
-        )
-        for seat in self.seats:
-            seat.mw = seat.answer.mw
-        offered, mw = self.offered(), stack.mw()
-        form = problem.pinned(problem.priced(self.prices, -offered, stiffness), -offered, self.size == 0)
-        solution = problem.solver.solve(self.convex(problem, form))
-        if solution.answer.x is None and self.chosen is not None:
-            return None
-        self.marginal = solved(solution, "the operators")
-        excess = solution[problem.trade] + offered
-        self.targets = mw - stack.size * (excess * inverse(self.size))[stack.rows]
-        self.prices = problem.prices(solution)
-        self.objective = problem.own_cost(solution) + self.firm_cost + sum(seat.answer.cost for seat in self.seats)
-        self.objective -= float((self.prices * excess).sum()) * self.board.horizon.step_hours
-        dual = float(np.abs((self.targets - targets) * penalties).max())
-        volume = np.abs(self.firm).sum(axis=0) + np.abs(mw).sum(axis=0)
-        primal, level = float(np.abs(excess).max()), float(np.abs(self.prices[self.size > 0]).mean())
-        return primal, dual, primal / max(volume.max() / 2, 1e-3 * self.size.max()), dual / max(level, 1e-2)
-
-    def probe(self, short: Floats) -> None:
-        """Answers to plain prices are far away. These are near the mix, and reach as far beyond the balance as the mix
-        falls short of it."""
-        asked = []
-        for seat in sorted(self.seats, key=lambda seat: -seat.size.sum())[:_PROBED] if self.mixed else ():
-            target = seat.mw + 2 * seat.size * (short * inverse(self.size))[seat.rows]
-            terms = {"mw": target, "penalty": self.penalty * inverse(seat.size), "binding": False}
-            asked.append((seat, self.price(seat, self.prices[seat.rows], **terms)))
-        self.ask(asked)
-
-    def _state(self) -> Floats:
-        """What a round maps to itself at the solution, in the norm in which rounds never lengthen a step."""
-        scaled = self.targets * np.sqrt(inverse(self.stack.size))
-        return np.append(self.prices * np.sqrt(self.size) / self.penalty, scaled)
-
-    def _resume(self, state: Floats) -> None:
-        (prices, targets), size = np.split(state, [self.size.size]), self.stack.size
-        moved = prices.reshape(self.size.shape) * np.sqrt(inverse(self.size)) * self.penalty
-        self.prices = np.where(self.size > 0, moved, self.prices)
-        self.targets = np.where(size > 0, targets.reshape(size.shape) * np.sqrt(size), self.stack.mw())
-
-    def converge(self, roughly: bool = False) -> Stage:
-        settings = self.board.settings
-        tolerance, anderson = _ROUGH if roughly else settings.tolerance, Anderson()
-        # A mix has a row for each seat, so with many seats it pays to come nearer first, and to stay longer.
-        nearness, delay = _NEAR * min(np.sqrt(_PROBED / len(self.seats)), 1), len(self.seats) // 50
-        self.targets, self.mixed = self.stack.mw(), False
-        least, since, ratios, wait, near, passes = np.inf, 0, list[float](), 3, 0, 0
+    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+        penalty = self.penalty = self.penalty or Penalty(market.settings.penalty, market.units.price)
+        penalty.restart()
+        tolerance = _ROUGH if roughly else market.settings.tolerance
+        anderson, settling = Anderson(), Settling(market)
+        balancing, progress = Progress(_SUSPICIOUS), Progress(_HOPELESS)
+        unbounded = np.isinf(np.concatenate([trader.answer.range_mw for trader in market.traders]))
+        reach = np.where(unbounded, market.traders.size, np.inf)
+        self.targets = np.clip(market.traders.mw(), -reach, reach)
+        passes = 0
         for number in itertools.count():
-            before, ending = self._state(), (roughly and passes > 0) or (near > delay and settings.polish)
-            residuals = self._exchange(keep=ending or number % _KEEP_EVERY == 0)
-            if residuals is None or self.marginal is None:
-                return False
-            primal, dual, imbalance, error = residuals
-            refined = max(imbalance, error) < 0.03 and self.problem.refine(self.marginal)
+            before = self._state(market, penalty.value)
+            remember = (roughly and passes > 0) or settling.is_close or number % _KEEP_EVERY == 0
+            residuals = self.round(market, penalty.value, remember)
+            imbalance = residuals.primal / market.volume
+            price_error = residuals.dual / market.price_level
+            residual = max(imbalance, price_error)
+            assert market.marginal is not None
+            refined = residual < 0.03 and market.problem.refine(market.marginal)
             passes += refined
-            yield Round(self.stage, primal, dual, self.objective, self.penalty)
-            if max(imbalance, error) <= tolerance and (not refined or (roughly and passes > _ROUGH_PASSES)):
-                return True
-            near = near + 1 if max(imbalance, error) < nearness else 0
-            if near > delay + _LAST and settings.polish:
-                self.mixed, self.weights = True, {}
-                return (yield from self.mix("settling", width=3 * dual + 1e-6))
-            least, since = (primal, 0) if primal < 0.99 * least or imbalance <= tolerance else (least, since + 1)
-            if since == _STALL:
-                self.require_feasible()
-                if self.choices == "held" and error < imbalance / 100:
+            yield market.record(residuals.primal, residuals.dual, penalty.value)
+            if residual <= tolerance and (not refined or (roughly and passes > _ROUGH_PASSES)):
+                if roughly or self._are_content(market):
+                    return True
+                if market.settings.polish:
+                    return (yield from settling.run(penalty.value, residuals.dual))
+                tolerance /= 10
+            settling.watch(residual)
+            if settling.is_due:
+                return (yield from settling.run(penalty.value, residuals.dual))
+            if imbalance > tolerance and balancing.has_stalled(residuals.primal):
+                market.require_feasible()
+                if market.choices == "held" and price_error < imbalance / 100:
                     return False
-                since = 0
-            ratios.append(np.log(max(imbalance, 1e-12) / max(error, 1e-12)))
-            lean = float(np.mean(ratios[-3:]))
-            if settings.penalty is None and len(ratios) >= wait and abs(lean) > np.log(5):
-                # Ever longer waits between changes keep the proof of convergence for a fixed penalty in force.
-                self.penalty = float(np.clip(self.penalty * np.clip(np.exp(lean / 2), 0.2, 5), 1e-4, 1e7))
-                ratios, wait, anderson = [], wait + 1, Anderson()
+            if market.has_run_away():
+                market.give_up("the prices ran away")
+                return False
+            if progress.has_stalled(residual):
+                if market.settings.polish:
+                    return (yield from settling.run(penalty.value, residuals.dual))
+                market.give_up(f"no progress in {_HOPELESS} rounds")
+                return False
+            if penalty.tune(imbalance, price_error):
+                anderson = Anderson()
             else:
-                self._resume(anderson.next(before, self._state(), forget=refined))
+                self._resume(market, penalty.value, anderson.next(before, self._state(market, penalty.value), refined))
         return False
+
+    def _are_content(self, market: Negotiation) -> bool:
+        """Small residuals can still leave an agent with a thin margin a regret that counts."""
+        last = [trader.answer for trader in market.traders]
+        content = are_content(market, gains(market, binding=False))
+        for trader, answer in zip(market.traders, last, strict=True):
+            if answer.revised_costs is None:
+                trader.answer = answer
+        return content
+
+    def _state(self, market: Negotiation, penalty: float) -> Floats:
+        """What a round maps to itself at the solution, in the norm in which rounds never lengthen a step."""
+        prices = market.prices * np.sqrt(market.size) / penalty
+        return np.append(prices, self.targets * np.sqrt(inverse(market.traders.size)))
+
+    def _resume(self, market: Negotiation, penalty: float, state: Floats) -> None:
+        prices, targets = np.split(state, [market.size.size])
+        size = market.traders.size
+        prices = prices.reshape(market.size.shape) * np.sqrt(inverse(market.size)) * penalty
+        market.prices = np.where(market.size > 0, prices, market.prices)
+        self.targets = np.where(size > 0, targets.reshape(size.shape) * np.sqrt(size), market.traders.mw())

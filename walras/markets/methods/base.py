@@ -1,11 +1,12 @@
 """What all methods have in common."""
 
-from collections.abc import Callable, Generator
+from __future__ import annotations
+
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from walras.markets.board import Board, Round
-from walras.markets.structure import Group
+from walras.markets.board import Round
 
 
 @dataclass
@@ -21,8 +22,5 @@ class Verdict:
 
 #: Closing one early leaves its best schedule so far with the agents.
 Rounds: TypeAlias = Generator[Round, None, None]
-Method: TypeAlias = Callable[[Board, Group, Verdict], Rounds]
-
-
-def relative_gap(objective: float, bound: float) -> float:
-    return max(objective - bound, 0) / max(abs(objective), 1)
+#: Rounds that end with whether they converged.
+Stage: TypeAlias = Generator[Round, None, bool]

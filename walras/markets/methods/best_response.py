@@ -5,48 +5,53 @@ import itertools
 import numpy as np
 
 from walras.agents.participant import StuckError
-from walras.arrays import Floats
-from walras.markets.methods.base import Rounds
-from walras.markets.methods.mixing import FINE, Mixing
-from walras.markets.methods.seats import Seat
-from walras.markets.methods.talks import Stage
+from walras.markets.methods.base import Rounds, Stage, Verdict
+from walras.markets.methods.commitment import Commitment
+from walras.markets.methods.method import Method
+from walras.markets.methods.mixing import FINE, Mixing, are_content, gains
+from walras.markets.methods.negotiation import Negotiation
 
 
-class BestResponse(Mixing):
-    def converge(self, roughly: bool = False) -> Stage:
-        return self.mix(self.stage, roughly)
+class BestResponse(Method):
+    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+        return Mixing(market).run(market.stage, roughly)
 
-    def _balance(self, mix: dict[Seat, Floats]) -> Floats | None:
-        """Clears given quantities at marginal cost. If that is impossible, prices step against the imbalance."""
+    def negotiate(self, market: Negotiation, commitment: Commitment, verdict: Verdict) -> Rounds:
+        if market.settings.answers == "mixed":
+            yield from super().negotiate(market, commitment, verdict)
+        else:
+            step = 1.0 if market.settings.answers == "plain" else market.settings.damping
+            yield from _moving_mean(market, step, verdict)
+
+
+def _moving_mean(market: Negotiation, step: float, verdict: Verdict) -> Rounds:
+    """The operators clear given quantities at marginal cost. If they cannot, prices step against the imbalance."""
+    market.choices = "free"
+    discrete = [trader for trader in market.traders if trader.answer.discrete]
+    market.send([(trader, market.message(trader, market.prices[trader.rows])) for trader in discrete])
+    for trader in discrete:
+        trader.answers = [trader.answer]
+    mix = {trader: np.ones(1) for trader in market.traders}
+    seen: dict[bytes, int] = {}
+    for number in itertools.count():
+        mixing = Mixing(market)
         try:
-            return self._clear(mix, paper=False)
+            on_paper = mixing.clear(mix, paper=False)
         except StuckError:
-            return self._clear(mix)
-
-    def negotiate(self) -> Rounds:
-        if self.board.settings.answers == "mixed":
-            yield from super().negotiate()
+            on_paper = mixing.clear(mix)
+        assert market.marginal is not None
+        found = gains(market)
+        refined = market.master.problem.refine(market.marginal)
+        settled = mixing.is_balanced(on_paper) and found.share <= 10 * FINE and not refined
+        verdict.converged = settled and are_content(market, found)
+        yield mixing.record(market.stage, on_paper)
+        if verdict.converged:
             return
-        step = 1.0 if self.board.settings.answers == "plain" else self.board.settings.damping
-        self.choices, seen = "free", dict[bytes, int]()
-        discrete = [seat for seat in self.seats if seat.answer.discrete]
-        self.ask([(seat, self.price(seat, self.prices[seat.rows])) for seat in discrete])
-        for seat in discrete:
-            seat.answers = [seat.answer]
-        mix = {seat: np.ones(1) for seat in self.seats}
-        for number in itertools.count():
-            self.centre, on_paper = self.prices, self._balance(mix)
-            assert on_paper is not None and self.marginal is not None
-            share, refined = self._hear()[1], self.master.problem.refine(self.marginal)
-            self.verdict.converged = self._balanced(on_paper) and share <= 10 * FINE and not refined
-            yield self._round(self.stage, on_paper)
-            state = np.concatenate([self.prices.ravel(), *(seat.mw.ravel() for seat in self.seats)])
-            key = (np.round(state, 4) + 0.0).tobytes()
-            if self.verdict.converged:
-                return
-            if key in seen and not refined:
-                self.require_feasible()
-                self.board.notes.append(f"the answers cycle every {number - seen[key]} rounds; mixed answers would not")
-                return
-            seen[key] = number
-            mix = {seat: np.append((1 - step) * weights, step) for seat, weights in mix.items()}
+        state = np.append(market.prices / market.units.price, market.traders.mw() / market.units.quantity)
+        key = (np.round(state, 6) + 0.0).tobytes()
+        if key in seen and not refined:
+            market.require_feasible()
+            market.board.notes.append(f"the answers cycle every {number - seen[key]} rounds; mixed answers would not")
+            return
+        seen[key] = number
+        mix = {trader: np.append((1 - step) * weights, step) for trader, weights in mix.items()}

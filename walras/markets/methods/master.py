@@ -1,6 +1,7 @@
 """The operators' problem with the participants' answers in it, of which it may take any mix."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
@@ -8,63 +9,164 @@ from scipy import sparse
 from walras.agents.messages import Quantity
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices, Mask
-from walras.markets.methods.seats import Seat
+from walras.markets.methods.traders import Trader
 from walras.optimization.form import Form, selector
 
 #: A difference between two answers that is only the solvers' rounding, as a share of the range of trade.
 NOISE = 1e-7
+Answers = Mapping[Trader, Sequence[Quantity]]
 
 
-class Master:
-    """An answer's weight is a column, and a seat's weights add up to 1. One solver serves every use, and stays warm."""
+@dataclass
+class _Block:
+    """One trader's rows: for each section one in which its weights add up to 1, and then its links."""
 
-    def __init__(self, problem: Problem, seats: Sequence[Seat], moves: Mask) -> None:
-        self.problem, form = problem, problem.form
-        self._shares = {seat: row for row, seat in enumerate(seats, form.height)}
-        form = form.with_rows(sparse.csr_array((len(seats), form.width)), 1, 1)
+    first_row: int
+    sections: int
+    #: Columns hold their difference from this answer. Answers near an equilibrium are nearly parallel, which stalls
+    #: the simplex method; their differences are not, and are sparse.
+    reference: Quantity
+    #: For each answer so far, by section: a number that tells different ones apart, and its column.
+    marks: list[Floats] = field(default_factory=list)
+    columns: list[Indices] = field(default_factory=list)
+
+
+@dataclass
+class _Columns:
+    """New columns, gathered before they join the matrix."""
+
+    width: int
+    rows: list[Indices] = field(default_factory=list)
+    columns: list[Indices] = field(default_factory=list)
+    values: list[Floats] = field(default_factory=list)
+    costs: list[Floats] = field(default_factory=list)
+
+    def put(self, rows: Indices, columns: Indices, values: Floats) -> None:
+        self.rows.append(rows)
+        self.columns.append(columns)
+        self.values.append(values)
+
+
+class MasterProblem:
+    """The weight of an answer in one section of the horizon is a column. One warm solver serves every use."""
+
+    def __init__(self, problem: Problem, moves: Mask) -> None:
+        self.problem = problem
+        form = problem.form
         paper = sparse.csr_array(selector(problem.rows[moves], form.height).T)
         #: The columns of supply, and of demand, that exist only on paper. They are zero unless a caller frees them.
         self.paper = form.width + np.arange(2 * paper.shape[1]).reshape(2, -1)
         problem.solver.form = form.with_columns(paper, 0, 0, 0).with_columns(-paper, 0, 0, 0)
-        self._columns: dict[Quantity, int] = {}
-        self._reference: dict[Seat, Floats] = {}
+        self._blocks: dict[Trader, _Block] = {}
+        self._columns: dict[Quantity, Indices] = {}
 
-    def admitting(self, answers: Mapping[Seat, Sequence[Quantity]]) -> tuple[Form, Indices]:
-        """The form in which only these answers may have weight, and their columns in order."""
-        if not self._reference:
-            self._refer_to(answers)
-        if new := [(seat, answer) for seat, own in answers.items() for answer in own if answer not in self._columns]:
-            self._add(new)
-        columns = np.array([self._columns[answer] for own in answers.values() for answer in own])
-        return self.problem.form.within(columns, 0, np.inf), columns
+    def columns(self, answers: Sequence[Quantity]) -> Indices:
+        """By answer and section. Answers that are equal in a section share its column."""
+        return np.array([self._columns[answer] for answer in answers])
 
-    def _refer_to(self, answers: Mapping[Seat, Sequence[Quantity]]) -> None:
-        """Answers near an equilibrium are nearly parallel, which stalls the simplex method. Their differences from one
-        of them are not, and are sparse. So one fixed column carries that one for every seat."""
-        self._reference = {seat: own[-1].mw for seat, own in answers.items()}
-        column = np.zeros((self.problem.form.height, 1))
-        for seat, mw in self._reference.items():
-            column[self.problem.rows[seat.rows], 0] += mw
-        self.problem.solver.form = self.problem.form.with_columns(sparse.csr_array(column), 0, 1, 1)
+    def admitting(self, answers: Answers) -> Form:
+        """The form in which only these answers may have weight."""
+        if not self._blocks:
+            self._add_rows(answers)
+        if new := [(trader, each) for trader, own in answers.items() for each in own if each not in self._columns]:
+            self._add_columns(new)
+        columns = np.concatenate([self._columns[answer] for own in answers.values() for answer in own])
+        form = self.problem.form.within(columns, 0, np.inf)
+        for trader, own in answers.items():
+            if trader.answer.revised_costs is not None:
+                cost = form.cost.copy()
+                cost[self.columns(own)] = [trader.costs_of(answer) for answer in own]
+                form = form.but(cost=cost)
+        return form
 
-    def _add(self, new: Sequence[tuple[Seat, Quantity]]) -> None:
-        form, (seats, answers), numbers = self.problem.form, zip(*new, strict=True), np.arange(len(new))
-        more = np.concatenate([answer.mw - self._reference[seat] for seat, answer in new])
-        more[np.abs(more) <= NOISE * np.concatenate([seat.size for seat in seats])] = 0
-        traded = self.problem.rows[np.concatenate([seat.rows for seat in seats])]
-        rows = np.append(traded, [self._shares[seat] for seat in seats])
-        columns = np.append(np.repeat(numbers, [answer.mw.size for answer in answers]), numbers)
-        values = np.append(more, np.ones(len(new)))
-        kept = np.abs(values) > 1e-8
-        matrix = sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=(form.height, len(new)))
-        self._columns |= {answer: column for column, answer in enumerate(answers, form.width)}
-        self.problem.solver.form = form.with_columns(matrix, [answer.cost for answer in answers], 0, 0)
+    def take_mix(self, answers: Answers, x: Floats) -> None:
+        """Gives each trader its mix at this point."""
+        weights = x.copy()
+        for trader, own in answers.items():
+            mix = {}
+            for answer in own:
+                columns = self._columns[answer]
+                if (each := weights[columns]).any():
+                    mix[answer] = each
+                    weights[columns] = 0
+            trader.take(mix)
+
+    def _add_rows(self, answers: Answers) -> None:
+        form = self.problem.form
+        referred = np.zeros(form.height)
+        lower: list[Floats] = []
+        upper: list[Floats] = []
+        height = form.height
+        for trader, own in answers.items():
+            reference = own[-1]
+            sections = len(trader.costs_of(reference))
+            self._blocks[trader] = _Block(height, sections, reference)
+            referred[self.problem.rows[trader.rows]] += reference.mw
+            lower.append(np.ones(sections))
+            upper.append(np.ones(sections))
+            height += sections
+            if (breakdown := reference.breakdown) is not None:
+                links = breakdown.links
+                carried = np.bincount(links.row, breakdown.carried, len(links.lower))
+                equal = links.lower == links.upper
+                lower.append(np.where(equal, 0, np.minimum(links.lower - carried, 0)))
+                upper.append(np.where(equal, 0, np.maximum(links.upper - carried, 0)))
+                height += len(carried)
+        form = form.with_columns(sparse.csr_array(referred[:, None]), 0, 1, 1, shares=True)
+        empty = sparse.csr_array((height - form.height, form.width))
+        self.problem.solver.form = form.with_rows(empty, np.concatenate(lower), np.concatenate(upper))
+
+    def _add_columns(self, new: Sequence[tuple[Trader, Quantity]]) -> None:
+        form = self.problem.form
+        added = _Columns(form.width)
+        for trader, answer in new:
+            self._columns[answer] = self._place(trader, answer, added)
+        if added.width == form.width:
+            return
+        rows = np.concatenate(added.rows)
+        columns = np.concatenate(added.columns)
+        values = np.concatenate(added.values)
+        kept = (columns >= form.width) & (values != 0)
+        entries = values[kept], (rows[kept], columns[kept] - form.width)
+        matrix = sparse.csr_array(entries, shape=(form.height, added.width - form.width))
+        self.problem.solver.form = form.with_columns(matrix, np.concatenate(added.costs), 0, 0, shares=True)
+
+    def _place(self, trader: Trader, answer: Quantity, added: _Columns) -> Indices:
+        """Gives a column to each section of the answer that is new. Returns all its columns."""
+        block, breakdown, costs = self._blocks[trader], answer.breakdown, trader.costs_of(answer)
+        more = answer.mw - block.reference.mw
+        more[np.abs(more) <= NOISE * np.minimum(trader.size, np.abs(answer.mw).max())] = 0
+        traded = self.problem.rows[trader.rows].ravel()
+        if breakdown is None or block.reference.breakdown is None:
+            columns = np.array([added.width])
+            added.put(np.append(traded, block.first_row), columns.repeat(more.size + 1), np.append(more, 1))
+            added.costs.append(costs)
+            added.width += 1
+            return columns
+        links = breakdown.links
+        carried = breakdown.carried - block.reference.breakdown.carried
+        carried[np.abs(carried) <= 1e-8] = 0
+        section = np.tile(breakdown.section_of_period, len(trader.rows))
+        marks = _marks(section, more.ravel() / trader.size.max(), block.sections)
+        marks += _marks(links.section, carried, block.sections) + breakdown.patterns
+        marks += costs / self.problem.form.objective_unit
+        columns = np.full(block.sections, -1)
+        for earlier_marks, earlier_columns in zip(block.marks, block.columns, strict=True):
+            columns = np.where(np.abs(marks - earlier_marks) <= 1e-13 * (1 + np.abs(marks)), earlier_columns, columns)
+        fresh = columns < 0
+        columns[fresh] = added.width + np.arange(fresh.sum())
+        if fresh.any():
+            block.marks.append(marks)
+            block.columns.append(columns)
+            only_fresh = np.where(fresh, columns, -1)
+            added.put(traded, only_fresh[section], more.ravel())
+            added.put(block.first_row + np.arange(block.sections), only_fresh, np.ones(block.sections))
+            added.put(block.first_row + block.sections + links.row, only_fresh[links.section], carried)
+            added.costs.append(costs[fresh])
+            added.width += int(fresh.sum())
+        return columns
 
 
-def mixed(answers: Mapping[Seat, Sequence[Quantity]], weights: Floats) -> dict[Quantity, float]:
-    """Gives each seat the quantities of this mix, and returns the weights that are not zero."""
-    listed = (answer for own in answers.values() for answer in own)
-    used = {answer: weight for answer, weight in zip(listed, weights.tolist(), strict=True) if weight}
-    for seat, own in answers.items():
-        seat.mw = sum((answer.mw * used[answer] for answer in own if answer in used), np.zeros(seat.mw.shape))
-    return used
+def _marks(section: Indices, values: Floats, sections: int) -> Floats:
+    """For each section a sum of its values, with weights so uneven that different values give different sums."""
+    return np.bincount(section, values * (2 + np.sin(np.arange(1, len(values) + 1))), sections).astype(float)

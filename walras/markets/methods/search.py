@@ -40,6 +40,7 @@ class Search:
         self.board, self.group, self.book, self.verdict = board, group, book, verdict
         program = Program("tariff")
         self.bought, self.paid = (program.variable(name, book.lowest.shape) for name in ("bought", "paid"))
+        self.paid.unit = board.units.money
         book.is_exact = False
         book.serve(program, self.bought, self.paid)
         self.problem = board.problem(group.members, board.places_of(group.markets))
@@ -65,7 +66,7 @@ class Search:
 
     def consider(self, trial: Trial) -> bool:
         plan = self.serve(trial.prices, trial.bought)
-        better = plan.objective < self.cost - 1e-9 * (1 + abs(plan.objective))
+        better = plan.objective < self.cost - 1e-9 * (self.board.units.money + abs(plan.objective))
         if better:
             self.best, self.cost = trial, plan.objective
             self.board.adopt(self.problem, self.group.members, plan, plan)
@@ -121,12 +122,12 @@ class Search:
 
         while spans:
             left, right = spans.pop(0)
-            if (fall := left.bought[at] - right.bought[at]) <= 1e-9:
+            if (fall := left.bought[at] - right.bought[at]) <= 1e-9 * self.board.units.quantity:
                 continue
             tie = float(np.clip((total(right, 0) - total(left, 0)) / fall / self.hours, lowest, highest))
             if probes < _PROBES:
                 middle, probes = (yield from self._try(at, tie)), probes + 1
-                if total(middle, tie) < total(left, tie) - 1e-9 * (1 + abs(total(left, tie))):
+                if total(middle, tie) < total(left, tie) - 1e-9 * (self.board.units.money + abs(total(left, tie))):
                     spans += [(left, middle), (middle, right)]
                     continue
             # A seller wants the top of the step below the tie, and a buyer the foot of the step above it.

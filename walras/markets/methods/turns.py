@@ -6,20 +6,23 @@ import numpy as np
 
 from walras.agents.participant import Participant, StuckError, solved
 from walras.arrays import Floats
+from walras.markets.accounts import account, stake
 from walras.markets.board import Board, Round
-from walras.markets.certificate import account, allowance, deviation
-from walras.markets.methods.base import Method, Rounds, Verdict
-from walras.markets.methods.talks import Stage
+from walras.markets.deviation import deviation, idle_cost
+from walras.markets.methods import Solve
+from walras.markets.methods.base import Rounds, Stage, Verdict
 from walras.markets.offers import OfferBook, clear_all
 from walras.markets.structure import Structure, merged
 
 #: A maker moves only for a gain above this share of the regret that the certificate allows.
 _WORTH_MOVING = 0.25
+#: Against quadratic costs a small gain can hide a large move, so in the first passes it moves for this share.
+_WORTH_MOVING_SMOOTHLY, _SMOOTH_PASSES = 1e-6, 40
 _MAX_PASSES = 100
 
 
 class Turns:
-    def __init__(self, board: Board, structure: Structure, books: list[OfferBook], method: Method, verdict: Verdict):
+    def __init__(self, board: Board, structure: Structure, books: list[OfferBook], method: Solve, verdict: Verdict):
         self.board, self.structure, self.method, self.verdict = board, structure, method, verdict
         self.books = books
         self.makers = [maker for maker in structure.makers if not structure.home(maker).makers]
@@ -33,12 +36,15 @@ class Turns:
         self.verdict.heuristic, seen = True, dict[bytes, int]()
         for number in range(_MAX_PASSES):
             moved = False
+            smooth = number < _SMOOTH_PASSES and any(book.problem.form.is_quadratic for book in self.books)
             for maker in self.makers:
-                moved |= yield from self._turn(maker)
+                moved |= yield from self._turn(maker, _WORTH_MOVING_SMOOTHLY if smooth else _WORTH_MOVING)
             if not moved:
                 self.verdict.converged = True
                 return
-            state = np.concatenate([self.board.prices.ravel(), *(self._quantities(maker) for maker in self.makers)])
+            units = self.board.units
+            quantities = np.concatenate([self._quantities(maker) for maker in self.makers])
+            state = np.append(self.board.prices / units.price, quantities / units.quantity)
             key = (np.round(state, 6) + 0.0).tobytes()
             if key in seen:
                 if self.step < 1 or self.board.settings.damping == 1:
@@ -62,15 +68,16 @@ class Turns:
         clear_all(self.books)
         return Round("taking prices")
 
-    def _turn(self, maker: Participant) -> Stage:
+    def _turn(self, maker: Participant, worth_moving: float) -> Stage:
         board, books, home = self.board, self.books_of(maker), self.structure.home(maker)
         for book in books:
             book.brief(maker)
         money = account(board, maker)
-        allowed = allowance(board, money.turnover)
+        at_stake = stake(board, maker, money, idle_cost(board, maker) - money.cost)
+        allowed = at_stake.allowed(board.settings.regret_tolerance)
         effort = replace(board.effort, relative_gap=0, absolute_gap=_WORTH_MOVING * allowed / 2)
         best = solved(deviation(board, maker, effort), f"agent '{maker.name}'")
-        if money.objective - best.objective <= _WORTH_MOVING * allowed:
+        if money.objective - best.objective <= max(worth_moving * allowed, at_stake.floor / 200):
             yield Round(f"turn of {maker.name}", 0, 0)
             return False
         before, prices = self._quantities(maker), board.prices.copy()

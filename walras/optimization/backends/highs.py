@@ -14,12 +14,15 @@ from scipy import sparse
 from walras.arrays import Floats
 from walras.errors import SolverError
 from walras.optimization.form import Answer, Effort, Form
+from walras.optimization.scaling import Scaling, equilibrated
 
 _Status = highspy.HighsModelStatus
 _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit)
 _DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible, *_STOPPED)
 _DUAL, _PRIMAL = 1, 4
 _UNLIMITED = 2**31 - 1
+#: HiGHS drops entries of a matrix up to this size, and only warns.
+_DROPPED = 1e-9
 
 
 def _is_flooded(old: Form | None, form: Form) -> bool:
@@ -34,6 +37,18 @@ def _is_flooded(old: Form | None, form: Form) -> bool:
 def _patience(form: Form) -> int:
     """A warm start that takes far more steps than a cold one would has stalled."""
     return 10 * form.height + 2 * form.width + 1000
+
+
+def _rests_on_dropped_entries(form: Form, answer: Answer) -> bool:
+    """Whether entries that HiGHS dropped could move a row, at this answer or within their columns' bounds."""
+    sizes = np.abs(form.matrix.data)
+    dropped = np.flatnonzero((sizes <= _DROPPED) & (sizes > 0))
+    if answer.x is None:
+        return bool(len(dropped))
+    columns = form.matrix.indices[dropped]
+    values = np.abs([answer.x[columns], form.lower[columns], form.upper[columns]])
+    reach = np.where(np.isfinite(values), values, 0).max(axis=0)
+    return bool((sizes[dropped] * reach > 1e-6).any())
 
 
 @contextmanager
@@ -64,6 +79,12 @@ class Highs:
         # Devex pricing: exact steepest-edge weights cost more to rebuild after each change than they save.
         self._set(output_flag=False, simplex_dual_edge_weight_strategy=1)
         self._loaded: Form | None = None
+        self._warned = False
+
+    def _heed(self, status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a problem: it holds a number that is too large")
+        self._warned |= status == highspy.HighsStatus.kWarning
 
     def _set(self, **options: object) -> None:
         for name, value in options.items():
@@ -78,8 +99,7 @@ class Highs:
             *(form.cost, form.lower, form.upper, form.row_lower, form.row_upper),
             *(matrix.indptr, matrix.indices, matrix.data, form.integer.astype(np.int32)),
         )
-        if status == highspy.HighsStatus.kError:
-            raise SolverError("HiGHS refused a problem: it holds a number that is too large")
+        self._heed(status)
         if (curved := np.flatnonzero(form.curvature)).size:
             starts = np.searchsorted(curved, np.arange(form.width + 1))
             self._highs.passHessian(form.width, curved.size, 1, starts, curved, form.curvature[curved])
@@ -93,17 +113,15 @@ class Highs:
         if form.has_limits_of(old):
             self._set(simplex_strategy=_PRIMAL)
             return
-        same = all(getattr(old, key) is getattr(form, key) for key in ("lower", "upper", "matrix"))
-        same = same and np.array_equal(old.row_lower, form.row_lower) and np.array_equal(old.row_upper, form.row_upper)
-        self._set(simplex_strategy=_PRIMAL if same else _DUAL)
+        self._set(simplex_strategy=_DUAL)
         if form.width > width:
             new = sparse.csc_array(form.matrix[:height, width:])
             vectors = form.cost[width:], form.lower[width:], form.upper[width:]
-            highs.addCols(new.shape[1], *vectors, new.nnz, new.indptr, new.indices, new.data)
+            self._heed(highs.addCols(new.shape[1], *vectors, new.nnz, new.indptr, new.indices, new.data))
         if form.height > height:
             rows = form.matrix[height:]
             limits = form.row_lower[height:], form.row_upper[height:]
-            highs.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr, rows.indices, rows.data)
+            self._heed(highs.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr, rows.indices, rows.data))
         if (at := np.flatnonzero((form.lower[:width] != old.lower) | (form.upper[:width] != old.upper))).size:
             highs.changeColsBounds(at.size, at, form.lower[at], form.upper[at])
         moved = (form.row_lower[:height] != old.row_lower) | (form.row_upper[:height] != old.row_upper)
@@ -140,6 +158,18 @@ class Highs:
         return status
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
+        answer = self._solve(form, effort, start)
+        if self._warned and _rests_on_dropped_entries(form, answer):
+            return Scaling().solve(equilibrated(form), effort, start, Highs()._solve_rescaled)
+        return answer
+
+    def _solve_rescaled(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
+        answer = self._solve(form, effort or Effort(), start)
+        if answer.x is not None and _rests_on_dropped_entries(form, answer):
+            raise SolverError("HiGHS cannot hold a problem whose coefficients differ so much in size: change its units")
+        return answer
+
+    def _solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
         highs, mixed = self._highs, form.is_discrete
         if mixed:
             status = self._search(form, effort, start)
@@ -177,6 +207,7 @@ class Borrower(Highs):
 
     def __init__(self, lender: Highs) -> None:
         self._highs, self._options, self._loaded = lender._highs, lender._options, None
+        self._warned = False
         self._basis: Any = None
 
     def _prepare(self, form: Form) -> None:

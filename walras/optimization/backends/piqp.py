@@ -76,7 +76,9 @@ class Piqp:
         self._solver.setup(P=self._squares(form), A=equalities, G=inequalities, **vectors)
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
-        for tolerance in (1e-9, 1e-8, 1e-6):
+        if (form.lower > form.upper).any() or (form.row_lower > form.row_upper).any():
+            return Answer("infeasible")
+        for tolerance in (1e-9, 1e-8, 1e-6) if (form.lower < form.upper).any() else ():
             self._load(form, tolerance)
             if self._solver.solve() == piqp.PIQP_SOLVED:
                 result = self._solver.result
@@ -90,4 +92,6 @@ class Piqp:
         # An interior-point method only guesses why it failed. HiGHS is slower on these, but it knows.
         if Highs().solve(form.aiming([], []), effort, None).x is None:
             return Answer("infeasible")
+        if Highs().solve(form.rays(), effort, None).objective < -1e-7:
+            return Answer("unbounded")
         return Highs().solve(form, effort, None)

@@ -10,6 +10,41 @@ from walras.optimization.backends.highs import Highs
 from walras.optimization.backends.piqp import Piqp
 from walras.optimization.form import Answer, Effort, Form, selector
 
+#: Where the first tangents touch: as shares of a variable's range, or else as steps away from a point.
+_ACROSS = (0.25, 0.5, 0.75, 1.0)
+_AROUND = (-1.0, -0.125, 0.125, 1.0)
+
+
+class Relaxation:
+    """A linear form with one more column for each square, which lies below the quadratic one."""
+
+    def __init__(self, quadratic: Form, point: Floats) -> None:
+        self._curved = curved = np.flatnonzero(quadratic.curvature)
+        self._curvature = quadratic.curvature[curved]
+        self._heights = quadratic.width + np.arange(len(curved))
+        linear = quadratic.but(curvature=np.zeros(quadratic.width))
+        self.form = linear.with_columns(sparse.csr_array((quadratic.height, len(curved))), 1)
+        self.touch(point)
+        lower, upper, centre = quadratic.lower[curved], quadratic.upper[curved], point[curved]
+        reach = 1 + np.abs(centre)
+        narrow = upper - lower <= 4 * reach
+        for share, step in zip(_ACROSS, _AROUND, strict=True):
+            across = np.where(narrow, lower, 0) * (1 - share) + np.where(narrow, upper, 0) * share
+            self._add(np.where(narrow, across, np.clip(centre + step * reach, lower, upper)))
+
+    def touch(self, point: Floats) -> None:
+        self._add(point[self._curved])
+
+    def _add(self, values: Floats) -> None:
+        slope = self._curvature * values
+        kept = np.abs(slope) > 1e-9
+        width = self.form.width
+        rows = selector(self._heights[kept], width) - selector(self._curved[kept], width, slope[kept])
+        self.form = self.form.with_rows(rows, -(slope * values)[kept] / 2, np.inf)
+
+    def lifted(self, point: Floats) -> Floats:
+        return np.append(point, self._curvature * point[self._curved] ** 2 / 2)
+
 
 class Tangents:
     """Each choice is solved with the true squares. Tangents there make it exact, so no choice is tried twice."""
@@ -17,28 +52,33 @@ class Tangents:
     name = "highs"
 
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
-        curved, exact = np.flatnonzero(form.curvature), Piqp()
-        bend, heights = form.curvature[curved], form.width + np.arange(len(curved))
-        master = form.but(curvature=np.zeros(form.width)).with_columns(sparse.csr_array((form.height, len(curved))), 1)
-        latest, best, tried = exact.solve(form.relaxed(), effort, None), Answer("infeasible"), set[bytes]()
-        if latest.x is None:
-            return latest
+        exact = Piqp()
+        root = exact.solve(form.relaxed(), effort, None)
+        if root.x is None:
+            return root
+        relaxation = Relaxation(form, root.x)
+        inner = replace(effort, relative_gap=effort.relative_gap / 2, absolute_gap=effort.absolute_gap / 2)
+        best = Answer("infeasible")
+        bound = root.objective
+        tried = set[bytes]()
+        point, finished = start, True
         while True:
-            if latest.x is not None:
-                slope = bend * latest.x[curved]
-                rows = selector(heights, master.width) - selector(curved, master.width, slope)
-                master = master.with_rows(rows, -slope * latest.x[curved] / 2, np.inf)
-            found = Highs().solve(master, effort, None)
+            if point is not None:
+                choice = (form.choices(point)[1] + 0.0).tobytes()
+                if choice in tried:
+                    break
+                tried.add(choice)
+                held = exact.solve(form.held(point), effort, None)
+                if held.x is not None:
+                    relaxation.touch(held.x)
+                    best = min(best, held, key=lambda answer: answer.objective)
+            if not finished or bound >= best.objective - effort.allowance(best.objective):
+                break
+            found = Highs().solve(relaxation.form, inner, None if best.x is None else relaxation.lifted(best.x))
             if found.x is None:
-                return best
-            choice = (form.choices(found.x)[1] + 0.0).tobytes()
-            if choice not in tried:
-                latest = exact.solve(form.held(found.x), effort, None)
-                best = min(best, latest, key=lambda answer: answer.objective)
-            if (
-                choice in tried
-                or found.status == "limit"
-                or found.bound >= best.objective - effort.allowance(best.objective)
-            ):
-                return replace(best, status=found.status, bound=min(found.bound, best.objective), duals=None)
-            tried.add(choice)
+                break
+            point, bound, finished = found.x, max(bound, found.bound), found.status == "optimal"
+            relaxation.touch(point)
+        if best.x is None:
+            return best
+        return replace(best, status="optimal" if finished else "limit", bound=min(bound, best.objective), duals=None)
