@@ -102,6 +102,6 @@ def test_what_cannot_be_solved_exactly_is_refused(solver):
     leader.minimize(x * y)
     with pytest.raises(InputError, match="duality cannot make linear"):
         solve_bilevel(leader, follower, solver=solver)
-    follower.minimize(y * y)
-    with pytest.raises(InputError, match="must be linear"):
+    follower.maximize(y * y)
+    with pytest.raises(InputError, match="not convex in its own variables"):
         solve_bilevel(leader, follower, solver=solver)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from walras.agents.assets.backstop import Backstop
 from walras.agents.participant import Participant
 from walras.arrays import Floats
 from walras.markets.board import Board
-from walras.optimization.units import Units
+from walras.optimization.units import TYPICAL, Units
 
 #: The solvers' tolerance. A price or a quantity may be off by this share.
 PRECISION = 1e-7
@@ -55,7 +56,8 @@ def account(board: Board, agent: Participant) -> Account:
 
 def rounding(prices: Floats, mw: Floats, reach: Floats | float, units: Units) -> Floats:
     """The regret per hour that the solvers' precision alone can cause, in an agent that could move by `reach` MW."""
-    return np.asarray(PRECISION * np.maximum(np.abs(prices), units.price) * (units.quantity + np.abs(mw) + reach))
+    level = np.maximum(np.abs(prices), TYPICAL * units.price)
+    return np.asarray(PRECISION * level * (units.quantity + np.abs(mw) + reach))
 
 
 @dataclass(frozen=True)
@@ -73,8 +75,15 @@ class Stake:
 
 def stake(board: Board, agent: Participant, money: Account, gain: float, volume: float = 0.0) -> Stake:
     """An agent counts as able to move as far as its limits allow, up to the markets' peak `volume`."""
-    supply = agent.supply(agent.places)
-    reach = volume / len(agent.places) if agent.networks or not volume else np.minimum(agent.range_mw, volume)
-    hourly = rounding(board.prices_at(agent.places), agent.value(supply), reach, board.units)
-    floor = float(hourly.sum()) * board.horizon.step_hours + PRECISION * abs(money.operating_cost)
+    prices = board.prices_at(agent.places)
+    mw = agent.value(agent.supply(agent.places))
+    if agent.networks:
+        hourly = rounding(prices, mw, volume / len(prices), board.units).sum()
+        # What the others' rounding leaves unbalanced falls to its backstops.
+        for backstop in (each.asset for each in agent.holdings if isinstance(each.asset, Backstop)):
+            ends = [board.horizon.values(end) for end in (backstop.price_cap, backstop.price_floor) if end is not None]
+            hourly += rounding(np.abs(ends).max(axis=0), np.zeros(1), volume, board.units).sum()
+    else:
+        hourly = rounding(prices, mw, np.minimum(agent.range_mw, volume) if volume else 0.0, board.units).sum()
+    floor = float(hourly) * board.horizon.step_hours + PRECISION * abs(money.operating_cost)
     return Stake(float(np.clip(gain, 0, money.turnover)), floor)

@@ -16,6 +16,7 @@ def require_feasible(board: Board) -> None:
     problem = board.problem(
         list(board.agents.values()), board.places_of([*board.venues, *board.tariffs]), outlook=False
     )
+    problem.recover(problem.pinned(problem.form, 0))
     problem.solver.form = problem.pinned(problem.form, 0)
     conflict = find_conflict(problem.solver, [problem.balance])
     if conflict is None:

@@ -47,5 +47,6 @@ def _price(holding: Holding, quantity: float) -> float:
     """The usual cost of a MW that it trades, or else of any of its variables."""
     cost, put = holding.costs[0], holding.each[0]
     _, in_cost, in_trade = np.intersect1d(cost.linear.keys, put.keys, return_indices=True)
-    traded = cost.linear.weights[in_cost] / put.weights[in_trade]
+    weights = put.weights[in_trade]
+    traded = cost.linear.weights[in_cost] / np.where(weights != 0, weights, np.inf)
     return _median(traded) or _median(2 * cost.weights * quantity) or _median(cost.linear.weights)

@@ -9,6 +9,7 @@ import numpy as np
 
 from walras.agents.participant import Participant
 from walras.arrays import Floats, dot
+from walras.markets.accounts import PRECISION
 from walras.markets.board import Round
 from walras.markets.methods import choice
 from walras.markets.methods.base import Rounds, Stage, Verdict
@@ -60,6 +61,7 @@ class Commitment:
             # Participants choose by the relaxed prices, so those must be exact. The operators need them only roughly.
             yield from self.converge(roughly=not self.discrete)
         self.relaxed_prices = market.prices
+        relaxed_marginal = market.marginal
         bound = self._bound()
         self._report_gap(bound)
         yield Round("bounding", objective=bound)
@@ -80,7 +82,11 @@ class Commitment:
             if self.discrete:
                 market.prices = self.relaxed_prices
             if (yield from self.converge()) and market.objective < self._to_beat:
-                self._keep()
+                if self.discrete and market.objective - bound <= PRECISION * abs(bound):
+                    # Fractions would save nothing, so their prices support the choices too. Other prices need not.
+                    self._keep(self.relaxed_prices, relaxed_marginal)
+                else:
+                    self._keep(market.prices, market.marginal)
                 self._report_gap(bound)
                 failures = 0
                 if not bound < self._to_beat:
@@ -105,11 +111,11 @@ class Commitment:
             scale = max(abs(self.best.objective), self.market.units.money)
             self.verdict.gap = max(self.best.objective - bound, 0) / scale
 
-    def _keep(self) -> None:
+    def _keep(self, prices: Floats, marginal: Solution | None) -> None:
         market = self.market
         market.settle()
         plans = {agent: agent.plan for agent in market.group.members}
-        self.best = Schedule(market.objective, plans, market.marginal, market.prices)
+        self.best = Schedule(market.objective, plans, marginal, prices)
 
     def _resume(self) -> Stage:
         """Starts with the operators' choices of an earlier negotiation, if there was one and they still balance."""
@@ -122,7 +128,7 @@ class Commitment:
             trader.mw = market.earlier.get(trader.agent, trader.mw)
         prices = market.prices
         if (yield from self.converge()):
-            self._keep()
+            self._keep(market.prices, market.marginal)
             return True
         market.chosen, market.choices, market.prices = None, "relaxed", prices
         return False
