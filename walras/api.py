@@ -1,6 +1,8 @@
 """What is built on runs: comparisons and price curves."""
 
+import os
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -9,9 +11,10 @@ from walras.errors import NoSolutionError
 from walras.markets.methods import METHODS
 from walras.markets.model import MarketModel
 from walras.markets.price_curve import Step, steps
-from walras.results.comparison import Comparison, figures
+from walras.results.comparison import Comparison, figures, require_room
+from walras.results.ownership import keeping
 from walras.running import Progress, run
-from walras.scenarios.loading import Source, load_scenario, outline
+from walras.scenarios.loading import Source, file_of, load_scenario, outline
 
 if TYPE_CHECKING:
     from walras.results.curves import PriceCurve
@@ -44,11 +47,13 @@ def compare(
     *,
     changes: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
+    out: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Comparison:
     """Runs each case by each method: by default all cases, and all methods that apply. `above_kkt` is relative.
 
-    `cases` names the scenario's own, or maps new names to their changes.
+    `cases` names the scenario's own, or maps new names to their changes. The folder `out` is checked before any
+    run, and the comparison is saved there.
     """
     if isinstance(cases, Mapping):
         loaded = {str(name): load_scenario(scenario, None, {**own, **(changes or {})}) for name, own in cases.items()}
@@ -61,6 +66,8 @@ def compare(
         for method in _listed(methods) or sorted(set(METHODS) - ({"kkt"} if several else set()), key=_kkt_first):
             each.settings.overridden(settings | {"method": method})
             plans.append((name, method))
+    if out is not None:
+        require_room(Path(out), plans, file_of(scenario))
     rows, results = [], {}
     for name, method in plans:
         rows.append(row := dict[str, Any](case=name, method=method, equilibrium=False))
@@ -74,7 +81,12 @@ def compare(
         if reference and reference.objective is not None and row.get("objective") is not None:
             row["above_kkt"] = (row["objective"] - reference.objective) / max(abs(reference.objective), 1)
     table = pd.DataFrame(rows)
-    return Comparison(table.astype(dict.fromkeys({"objective", "above_kkt"}.intersection(table), float)), results)
+    table = table.astype(dict.fromkeys({"objective", "above_kkt"}.intersection(table), float))
+    comparison = Comparison(table, results)
+    if out is not None:
+        with keeping(comparison):
+            comparison.save(out)
+    return comparison
 
 
 def _kkt_first(method: str) -> tuple[bool, str]:

@@ -205,15 +205,13 @@ def compare(
     """Cases and methods, side by side."""
     from walras.results.summary import as_table
 
-    with _explained():
-        with _progress() as progress:
-            limits: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
-            comparison = walras.compare(scenario, case, method, changes=_changes(changes), progress=progress, **limits)
-        table = comparison.shown()
-        _show(as_table(table))
-        if out:
-            comparison.save(out)
-            _show(Text(f"Results are in {out}"))
+    options: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "max_rounds": max_rounds, "out": out}
+    with _explained(lambda unsaved: _show(as_table(unsaved.shown()))), _progress() as progress:
+        comparison = walras.compare(scenario, case, method, changes=_changes(changes), progress=progress, **options)
+    table = comparison.shown()
+    _show(as_table(table))
+    if out:
+        _show(Text(f"Results are in {out}"))
     if "error" in table:
         raise typer.Exit(NO_SOLUTION)
     raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)

@@ -193,6 +193,21 @@ def test_a_command_prints_the_answer_that_it_cannot_save(fill_the_disk, line):
     assert "No space left" in done.output
 
 
+@pytest.mark.parametrize("obstacle", ["all", "all/report.html", "all/base", "all/base/admm/notes.txt"])
+def test_compare_checks_its_folder_first(obstacle):
+    Path(obstacle).parent.mkdir(parents=True, exist_ok=True)
+    Path(obstacle).write_text("mine")
+    with pytest.raises(walras.InputError, match=r"left alone|is a file"):
+        walras.compare("study.yaml", out="all", progress=no_solving)
+    assert Path(obstacle).read_text() == "mine"
+
+
+def test_compare_keeps_the_scenario_that_it_runs():
+    walras.compare("study.yaml", methods=["kkt"], out="all")
+    with pytest.raises(walras.InputError, match="is the scenario that is being run"):
+        walras.compare("all/base/kkt", changes=STORED_DEARER_GAS, out="all", progress=no_solving)
+
+
 def test_a_sweep_checks_its_folder_first():
     walras.sweep("study.yaml", {"agents.city.mw": [999]}, out="grid")
     Path("grid/points").write_text("mine")
