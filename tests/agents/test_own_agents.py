@@ -36,8 +36,24 @@ def test_a_black_box_that_changes_its_mind_fails_the_certificate():
     )
     assert walras.run(model).certificate.equilibrium
     worth[0] = 105
-    (failure,) = walras.markets.certificate.certify(model.board, []).failures
-    assert "'box' answers the final prices 4.45 MW away" in failure
+    failures = walras.markets.certificate.certify(model.board, []).failures
+    assert "'box' answers the same prices 5 MW differently" in failures[0]
+
+
+@pytest.mark.parametrize("method", ["admm", "best-response"])
+def test_a_black_box_battery_runs_only_a_mix_of_its_own_answers(method):
+    """It can move 10 MWh, which closes the gap between 10 and 70 to its loss of a fifth."""
+
+    def battery(message):
+        first, second = message.price[0]
+        return [-12.5, 10] if 0.8 * second > first else [0, 0]
+
+    box = walras.BlackBox(at="pool", agent=SimpleNamespace(respond=battery), min_mw=-20, max_mw=20)
+    agents = {"plants": blocks("generator", (60, 10), (200, 70)), "town": load([20, 64]), "box": box}
+    result = walras.run(scenario(agents, periods=2), method=method)
+    assert trades(result, "box") == pytest.approx([-5, 4], abs=1e-4)
+    assert prices(result) == pytest.approx([10, 12.5], abs=1e-3)
+    assert result.certificate.equilibrium and "assumes that it is convex" in result.certificate.warnings[0]
 
 
 @pytest.mark.parametrize(

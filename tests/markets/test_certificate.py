@@ -76,3 +76,22 @@ def test_a_run_stopped_early(method, data, limit):
     assert len(result.rounds) == limit.get("max_rounds", 1)
     assert not result.converged and not result.certificate.equilibrium
     assert "stopped early" in result.notes[0]
+
+
+def test_a_price_that_does_not_clear_a_makers_market():
+    """Buyers on a smooth curve lose almost nothing by it, so only clearing again shows it."""
+    buyers = {"type": "demand_curve", "at": "pool", "intercept": 100, "slope": 0.1}
+    model = finished(scenario({"firm": generator(900, 16, price_maker_in=["pool"]), "buyers": buyers}))
+    model.board.prices += 0.5
+    (failure,) = certify(model.board, model.books).failures
+    assert "the price at 'pool' in period 1 is 0.5 from any that clears" in failure
+
+
+def test_regret_is_a_share_of_the_gain_from_trading():
+    """Coal earns 4,000 on a turnover of 6,500, and would earn 5 more."""
+    model = finished(merit_order())
+    shift(model, "gas", 1, 0.25)
+    shift(model, "coal", 1, -0.25)
+    certificate = certify(model.board, model.books)
+    assert not certificate.equilibrium
+    assert certificate.regret["coal"] == pytest.approx({"regret": 5, "allowed": 3.995, "gain": 4000, "share": 5 / 4000})

@@ -209,7 +209,9 @@ def test_a_time_limit_gives_the_best_point_and_its_gap():
 def test_a_vast_problem_gets_a_local_search_and_its_gap(monkeypatch):
     """The monopolist's optimum is 17,745. Taking prices would earn nothing, and no plan earns above the welfare."""
     monkeypatch.setattr("walras.optimization.complementarity.MAX_PAIRS", 0)
-    result = walras.run("cournot", "monopoly", method="kkt", solver="highs", price_making="kkt")
+    bids = blocks("load", *((5, 99.75 - step / 2) for step in range(200)))
+    agents = {"firm": generator(900, 16, price_maker_in=["pool"]), "buyers": bids}
+    result = walras.run(scenario(agents), method="kkt", solver="highs", price_making="kkt")
     assert not result.converged and not result.certificate.equilibrium
     assert result.objective == pytest.approx(-420 * (58.25 - 16), rel=0.01)
     assert result.objective * (1 + result.gap) == pytest.approx(-84 * 840 / 2)

@@ -10,6 +10,7 @@ from tests.builders import SOLVERS
 from walras import SolverError
 from walras.optimization import Program, solve
 from walras.optimization.engine import Engine, Solvers
+from walras.optimization.form import Effort, Form, selector
 from walras.optimization.solver import Solver
 
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
@@ -134,3 +135,18 @@ def test_falls_back_problem_by_problem_beyond_the_licence():
     assert used(wide(2000), solvers) == (2000, {"gurobi"})
     with pytest.raises(SolverError, match="2,001 variables"):
         solve(wide(2001), solver="gurobi")
+
+
+def test_crossed_bounds_are_infeasible_for_the_interior_point_method():
+    form = Form.linear(selector(np.array([0]), 2), 0, 9, [2, 0], [1, 1]).but(curvature=np.ones(2))
+    assert Piqp().solve(form, Effort(), None).status == "infeasible"
+
+
+@pytest.mark.parametrize("integer", [False, True])
+def test_a_tiny_coefficient_is_not_dropped(integer):
+    program = Program()
+    x = program.variable("x", lower=0, upper=1e12)
+    y = program.variable("y", lower=0, upper=50, integer=integer)
+    program.require("cap", 1e-10 * x + y <= 3)
+    program.maximize(1e-9 * x + y)
+    assert solve(program, solver="highs").objective == pytest.approx(30)

@@ -105,3 +105,38 @@ def test_what_cannot_be_solved_exactly_is_refused(solver):
     follower.maximize(y * y)
     with pytest.raises(InputError, match="not convex in its own variables"):
         solve_bilevel(leader, follower, solver=solver)
+
+
+def test_a_quadratic_follower_and_leader(solver):
+    """Bard 1988, example 1: the optimum is 17, at x = 1 and y = 0."""
+    leader, follower = Program(), Program()
+    x, y = leader.variable("x", lower=0), follower.variable("y", lower=0)
+    follower.require("first", 3 * x - y >= 3)
+    follower.require("second", -x + 0.5 * y >= -4)
+    follower.require("third", x + y <= 7)
+    follower.minimize((y - 1) * (y - 1) - 1.5 * x * y)
+    leader.minimize((x - 5) * (x - 5) + (2 * y + 1) * (2 * y + 1))
+    solution = solve_bilevel(leader, follower, solver=solver)
+    assert (solution.objective, solution[x], solution[y]) == pytest.approx((17, 1, 0), abs=1e-5)
+
+
+def test_a_follower_whose_square_holds_several_variables(solver):
+    """Shimizu and Aiyoshi 1981, example 1: the optimum is 100, at x = y = 10. Here y is the sum of two variables."""
+    leader, follower = Program(), Program()
+    x, y = leader.variable("x", lower=0, upper=15), follower.variable("y", 2, lower=0, upper=10).sum()
+    leader.require("order", y <= x)
+    follower.require("room", x + y <= 20)
+    follower.minimize((x + 2 * y - 30) * (x + 2 * y - 30))
+    leader.minimize(x * x + (y - 10) * (y - 10))
+    solution = solve_bilevel(leader, follower, solver=solver)
+    assert (solution.objective, solution[x], solution[y]) == pytest.approx((100, 10, 10), abs=1e-4)
+
+
+def test_a_leader_is_paid_a_quadratic_followers_price(solver):
+    firm, market = Program(), Program()
+    sold, bought = firm.variable("sold", lower=0, upper=5000), market.variable("bought", lower=0)
+    market.require("balance", bought == sold)
+    market.maximize(100 * bought - 0.05 * bought * bought)
+    firm.maximize(market.price("balance") * sold - 16 * sold)
+    solution = solve_bilevel(firm, market, solver=solver)
+    assert (solution.objective, solution[sold]) == pytest.approx((420 * 42, 420), rel=1e-6)

@@ -72,9 +72,9 @@ def test_a_phase_shift_an_angle_limit_and_a_minimum(small):
     assert trades(walras.run(small(load_scale=0), method="kkt"), "g_gen2") == pytest.approx(5)
 
 
-def test_quadratic_costs_become_blocks_against_a_maker_and_not_beside_integers(small):
+def test_quadratic_costs_are_exact_against_a_maker_and_beside_integers(small):
     against = walras.run(small(agents={"firm": generator(10, 1, "g/7", price_maker_in=["g"])}), method="kkt")
-    assert "quadratic costs became 10 equal blocks" in against.notes[0] and against.certificate.equilibrium
+    assert prices(against, "g")[0] == pytest.approx(10 + 0.2 * 35) and against.certificate.equilibrium
     beside = walras.run(small(agents={"unit": generator(10, 1, "g/7", startup_cost=9)}), method="kkt", solver="highs")
     assert prices(beside, "g")[0] == pytest.approx(10 + 0.2 * 35)
 

@@ -8,6 +8,7 @@ from scipy import sparse
 
 from walras.arrays import Floats, Mask, Matrix
 from walras.optimization.backends.highs import Highs
+from walras.optimization.backends.polish import polished
 from walras.optimization.form import Answer, Effort, Form
 
 
@@ -78,6 +79,8 @@ class Piqp:
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
         if (form.lower > form.upper).any() or (form.row_lower > form.row_upper).any():
             return Answer("infeasible")
+        # Rounds of a negotiation change the costs each time, and do not need the last digits.
+        is_round = self._loaded is not None and not np.array_equal(self._loaded.cost, form.cost)
         for tolerance in (1e-9, 1e-8, 1e-6) if (form.lower < form.upper).any() else ():
             self._load(form, tolerance)
             if self._solver.solve() == piqp.PIQP_SOLVED:
@@ -86,6 +89,8 @@ class Piqp:
                 x[self._free] = result.x
                 x = np.minimum(np.maximum(x, form.lower), form.upper)
                 duals[self._equal], duals[self._unequal] = -result.y, result.z_l - result.z_u
+                if not is_round:
+                    x, duals = polished(form, x, duals)
                 objective = form.value(x)
                 return Answer("optimal", x, objective, objective, duals)
             self._loaded = None
