@@ -98,9 +98,9 @@ class Problem(Terms):
         return form.held(x)
 
     def refine(self, solution: Solution) -> bool:
-        restarts = sum(network.restarts for network in self.networks)
+        leaps = sum(network.leaps for network in self.networks)
         changed = [network.refine(solution) for network in self.networks]
-        if sum(network.restarts for network in self.networks) > restarts:
+        if sum(network.leaps for network in self.networks) > leaps:
             self.recover(solution.form)
         if self.networks and solution.form.curvature[self.columns].any():
             self._release()  # A penalty on the trade keeps the steps short already.

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from walras.arrays import Floats, Indices, Mask, Matrix
 from walras.errors import SolverError
 from walras.optimization.engine import Engine, Solvers
-from walras.optimization.form import Answer, Form, components, selector
+from walras.optimization.form import Form, components, selector
 
 #: A value within this share of its size from a limit is at that limit.
 _AT_LIMIT = 1e-6
@@ -108,7 +108,9 @@ class SupportingPrices:
         duals = self._duals(form.but(lower=np.maximum(form.lower, -1), upper=np.minimum(form.upper, 1)))
         reduced = form.cost - form.matrix.T @ duals
         wrong = np.where(reduced > 0, np.isinf(form.lower), np.isinf(form.upper))
-        self._form = form.but(cost=form.cost - reduced * wrong)
+        # The equations' duals count from these on, which leaves most costs exactly 0.
+        limits = np.where(form.row_lower == form.row_upper, 0, duals)
+        self._form = form.but(cost=np.where(wrong, 0, reduced) + form.matrix.T @ limits)
         self._centre = duals[rows]
 
     def _duals(self, form: Form) -> Floats:
@@ -127,8 +129,8 @@ class SupportingPrices:
         """How far each dual is seen to move, up to twice the level, when demand rises everywhere and when it falls."""
         amounts = np.random.default_rng(0).uniform(1, 2, len(self._rows))
         cost = self._form.cost.copy()
-        cost[self._slack] = np.append(1 + self._centre, 1 - self._centre)
-        seen = [self._centre]
+        cost[self._slack] = 1
+        seen = [np.zeros(len(amounts))]
         for sign in (1, -1):
             form = self._demanding(sign * amounts).but(cost=cost).within(self._slack, 0, np.inf)
             seen.append(self._duals(form)[self._rows])
@@ -138,7 +140,7 @@ class SupportingPrices:
         """One dual's highest value, or with a negative `sign` its lowest: the cost of one unit more, or less."""
         amounts = np.zeros(len(self._rows))
         amounts[position] = sign
-        answer: Answer = self._engine.solve(self._demanding(amounts))
+        answer = self._engine.solve(self._demanding(amounts))
         if answer.status == "unbounded":
             raise SolverError("the problem in small steps is unbounded")
-        return sign * answer.objective * self._level
+        return float(self._centre[position] + sign * answer.objective) * self._level

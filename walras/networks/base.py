@@ -47,8 +47,8 @@ class Network:
         return False
 
     @property
-    def restarts(self) -> int:
-        """How often `refine` has taken a local model at a point of its own guess, which may leave no schedule."""
+    def leaps(self) -> int:
+        """How often `refine` has taken a local model far from the last one, which may leave no schedule."""
         return 0
 
     def move(self, solution: Solution, periods: Mask) -> bool:

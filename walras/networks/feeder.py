@@ -67,9 +67,10 @@ class Feeder(Network):
         )
         self.delivery = self._arriving(active, self.loss) - tree.shunt.real / _PERCENT * voltage
         program.bulk = True
-        self.branches = Branches(size, active, self.reactive, heating, Expression.of(voltage[tree.parent] / _PERCENT))
+        sending = Expression.of(voltage[tree.parent] / _PERCENT)
+        self.branches = Branches(size, active, self.reactive, heating, sending, self._unit_mw())
         lossless = np.asarray(tree.feeds @ load) / root_pu**2
-        self.losses = Losses(program, self.branches, lossless, self._unit_mw(), self._restart)
+        self.losses = Losses(program, self.branches, lossless, self._restart)
 
     def _arriving(self, sent: Expression, lost: Expression) -> Expression:
         return (sent - lost).scatter(self.tree.child, len(self.nodes)) - sent.scatter(self.tree.parent, len(self.nodes))
@@ -107,8 +108,8 @@ class Feeder(Network):
         return bool(self.losses.tied.any())
 
     @property
-    def restarts(self) -> int:
-        return int(self.losses.restarts.sum())
+    def leaps(self) -> int:
+        return self.losses.leaps
 
     def move(self, solution: Solution, periods: Mask) -> bool:
         return self.is_local and self.losses.move(solution, periods)

@@ -24,6 +24,12 @@ _TIED_TOLERANCE = 2e-5
 #: An error that is none, in the feeder's unit. Rows are in a smaller one, or Gurobi's tolerance would exceed it.
 _ERROR_FLOOR = 2e-7
 _ROW_UNIT = 1 / 8
+#: The share of the allowed error within which a tangent touches. Less than all of it can leave no schedule.
+_TOUCHING = 1e-3
+#: A marginal loss that is none.
+_NO_SLOPE = 1e-9
+#: An error, in multiples of the allowed one, from which a new tangent is far from the last.
+_FAR = 1e4
 #: A shadow price below this share of the largest cost is none.
 _PRICE_NOISE = 1e-8
 _CAUTION = 1e3
@@ -43,6 +49,8 @@ class Branches:
     loss: Variable
     #: The squared voltage at the end nearer the root.
     voltage: Expression
+    #: The feeder's order of size.
+    unit_mw: float
 
     def slope(self, solution: Solution) -> Phasors:
         """(P + jQ) / v, which is all that a tangent depends on."""
@@ -53,8 +61,15 @@ class Branches:
 
     def above_tangent(self, slope: Phasors) -> Expression:
         """The loss less a plane that touches the equation at `slope`, and lies below it everywhere else."""
-        rise = 2 * (slope.real * self.active + slope.imag * self.reactive)
-        return Expression.of(self.loss - self.impedance * (rise - np.abs(slope) ** 2 * self.voltage))
+        # Rounding in a flow of 0 would leave coefficients that no solver can hold beside the others.
+        per_mw, per_mvar = (
+            np.where(np.abs(rate) > _NO_SLOPE, rate, 0)
+            for rate in (2 * self.impedance * slope.real, 2 * self.impedance * slope.imag)
+        )
+        at_one_pu = self.impedance * np.abs(slope) ** 2
+        counts = at_one_pu > _ERROR_FLOOR * self.unit_mw
+        relief = (at_one_pu * counts) * self.voltage + at_one_pu * ~counts
+        return Expression.of(self.loss - per_mw * self.active - per_mvar * self.reactive + relief)
 
 
 @dataclass(frozen=True)
@@ -66,20 +81,18 @@ class _Planes:
 
 
 class Losses:
-    """`unit_mw` is the feeder's order of size. `restart` gives AC-feasible slopes near a solution in some periods."""
+    """`restart` gives AC-feasible slopes near a solution in some periods."""
 
     def __init__(
         self,
         program: Program,
         branches: Branches,
         slope: Phasors,
-        unit_mw: float,
         restart: Callable[[Solution, Mask], Phasors],
     ) -> None:
         self._program = program
         self._branches = branches
-        self._unit_mw = unit_mw
-        self._row_mw = unit_mw * _ROW_UNIT
+        self._row_mw = branches.unit_mw * _ROW_UNIT
         self._restart = restart
         self._shape = slope.shape
         self._limits = branches.active.upper.reshape(self._shape)
@@ -91,7 +104,8 @@ class Losses:
         self._room = np.full(self._shape[1], np.inf)
         self._centre = np.zeros(self._shape)
         self.tied = np.zeros(self._shape, bool)
-        self.restarts = np.zeros(self._shape[1], int)
+        self._restarts = np.zeros(self._shape[1], int)
+        self.leaps = 0
         self._just_restarted = np.zeros(self._shape[1], bool)
         self._cut(np.ones(self._shape, bool), slope)
 
@@ -116,7 +130,8 @@ class Losses:
         if moving.any():
             if restarting.any():
                 slope[:, restarting] = self._restart(solution, restarting)
-                self.restarts += restarting
+                self._restarts += restarting
+            self.leaps += bool(restarting.any() or (errors[self.tied] < -_FAR).any())
             # A line that stops inventing only hands the job to the next, so a period starts with all of them tied.
             joining = inventing | (restarting & ~was_tied & (self._branches.impedance > 0))
             leaving = moving & costly
@@ -134,7 +149,7 @@ class Losses:
 
     def move(self, solution: Solution, periods: Mask) -> bool:
         """Takes the tangents of these periods at a solution's flows, unless they touch there. Says whether it did."""
-        apart = (np.abs(self._errors(solution, _TIED_TOLERANCE)) > 1) & self.tied & periods
+        apart = (np.abs(self._errors(solution, _TIED_TOLERANCE)) > _TOUCHING) & self.tied & periods
         self._tie(np.flatnonzero(apart.any(axis=0)), self._branches.slope(solution))
         return bool(apart.any())
 
@@ -180,7 +195,7 @@ class Losses:
 
     def _errors(self, solution: Solution, tolerance: float | Floats) -> Floats:
         exact = self._branches.exact_loss(solution)
-        allowed = tolerance * np.maximum(exact, exact.mean(axis=0)) + _ERROR_FLOOR * self._unit_mw
+        allowed = tolerance * np.maximum(exact, exact.mean(axis=0)) + _ERROR_FLOOR * self._branches.unit_mw
         return np.where(self._branches.impedance > 0, (solution[self._branches.loss] - exact) / allowed, 0)
 
     def _in_force(self) -> list[Constraint]:
@@ -236,7 +251,7 @@ class Losses:
         costly = np.zeros(self._shape, bool)
         if solution.answer.duals is not None:
             # Near a price of 0, lines would swing between cuts and tangents. Each restart makes them slower to leave.
-            caution = _CAUTION ** np.clip(self.restarts - 1, 0, 2)
+            caution = _CAUTION ** np.clip(self._restarts - 1, 0, 2)
             noise = _price_noise(solution) * self._row_mw * caution
             for constraint in self._in_force():
                 if constraint.sense == "==" and constraint in solution.row_starts:
