@@ -9,6 +9,7 @@ import pytest
 from tests.builders import SOLVERS
 from walras import SolverError
 from walras.optimization import Program, solve
+from walras.optimization.backends.piqp import Piqp
 from walras.optimization.engine import Engine, Solvers
 from walras.optimization.form import Effort, Form, selector
 from walras.optimization.solver import Solver
