@@ -14,7 +14,7 @@ def _context():
     if "forkserver" not in multiprocessing.get_all_start_methods():
         return multiprocessing.get_context("spawn")
     context = multiprocessing.get_context("forkserver")
-    context.set_forkserver_preload(["cvxpy", "walras.running", __name__])
+    context.set_forkserver_preload([f"{__package__}.warm_up"])
     return context
 
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from walras.agents.participant import Participant
 from walras.fields import split_place
+from walras.markets.accounts import PRECISION
 from walras.markets.board import Board
 from walras.optimization import Solution
 from walras.optimization.form import Effort
@@ -29,7 +30,9 @@ def deviation(board: Board, agent: Participant, effort: Effort, at_prices: bool 
     form = problem.pinned(form, now, np.isinf(np.subtract(*problem.reach[::-1])), reach)
     operated = np.array([split_place(place)[0] in agent.networks for place in places], bool)
     where = np.broadcast_to(operated[:, None], now.shape)
-    kept, start = problem.pinned(form, now, where, 1e-8 * (unit + np.abs(now))), problem.solver.point(agent.plan)
+    # A band narrower than the solvers' tolerance is taken for infeasible by the presolve of HiGHS before 1.16.
+    kept = problem.pinned(form, now, where, PRECISION * (unit + np.abs(now)))
+    start = problem.solver.point(agent.plan)
     if not at_prices:
         if start is not None:
             start[problem.columns] = now

@@ -23,8 +23,11 @@ from walras.markets.methods.base import Rounds, Verdict
 from walras.markets.methods.search import Search
 from walras.markets.methods.turns import Turns
 from walras.markets.offers import OfferBook, clear_all, unbounded_price
+from walras.markets.price_ranges import price_range_warnings
+from walras.markets.relaxation import relaxation_warnings
 from walras.markets.structure import analyse, merged
 from walras.markets.tariffs import TariffBook
+from walras.markets.ties import break_ties
 from walras.optimization.form import Effort
 
 
@@ -207,9 +210,13 @@ class MarketModel(mesa.Model):
         self._rounds.close()
         self._clear()
         self.board.solvers.journal = None  # The certificate takes nothing from a checkpoint.
+        break_ties(self.board, self.structure)
         for book in self.books:
             book.publish()
         self.certificate = certify(self.board, self.books, self.tariffs)
+        if self.certificate.equilibrium:
+            more = relaxation_warnings(self.board, self.structure, self.objective()) + price_range_warnings(self.board)
+            self.certificate = replace(self.certificate, warnings=[*self.certificate.warnings, *more])
         self.board.crew.premises.vacate()
         for name, found in self.igdt.items():
             if self.history[-1].stage != "settlement":

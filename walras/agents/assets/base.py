@@ -45,10 +45,6 @@ class Asset(Kind):
     def build(self, program: Program, horizon: Horizon) -> Injections:
         """Adds variables and constraints, with periods on the last axis, and minimises the operating cost."""
 
-    def linearised(self) -> "Asset":
-        """Itself with linear costs, for a market in which a price-maker must anticipate it."""
-        return self
-
     def derate(self, program: Program, horizon: Horizon, share: float) -> None:
         """Lets the built program count on only this share of the forecast."""
 
