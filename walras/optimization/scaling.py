@@ -65,10 +65,10 @@ class Scaling:
         )
 
 
-def equilibrated(form: Form) -> Form:
+def equilibrated(form: Form, negligible: float) -> Form:
     """With units that bring the entries of its matrix near 1, where nothing else is known about them."""
     entries = sparse.coo_array(form.matrix)
-    kept = entries.data != 0
+    kept = np.abs(entries.data) > negligible
     row, column = entries.row[kept], entries.col[kept]
     size = np.log2(np.abs(entries.data[kept]))
     row_counts = np.maximum(np.bincount(row, minlength=form.height), 1)

@@ -26,6 +26,8 @@ from walras.optimization.units import TYPICAL
 
 #: In the solvers' units: a price beyond this only says that nothing balances.
 _RUNAWAY = 1e9
+#: An imbalance, as a share of the volume, that is well within what the certificate allows.
+_TRACE = 1e-5
 
 
 class InfeasibleChoicesError(Exception):
@@ -247,22 +249,30 @@ class Negotiation:
             self.board.tell(self.dispatch(trader))
         if mixed:
             self.problem.solver.engine.used.update(self.master.problem.solver.engine.used)
-        elif len(self.traders) and not self._rests_on_local_model():
-            exact = self.problem.clear(-self.offered(), self.board.effort, self.chosen)
-            if exact.answer.x is not None:
-                plan = exact
-            elif plan is None:
-                self.clear(Answers(self.traders.mw(), self.offered(), 0.0))
-                plan = self.marginal
+        elif len(self.traders):
+            plan = self._balancing_plan()
         assert plan is not None
         self.board.adopt(self.problem, self.operators, plan, self.marginal)
         self.board.prices[self.board.rows(self.places)] = self.prices
 
-    def _rests_on_local_model(self) -> bool:
-        """Whether the last clearing is balanced in a network's local model, which another solve might replace."""
-        if self.marginal is None or not any(network.is_local for network in self.problem.networks):
-            return False
-        return bool(np.abs(self.marginal[self.problem.trade] + self.offered()).max() <= 1e-5 * self.volume)
+    def _balancing_plan(self) -> Solution | None:
+        """A last trace of imbalance is left if it would take a backstop, or might replace a network's local model."""
+        problem, marginal, wanted = self.problem, self.marginal, -self.offered()
+        if marginal is None:
+            self.clear(Answers(self.traders.mw(), -wanted, 0.0))
+            marginal = self.marginal
+        assert marginal is not None
+        open_mw = wanted - marginal[problem.trade]
+        is_trace = np.abs(open_mw).max() <= _TRACE * self.volume
+        if is_trace and any(network.is_local for network in problem.networks):
+            return marginal
+        exact = problem.clear(wanted, self.board.effort, self.chosen)
+        if exact.answer.x is None:
+            return marginal
+        extra = problem.own_cost(exact) - problem.own_cost(marginal) - dot(self.prices, open_mw) * self.hours
+        if is_trace and not problem.networks and extra > 0.01 * dot(np.abs(self.prices), np.abs(open_mw)) * self.hours:
+            return marginal
+        return exact
 
     def publish(self) -> None:
         board = self.board

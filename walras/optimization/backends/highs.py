@@ -21,8 +21,8 @@ _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit)
 _DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible, *_STOPPED)
 _DUAL, _PRIMAL = 1, 4
 _UNLIMITED = 2**31 - 1
-#: HiGHS drops entries of a matrix up to this size, and only warns.
-_DROPPED = 1e-9
+#: HiGHS drops entries of a matrix up to this size, and only warns. Below the second, an entry is only rounding.
+_DROPPED, _ROUNDING = 1e-9, 1e-15
 
 
 def _is_flooded(old: Form | None, form: Form) -> bool:
@@ -42,7 +42,7 @@ def _patience(form: Form) -> int:
 def _rests_on_dropped_entries(form: Form, answer: Answer) -> bool:
     """Whether entries that HiGHS dropped could move a row, at this answer or within their columns' bounds."""
     sizes = np.abs(form.matrix.data)
-    dropped = np.flatnonzero((sizes <= _DROPPED) & (sizes > 0))
+    dropped = np.flatnonzero((sizes <= _DROPPED) & (sizes > _ROUNDING))
     if answer.x is None:
         return bool(len(dropped))
     columns = form.matrix.indices[dropped]
@@ -160,13 +160,7 @@ class Highs:
     def solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
         answer = self._solve(form, effort, start)
         if self._warned and _rests_on_dropped_entries(form, answer):
-            return Scaling().solve(equilibrated(form), effort, start, Highs()._solve_rescaled)
-        return answer
-
-    def _solve_rescaled(self, form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
-        answer = self._solve(form, effort or Effort(), start)
-        if answer.x is not None and _rests_on_dropped_entries(form, answer):
-            raise SolverError("HiGHS cannot hold a problem whose coefficients differ so much in size: change its units")
+            return _solve_rescaled(form, effort, start, answer)
         return answer
 
     def _solve(self, form: Form, effort: Effort, start: Floats | None) -> Answer:
@@ -200,6 +194,24 @@ class Highs:
             bound = min(highs.getInfo().mip_dual_bound, objective)
             return Answer("limit" if status in _STOPPED else "optimal", x, objective, bound)
         return Answer("optimal", x, objective, objective, np.array(found.row_dual))
+
+
+def _solve_rescaled(form: Form, effort: Effort, start: Floats | None, without: Answer) -> Answer:
+    """In units in which no entry is dropped. `without` is the answer with them dropped."""
+
+    def solve(form: Form, effort: Effort | None = None, start: Floats | None = None) -> Answer:
+        return Highs()._solve(form, effort or Effort(), start)
+
+    answer = Scaling().solve(equilibrated(form, _ROUNDING), effort, start, solve)
+    if answer.x is None:
+        return answer
+    levels = form.matrix @ answer.x
+    broken = np.maximum(form.row_lower - levels, levels - form.row_upper)
+    if (broken <= 1e-6 * (1 + abs(form.matrix) @ np.abs(answer.x))).all():
+        return answer
+    if without.x is None:
+        return without
+    raise SolverError("HiGHS cannot hold a problem whose coefficients differ so much in size: change its units")
 
 
 class Borrower(Highs):
