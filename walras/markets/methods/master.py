@@ -26,6 +26,7 @@ class _Block:
     #: Columns hold their difference from this answer. Answers near an equilibrium are nearly parallel, which stalls
     #: the simplex method; their differences are not, and are sparse.
     reference: Quantity
+    reference_costs: Floats
     #: For each answer so far, by section: a number that tells different ones apart, and its column.
     marks: list[Floats] = field(default_factory=list)
     columns: list[Indices] = field(default_factory=list)
@@ -75,7 +76,7 @@ class MasterProblem:
         for trader, own in answers.items():
             if trader.answer.revised_costs is not None:
                 cost = form.cost.copy()
-                cost[self.columns(own)] = [trader.costs_of(answer) for answer in own]
+                cost[self.columns(own)] = [trader.costs_of(each) - self._blocks[trader].reference_costs for each in own]
                 form = form.but(cost=cost)
         return form
 
@@ -99,8 +100,9 @@ class MasterProblem:
         height = form.height
         for trader, own in answers.items():
             reference = own[-1]
-            sections = len(trader.costs_of(reference))
-            self._blocks[trader] = _Block(height, sections, reference)
+            costs = trader.costs_of(reference)
+            sections = len(costs)
+            self._blocks[trader] = _Block(height, sections, reference, costs)
             referred[self.problem.rows[trader.rows]] += reference.mw
             lower.append(np.ones(sections))
             upper.append(np.ones(sections))
@@ -112,7 +114,8 @@ class MasterProblem:
                 lower.append(np.where(equal, 0, np.minimum(links.lower - carried, 0)))
                 upper.append(np.where(equal, 0, np.maximum(links.upper - carried, 0)))
                 height += len(carried)
-        form = form.with_columns(sparse.csr_array(referred[:, None]), 0, 1, 1, shares=True)
+        cost = sum(block.reference_costs.sum() for block in self._blocks.values())
+        form = form.with_columns(sparse.csr_array(referred[:, None]), cost, 1, 1, shares=True)
         empty = sparse.csr_array((height - form.height, form.width))
         self.problem.solver.form = form.with_rows(empty, np.concatenate(lower), np.concatenate(upper))
 
@@ -133,7 +136,8 @@ class MasterProblem:
 
     def _place(self, trader: Trader, answer: Quantity, added: _Columns) -> Indices:
         """Gives a column to each section of the answer that is new. Returns all its columns."""
-        block, breakdown, costs = self._blocks[trader], answer.breakdown, trader.costs_of(answer)
+        block, breakdown = self._blocks[trader], answer.breakdown
+        costs = trader.costs_of(answer) - block.reference_costs
         more = answer.mw - block.reference.mw
         more[np.abs(more) <= NOISE * np.minimum(trader.size, np.abs(answer.mw).max())] = 0
         traded = self.problem.rows[trader.rows].ravel()

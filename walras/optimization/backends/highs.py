@@ -140,6 +140,19 @@ class Highs:
         self._highs.run()
         return self._highs.getModelStatus()
 
+    def _retry(self) -> Any:
+        """A stale basis can stall the simplex method, and presolve can lose the accuracy of nearly parallel columns."""
+        presolve = self._options.get("presolve", "choose")
+        for method, presolving in (("simplex", presolve), ("simplex", "off"), ("ipm", presolve), ("ipm", "off")):
+            self._highs.clearSolver()
+            self._set(solver=method, presolve=presolving, simplex_strategy=_DUAL)
+            if method == "ipm":
+                self._set(simplex_iteration_limit=_UNLIMITED)
+            if (status := self._run()) in _DECIDED:
+                break
+        self._set(solver="choose", presolve=presolve)
+        return status
+
     def _search(self, form: Form, effort: Effort, start: Floats | None) -> Any:
         self._load(form)
         self._highs.changeObjectiveOffset(form.offset)
@@ -171,14 +184,8 @@ class Highs:
             self._prepare(form)
             self._loaded = form
             status = self._run()
-        for method in ("simplex", "ipm"):
-            if status not in _DECIDED:  # A stale basis can stall the simplex method: start afresh.
-                highs.clearSolver()
-                self._set(solver=method, simplex_strategy=_DUAL)
-                if method == "ipm":
-                    self._set(simplex_iteration_limit=_UNLIMITED)
-                status = self._run()
-                self._set(solver="choose")
+        if status not in _DECIDED:
+            status = self._retry()
         if status == _Status.kInfeasible and (mixed or not form.cost.any()):
             return Answer("infeasible")
         if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):
