@@ -7,9 +7,8 @@ import numpy as np
 from scipy import sparse
 
 import walras
-from walras.markets.offers import OfferBook
-from walras.markets.structure import merged
-from walras.optimization.form import selector
+from walras.clearing.structure import merged
+from walras.optimization.modelling.form import selector
 
 #: The guess, for slacks and for multipliers, unless a slack is known to be larger. The benchmarks check the optimum.
 BIG_M = 2500.0
@@ -18,11 +17,10 @@ BIG_M = 2500.0
 def solve(scenario, time_limit):
     """Returns the objective, its proven bound, and the seconds in HiGHS with its default options."""
     model = walras.MarketModel(scenario, method="kkt", solver="highs", price_making="kkt")
-    board, (group,) = model.board, model.structure.led
-    board.announce_fixed_prices()
-    OfferBook(board, group).brief(group.makers[0])
+    model.search.announce_fixed_prices()
+    model.led.open()
     top = merged(model.structure.negotiated)
-    problem = board.problem(top.members, board.places_of(top.markets))
+    problem = model.markets.problem(top.members, model.markets.places_of(top.markets))
     if problem.networks:  # The baseline gets its loss cuts for free.
         while problem.refine(problem.solver.solve(problem.pinned(problem.form, 0).relaxed())):
             pass

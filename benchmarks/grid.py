@@ -9,7 +9,7 @@ import pandas as pd
 import pypsa
 
 import walras
-from walras.scenarios.readers.matpower import read_matpower
+from walras.files.matpower import read_matpower
 
 LOAD_SCALE = 0.8 - 0.2 * np.cos(np.arange(24) * np.pi / 12)
 

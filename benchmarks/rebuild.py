@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import walras
-from walras.agents.messages import Price
+from walras.agents.messages import Price, Quantity
 
 #: The defaults of an `ev_fleet`.
 EFFICIENCY, MIN_SOC, KWH_PER_MILE, COST_PER_MWH, SEGMENTS = 0.95, 0.2, 0.3, 400_000, 4
@@ -21,11 +21,11 @@ def prices(number):
 
 def walras_round(scenario):
     """A function from prices to the fleets' total cost. Their solvers stay alive from one call to the next."""
-    board = walras.MarketModel(walras.load_scenario(scenario), solver="highs").board
+    model = walras.MarketModel(scenario, solver="highs")
     names = [name for name, agent in scenario["agents"].items() if agent["type"] == "ev_fleet"]
 
     def play(price):
-        answers = board.ask_all([Price("pool_operator", name, ("pool",), price[None]) for name in names])
+        answers = model.bus.ask([Price("pool_operator", name, ("pool",), price[None]) for name in names], Quantity)
         return sum(answer.cost - answer.mw[0] @ price for answer in answers)
 
     return play

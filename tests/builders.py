@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from walras.certificate.certify import certify
+
 METHODS = ("kkt", "admm", "best-response")
 SOLVERS = ("highs", "gurobi")
 
@@ -118,3 +120,8 @@ def require_same_equilibrium(result, other):
     assert result.certificate.equilibrium
     assert result.objective == pytest.approx(other.objective, rel=1e-6)
     assert prices(result) == pytest.approx(prices(other), abs=0.01)
+
+
+def certify_again(model):
+    """After a test has changed a finished model's prices or schedules."""
+    return certify(model.markets, model.structure, model.led, model.settings)

@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 import walras
 from tests.builders import generator, load
 from walras.cli import app
-from walras.scenarios.readers.yaml_file import to_yaml
+from walras.files.yaml_file import to_yaml
 
 AGENTS = {"coal": generator(100, 10), "gas": generator(100, 30), "city": load(50)}
 POOL = {"format": 1, "horizon": {"periods": 1}, "markets": {"pool": {"type": "auction"}}, "agents": AGENTS}

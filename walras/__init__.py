@@ -8,14 +8,18 @@ from walras.errors import InputError, NoSolutionError, SaveError, SolverError, W
 if TYPE_CHECKING:
     from walras.agents.assets.base import Asset
     from walras.agents.assets.black_box import BlackBox
-    from walras.api import compare, price_curve
+    from walras.agents.assets.formulation import from_gurobi, from_pyomo
+    from walras.agents.participant import Participant
+    from walras.comparison import compare
     from walras.fields import Horizon, Place, Series
-    from walras.markets.model import MarketModel
-    from walras.results.folder import load_result
-    from walras.results.result import Result
+    from walras.files.foreign import from_pandapower, from_pypsa
+    from walras.methods.method import Method
+    from walras.methods.rounds import Residuals
+    from walras.model import MarketModel
+    from walras.price_curves import price_curve
+    from walras.result import Result, load_result
     from walras.running import run
     from walras.scenarios.loading import load_scenario
-    from walras.scenarios.readers.foreign import from_pandapower, from_pypsa
     from walras.sweeping import sweep
 
 __all__ = [
@@ -24,15 +28,20 @@ __all__ = [
     "Horizon",
     "InputError",
     "MarketModel",
+    "Method",
     "NoSolutionError",
+    "Participant",
     "Place",
+    "Residuals",
     "Result",
     "SaveError",
     "Series",
     "SolverError",
     "WalrasError",
     "compare",
+    "from_gurobi",
     "from_pandapower",
+    "from_pyomo",
     "from_pypsa",
     "load_result",
     "load_scenario",
@@ -45,16 +54,21 @@ _HOMES = {
     "Asset": "agents.assets.base",
     "BlackBox": "agents.assets.black_box",
     "Horizon": "fields",
+    "MarketModel": "model",
+    "Method": "methods.method",
+    "Participant": "agents.participant",
     "Place": "fields",
+    "Residuals": "methods.rounds",
+    "Result": "result",
     "Series": "fields",
-    "from_pandapower": "scenarios.readers.foreign",
-    "from_pypsa": "scenarios.readers.foreign",
-    "MarketModel": "markets.model",
-    "Result": "results.result",
-    "compare": "api",
-    "load_result": "results.folder",
+    "compare": "comparison",
+    "from_gurobi": "agents.assets.formulation",
+    "from_pandapower": "files.foreign",
+    "from_pyomo": "agents.assets.formulation",
+    "from_pypsa": "files.foreign",
+    "load_result": "result",
     "load_scenario": "scenarios.loading",
-    "price_curve": "api",
+    "price_curve": "price_curves",
     "run": "running",
     "sweep": "sweeping",
 }

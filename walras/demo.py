@@ -11,8 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from mesa.visualization import SolaraViz
 from mesa.visualization.utils import update_counter
 
-from walras.markets.model import MarketModel
-from walras.results.style import COLOURS, PRICE
+from walras.model import MarketModel
+from walras.results.pictures.style import COLOURS, PRICE
 from walras.running import run
 from walras.scenarios.loading import load_scenario
 from walras.scenarios.schema import Scenario
@@ -85,7 +85,7 @@ class Lesson(MarketModel):
 
     def town_prices(self) -> np.ndarray:
         """The last that were announced."""
-        for _, message in reversed(self.board.log):
+        for _, message in reversed(self.log):
             if self.place in message.places and hasattr(message, "price") and getattr(message, "binding", True):
                 return np.asarray(message.price[message.places.index(self.place)])
         return np.zeros(len(self.kkt_prices))
@@ -99,7 +99,8 @@ def _axes(title: str, x: str, y: str) -> Any:
 
 
 def _prices(model: Lesson) -> Figure:
-    axes, periods = _axes("Prices in the town", "Period (2 h)", PRICE), np.arange(1, len(_DEMAND) + 1)
+    axes = _axes("Prices in the town", "Period (2 h)", PRICE)
+    periods = np.arange(1, len(_DEMAND) + 1)
     axes.step(periods, model.kkt_prices, "k--", where="mid", label="KKT")
     axes.plot(periods, model.town_prices(), "o-", color=COLOURS[0], label=f"round {len(model.history)}")
     axes.legend()
@@ -124,7 +125,7 @@ def _page(model: Lesson) -> Any:
             each.receiver,
             *(" ".join(f"{v:.0f}" for v in values[0]) for values in shown[:1]),
         )
-        for number, each in model.board.log
+        for number, each in model.log
         if number == len(model.history)
         and (shown := [v for key in ("price", "mw") if (v := getattr(each, key, None)) is not None and len(v)])
     ]
@@ -137,7 +138,7 @@ def _page(model: Lesson) -> Any:
         )
         if model.certificate:
             (solara.Success if model.certificate.equilibrium else solara.Warning)(
-                " ".join([str(model.certificate), *model.board.notes])
+                " ".join([str(model.certificate), *model.notes])
             )
         with solara.Columns([1, 1]):
             for draw in (_prices, _imbalance):

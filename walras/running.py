@@ -8,18 +8,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from walras.agents.participant import Participant
 from walras.errors import InputError
-from walras.markets.model import MarketModel
-from walras.parallel.workers import Workers, hired
+from walras.model import MarketModel
+from walras.parallel.workers import Workers, started_workers
+from walras.result import Result
 from walras.results.checkpoint import Checkpoint
-from walras.results.collect import collect, scenario_of
-from walras.results.identity import python_parts
+from walras.results.collect import collect
 from walras.results.market_power import market_power, without_makers
 from walras.results.ownership import keeping, require_writable
-from walras.results.result import Result
 from walras.results.resuming import checkpointed, discard, finished, require_repeat
-from walras.scenarios.loading import Source, file_of, load_scenario
-from walras.scenarios.schema import Scenario
+from walras.scenarios.loading import Source, as_data, file_of
 
 Progress = Callable[[MarketModel], None]
 
@@ -33,9 +32,9 @@ class _Run:
     notes: list[str] = field(default_factory=list)
 
     def play(self, model: MarketModel) -> Result:
-        model.board.solvers.journal = self.checkpoint
+        model.pool.solvers.journal = self.checkpoint
         if self.workers:
-            self.workers.serve(model.board.crew)
+            self.workers.serve(model.pool)
         try:
             while model.running:
                 model.step()
@@ -44,19 +43,23 @@ class _Run:
                 if self.progress:
                     self.progress(model)
         finally:
-            model.board.crew.release()
+            model.pool.release()
         if model.failure:
             raise model.failure
         self.cut_short |= model.cut_short
         try:
-            return collect(model)
+            return Result.of(collect(model.finished_run()))
         finally:
-            model.board.solvers.licence.release()
+            model.pool.solvers.licence.release()
 
     def whole(self, model: MarketModel) -> Result:
         result = self.play(model)
         if model.settings.market_power:
-            competitive = self.play(MarketModel(load_scenario(without_makers(result.scenario))))
+            baseline = MarketModel(without_makers(model.as_scenario()))
+            for agent in list(baseline.agents):
+                if isinstance(agent, Participant) and agent.name not in result.agents.index:
+                    agent.remove()
+            competitive = self.play(baseline)
             result = replace(result, market_power=market_power(result, competitive))
             if not competitive.certificate.equilibrium:
                 self.notes.append("the price-taking baseline is not a certified equilibrium")
@@ -101,6 +104,13 @@ def run(
     solve side by side in `workers` processes, or on the dask `cluster` with this scheduler address.
     If the result cannot be saved after all, the `SaveError` holds it.
     """
+    if isinstance(scenario, MarketModel):
+        given = scenario.options.of_the_run
+        progress = progress or given.get("progress")
+        out = out or given.get("out")
+        resume = resume or given.get("resume", False)
+        workers = given.get("workers", 1) if workers == 1 else workers
+        cluster = cluster or given.get("cluster")
     folder = None if out is None else Path(out)
     if folder:
         require_writable(folder)
@@ -109,20 +119,20 @@ def run(
     if isinstance(scenario, MarketModel) and (case or changes or settings):
         raise InputError("a model that has been built keeps its case and settings")
     with _collecting_seldom(), ExitStack() as stack:
-        job = _Run(progress, stack.enter_context(hired(workers, cluster)))  # They start while the model is built.
+        job = _Run(
+            progress, stack.enter_context(started_workers(workers, cluster))
+        )  # They start while the model is built.
         if isinstance(scenario, MarketModel):
             model = scenario
         else:
-            model = MarketModel(load_scenario(scenario, case, changes), **settings)
-        assert isinstance(model.setup, Scenario)
-        parts = python_parts(model.setup)
+            model = MarketModel(scenario, case, changes=changes, **settings)
         if folder:
-            data = scenario_of(model)
-            require_repeat(folder, file_of(scenario), data)
-            if resume and (stored := finished(folder, data, parts)):
-                return stored
+            data = as_data(model.as_scenario())
+            require_repeat(folder, file_of(model.options.source), data)
+            if resume and (stored := finished(folder, data, model.python_parts())):
+                return Result.of(stored)
             job.checkpoint = stack.enter_context(checkpointed(folder, data, resume))
-        result = replace(job.whole(model), python_parts=parts)
+        result = job.whole(model)
     if folder:
         with keeping(result):
             result.save(folder)

@@ -14,21 +14,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from walras.comparison import figures
 from walras.errors import InputError, SaveError
+from walras.files.yaml_file import to_yaml
 from walras.parallel.pools import Job, running
-from walras.results.comparison import figures
+from walras.result import Result
 from walras.results.folder import FORMULA, load
-from walras.results.identity import python_parts
 from walras.results.ownership import SUMMARY, keeping, require_folder, require_writable, writing
+from walras.results.record import Record
 from walras.results.replacing import replace_text
-from walras.results.result import Result
 from walras.running import run
+from walras.scenarios.identity import python_parts
 from walras.scenarios.loading import Source, as_data, load_scenario
-from walras.scenarios.readers.yaml_file import to_yaml
 from walras.scenarios.schema import Scenario
 
 _MARK = json.dumps({"format": 1, "kind": "sweep"})
-_MOST_POINTS, _MOST_AGENTS = 100_000, 50
+_MOST_POINTS = 100_000
+_MOST_AGENTS = 50
 
 
 def _grid(vary: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
@@ -64,9 +66,9 @@ def _name(scenario: Scenario) -> str:
     return f"{name}-{uuid.uuid4().hex[:12]}" if python_parts(scenario) else name
 
 
-def _figures(outcome: Result | BaseException) -> dict[str, Any]:
+def _figures(outcome: Record | BaseException) -> dict[str, Any]:
     row = figures(outcome)
-    if isinstance(outcome, Result) and len(outcome.agents) <= _MOST_AGENTS:
+    if isinstance(outcome, Record) and len(outcome.agents) <= _MOST_AGENTS:
         row |= {f"{name} cost": cost for name, cost in outcome.agents.cost.items()}
     return row
 
@@ -96,7 +98,8 @@ def sweep(
     again unless it holds a black box or a class of your own. If something cannot be stored, the rest go on, and the
     `SaveError` holds the table. `progress` is called with the number of points done, and their total.
     """
-    points, folder = _grid(vary), None if out is None else Path(out)
+    points = _grid(vary)
+    folder = None if out is None else Path(out)
     for key, value in settings.items():
         if value is not None and f"settings.{key}" in vary:
             raise InputError(f"{key} is both varied and fixed")
@@ -120,7 +123,8 @@ def sweep(
             else:
                 require_writable(home)
     unsaved: list[SaveError] = []
-    waiting, tell = [number for number in loaded if number not in rows], progress or (lambda done, total: None)
+    waiting = [number for number in loaded if number not in rows]
+    tell = progress or (lambda done, total: None)
     jobs: list[Job] = [partial(run, loaded[number]) for number in waiting]
     with running(jobs, workers, cluster) as outcomes:
         tell(len(rows), len(points))

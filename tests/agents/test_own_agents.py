@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import walras
-from tests.builders import blocks, generator, load, prices, scenario, trades
+from tests.builders import blocks, certify_again, generator, load, prices, scenario, trades
 
 
 def with_box(respond):
@@ -36,7 +36,7 @@ def test_a_black_box_that_changes_its_mind_fails_the_certificate():
     )
     assert walras.run(model).certificate.equilibrium
     worth[0] = 105
-    failures = walras.markets.certificate.certify(model.board, []).failures
+    failures = certify_again(model).failures
     assert "'box' answers the same prices 5 MW differently" in failures[0]
 
 

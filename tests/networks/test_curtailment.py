@@ -84,7 +84,7 @@ def test_just_inside_the_limit_nothing_is_local():
 
 def test_a_few_invented_losses_fail_the_check():
     model = walras.MarketModel(walras.load_scenario(feeder({"pv": solar(18, 2.09)})), method="kkt")
-    with model.board.venues["f"].network.relaxed():
+    with model.markets.cleared["f"].network.relaxed():
         model.step()
         model.step()
     failures = model.certificate.failures

@@ -9,10 +9,10 @@ import pytest
 from tests.builders import SOLVERS
 from walras import SolverError
 from walras.optimization import Program, solve
-from walras.optimization.backends.piqp import Piqp
-from walras.optimization.engine import Engine, Solvers
-from walras.optimization.form import Effort, Form, selector
-from walras.optimization.solver import Solver
+from walras.optimization.modelling.form import Form, SearchLimits, selector
+from walras.optimization.solving.backends.piqp import Piqp
+from walras.optimization.solving.engine import Engine, Solvers
+from walras.optimization.solving.solver import Solver
 
 each_solver = pytest.mark.parametrize("solver", SOLVERS)
 
@@ -140,7 +140,7 @@ def test_falls_back_problem_by_problem_beyond_the_licence():
 
 def test_crossed_bounds_are_infeasible_for_the_interior_point_method():
     form = Form.linear(selector(np.array([0]), 2), 0, 9, [2, 0], [1, 1]).but(curvature=np.ones(2))
-    assert Piqp().solve(form, Effort(), None).status == "infeasible"
+    assert Piqp().solve(form, SearchLimits(), None).status == "infeasible"
 
 
 @pytest.mark.parametrize("integer", [False, True])

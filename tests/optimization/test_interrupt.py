@@ -8,8 +8,8 @@ ENDLESS = """
 import os, signal, sys, threading
 import numpy as np
 from walras.optimization import Program
-from walras.optimization.engine import Engine, Solvers
-from walras.optimization.solver import Solver
+from walras.optimization.solving.engine import Engine, Solvers
+from walras.optimization.solving.solver import Solver
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 weights, program = np.random.default_rng(0).integers(0, 100, (8, 70)), Program()

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from walras.optimization import Program, pieces, solve
+from walras.optimization import Program, solve
+from walras.optimization.solving import pieces
 
 
 def merit_order(demand):

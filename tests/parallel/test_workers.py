@@ -11,10 +11,10 @@ from distributed import Client, LocalCluster
 import walras
 from tests.builders import crowd, generator, merit_order, prices, require_identical, require_same_equilibrium
 from tests.builders import three_levels as with_a_maker
-from walras.agents.desk import Desk
-from walras.optimization.backends.piqp import Piqp
+from walras.agents.subproblem import Subproblem
+from walras.optimization.solving.backends.piqp import Piqp
 from walras.parallel.processes import Process
-from walras.parallel.site import LostError
+from walras.parallel.worker import LostError
 
 
 def with_on_off_choices():
@@ -41,8 +41,8 @@ def cluster(tmp_path_factory):
         yield cluster
 
 
-def desk_processes(model):
-    return [site._process.pid for site in model.board.crew.premises._load]
+def worker_processes(model):
+    return [connection._process.pid for connection in model.pool.host._load]
 
 
 def in_round(number, action):
@@ -66,7 +66,7 @@ def test_the_result_is_the_same_to_the_last_digit_wherever_the_agents_live(scena
 
 @pytest.mark.parametrize("method", ["admm", "best-response"])
 def test_a_crowd_that_shares_a_solver_gets_the_same_answers_on_any_number_of_workers(monkeypatch, method):
-    monkeypatch.setattr("walras.agents.desk.CROWD", 1)
+    monkeypatch.setattr("walras.agents.subproblem.CROWD", 1)
     stays = [{"arrival": 1, "departure": 6, "miles": 30, "probability": 1}]
     fleet = {"type": "ev_fleet", "at": "pool", "vehicles": 200, "battery_kwh": 40, "charger_kw": 10, "outcomes": stays}
     options = {"changes": {"agents.cars": fleet}, "method": method}
@@ -75,16 +75,16 @@ def test_a_crowd_that_shares_a_solver_gets_the_same_answers_on_any_number_of_wor
     require_identical(walras.run(crowd(), workers=3, **options), alone)
 
 
-def test_a_desk_travels_once_and_is_solved_only_on_its_worker(monkeypatch, joint):
+def test_a_subproblem_travels_once_and_is_solved_only_on_its_worker(monkeypatch, joint):
     sent, send = [], Process.send
     monkeypatch.setattr(Process, "send", lambda self, order: (sent.append(order), send(self, order)))
-    monkeypatch.setattr(Desk, "answer", None)
+    monkeypatch.setattr(Subproblem, "answer", None)
     require_same_equilibrium(walras.run(crowd(), workers=2), joint)
     assert [b"csr_array" in order for order in sent] == [True] * 2 + [False] * (len(sent) - 2)
 
 
 def test_a_killed_process_has_its_agents_rebuilt(joint):
-    kill = in_round(4, lambda model: os.kill(desk_processes(model)[0], signal.SIGKILL))
+    kill = in_round(4, lambda model: os.kill(worker_processes(model)[0], signal.SIGKILL))
     result = walras.run(crowd(), workers=2, progress=kill)
     require_same_equilibrium(result, joint)
     assert "workers lost, whose agents were rebuilt on others: 1" in result.notes
@@ -93,7 +93,7 @@ def test_a_killed_process_has_its_agents_rebuilt(joint):
 def test_all_processes_may_die_between_a_run_and_its_baseline():
     def kill(model):
         if not model.running and model.settings.market_power:
-            for pid in desk_processes(model):
+            for pid in worker_processes(model):
                 os.kill(pid, signal.SIGKILL)
 
     result = walras.run(with_a_maker(0), solver="highs", market_power=True, workers=2, progress=kill)
@@ -104,8 +104,8 @@ def test_all_processes_may_die_between_a_run_and_its_baseline():
 def test_a_process_killed_while_it_owes_answers_keeps_the_choices_that_were_held():
     def kill(model):
         if model.history[-1].stage == "held" and not killed:
-            killed.append(psutil.Process(desk_processes(model)[0]))
-            for pid in desk_processes(model):
+            killed.append(psutil.Process(worker_processes(model)[0]))
+            for pid in worker_processes(model):
                 os.kill(pid, signal.SIGSTOP)
                 threading.Timer(0.3, os.kill, (pid, signal.SIGKILL)).start()
 

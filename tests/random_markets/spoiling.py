@@ -3,6 +3,7 @@
 import random
 from dataclasses import dataclass
 
+from tests.builders import certify_again
 from tests.random_markets.assets import Plant
 
 
@@ -30,12 +31,11 @@ def spoils(seed, market, tables):
 
 def spoiled_result(model, spoil):
     """The only place in this folder that reaches into Walras. The finished model is of no use afterwards."""
-    from walras.markets.certificate import certify
     from walras.results.collect import collect
 
-    model.board.prices[:, spoil.period] += spoil.price_shift
+    model.markets.prices[:, spoil.period] += spoil.price_shift
     if spoil.agent:
-        agent = model.board.agents[spoil.agent]
+        agent = model.markets.agents[spoil.agent]
         agent.plan = agent.plan.at(agent.plan.x * (1 - spoil.withheld))
-    model.certificate = certify(model.board, model.books)
-    return collect(model)
+    model.certificate = certify_again(model)
+    return collect(model.finished_run())

@@ -2,7 +2,7 @@
 
 import cvxpy  # noqa: F401
 
-import walras.running  # noqa: F401
+import walras.running
 from tests.random_markets.generator import generate
 from tests.random_markets.trial import Trial  # noqa: F401
 

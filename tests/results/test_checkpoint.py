@@ -16,14 +16,14 @@ from typer.testing import CliRunner
 import walras
 from tests.builders import crowd, merit_order, prices, require_identical, require_same_equilibrium, three_levels
 from walras.cli import app
-from walras.optimization.engine import Engine
-from walras.optimization.form import Answer
-from walras.optimization.journal import Entry
+from walras.optimization.modelling.form import Answer
+from walras.optimization.solving.engine import Engine
+from walras.optimization.solving.journal import Entry
 from walras.results.checkpoint import Checkpoint
 
 #: Runs the command line, and waits after the fifth round to be killed.
 STALLING = """
-import sys, time, walras.cli, walras.markets.model as m
+import sys, time, walras.cli, walras.model as m
 step = m.MarketModel.step
 def slow(self):
     if len(self.history) == 5:
@@ -196,7 +196,7 @@ def test_a_file_that_cannot_be_read_is_named(tmp_path, name, text, cause):
 def test_a_full_disk_does_not_end_the_run(tmp_path, joint):
     def fill(model):
         if len(model.history) == 1:
-            model.board.solvers.journal._file.execute("PRAGMA max_page_count = 1")
+            model.pool.solvers.journal._file.execute("PRAGMA max_page_count = 1")
 
     result = walras.run(crowd(), out=tmp_path, progress=fill)
     require_same_equilibrium(result, joint)

@@ -6,7 +6,7 @@ import pytest
 import walras
 from tests.builders import generator, load, merit_order, scenario, three_levels
 from walras.results import folder
-from walras.results.result import TABLES
+from walras.results.record import TABLES
 
 NAMES = ["NA", "007", "=1+1", "'quoted", "Ærø, 東京", "no", "1e3", "[bold]"]
 ODD = scenario({name: generator(10, price) for price, name in enumerate(NAMES)} | {"city": load(35)})

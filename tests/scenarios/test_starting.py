@@ -5,14 +5,14 @@ import jsonschema
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tests.scenarios.test_series import seeded
 from typer.testing import CliRunner
 
 import walras
 from tests.scenarios.test_loading import TEXT
-from tests.scenarios.test_series import seeded
 from walras.cli import app
+from walras.files.yaml_file import read_yaml
 from walras.scenarios.loading import studies
-from walras.scenarios.readers.yaml_file import read_yaml
 
 
 @pytest.mark.parametrize("study", studies())

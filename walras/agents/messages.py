@@ -1,14 +1,14 @@
 """All that agents see of each other. Arrays are by place and period, and read-only."""
 
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
 
 from walras.agents.sections import Breakdown
 from walras.arrays import Floats, frozen
 from walras.optimization import Expression, Program
-from walras.optimization.follower import Follower
+from walras.optimization.bilevel.follower import Follower
 
 #: What to do with on/off choices: make them, allow fractions, or keep the last ones made.
 Choices: TypeAlias = Literal["free", "relaxed", "held"]
@@ -19,6 +19,12 @@ class Message:
     sender: str
     receiver: str
     places: tuple[str, ...]
+
+    #: Its name in a result's table of messages.
+    kind: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        cls.kind = vars(cls).get("kind", cls.__name__.lower())
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -80,11 +86,15 @@ class Offer(Message):
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook(Message):
+class ResidualDemand(Message):
     """For a price-maker: how the market clears for any quantities of its own. With no `market`, it stays at `mw`."""
+
+    kind = "outlook"
 
     market: Follower | None
     mw: Floats | None = None
+    #: Whether it is to trace price curves wherever they apply.
+    curves: bool = True
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,7 +10,7 @@ from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import OWN, Horizon, split_place
 from walras.optimization import Expression, Program
-from walras.optimization.expression import Affine, Quadratic, concatenate, stack
+from walras.optimization.modelling.expression import Affine, Quadratic, concatenate, stack
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,8 @@ class Holding:
     asset: Asset
     program: Program
     places: tuple[str, ...]
+    #: As the asset names them. At a tariff with prices by customer, they differ from `places`.
+    stated_places: tuple[str, ...]
     injections: Expression
     parts: list[Program]
     each: list[Expression]
@@ -29,7 +31,9 @@ class Holding:
 
 class Portfolio:
     def __init__(self, owner: str, horizons: Sequence[Horizon], probabilities: Floats) -> None:
-        self.owner, self.horizons, self.probabilities = owner, horizons, probabilities
+        self.owner = owner
+        self.horizons = horizons
+        self.probabilities = probabilities
         self.periods = horizons[0].periods
         #: Its cost is the mean operating cost.
         self.program = Program(owner)
@@ -43,7 +47,8 @@ class Portfolio:
         )
 
     def add(self, name: str, asset: Asset, renamed: Mapping[str, str]) -> None:
-        program, several = Program("" if name == self.owner else name), len(self.horizons) > 1
+        program = Program("" if name == self.owner else name)
+        several = len(self.horizons) > 1
         parts = [Program(f"outcome {i + 1}") for i in range(len(self.horizons))] if several else [program]
         try:
             built = [asset.build(part, horizon) for part, horizon in zip(parts, self.horizons, strict=True)]
@@ -62,7 +67,9 @@ class Portfolio:
                 program.require(f"the same {key} in every outcome", others == parts[0].variables[key])
         places = tuple(renamed.get(place, place) for place in built[0])
         self.program.include(program)
-        self.holdings.append(Holding(name, asset, program, places, self.mean(each), parts, each, costs))
+        self.holdings.append(
+            Holding(name, asset, program, places, tuple(built[0]), self.mean(each), parts, each, costs)
+        )
 
     def places(self, private: bool = False) -> tuple[str, ...]:
         everywhere = dict.fromkeys(place for holding in self.holdings for place in holding.places)

@@ -11,14 +11,16 @@ from scipy import sparse
 
 from walras.agents.terms import Terms
 from walras.arrays import Floats, Indices
+from walras.errors import NoSolutionError
 from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
-from walras.optimization.engine import Engine
-from walras.optimization.form import Effort, Form, selector
-from walras.optimization.program import Variable
-from walras.optimization.solver import Solver
+from walras.optimization.modelling.form import Form, SearchLimits, selector
+from walras.optimization.modelling.program import Variable
+from walras.optimization.solving.engine import Engine
+from walras.optimization.solving.solver import Solver
 
-_MAX_REFINEMENTS, _MAX_SEARCHES = 100, 10
+_MAX_REFINEMENTS = 100
+_MAX_SEARCHES = 10
 _MAX_RECOVERIES = 10
 _ROUNDING_MW = 1e-9
 
@@ -27,6 +29,21 @@ class _Bounds(NamedTuple):
     variable: Variable
     lower: Floats
     upper: Floats
+
+
+class StuckError(NoSolutionError):
+    """Some problem is infeasible or unbounded. The scheduler finds out why."""
+
+    def __init__(self, who: str, status: str) -> None:
+        super().__init__(f"the problem of {who} is {status}")
+        self.who = who
+        self.status = status
+
+
+def solved(solution: Solution, who: str) -> Solution:
+    if solution.answer.x is None:
+        raise StuckError(who, solution.status)
+    return solution
 
 
 class Problem(Terms):
@@ -42,7 +59,9 @@ class Problem(Terms):
         engine: Engine,
     ) -> None:
         program = Program().include(*programs)
-        self.supply, self.places, self.hours = supply, places, hours
+        self.supply = supply
+        self.places = places
+        self.hours = hours
         self.networks = [network for network in networks if network.approximate]
         self._release()  # Limits on the steps of another problem say nothing about this one.
         self.trade = program.variable("trade", supply.shape, labels=places)
@@ -55,7 +74,7 @@ class Problem(Terms):
     @cached_property
     def reach(self) -> tuple[Floats, Floats]:
         """Bounds on the trade that need no solve."""
-        return self.solver.layout.reach(self.supply)
+        return self.solver.reach(self.supply)
 
     @cached_property
     def _supply_columns(self) -> Indices:
@@ -84,12 +103,13 @@ class Problem(Terms):
                 self.solver.form = self.solver.form.within(self.solver.columns(new.variable), new.lower, new.upper)
         self._bounds = current
 
-    def solve_apart(self, form: Form, effort: Effort, hint: Solution | None = None) -> Solution:
+    def solve_apart(self, form: Form, limits: SearchLimits, hint: Solution | None = None) -> Solution:
         """Solves a form with extra rows or columns, leaving the live solvers as they are."""
-        engine, start = self.solver.engine.spawn(), None
+        engine = self.solver.engine.spawn()
+        start = None
         if hint is not None:
             start = engine.solve(self.held(form, hint)).x
-        return self.solver.solve(form, effort, start, engine)
+        return self.solver.solve(form, limits, start, engine)
 
     def held(self, form: Form, choices: Solution) -> Form:
         """With the discrete choices of an earlier solution."""
@@ -118,7 +138,7 @@ class Problem(Terms):
         for step in range(_MAX_RECOVERIES):
             form = self.form.relaxed().within(outside, limits.lower[outside], limits.upper[outside]).aiming([], [])
             slack = sparse.csr_array(selector(self.rows.ravel(), form.height).T)
-            nearest = self.solve_apart(form.with_columns(slack, 1).with_columns(-slack, 1), Effort())
+            nearest = self.solve_apart(form.with_columns(slack, 1).with_columns(-slack, 1), SearchLimits())
             if nearest.answer.x is None:
                 return step > 0
             unbalanced = nearest.x[form.width :].reshape(-1, self.rows.shape[1]).max(axis=0) > _ROUNDING_MW
@@ -130,7 +150,7 @@ class Problem(Terms):
     def _release(self) -> bool:
         return any([network.release() for network in self.networks])  # noqa: C419 - each must have its turn
 
-    def clear(self, mw: ArrayLike, effort: Effort | None = None, choices: Solution | None = None) -> Solution:
+    def clear(self, mw: ArrayLike, limits: SearchLimits | None = None, choices: Solution | None = None) -> Solution:
         """The cheapest way to put in exactly `mw`, with the networks refined until they are accurate there."""
 
         def settled(held: Solution | None) -> tuple[Solution, bool]:
@@ -149,16 +169,17 @@ class Problem(Terms):
             return settled(choices)[0]
         if self.networks and not len(self.form.pairs):
             settled(None)
-        effort, best = effort or Effort(), None
+        limits = limits or SearchLimits()
+        best = None
         for attempt in itertools.count(1):
-            found = self.solver.solve(self.pinned(self.form, mw), effort, None if best is None else best.x)
+            found = self.solver.solve(self.pinned(self.form, mw), limits, None if best is None else best.x)
             if found.answer.x is None or not self.networks:
                 return found
             solution, changed = settled(found)
             if solution.answer.x is not None:
                 best = solution if best is None or solution.objective < best.objective else best
                 # Refining only raises the bound, so choosing again gains no more than the cost has risen.
-                risen = best.objective - found.objective > effort.allowance(found.objective)
+                risen = best.objective - found.objective > limits.allowance(found.objective)
                 if not (changed and risen) or found.status == "limit" or attempt >= _MAX_SEARCHES:
                     for network in self.networks:
                         network.rewind(best)

@@ -12,10 +12,11 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices, Matrix
-from walras.optimization.form import Form, components
+from walras.optimization.modelling.form import Form, components
 
 #: A chain of more periods than this is cut into sections of `_LENGTH` periods.
-_LONGEST, _LENGTH = 24, 1
+_LONGEST = 24
+_LENGTH = 1
 #: More constraints than this across each cut would cost more than the cuts save.
 _MOST_LINKS = 8
 
@@ -44,7 +45,8 @@ class Breakdown:
 
 class Sections:
     def __init__(self, form: Form, trade: Indices, of_column: Indices, crossing: Indices) -> None:
-        self.of_column, self.of_period = of_column, of_column[trade[0]]
+        self.of_column = of_column
+        self.of_period = of_column[trade[0]]
         self.count = int(of_column.max()) + 1
         self._form = form
         self._carry: Matrix = sparse.csr_array((0, form.width))
@@ -55,7 +57,8 @@ class Sections:
             keys, amount = np.unique(entries.row * np.int64(self.count) + of_column[entries.col], return_inverse=True)
             weights = entries.data / units[entries.row]
             self._carry = sparse.csr_array((weights, (amount, entries.col)), shape=(len(keys), form.width))
-            lower, upper = form.row_lower[crossing] / units, form.row_upper[crossing] / units
+            lower = form.row_lower[crossing] / units
+            upper = form.row_upper[crossing] / units
             self.links = Links(keys // self.count, keys % self.count, lower, upper)
         self._marks = np.random.default_rng(0).uniform(1, 2, form.width) if form.is_discrete else None
 

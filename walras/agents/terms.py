@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from walras.arrays import Floats, Indices, Mask, dot
-from walras.optimization.engine import Engine
-from walras.optimization.form import Answer, Form, selector
+from walras.optimization.modelling.form import Answer, Form, selector
+from walras.optimization.solving.engine import Engine
 
 #: Where the piecewise-linear stand-in for a penalty bends, as shares of the range of trade.
 _BENDS = np.array([0, 1 / 256, 1 / 64, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1])
@@ -33,15 +33,18 @@ class Terms(ABC):
         cost[self.columns] = -price * self.hours
         if target is None or penalty is None:
             return form.but(cost=cost)
-        curvature, bend = form.curvature.copy(), penalty * self.hours
-        curvature[self.columns], pull = bend, bend * target
+        curvature = form.curvature.copy()
+        bend = penalty * self.hours
+        curvature[self.columns] = bend
+        pull = bend * target
         cost[self.columns] -= pull
         return form.but(cost=cost, curvature=curvature, offset=form.offset + dot(pull, target) / 2)
 
     def pinned(self, form: Form, mw: ArrayLike, where: Mask | None = None, slack: ArrayLike = 0.0) -> Form:
         """With the trade held at `mw`, give or take `slack`."""
         where = np.ones(self.columns.shape, bool) if where is None else where
-        centre, slack = np.broadcast_to(mw, where.shape)[where], np.broadcast_to(slack, where.shape)[where]
+        centre = np.broadcast_to(mw, where.shape)[where]
+        slack = np.broadcast_to(slack, where.shape)[where]
         return form.within(self.columns[where], centre - slack, centre + slack)
 
     def closest_to_no_trade(self, price: Floats, engine: Engine) -> Answer:
@@ -64,7 +67,8 @@ class Terms(ABC):
     def stepped(self, form: Form, target: Floats, penalty: Floats, span: Floats) -> Form:
         """`form` with the penalty as chords, for problems with integers. It needs an engine of its own."""
         where = penalty > 0
-        count, width = int(where.sum()), form.width
+        count = int(where.sum())
+        width = form.width
         sizes = span[where][:, None] * np.diff(_BENDS)
         slopes = (penalty * span)[where][:, None] * (_BENDS[1:] + _BENDS[:-1]) / 2 * self.hours
         sizes[:, -1] = np.inf

@@ -76,7 +76,8 @@ class Spec(BaseModel):
 
 
 def _sentence(error: Mapping[str, Any], keys: list[str]) -> str:
-    kind, text = error["type"], str(error["msg"])
+    kind = error["type"]
+    text = str(error["msg"])
     if kind == "extra_forbidden":
         return f"unknown key{did_you_mean(error['loc'][-1], keys)}"
     if kind == "missing":

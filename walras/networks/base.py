@@ -29,7 +29,8 @@ class Network:
     approximate = False
 
     def __init__(self, nodes: Sequence[str], periods: int) -> None:
-        self.nodes, self.periods = list(nodes), periods
+        self.nodes = list(nodes)
+        self.periods = periods
         self.program = Program()
         self.delivery = Expression.of(np.zeros((len(nodes), periods)))
 

@@ -12,8 +12,8 @@ from walras.networks.grid import Grid, edge_names
 from walras.networks.losses import Branches, Losses
 from walras.networks.radial import Phasors, Tree
 from walras.optimization import Expression, Solution
-from walras.optimization.expression import concatenate
-from walras.optimization.solver import Layout
+from walras.optimization.modelling.expression import concatenate
+from walras.optimization.modelling.layout import Layout
 
 #: Squared voltages are carried in percent, which keeps their coefficients within a solver's range.
 _PERCENT = 100.0
@@ -33,10 +33,17 @@ class Feeder(Network):
 
     def __init__(self, grid: Grid, tree: Tree, load: Phasors, limits: Floats, band: Floats, root_pu: float) -> None:
         super().__init__(grid.nodes, load.shape[1])
-        self.tree, self.load, self.limits, self.band, self.root_pu = tree, load, limits[:, None], band.copy(), root_pu
+        self.tree = tree
+        self.load = load
+        self.limits = limits[:, None]
+        self.band = band.copy()
+        self.root_pu = root_pu
         self.names = names = edge_names(tree.ends)
-        program, buses, lines = self.program, (len(self.nodes), self.periods), (len(names), self.periods)
-        self.band[0], self.band[:, 0] = np.maximum(self.band[0], 0.1), root_pu
+        program = self.program
+        buses = (len(self.nodes), self.periods)
+        lines = (len(names), self.periods)
+        self.band[0] = np.maximum(self.band[0], 0.1)
+        self.band[:, 0] = root_pu
         lowest, highest = _PERCENT * self.band[:, :, None] ** 2
         self.size = size = np.abs(tree.impedance)
         resistive, reactive = (
@@ -134,7 +141,8 @@ class Feeder(Network):
         if exact is None:
             return Physics({}, ["the AC power flow has no solution: the voltage collapses"])
         voltage_error = np.abs(np.sqrt(solution[self.voltage] / _PERCENT) - exact.voltage)
-        modelled, real = solution[self.loss].sum(axis=0), exact.loss_mw.sum(axis=0)
+        modelled = solution[self.loss].sum(axis=0)
+        real = exact.loss_mw.sum(axis=0)
         # Losses within the solver's tolerance, or negligible beside the peak's, cannot be compared as shares.
         loss_error = (modelled - real) / np.maximum(real, max(0.01 * real.max(), 1e-5 * len(self.names), 1e-9))
         flow = np.maximum(exact.sent.real, exact.loss_mw - exact.sent.real)
@@ -174,7 +182,8 @@ class Feeder(Network):
 
     def price_parts(self, solution: Solution, prices: Floats, hours: float) -> dict[str, Floats]:
         """A limit's part is its shadow price times how hard one more MW presses on it. Losses are the rest."""
-        energy, (voltage, congestion) = np.broadcast_to(prices[0], prices.shape), np.zeros((2, *prices.shape))
+        energy = np.broadcast_to(prices[0], prices.shape)
+        (voltage, congestion) = np.zeros((2, *prices.shape))
         if self.names:
             layout = Layout([self.voltage, self.active, self.reactive, self.heating])
             rows = [self.delivery[1:], *(each.difference for each in self.equations)]

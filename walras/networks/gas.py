@@ -7,10 +7,11 @@ from walras.networks.base import APPROXIMATION, Network, Physics, incidence_of, 
 from walras.networks.gas_grid import GasGrid
 from walras.networks.grid import edge_names
 from walras.optimization import Solution
-from walras.optimization.program import Constraint
+from walras.optimization.modelling.program import Constraint
 
 #: Errors of a flow against the one that its pressures drive: where refining stops, and what the certificate allows.
-_REFINED, FLOW_TOLERANCE = 0.003, 0.01
+_REFINED = 0.003
+FLOW_TOLERANCE = 0.01
 #: A flow below this share of the largest is compared with that share instead.
 _SMALL_FLOW = 0.05
 #: After this many tangents in one period, each next one is taken part of the way, which ends a swing between two.
@@ -20,7 +21,8 @@ _UNDAMPED = 25
 class Transport(Network):
     def __init__(self, grid: GasGrid, periods: int, scale: float, derive_capacities: bool = True) -> None:
         super().__init__([node.name for node in grid.nodes], periods)
-        ends, self.unit = [(pipe.start, pipe.end) for pipe in grid.pipes], grid.unit_mw * scale
+        ends = [(pipe.start, pipe.end) for pipe in grid.pipes]
+        self.unit = grid.unit_mw * scale
         self.names = edge_names(ends)
         self.start, self.end = start, end = incidence_of(self.nodes, ends)
         self.lowest, self.highest = (
@@ -49,24 +51,30 @@ class Pressure(Transport):
 
     def __init__(self, grid: GasGrid, periods: int, scale: float) -> None:
         super().__init__(grid, periods, scale, derive_capacities=False)
-        program, shape = self.program, (len(self.nodes), periods)
+        program = self.program
+        shape = (len(self.nodes), periods)
         self.squared = program.variable("pressure", shape, lower=self.lowest, upper=self.highest, labels=self.nodes)
-        boosted, start, end = np.flatnonzero(self.boost > 1), self.start, self.end
+        boosted = np.flatnonzero(self.boost > 1)
+        start = self.start
+        end = self.end
         # Parallel pipes share one compressor station.
         _, first, station = np.unique((start * len(self.nodes) + end)[boosted], return_index=True, return_inverse=True)
-        lead, names = boosted[first], [self.names[pipe] for pipe in boosted[first]]
+        lead = boosted[first]
+        names = [self.names[pipe] for pipe in boosted[first]]
         lift = program.variable("compression", (len(lead), periods), lower=0, labels=names)
         program.require("compression", lift <= (self.boost - 1)[lead] * self.squared[start[lead]], labels=names)
         self.drop = self.squared[start] + lift[station].scatter(boosted, len(self.names)) - self.squared[end]
         # At no flow the tangent is flat, and would leave the split between parallel pipes open.
         self._least_slope = 1e-3 * np.sqrt(self.weymouth)
-        self._tangents, self._point = np.zeros(periods, int), np.zeros(self.flow.shape)
+        self._tangents = np.zeros(periods, int)
+        self._point = np.zeros(self.flow.shape)
         self._taken: dict[Constraint, tuple[int, Floats]] = {}
         program.bulk = True
         self._linearise(np.arange(periods))
 
     def _linearise(self, periods: np.ndarray) -> None:
-        point, slope = self._point, 2 * np.maximum(np.abs(self._point), self._least_slope)
+        point = self._point
+        slope = 2 * np.maximum(np.abs(self._point), self._least_slope)
         excess = (point * np.abs(point) + slope * (self.flow - point)) / self.weymouth - self.drop
         for period, row in zip(periods, excess[:, periods].transpose(), strict=True):
             name = f"{APPROXIMATION} of Weymouth's equation in period {period + 1}"
@@ -82,7 +90,8 @@ class Pressure(Transport):
             self.program.constraints[constraint.name] = constraint
 
     def _errors(self, solution: Solution) -> Floats:
-        flow, drop = solution[self.flow], solution[self.drop]
+        flow = solution[self.flow]
+        drop = solution[self.drop]
         exact = np.sign(drop) * np.sqrt(self.weymouth * np.abs(drop))
         # A solver leaves about 1e-7 in a squared pressure, whose root is no flow at all.
         noise = np.sqrt(self.weymouth * 1e-7) / _REFINED

@@ -67,7 +67,8 @@ class HeatGrid(Spec):
         if not all(map(is_plain, flows)):
             return self
         for node in self.nodes:
-            enters, leaves = np.atleast_1d(node.source_kg_per_s), np.atleast_1d(node.load_kg_per_s)
+            enters = np.atleast_1d(node.source_kg_per_s)
+            leaves = np.atleast_1d(node.load_kg_per_s)
             enters = sum((self.pipes[key].kg_per_s for *_, key in graph.in_edges(node.name, keys=True)), enters)
             leaves = sum((self.pipes[key].kg_per_s for *_, key in graph.out_edges(node.name, keys=True)), leaves)
             enters, leaves = np.broadcast_arrays(enters, leaves)
@@ -94,9 +95,13 @@ class Heating(Network):
     def __init__(self, grid: HeatGrid, horizon: Horizon, ambient: Floats, scale: float) -> None:
         super().__init__([node.name for node in grid.nodes], horizon.periods)
         ends = [(pipe.start, pipe.end) for pipe in grid.pipes]
-        self.grid, self.names, self.ambient = grid, edge_names(ends), ambient
+        self.grid = grid
+        self.names = edge_names(ends)
+        self.ambient = ambient
         self.start, self.end = start, end = incidence_of(self.nodes, ends)
-        rate, count, program = scale * grid.heat_capacity / 1000, len(self.nodes), self.program
+        rate = scale * grid.heat_capacity / 1000
+        count = len(self.nodes)
+        program = self.program
         self.flow = flow = rate * np.array([horizon.values(pipe.kg_per_s) for pipe in grid.pipes])
         self.fed = fed = rate * np.array([horizon.values(node.source_kg_per_s) for node in grid.nodes])
         self.drawn = drawn = rate * np.array([horizon.values(node.load_kg_per_s) for node in grid.nodes])
@@ -107,7 +112,9 @@ class Heating(Network):
         limits = [(n.supply_min_c, n.supply_max_c, n.return_min_c, n.return_max_c) for n in grid.nodes]
         self.limits: Floats = np.array(limits).T[:, :, None]
         supply_min, supply_max, return_min, return_max = self.limits
-        shape, source, junction = (count, horizon.periods), fed > 0, (fed == 0) & (drawn == 0)
+        shape = (count, horizon.periods)
+        source = fed > 0
+        junction = (fed == 0) & (drawn == 0)
 
         self.supply = program.variable(
             "supply temperature", shape, lower=supply_min, upper=supply_max, labels=self.nodes
@@ -115,8 +122,10 @@ class Heating(Network):
         self.back = program.variable("return temperature", shape, lower=return_min, upper=return_max, labels=self.nodes)
         # What leaves a source's or a load's heat exchanger; at a junction, the supply water as it arrives.
         hot = source | junction
-        least, most = np.where(hot, supply_min, return_min), np.where(hot, supply_max, return_max)
-        lowest, highest = np.where(junction, -np.inf, least), np.where(junction, np.inf, most)
+        least = np.where(hot, supply_min, return_min)
+        most = np.where(hot, supply_max, return_max)
+        lowest = np.where(junction, -np.inf, least)
+        highest = np.where(junction, np.inf, most)
         self.outlet = program.variable("outlet temperature", shape, lower=lowest, upper=highest, labels=self.nodes)
         arriving = (self._cooled(self.supply[start]) * flow).scatter(end, count) + fed * self.outlet
         returning = (self._cooled(self.back[end]) * flow).scatter(start, count) + drawn * self.outlet
@@ -129,14 +138,16 @@ class Heating(Network):
         return Expression.of((inlet - self.ambient) * self.kept + self.ambient)
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
-        supply, back = solution[self.supply], solution[self.back]
+        supply = solution[self.supply]
+        back = solution[self.back]
         loss = self.flow * (1 - self.kept) * (supply[self.start] + back[self.end] - 2 * self.ambient)
         return {"supply_c": (supply, self.nodes), "return_c": (back, self.nodes), "loss_mw": (loss, self.names)}
 
     def check(self, solution: Solution, injections: Floats) -> Physics:
         """Follows the water down the supply side from the sources, and back up with the loads taken out."""
         order = [self.nodes.index(node) for node in nx.topological_sort(self.grid.graph())]
-        outlet, (supply, back) = solution[self.outlet], np.zeros((2, *injections.shape))
+        outlet = solution[self.outlet]
+        (supply, back) = np.zeros((2, *injections.shape))
 
         def inflow(pipes: np.ndarray, inlets: Floats) -> Floats:
             return np.asarray((self.flow[pipes] * (self.ambient + (inlets - self.ambient) * self.kept[pipes])).sum(0))
@@ -148,10 +159,8 @@ class Heating(Network):
             heat = inflow(self.start == node, back[self.end[self.start == node]]) + self.drawn[node] * supply[node]
             back[node] = (heat + injections[node] * (self.drawn[node] > 0)) / self.through[node]
         error = np.maximum(np.abs(supply - solution[self.supply]), np.abs(back - solution[self.back]))
-        low, high = (
-            np.maximum(self.limits[0] - supply, self.limits[2] - back),
-            np.maximum(supply - self.limits[1], back - self.limits[3]),
-        )
+        low = np.maximum(self.limits[0] - supply, self.limits[2] - back)
+        high = np.maximum(supply - self.limits[1], back - self.limits[3])
         faults = [
             *worst(error, self.nodes, _TOLERANCE_K, "a temperature at node {name} is {amount:.2f} K off"),
             *worst(np.maximum(low, high), self.nodes, _TOLERANCE_K, "node {name} is {amount:.2f} K outside its limits"),

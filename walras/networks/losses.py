@@ -15,7 +15,7 @@ from walras.arrays import Floats, Indices, Mask
 from walras.networks.base import APPROXIMATION
 from walras.networks.radial import Phasors
 from walras.optimization import Expression, Program, Solution
-from walras.optimization.program import Constraint, Variable
+from walras.optimization.modelling.program import Constraint, Variable
 
 #: A line gets a new plane while its loss is off by more than this share. Marginal losses are then right to its root.
 _TOLERANCE = 5e-4

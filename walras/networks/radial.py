@@ -27,7 +27,8 @@ class Tree:
     """Line k leads from bus `parent[k]` to bus `child[k]`, away from the root, which is bus 0."""
 
     def __init__(self, grid: Grid, parallel: int = 1) -> None:
-        graph, root = grid.graph(), grid.nodes[0]
+        graph = grid.graph()
+        root = grid.nodes[0]
         if cut_off := set(grid.nodes) - nx.node_connected_component(graph, root):
             raise ValueError(f"bus {min(cut_off)} is not connected to the root, bus {root}")
         if not nx.is_tree(graph):
@@ -37,7 +38,8 @@ class Tree:
         paths: dict[str, list[int]] = {root: []}
         for parent, child in nx.bfs_edges(graph, root):
             key = int(min(graph[parent][child]))
-            self.ends[key], paths[child] = (parent, child), [*paths[parent], key]
+            self.ends[key] = (parent, child)
+            paths[child] = [*paths[parent], key]
         self.parent, self.child = incidence_of(grid.nodes, self.ends)
         self.impedance = np.array([complex(line.r, line.x) for line in grid.lines])[:, None]
         self.impedance = self.impedance / (grid.impedance_base * parallel)

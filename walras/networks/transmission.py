@@ -15,7 +15,9 @@ class Transmission(Network):
     def __init__(self, grid: Grid, periods: int, limits: Floats) -> None:
         super().__init__(grid.nodes, periods)
         ends = [(line.start, line.end) for line in grid.lines]
-        self.grid, self.names, self.limits = grid, edge_names(ends), limits[:, None]
+        self.grid = grid
+        self.names = edge_names(ends)
+        self.limits = limits[:, None]
         self.start, self.end = incidence_of(self.nodes, ends)
         # A line's angle, in radians, is reactance x flow + shift.
         self.reactance = np.array([line.x * line.tap for line in grid.lines]) / grid.impedance_base
@@ -26,7 +28,8 @@ class Transmission(Network):
         least, most = np.sort(
             (np.where(np.isnan(angles), [-np.inf, np.inf], angles).T - self.shift) / self.reactance, axis=0
         )
-        lower, upper = np.maximum(-limits, least)[:, None], np.minimum(limits, most)[:, None]
+        lower = np.maximum(-limits, least)[:, None]
+        upper = np.minimum(limits, most)[:, None]
         self.flow = self.program.variable(
             "line flow", (len(ends), periods), lower=lower, upper=upper, labels=self.names
         )
@@ -43,7 +46,8 @@ class Transmission(Network):
         """Solves for the angles, which the market model never uses, and compares the flows."""
         if not self.names:
             return Physics()
-        lines, count = np.arange(len(self.names)), len(self.nodes)
+        lines = np.arange(len(self.names))
+        count = len(self.nodes)
         entries = np.repeat([1.0, -1.0], len(lines)), (np.tile(lines, 2), np.append(self.start, self.end))
         position = {node: i for i, node in enumerate(self.nodes)}
         slacks = [min(position[node] for node in island) for island in nx.connected_components(self.grid.graph())]
@@ -62,12 +66,15 @@ class Transmission(Network):
 
 def _cycles(grid: Grid) -> Matrix:
     """One row for each line outside a spanning forest: the loop that it closes, with each line's direction."""
-    graph, above, depth = grid.graph(), dict[str, tuple[str, int]](), dict[str, int]()
+    graph = grid.graph()
+    above = dict[str, tuple[str, int]]()
+    depth = dict[str, int]()
     for root in grid.nodes:
         if root not in depth:
             depth[root] = 0
             for parent, child in nx.bfs_edges(graph, root):
-                above[child], depth[child] = (parent, int(min(graph[parent][child]))), depth[parent] + 1
+                above[child] = (parent, int(min(graph[parent][child])))
+                depth[child] = depth[parent] + 1
     tree = {key for _, key in above.values()}
     closing = [key for key in range(len(grid.lines)) if key not in tree]
     entries = []

@@ -8,10 +8,12 @@ from importlib import metadata
 from typing import Any
 
 from walras.errors import InputError, SolverError
-from walras.parallel.site import Lodge, LostError, Site
+from walras.parallel.worker import Connection, LostError, Worker
 
 #: In seconds: for a scheduler to answer, for a cluster to get a worker, and between looks at a busy one.
-_CONNECTING, _PATIENCE, _LOOK = 10, 60, 0.5
+_CONNECTING = 10
+_PATIENCE = 60
+_LOOK = 0.5
 
 
 def require_one(workers: int, cluster: str | None) -> None:
@@ -38,23 +40,24 @@ def connect(address: str) -> Any:
 
 
 class Remote:
-    """One dask worker. Its lodge is a task's result, so the cluster frees it even if this process is killed."""
+    """One dask worker. Its worker is a task's result, so the cluster frees it even if this process is killed."""
 
     def __init__(self, client: Any, address: str) -> None:
-        self.client, self.address = client, address
-        self._lodge: Any = None
+        self.client = client
+        self.address = address
+        self._worker: Any = None
         self._task: Any = None
 
     def _submit(self, *call: Any) -> Any:
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Sending large graph")  # The desks are large, and travel once.
+            warnings.filterwarnings("ignore", "Sending large graph")  # The subproblems are large, and travel once.
             return self.client.submit(*call, workers=[self.address], pure=False)
 
     def send(self, order: bytes) -> None:
         if self.client.status != "running":
             raise LostError
-        self._lodge = self._submit(Lodge) if self._lodge is None else self._lodge
-        self._task = self._submit(Lodge.serve, self._lodge, order)
+        self._worker = self._submit(Worker) if self._worker is None else self._worker
+        self._task = self._submit(Worker.serve, self._worker, order)
 
     def receive(self) -> bytes:
         from distributed import KilledWorker
@@ -70,7 +73,7 @@ class Remote:
                 raise LostError from None
 
     def close(self) -> None:
-        self._lodge = self._task = None
+        self._worker = self._task = None
 
 
 def _addresses(client: Any) -> list[str]:
@@ -80,9 +83,10 @@ def _addresses(client: Any) -> list[str]:
     raise SolverError("the connection to the dask scheduler was lost")
 
 
-def recruits(client: Any, living: list[Site]) -> list[Site]:
+def new_workers(client: Any, living: list[Connection]) -> list[Connection]:
     """The workers that are not yet in use. With none in use, it waits for one."""
-    known, deadline = {site.address for site in living if isinstance(site, Remote)}, time.monotonic() + _PATIENCE
+    known = {connection.address for connection in living if isinstance(connection, Remote)}
+    deadline = time.monotonic() + _PATIENCE
     while not (addresses := _addresses(client)) and not living:
         if time.monotonic() > deadline:
             raise SolverError(f"the dask cluster has had no worker for {_PATIENCE} s")

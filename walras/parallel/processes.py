@@ -5,11 +5,11 @@ import signal
 import threading
 import time
 from contextlib import suppress
-from multiprocessing.connection import Connection
+from multiprocessing.connection import Connection as Pipe
 
 from loky.backend import get_context
 
-from walras.parallel.site import Lodge, LostError, Site
+from walras.parallel.worker import Connection, LostError, Worker
 
 #: The workers already fill the cores, and idle BLAS threads would spin on them.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -28,12 +28,12 @@ def follow(parent: int) -> None:
         threading.Thread(target=watch, daemon=True).start()
 
 
-def _serve(line: Connection, parent: int) -> None:
+def _serve(line: Pipe, parent: int) -> None:
     follow(parent)
-    lodge = Lodge()
+    worker = Worker()
     with suppress(EOFError, OSError, KeyboardInterrupt):
         while True:
-            line.send_bytes(lodge.serve(line.recv_bytes()))
+            line.send_bytes(worker.serve(line.recv_bytes()))
 
 
 class Process:
@@ -62,5 +62,5 @@ class Process:
         self._line.close()
 
 
-def recruits(count: int, living: list[Site]) -> list[Site]:
+def new_workers(count: int, living: list[Connection]) -> list[Connection]:
     return [Process() for _ in range(count - len(living))]

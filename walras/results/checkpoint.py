@@ -17,13 +17,14 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.errors import InputError
-from walras.optimization.form import Answer
-from walras.optimization.journal import Entry
-from walras.scenarios.readers.text import read_text
+from walras.files.text import read_text
+from walras.optimization.modelling.form import Answer
+from walras.optimization.solving.journal import Entry
 
 FORMAT = 1
 #: Its folder within a result's, and where it is moved when a new run starts there.
-NAME, EARLIER = "checkpoint", "checkpoint.earlier"
+NAME = "checkpoint"
+EARLIER = "checkpoint.earlier"
 _HEAD = "walras-checkpoint.json"
 FILES = ("answers.sqlite-wal", "answers.sqlite-shm", "answers.sqlite-journal", "answers.sqlite", _HEAD)
 #: Within a long round, answers are committed this often, in seconds.
@@ -45,7 +46,8 @@ def scenario_of(folder: Path) -> dict[str, Any]:
     path = folder / _HEAD
     try:
         head = json.loads(read_text(path))
-        version, scenario = head["format"], head.get("scenario")
+        version = head["format"]
+        scenario = head.get("scenario")
     except (ValueError, TypeError, KeyError, RecursionError) as error:
         raise _damaged(folder, f"{path.name}: {error}") from None
     if version != FORMAT:
@@ -155,7 +157,8 @@ class Checkpoint:
             self.fault = f"the checkpoint could not be written to the end: {error}"
 
     def end_round(self) -> None:
-        self.rounds, self.replayed = self.rounds + 1, self.replayed + self.replaying
+        self.rounds = self.rounds + 1
+        self.replayed = self.replayed + self.replaying
         self._commit()
 
     def _commit(self) -> None:

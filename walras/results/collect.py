@@ -1,7 +1,7 @@
 """Reads a finished model into tables."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
 from typing import Any, TypeAlias
@@ -10,11 +10,14 @@ import numpy as np
 import pandas as pd
 
 from walras.arrays import Floats
+from walras.certificate.certify import Certificate
+from walras.clearing.accounts import account, costs_by_outcome
+from walras.clearing.log import Log
+from walras.clearing.markets import Markets
 from walras.fields import split_place
-from walras.markets.accounts import account, costs_by_outcome
-from walras.markets.board import Board
-from walras.markets.model import MarketModel
-from walras.results.result import Result
+from walras.methods.igdt import Radius
+from walras.methods.rounds import Convergence, Round
+from walras.results.record import Record
 from walras.scenarios.loading import as_data
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.risk import Risk, cvar
@@ -24,8 +27,29 @@ Row: TypeAlias = tuple[Sequence[Any], Sequence[Floats]]
 _PACKAGES = ("walras", "mesa", "numpy", "scipy", "highspy", "piqp", "gurobipy")
 
 
+@dataclass(frozen=True)
+class FinishedRun:
+    """All that reporting needs of a run."""
+
+    scenario: Scenario
+    python_parts: list[str]
+    method: str
+    markets: Markets
+    rounds: Sequence[Round]
+    log: Log
+    convergence: Convergence
+    certificate: Certificate
+    objective: float | None
+    price_making: dict[str, dict[str, Any]]
+    radii: Mapping[str, Radius]
+    notes: Sequence[str]
+    seconds: float
+
+
 def by_period(rows: Iterable[Row], labels: str, values: str, periods: int) -> pd.DataFrame:
-    rows, label_names, value_names = list(rows), labels.split(), values.split()
+    rows = list(rows)
+    label_names = labels.split()
+    value_names = values.split()
     keys = pd.DataFrame([row[0] for row in rows], columns=label_names, dtype=None if rows else str)
     keys = keys.astype({"round": int}) if "round" in keys else keys
     table = keys.take(np.repeat(np.arange(len(rows)), periods))
@@ -41,25 +65,33 @@ def _placed(labels: Sequence[Any], places: Sequence[str], *values: Floats) -> It
         yield (*labels, *split_place(place)), [each[row] for each in values]
 
 
-def _trades(board: Board) -> Iterator[Row]:
-    for name, agent in board.agents.items():
+def price_table(markets: Markets) -> pd.DataFrame:
+    return by_period(
+        _placed([], list(markets.position), markets.prices), "market node", "price", markets.horizon.periods
+    )
+
+
+def _trades(markets: Markets) -> Iterator[Row]:
+    for name, agent in markets.agents.items():
         places = agent.portfolio.places()
-        yield from _placed([name], places, agent.value(agent.portfolio.trades(places)))
+        yield from _placed([name], places, agent.traded())
 
 
-def _states(board: Board) -> Iterator[Row]:
-    for name, agent in board.agents.items():
+def _states(markets: Markets) -> Iterator[Row]:
+    for name, agent in markets.agents.items():
         for holding in agent.holdings:
             for key in holding.parts[0].records:
                 each = [agent.value(part.records[key]) for part in holding.parts]
                 yield (name, holding.name, key), [agent.portfolio.probabilities @ np.array(each)]
 
 
-def _outcomes(board: Board) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
-    rows, risk = [], {}
-    for name, agent in board.agents.items():
+def _outcomes(markets: Markets) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
+    rows = []
+    risk = {}
+    for name, agent in markets.agents.items():
         if len(chances := agent.portfolio.probabilities) > 1:
-            costs, confidence = costs_by_outcome(board, agent), (agent.risk or Risk(beta=0)).confidence
+            costs = costs_by_outcome(markets, agent)
+            confidence = (agent.risk or Risk(beta=0)).confidence
             rows += [(name, i, p, 0.0 - cost) for i, (p, cost) in enumerate(zip(chances, costs, strict=True), 1)]
             mean = float(chances @ costs)
             risk[name] = {"mean_profit": -mean, "deviation": float(np.sqrt(chances @ (costs - mean) ** 2))}
@@ -68,37 +100,38 @@ def _outcomes(board: Board) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
     return pd.DataFrame(rows, columns=list(types)).astype(types), risk
 
 
-def _price_parts(board: Board) -> Iterator[Row]:
-    for venue in board.venues.values():
-        if venue.marginal is not None:
-            parts = venue.network.price_parts(venue.marginal, board.prices_at(venue.places), board.horizon.step_hours)
+def _price_parts(markets: Markets) -> Iterator[Row]:
+    for cleared_market in markets.cleared.values():
+        if cleared_market.marginal is not None:
+            parts = cleared_market.network.price_parts(
+                cleared_market.marginal, markets.prices_at(cleared_market.places), markets.horizon.step_hours
+            )
             for part, values in parts.items():
-                yield from (((*labels, part), series) for labels, series in _placed([], venue.places, values))
+                yield from (((*labels, part), series) for labels, series in _placed([], cleared_market.places, values))
 
 
-def _network(board: Board) -> Iterator[Row]:
-    for name, venue in board.venues.items():
-        assert venue.operator.plan is not None
-        for quantity, (values, elements) in venue.network.states(venue.operator.plan).items():
+def _network(markets: Markets) -> Iterator[Row]:
+    for name, cleared_market in markets.cleared.items():
+        assert cleared_market.operator.plan is not None
+        for quantity, (values, elements) in cleared_market.network.states(cleared_market.operator.plan).items():
             yield from (((name, element, quantity), [row]) for element, row in zip(elements, values, strict=True))
 
 
-def _messages(board: Board) -> Iterator[Row]:
-    blank = np.broadcast_to(np.nan, board.prices.shape)
-    for number, message in board.log:
+def _messages(markets: Markets, log: Log) -> Iterator[Row]:
+    blank = np.broadcast_to(np.nan, markets.prices.shape)
+    for number, message in log:
         values = (blank if (each := getattr(message, key, None)) is None else each for key in ("price", "mw"))
-        labels = number, type(message).__name__.lower(), message.sender, message.receiver
+        labels = number, message.kind, message.sender, message.receiver
         yield from _placed(labels, message.places, *values)
 
 
-def _agents(model: MarketModel) -> pd.DataFrame:
-    assert model.certificate is not None
+def _agents(markets: Markets, certificate: Certificate) -> pd.DataFrame:
     rows = []
-    for name, agent in model.board.agents.items():
-        money = account(model.board, agent)
+    for name, agent in markets.agents.items():
+        money = account(markets, agent)
         roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
-        roles += ["setter"] * any(spec.operator == name for spec in model.board.tariffs.values())
-        regret = model.certificate.regret[name]
+        roles += ["setter"] * any(spec.operator == name for spec in markets.tariffs.values())
+        regret = certificate.regret[name]
         solver = "+".join(sorted(agent.engine.used)) or "none"
         rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
         rows[-1] |= {"regret": regret["regret"], "regret_share": regret["share"], "solver": solver}
@@ -118,61 +151,56 @@ def _versions() -> dict[str, str]:
     return versions
 
 
-def scenario_of(model: MarketModel) -> dict[str, Any]:
-    """As plain data, with the settings in force."""
-    assert isinstance(model.setup, Scenario)
-    return as_data(model.setup.model_copy(update={"settings": model.settings}))
-
-
-def collect(model: MarketModel) -> Result:
-    """The result of a model that has finished."""
-    board, periods, verdict = model.board, model.board.horizon.periods, model.verdict
-    assert model.certificate is not None
-    held = [(agent, holding) for agent in board.agents.values() for holding in agent.holdings]
-    bids = board.log.bids
+def collect(run: FinishedRun) -> Record:
+    markets = run.markets
+    periods = markets.horizon.periods
+    convergence = run.convergence
+    held = [(agent, holding) for agent in markets.agents.values() for holding in agent.holdings]
+    bids = run.log.bids
     costs = [
         (agent.name, each.name, each.asset.type, float(agent.plan[each.program.total_cost()]) + 0.0)
         for agent, each in held
         if agent.plan
     ]
-    outcomes, risk = _outcomes(board)
-    notes = [*board.notes, *filter(None, [board.solvers.notice])]
-    if board.log.dropped:
-        notes.append(f"{board.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
-    if verdict.heuristic and verdict.gap is not None:
+    outcomes, risk = _outcomes(markets)
+    notes = [*run.notes, *filter(None, [markets.solvers.notice])]
+    if run.log.dropped:
+        notes.append(f"{run.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
+    if convergence.heuristic and convergence.gap is not None:
         notes.append(
-            f"discrete choices were made by a heuristic; the objective is within {verdict.gap:.2%} of the least"
+            f"discrete choices were made by a heuristic; the objective is within {convergence.gap:.2%} of the least"
         )
-    return Result(
-        scenario=scenario_of(model),
-        method=model.settings.method,
-        converged=verdict.converged,
-        objective=model.objective(),
-        gap=verdict.gap,
-        seconds=model.seconds,
-        certificate=model.certificate,
-        price_making=model.price_making(),
+    return Record(
+        scenario=as_data(run.scenario),
+        method=run.method,
+        converged=convergence.converged,
+        objective=run.objective,
+        gap=convergence.gap,
+        seconds=run.seconds,
+        certificate=run.certificate,
+        price_making=run.price_making,
         market_power=None,
-        igdt={name: asdict(found) for name, found in model.igdt.items()},
+        igdt={name: asdict(found) for name, found in run.radii.items()},
         notes=notes,
+        python_parts=run.python_parts,
         versions=dict(_versions()),
-        prices=by_period(_placed([], list(board.position), board.prices), "market node", "price", periods),
-        price_parts=by_period(_price_parts(board), "market node part", "price", periods),
-        trades=by_period(_trades(board), "agent market node", "mw", periods),
+        prices=price_table(markets),
+        price_parts=by_period(_price_parts(markets), "market node part", "price", periods),
+        trades=by_period(_trades(markets), "agent market node", "mw", periods),
         bids=by_period(
             (row for bid in bids for row in _placed([bid.sender], bid.places, bid.price, bid.mw)),
             *("agent market node", "price mw", periods),
         ),
-        agents=_agents(model),
+        agents=_agents(markets, run.certificate),
         assets=pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"]),
         dispatch=by_period(
             (row for a, h in held for row in _placed([a.name, h.name], h.places, a.value(h.injections))),
             *("agent asset market node", "mw", periods),
         ),
-        states=by_period(_states(board), "agent asset quantity", "value", periods),
+        states=by_period(_states(markets), "agent asset quantity", "value", periods),
         outcomes=outcomes,
         risk=risk,
-        network=by_period(_network(board), "market element quantity", "value", periods),
-        rounds=pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(model.history, 1)]),
-        messages=by_period(_messages(board), "round kind sender receiver market node", "price mw", periods),
+        network=by_period(_network(markets), "market element quantity", "value", periods),
+        rounds=pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(run.rounds, 1)]),
+        messages=by_period(_messages(markets, run.log), "round kind sender receiver market node", "price mw", periods),
     )

@@ -11,12 +11,12 @@ from typing import Any
 
 import pandas as pd
 
+from walras.certificate.certify import Certificate
 from walras.errors import InputError
-from walras.markets.certificate import Certificate
+from walras.files.yaml_file import read_yaml, to_yaml
 from walras.results.ownership import LISTED, REPORT, SUMMARY, digest, is_report, read_summary, require_writable, writing
+from walras.results.record import TABLES, Record
 from walras.results.replacing import replacing
-from walras.results.result import TABLES, Result
-from walras.scenarios.readers.yaml_file import read_yaml, to_yaml
 
 FORMAT = 1
 _FACTS = (
@@ -48,7 +48,7 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _write(result: Result, folder: Path) -> None:
+def _write(result: Record, folder: Path) -> None:
     for name in TABLES:
         table = getattr(result, name)
         table = table.reset_index() if name == "agents" else table.copy(deep=False)
@@ -64,7 +64,7 @@ def _write(result: Result, folder: Path) -> None:
     (folder / "summary.json").write_text(json.dumps(_finite(summary), indent=1, ensure_ascii=False), encoding="utf-8")
 
 
-def save(result: Result, target: str | os.PathLike[str]) -> None:
+def save(result: Record, target: str | os.PathLike[str]) -> None:
     """Replaces an earlier result whole or not at all, and removes its report."""
     folder = Path(target)
     require_writable(folder)
@@ -87,12 +87,7 @@ def _read(path: Path, rows: int | None) -> pd.DataFrame:
     return table
 
 
-def load_result(folder: str | os.PathLike[str]) -> Result:
-    """Reads back what `Result.save` or `walras run --out` wrote."""
-    return load(Path(folder))
-
-
-def load(folder: Path, skipped: Collection[str] = ()) -> Result:
+def load(folder: Path, skipped: Collection[str] = ()) -> Record:
     """The `skipped` tables come with no rows."""
     summary = read_summary(folder)
     if summary["format"] != FORMAT:
@@ -107,10 +102,11 @@ def load(folder: Path, skipped: Collection[str] = ()) -> Result:
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{folder / name}.csv cannot be read: {error}") from None
     try:
-        certificate, facts = Certificate(**summary["certificate"]), {key: summary[key] for key in _FACTS}
+        certificate = Certificate(**summary["certificate"])
+        facts = {key: summary[key] for key in _FACTS}
         facts["python_parts"] = list(summary.get("python_parts", []))
         for each in certificate.regret.values():
             each["regret"] = math.inf if each["regret"] is None else each["regret"]
     except (KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged: {error}") from None
-    return Result(scenario=read_yaml(folder / "scenario.yaml").data, certificate=certificate, **facts, **tables)
+    return Record(scenario=read_yaml(folder / "scenario.yaml").data, certificate=certificate, **facts, **tables)

@@ -2,15 +2,17 @@
 
 from typing import Any
 
-from walras.results.result import Result
+from walras.results.record import Record
+from walras.scenarios.schema import Scenario
 
 
-def without_makers(scenario: dict[str, Any]) -> dict[str, Any]:
-    agents = {name: agent | {"price_maker_in": []} for name, agent in scenario["agents"].items()}
-    return scenario | {"agents": agents, "settings": scenario["settings"] | {"market_power": False, "method": "kkt"}}
+def without_makers(scenario: Scenario) -> Scenario:
+    agents = {name: agent.model_copy(update={"price_maker_in": ()}) for name, agent in scenario.agents.items()}
+    settings = scenario.settings.overridden({"market_power": False, "method": "kkt"})
+    return scenario.model_copy(update={"agents": agents, "settings": settings})
 
 
-def market_power(result: Result, competitive: Result) -> dict[str, Any]:
+def market_power(result: Record, competitive: Record) -> dict[str, Any]:
     """Payments between agents cancel, so the sum of all costs is minus the welfare."""
     makers = [name for name, agent in result.scenario["agents"].items() if agent["price_maker_in"]]
     prices = [each.prices.groupby("market", sort=False).price.mean() for each in (result, competitive)]

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from walras.errors import InputError, SaveError
+from walras.files.text import read_text
+from walras.files.yaml_file import read_yaml, to_yaml
 from walras.results.checkpoint import EARLIER, NAME, is_checkpoint
+from walras.results.record import TABLES
 from walras.results.replacing import stages
-from walras.results.result import TABLES
-from walras.scenarios.readers.text import read_text
-from walras.scenarios.readers.yaml_file import read_yaml, to_yaml
 
 SUMMARY = "summary.json"
 SCENARIO = "scenario.yaml"

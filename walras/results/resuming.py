@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from walras.errors import InputError, NoSolutionError
+from walras.files.yaml_file import read_yaml
 from walras.results import checkpoint
 from walras.results.checkpoint import EARLIER, NAME, BusyError, Checkpoint, is_checkpoint
-from walras.results.folder import load_result
+from walras.results.folder import load
 from walras.results.ownership import SCENARIO, is_source, require_source_kept, writing
-from walras.results.result import Result
+from walras.results.record import Record
 from walras.scenarios.loading import as_data, load_scenario
-from walras.scenarios.readers.yaml_file import read_yaml
 
 log = logging.getLogger("walras")
 #: What may change between a run and its resumption, because no problem depends on it.
@@ -53,11 +53,11 @@ def require_repeat(out: Path, source: Path | None, scenario: dict[str, Any]) -> 
         require_source_kept(out, source)
 
 
-def finished(out: Path, scenario: dict[str, Any], python_parts: list[str]) -> Result | None:
+def finished(out: Path, scenario: dict[str, Any], python_parts: list[str]) -> Record | None:
     """The result in `out`, if it is known to be this run's and has left nothing to resume."""
     if is_checkpoint(out / NAME) or not (out / "summary.json").exists():
         return None
-    result = load_result(out)
+    result = load(out)
     _require_same(out, result.scenario, scenario)
     if parts := python_parts or result.python_parts:
         log.warning("the result in %s is not reused: %s is Python code, which may have changed", out, parts[0])
@@ -98,11 +98,13 @@ def _set_aside(out: Path) -> None:
 @contextmanager
 def checkpointed(out: Path, scenario: dict[str, Any], resume: bool) -> Iterator[Checkpoint]:
     """A run that fails for good, or before it has finished a round, leaves `out` as it found it."""
-    folder, existed = out / NAME, out.exists()
+    folder = out / NAME
+    existed = out.exists()
     for path in (folder, out / EARLIER):
         if path.exists() and not is_checkpoint(path):
             raise InputError(f"{path} is not a Walras checkpoint, so it is left alone: choose another --out")
-    resumed, displaced = resume and folder.exists(), not resume and folder.exists()
+    resumed = resume and folder.exists()
+    displaced = not resume and folder.exists()
     if resumed:
         _require_same(out, checkpoint.scenario_of(folder), scenario)
     else:

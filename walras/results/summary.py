@@ -9,7 +9,7 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
-from walras.results.result import Result
+from walras.results.record import Record
 
 _MOST_AGENTS = 30
 _MOST_FAILURES = 10
@@ -42,25 +42,25 @@ def _some(lines: Sequence[str]) -> list[str]:
     return [*lines[:_MOST_FAILURES], *more]
 
 
-def heading(result: Result) -> str:
+def heading(result: Record) -> str:
     case = f", case {result.scenario['case']}" if result.scenario.get("case") else ""
     rounds = _counted(len(result.rounds), "round")
     return f"{result.scenario['name']}{case}: {result.method}, {rounds}, {result.seconds:.1f} s"
 
 
-def price_table(result: Result) -> pd.DataFrame:
+def price_table(result: Record) -> pd.DataFrame:
     prices = result.prices.groupby("market", sort=False).price.agg(["min", "mean", "max"])
     return prices.set_axis(["lowest price", "mean", "highest"], axis=1).reset_index()
 
 
-def agent_table(result: Result) -> pd.DataFrame:
+def agent_table(result: Record) -> pd.DataFrame:
     table = result.agents[["role", "cost", "regret", "solver"]].copy()
     if "regret_share" in result.agents:
         table.insert(3, "of its gain", result.agents.regret_share.map("{:.3%}".format, na_action="ignore"))
     return table
 
 
-def facts(result: Result) -> Iterator[str]:
+def facts(result: Record) -> Iterator[str]:
     if result.objective is not None:
         yield f"Objective: {cell(result.objective)}"
     for maker, view in result.price_making.items():
@@ -88,8 +88,9 @@ def facts(result: Result) -> Iterator[str]:
             yield f"Weymouth check of {market}: flows within {errors['flow_share']:.2%}"
 
 
-def summary(result: Result) -> Group:
-    certificate, agents = result.certificate, agent_table(result)
+def summary(result: Record) -> Group:
+    certificate = result.certificate
+    agents = agent_table(result)
     shown = agents[agents.index.isin(result.agents.turnover.nlargest(_MOST_AGENTS).index)]
     parts: list[Text | Table | str] = [Text(heading(result), style="bold"), "", as_table(price_table(result)), ""]
     parts.append(as_table(shown.reset_index()))
@@ -107,7 +108,7 @@ def summary(result: Result) -> Group:
     return Group(*parts)
 
 
-def as_text(result: Result) -> str:
+def as_text(result: Record) -> str:
     text = StringIO()
     Console(file=text, width=110, color_system=None, force_jupyter=False).print(summary(result))
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())

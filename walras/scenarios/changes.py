@@ -4,7 +4,9 @@ from fnmatch import fnmatchcase
 from typing import Any
 
 from walras.errors import InputError, did_you_mean
-from walras.scenarios.readers.yaml_file import Keys
+from walras.files.yaml_file import Keys
+
+_MAY_BE_ABSENT = (("settings",), ("agents",))
 
 
 def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[Keys]]:
@@ -15,6 +17,8 @@ def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[
     where = ".".join(map(str, at)) or "the scenario"
     step, _, rest = path.partition(".")
     keys: list[Any]
+    if data is None and at in _MAY_BE_ABSENT:
+        data = {}
     if isinstance(data, list):
         if step != "*" and not (step.isdecimal() and 1 <= int(step) <= len(data)):
             raise InputError(f"{where} is a list: name an item from 1 to {len(data)}, not '{step}'")
@@ -25,12 +29,19 @@ def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[
             keys = [max(exact, key=len)]
             rest = path[len(keys[0]) + 1 :]
         elif not (keys := [key for key in data if fnmatchcase(key, step)]):
-            if (rest and (*at, step) != ("settings",)) or "*" in step or not step or (value is None and len(at) == 1):
+            if (
+                (rest and (*at, step) not in _MAY_BE_ABSENT)
+                or "*" in step
+                or not step
+                or (value is None and len(at) == 1)
+            ):
                 raise InputError(f"{where} has no '{step}'{did_you_mean(step, data)}")
-            keys, data = [step], data | {step: {}}
+            keys = [step]
+            data = data | {step: {}}
     else:
         raise InputError(f"{where} is a single value, with no '{step}' in it")
-    data, done = data.copy(), list[Keys]()
+    data = data.copy()
+    done = list[Keys]()
     for key in reversed(keys):
         if rest:
             data[key], inner = changed(data[key], rest, value, (*at, key))

@@ -5,7 +5,7 @@ from typing import Any
 from pydantic.json_schema import models_json_schema
 
 from walras.agents.assets.base import Asset
-from walras.markets.types import Market
+from walras.markets.base import Market
 from walras.scenarios.reference import built_in
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.makers import Maker
@@ -30,7 +30,8 @@ def json_schema() -> dict[str, Any]:
     families = {family: built_in(family) for family in (Market, Asset, Maker)}
     models: list[Any] = [Scenario, *(kind for kinds in families.values() for kind in kinds.values())]
     defined = _loosened(models_json_schema([(model, "validation") for model in dict.fromkeys(models)])[1]["$defs"])
-    agent, scenario = defined["Agent"], defined.pop("Scenario")
+    agent = defined["Agent"]
+    scenario = defined.pop("Scenario")
     for family, kinds in families.items():
         choices = [
             {"if": {"properties": {"type": {"const": name}}}, "then": {"$ref": f"#/$defs/{kind.__name__}"}}

@@ -9,8 +9,9 @@ from pydantic import ValidationError
 
 from walras.errors import InputError, did_you_mean
 from walras.fields import Context, counted
+from walras.files.yaml_file import Document, Keys, read_yaml
 from walras.scenarios.changes import changed
-from walras.scenarios.readers.yaml_file import Document, Keys, read_yaml
+from walras.scenarios.identity import is_data
 from walras.scenarios.schema import Scenario
 from walras.scenarios.sources import Files
 
@@ -37,10 +38,20 @@ def file_of(source: object) -> Path | None:
     return path
 
 
+def _editable(scenario: Scenario) -> dict[str, Any]:
+    """As data, but with the objects that data cannot stand for."""
+    data = as_data(scenario)
+    for name, agent in scenario.agents.items():
+        data["agents"][name]["assets"] |= {
+            key: asset for key, asset in agent.assets.items() if not is_data(type(asset))
+        }
+    return data
+
+
 def _open(source: Source) -> tuple[Document, Path, str]:
     """The document, the folder that its paths start from, and the study's name."""
     if isinstance(source, Scenario):
-        return Document("scenario", as_data(source), {}), Path(), source.name
+        return Document("scenario", _editable(source), {}), Path(), source.name
     if isinstance(source, Mapping):
         return Document("scenario", dict(source), {}), Path(), "scenario"
     if (path := file_of(source)) is None:

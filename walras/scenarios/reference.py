@@ -8,7 +8,7 @@ from pydantic.fields import FieldInfo
 
 from walras.agents.assets.base import Asset
 from walras.fields import Kind, OutcomeSeries, SeriesFile, Spec
-from walras.markets.types import Market
+from walras.markets.base import Market
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.makers import Maker
 
@@ -17,7 +17,8 @@ _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
 def _kind(annotation: Any, metadata: list[Any]) -> str:
-    origin, parts = get_origin(annotation), [part for part in get_args(annotation) if part is not type(None)]
+    origin = get_origin(annotation)
+    parts = [part for part in get_args(annotation) if part is not type(None)]
     if origin is Annotated:
         return _kind(parts[0], [*metadata, *parts[1:]])
     marks = {getattr(getattr(mark, "func", None), "__name__", "") for mark in metadata}

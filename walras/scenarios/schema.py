@@ -30,9 +30,9 @@ from walras.fields import (
     faults,
     outcomes_in,
 )
-from walras.markets import piped  # noqa: F401 - registers its market types
-from walras.markets.settings import Settings
-from walras.markets.types import Cleared, Market, Tariff
+from walras.fields.settings import Settings
+from walras.markets.base import Cleared, Market
+from walras.markets.tariff import Tariff
 from walras.uncertainty.outcomes import OutcomeSet
 from walras.uncertainty.risk import Risk
 
@@ -67,7 +67,7 @@ class Agent(Spec):
     trades: Literal["mean", "firm"] = about("With outcomes: it trades their mean, or the same in each", default="mean")
 
 
-def _agent(name: str, data: Any, info: ValidationInfo) -> Agent:
+def read_agent(name: str, data: Any, info: ValidationInfo) -> Agent:
     if info.context:
         buses = data.get("buses", ()) if isinstance(data, Mapping) else getattr(data, "buses", ())
         info.context.nodes.pop(OWN, None)
@@ -83,7 +83,8 @@ def _agent(name: str, data: Any, info: ValidationInfo) -> Agent:
     except ValidationError as error:
         found = []
         for each in error.errors():
-            keys, text = each["loc"][2:] if each["loc"][:1] == ("assets",) else each["loc"], each["msg"]
+            keys = each["loc"][2:] if each["loc"][:1] == ("assets",) else each["loc"]
+            text = each["msg"]
             meant = did_you_mean(keys[0], Agent.model_fields) if len(keys) == 1 else ""
             if text.startswith("unknown key") and "did you mean" in meant and "did you mean" not in text:
                 text = f"unknown key{meant}"
@@ -167,13 +168,17 @@ class Scenario(Spec):
             return handler({} if data is None else data)
         if len(data) > MAX_AGENTS:
             raise ValueError(f"there are {len(data):,} agents, but the limit is {MAX_AGENTS:,}")
-        agents, found = _each(data, lambda name, entry: _agent(check_name(str(name)), entry, info))
+        agents, found = _each(data, lambda name, entry: read_agent(check_name(str(name)), entry, info))
         if found:
             raise faults("agents", found)
         return agents
 
     @model_validator(mode="after")
     def _references(self) -> Self:
+        return self.checked()
+
+    def checked(self) -> Self:
+        """Itself, if its agents and markets fit together."""
         found: list[tuple[tuple[int | str, ...], str]] = []
         operators = set()
         parts = sum(len(a.assets) for a in self.agents.values()) + sum(len(m.nodes) for m in self.markets.values())
@@ -185,7 +190,7 @@ class Scenario(Spec):
         for name, market in self.markets.items():
             named = {key: getattr(market, key, None) for key in ("operator", "load_owner")}
             operators |= set(named.values())
-            made = set(market.tenants(name, self.horizon)) - {named["load_owner"]}
+            made = set(market.network_agents(name, self.horizon)) - {named["load_owner"]}
             made |= {f"{name}_operator"} if isinstance(market, Cleared) and not market.operator else set()
             for agent in made.intersection(self.agents):
                 found.append((("agents", agent), f"market '{name}' brings an agent of this name: choose another"))
@@ -227,7 +232,8 @@ def _each(
     data: Mapping[Any, Any], read: Any, nested: bool = False
 ) -> tuple[dict[str, Any], list[tuple[tuple[int | str, ...], str]]]:
     """Reads every entry, so that one fault hides no other."""
-    entries, found = {}, list[tuple[tuple[int | str, ...], str]]()
+    entries = {}
+    found = list[tuple[tuple[int | str, ...], str]]()
     for name, entry in data.items():
         try:
             entries[str(name)] = read(str(name), entry)

@@ -10,11 +10,11 @@ import pandas as pd
 from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
 from walras.fields import Horizon, SeriesFile, TableKind
-from walras.scenarios.readers.matpower import read_matpower
-from walras.scenarios.readers.numbers import Numbers
-from walras.scenarios.readers.series import from_pandas, read_series
-from walras.scenarios.readers.tables import Cell, Table, as_text, plain, read_table
-from walras.scenarios.readers.yaml_file import read_yaml
+from walras.files.matpower import read_matpower
+from walras.files.numbers import Numbers
+from walras.files.series import from_pandas, read_series
+from walras.files.tables import Cell, Table, as_text, plain, read_table
+from walras.files.yaml_file import read_yaml
 
 _BUILT_IN = Path(__file__).parent / "data"
 #: The tables that a folder of each kind may hold, each with a title by which its row of titles is found.

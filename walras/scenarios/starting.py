@@ -5,10 +5,11 @@ import shutil
 from collections import Counter
 from pathlib import Path
 
+from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
-from walras.markets.model import MarketModel
 from walras.scenarios.json_schema import json_schema
 from walras.scenarios.loading import STUDIES, studies
+from walras.scenarios.schema import Scenario
 
 SCHEMA_FILE = "scenario.schema.json"
 
@@ -32,23 +33,23 @@ def copy_study(study: str, folder: Path) -> None:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
 
 
-def describe(model: MarketModel) -> list[str]:
-    board, horizon = model.board, model.board.horizon
+def describe(scenario: Scenario, markets: Markets) -> list[str]:
+    horizon = scenario.horizon
     start = f", from {horizon.times()[0]:%Y-%m-%d %H:%M %Z}" if horizon.start else ""
-    lines = [f"{horizon.periods} periods of {horizon.step_minutes:g} minutes{start}; method {model.settings.method}"]
-    for name, market in model.setup.markets.items():
-        if name in board.fixed:
-            prices = board.prices_at([name])
+    lines = [f"{horizon.periods} periods of {horizon.step_minutes:g} minutes{start}; method {scenario.settings.method}"]
+    for name, market in scenario.markets.items():
+        if name in markets.fixed:
+            prices = markets.prices_at([name])
             how = f"prices from {prices.min():g} to {prices.max():g}"
-        elif name in board.tariffs:
-            how = f"prices set by {board.tariffs[name].operator}"
+        elif name in markets.tariffs:
+            how = f"prices set by {markets.tariffs[name].operator}"
         else:
-            makers = [agent.name for agent in board.agents.values() if name in agent.price_maker_in]
-            how = f"nodes: {len(board.places[name]):,}, cleared by {board.venues[name].operator.name}"
+            makers = [agent.name for agent in markets.agents.values() if name in agent.price_maker_in]
+            how = f"nodes: {len(markets.places[name]):,}, cleared by {markets.cleared[name].operator.name}"
             how += f", with price-making by {', '.join(makers)}" if makers else ""
         lines.append(f"market {name} ({market.type}): {how}")
-    assets = Counter(holding.asset.type for agent in board.agents.values() for holding in agent.holdings)
+    assets = Counter(holding.asset.type for agent in markets.agents.values() for holding in agent.holdings)
     lines.append(
-        f"{len(board.agents):,} agents, with " + ", ".join(f"{n:,} {kind}" for kind, n in assets.most_common())
+        f"{len(markets.agents):,} agents, with " + ", ".join(f"{n:,} {kind}" for kind, n in assets.most_common())
     )
-    return lines + [f"Note: {note}" for note in board.notes]
+    return lines

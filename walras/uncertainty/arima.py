@@ -9,13 +9,15 @@ import numpy as np
 from walras.arrays import Floats
 from walras.errors import InputError
 
-_LEAST_DAYS, _VALUES_PER_PARAMETER = 3, 10
+_LEAST_DAYS = 3
+_VALUES_PER_PARAMETER = 10
 _BURN_IN = 500
 
 
 def fit(history: Any, order: Any, periods_a_day: int) -> dict[str, Any]:
     try:
-        values, (p, d, q) = np.array(history, float), (int(each) for each in order)
+        values = np.array(history, float)
+        (p, d, q) = (int(each) for each in order)
     except (TypeError, ValueError):
         raise InputError("history should be a list of numbers, and order three whole numbers") from None
     if values.ndim != 1 or not np.isfinite(values).all() or min(p, d, q) < 0 or d > 2 or max(p, q) > 48:

@@ -184,11 +184,13 @@ class BetaSolar(Maker):
     loss_per_k: NonNegative = about("Fall in output as the cells pass 25 °C; full sun warms them 31 K", "1/K", 0.004)
 
     def draw(self, draw: Draw) -> Floats:
-        mean, variance = draw.horizon.values(self.mean), draw.horizon.values(self.deviation) ** 2
+        mean = draw.horizon.values(self.mean)
+        variance = draw.horizon.values(self.deviation) ** 2
         varies = variance > 0
         if (wrong := (mean > 1) | (varies & (variance >= mean * (1 - mean)))).any():
             raise InputError(f"no Beta distribution has this mean and deviation in period {np.argmax(wrong) + 1}")
-        size, light = mean[varies] * (1 - mean[varies]) / variance[varies] - 1, np.tile(mean, (draw.shape[0], 1))
+        size = mean[varies] * (1 - mean[varies]) / variance[varies] - 1
+        light = np.tile(mean, (draw.shape[0], 1))
         light[:, varies] = draw.rng.beta(mean[varies] * size, (1 - mean[varies]) * size, light[:, varies].shape)
         cells = draw.horizon.values(self.ambient_c) + 31.25 * light
         return np.maximum(light * (1 - self.loss_per_k * (cells - 25)), 0)

@@ -15,7 +15,8 @@ from walras.fields import Count, Horizon, Name, Share, Spec, about, require_whol
 from walras.uncertainty.makers import Draw, Given, Maker
 from walras.uncertainty.reduction import fast_forward
 
-_MOST_DRAWN, _MOST_KEPT = 20_000, 1000
+_MOST_DRAWN = 20_000
+_MOST_KEPT = 1000
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,8 @@ def fast_forward(points: Floats, keep: int, weights: Floats | None = None) -> tu
     weight = np.bincount(same.ravel(), weights).astype(float)
     step = max(_BATCH // len(points), 1)
     stored = cdist(points, points) if step >= len(points) else None
-    nearest, picks = np.full(len(points), np.inf), list[int]()
+    nearest = np.full(len(points), np.inf)
+    picks = list[int]()
     for _ in range(min(keep, len(points))):
         batches = (cdist(points[i : i + step], points) for i in range(0, len(points), step))
         left = np.concatenate([np.minimum(d, nearest) @ weight for d in (batches if stored is None else [stored])])

@@ -31,7 +31,8 @@ class Risk(Spec):
     def program(self, above_mean: Expression, probabilities: Floats) -> Program:
         """Its least cost is the premium, for costs that lie this far above their mean."""
         program = Program()
-        threshold, excess = program.variable("value at risk"), program.variable("excess", len(probabilities), lower=0)
+        threshold = program.variable("value at risk")
+        excess = program.variable("excess", len(probabilities), lower=0)
         program.require("excess", excess >= above_mean - threshold)
         program.minimize(self.weight * (threshold + probabilities @ excess / (1 - self.confidence)))
         return program

@@ -105,7 +105,8 @@ def _clustered(data: TravelData, population: int, clusters: int, seed: int) -> t
     rng = np.random.default_rng(seed)
     patterns = data.draw(population, rng)
     # Times lie on a circle, so that 23:00 is near 01:00. The root tames the long tail of distances.
-    angles, distance = patterns[:, :2] * np.pi / 12, np.sqrt(patterns[:, 2:])
+    angles = patterns[:, :2] * np.pi / 12
+    distance = np.sqrt(patterns[:, 2:])
     groups = [np.c_[np.cos(angle), np.sin(angle)] for angle in angles.T] + [distance]
     features = np.hstack([group / max(np.sqrt(group.var(axis=0).sum()), 1e-9) for group in groups])
     return patterns, features, k_means(features, clusters, rng)

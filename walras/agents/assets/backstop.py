@@ -15,10 +15,12 @@ class Backstop(Asset):
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         shape = (len(self.places), horizon.periods)
-        net, cost = Expression.of(np.zeros(shape)), Expression.of(0)
+        net = Expression.of(np.zeros(shape))
+        cost = Expression.of(0)
         for name, price, sign in (("shortage", self.price_cap, 1), ("surplus", self.price_floor, -1)):
             if price is not None:
                 amount = sign * program.variable(name, shape, lower=0, labels=self.places)
-                net, cost = net + amount, cost + amount.sum(0) @ horizon.values(price)
+                net = net + amount
+                cost = cost + amount.sum(0) @ horizon.values(price)
         program.minimize(cost * horizon.step_hours)
         return dict(zip(self.places, net, strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
 from walras.optimization import Expression, Program, Solution
-from walras.optimization.program import Variable
+from walras.optimization.modelling.program import Variable
 
 #: MW into the market by place, one value a period.
 Injections: TypeAlias = Mapping[str, Expression | Floats]

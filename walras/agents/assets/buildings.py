@@ -23,7 +23,8 @@ class Buildings(Asset):
     initial_c: Number | None = about("Indoor temperature before period 1; by default that at the end", "°C", None)
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        lowest, highest = horizon.values(self.min_c), horizon.values(self.max_c)
+        lowest = horizon.values(self.min_c)
+        highest = horizon.values(self.max_c)
         if (lowest > highest).any():
             raise InputError(f"min_c is above max_c in period {np.argmax(lowest > highest) + 1}")
         heating = program.variable("heating", horizon.periods, lower=0, upper=self.heating_kw)

@@ -50,7 +50,8 @@ class Chp(Unit):
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         pieces = self._pieces()
-        corners, piece = np.vstack(pieces), np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
+        corners = np.vstack(pieces)
+        piece = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
         status = None if self.always_on else self.commit(program, horizon)
         weight = program.variable("corner", (len(corners), horizon.periods), lower=0)
         program.require("operating region", weight.sum(0) == (status.on if status else 1))
@@ -64,7 +65,8 @@ class Chp(Unit):
             program.require(f"{name} in the region", amount == at_corners @ weight)
             return amount
 
-        power, heat = output("power", corners[:, 0]), output("heat", corners[:, 1])
+        power = output("power", corners[:, 0])
+        heat = output("heat", corners[:, 1])
         fuel = self.fuel_per_power * power + self.fuel_per_heat * heat
         cost = horizon.values(self.price) @ power * horizon.step_hours
         if status:

@@ -64,7 +64,8 @@ class Unit(Ramped):
 
     def commit(self, program: Program, horizon: Horizon) -> Status:
         """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves."""
-        was_on, periods = bool(self.initial_mw), horizon.periods
+        was_on = bool(self.initial_mw)
+        periods = horizon.periods
         owed = (self.min_up_h if was_on else self.min_down_h) - (self.initial_hours or 0)
         bound = np.arange(periods) < (0 if self.initial_hours is None else horizon.periods_in(owed))
         on = program.variable("on", periods, lower=bound & was_on, upper=~bound | was_on, integer=True)

@@ -16,15 +16,18 @@ class CostCurve(Ramped, Costs):
     at: Place = about("Where it is")
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        lowest, highest = -np.inf if self.least_mw is None else self.least_mw, np.inf if self.mw is None else self.mw
+        lowest = -np.inf if self.least_mw is None else self.least_mw
+        highest = np.inf if self.mw is None else self.mw
         output = program.variable("output", horizon.periods, lower=lowest, upper=highest)
         self.limit_ramps(program, horizon, output, None, 0)
         if self.points:
             # The first and the last piece run on beyond their points.
             mw, cost = np.array([(point.mw, point.cost) for point in self.points]).T
-            slopes, edges = np.diff(cost) / np.diff(mw), np.clip([lowest, *mw[1:-1], highest], lowest, highest)
+            slopes = np.diff(cost) / np.diff(mw)
+            edges = np.clip([lowest, *mw[1:-1], highest], lowest, highest)
             origin = float(np.clip(mw[0], lowest, highest))
-            lower, upper = np.minimum(edges[:-1] - origin, 0), edges[1:] - np.maximum(edges[:-1], origin)
+            lower = np.minimum(edges[:-1] - origin, 0)
+            upper = edges[1:] - np.maximum(edges[:-1], origin)
             pieces = program.variable(
                 "block", (len(slopes), horizon.periods), lower=lower[:, None], upper=upper[:, None]
             )

@@ -31,7 +31,8 @@ class EvAggregator(Asset):
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        capacity, power = self.vehicles * self.battery_kwh / 1000, self.vehicles * self.charger_kw / 1000
+        capacity = self.vehicles * self.battery_kwh / 1000
+        power = self.vehicles * self.charger_kw / 1000
         initial = horizon.values(self.initial_soc)[0]
         if not self.min_soc <= initial <= self.max_soc:
             raise InputError(f"initial_soc is {initial:g}, outside min_soc and max_soc")

@@ -13,7 +13,8 @@ from walras.optimization import Expression, Program, Solution
 from walras.uncertainty.travel import Stay, Travel
 
 #: Share of a battery's life that one cycle of a given depth uses (Xu et al. 2018, doi:10.1109/TPWRS.2017.2733339).
-STRESS_FACTOR, STRESS_EXPONENT = 5.24e-4, 2.03
+STRESS_FACTOR = 5.24e-4
+STRESS_EXPONENT = 2.03
 
 
 @dataclass(frozen=True)
@@ -88,7 +89,8 @@ class EvFleet(Asset):
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         stays = self.travel.stays() if self.travel else self.outcomes
-        slots, hours = Slots.of(stays, horizon), horizon.step_hours
+        slots = Slots.of(stays, horizon)
+        hours = horizon.step_hours
         capacity = self.vehicles * self.battery_kwh / 1000
         power = self.vehicles * self.charger_kw / 1000 * slots.presence
         probability, miles = np.array([(stay.probability, stay.miles) for stay in stays])[slots.outcome].T
@@ -107,9 +109,12 @@ class EvFleet(Asset):
         else:
             charge = program.variable("charge", len(power), lower=0, upper=power)
             discharge = program.variable("discharge", len(power), lower=0, upper=power * self.vehicle_to_grid)
-            stored, drawn = charge * self.efficiency * hours, discharge / self.efficiency * hours
-            level, net = arrives_with + slots.running_total @ (stored - drawn), discharge - charge
-            last, usable = np.roll(slots.first, -1), (1 - self.min_soc) * capacity
+            stored = charge * self.efficiency * hours
+            drawn = discharge / self.efficiency * hours
+            level = arrives_with + slots.running_total @ (stored - drawn)
+            net = discharge - charge
+            last = np.roll(slots.first, -1)
+            usable = (1 - self.min_soc) * capacity
             program.require("charge at departure", level[last] >= hurried[last])
             program.require("capacity at departure", level[last] <= usable)
             if self.vehicle_to_grid:
@@ -130,7 +135,8 @@ class EvFleet(Asset):
         """
         depths = np.linspace(0, 1 - self.min_soc, self.depth_segments + 1)
         cost = 1000 * self.battery_cost_per_kwh * np.diff(STRESS_FACTOR * depths**STRESS_EXPONENT) / depths[1]
-        shape, room = (self.depth_segments - 1, stored.size), self.vehicles * self.battery_kwh / 1000 * depths[1:-1]
+        shape = (self.depth_segments - 1, stored.size)
+        room = self.vehicles * self.battery_kwh / 1000 * depths[1:-1]
         missing = program.variable("missing", shape, lower=0, upper=room[:, None])
         deeper = program.variable("deeper", shape, lower=0)
         before = missing[:, np.arange(stored.size) - 1] * ~slots.first

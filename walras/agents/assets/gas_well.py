@@ -18,7 +18,8 @@ class GasWell(Asset):
     least_mw: NonNegativeSeries = about("What it must deliver in every period", "MW", 0.0)
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        least, most = horizon.values(self.least_mw), horizon.values(self.mw)
+        least = horizon.values(self.least_mw)
+        most = horizon.values(self.mw)
         if (least > most).any():
             raise InputError(f"least_mw is above mw in period {np.argmax(least > most) + 1}")
         output = program.variable("output", horizon.periods, lower=least, upper=most)

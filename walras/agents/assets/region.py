@@ -41,7 +41,8 @@ def _cut(corners: Floats) -> list[Floats]:
     ring = np.roll(corners, -inward, axis=0)
     cuts = []
     for far in range(2, len(ring) - 1):
-        tip, end = ring[0], ring[far]
+        tip = ring[0]
+        end = ring[far]
         outside = _turn(tip, ring[1], end) <= 0 and _turn(ring[-1], tip, end) <= 0
         blocked = any(_cross(tip, end, ring[i - 1], ring[i]) for i in range(len(ring)))
         grazes = any(_turn(tip, end, each) == 0 and (each - tip) @ (each - end) < 0 for each in ring)

@@ -26,6 +26,7 @@ class Renewable(Asset):
 
     def derate(self, program: Program, horizon: Horizon, share: float) -> None:
         # With one uncertain number in each limit, Bertsimas and Sim's robust counterpart has this closed form.
-        output, shortfall = program.variables["output"], self.budget * horizon.values(self.deviation_mw)
+        output = program.variables["output"]
+        shortfall = self.budget * horizon.values(self.deviation_mw)
         output.upper = np.maximum(share * horizon.values(self.mw) - shortfall, 0)
         program.record("curtailed_mw", output.upper - output)

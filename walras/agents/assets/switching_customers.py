@@ -32,7 +32,8 @@ class SwitchingCustomers(Asset):
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        sign, mw = -1 if self.selling else 1, horizon.values(self.mw)
+        sign = -1 if self.selling else 1
+        mw = horizon.values(self.mw)
         shares = np.array([rival.share for rival in self.rivals.values()])
         groups = np.append(max(1 - shares.sum(), 0), shares)[:, None]
         # By present supplier, this market first: the cost of going to each rival. Only the cheapest can matter.

@@ -1,0 +1,47 @@
+"""What an agent expects to pay where it does not negotiate: at fixed prices, and at prices that it moves or sets."""
+
+from walras.agents.portfolio import Portfolio
+from walras.errors import InputError
+from walras.optimization import Expression, Program
+from walras.optimization.bilevel.anticipation import Anticipation
+from walras.optimization.modelling.expression import stack
+from walras.optimization.modelling.program import set_unit
+from walras.uncertainty.risk import Risk
+
+Places = tuple[str, ...]
+
+
+class Expectations:
+    def __init__(self, portfolio: Portfolio, risk: Risk | None) -> None:
+        self._portfolio = portfolio
+        self._risk = risk
+        #: Programs whose cost is the mean payment at those places.
+        self.payments: dict[Places, Program] = {}
+        #: For a price-maker: how it sees each market.
+        self.anticipations: dict[Places, Anticipation] = {}
+        self._above_mean: dict[Places, Expression] = {}
+        self._premium: Program | None = None
+
+    def set(self, places: Places, payments: Program, above_mean: Expression | None = None) -> None:
+        """By outcome, it pays `above_mean` more than the mean."""
+        self.payments[places] = payments
+        self._premium = None
+        if above_mean is not None:
+            self._above_mean[places] = above_mean
+
+    def program(self, money_unit: float) -> Program:
+        """All its payments, and its premium for risk."""
+        if self._premium is None:
+            self._premium = self._risk_premium()
+            set_unit(self._premium, money_unit)
+        return Program(self._portfolio.owner).include(*self.payments.values(), self._premium)
+
+    def _risk_premium(self) -> Program:
+        if self._risk is None:
+            return Program()
+        by_outcome = self._portfolio.costs_by_outcome()
+        if any(len(cost.rows) for cost in by_outcome):
+            raise InputError(f"agents.{self._portfolio.owner}.risk: CVaR needs linear costs")
+        chances = self._portfolio.probabilities
+        costs = stack([cost.linear for cost in by_outcome])
+        return self._risk.program(sum(self._above_mean.values(), costs - chances @ costs), chances)

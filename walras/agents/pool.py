@@ -1,0 +1,86 @@
+"""Solves the agents' subproblems, here or on workers, unless a checkpoint has the answers."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple, Protocol
+
+from walras.agents.subproblem import Request, Subproblem
+from walras.errors import SolverError
+from walras.optimization.solving.engine import Engine, Solvers
+from walras.optimization.solving.journal import Entry
+
+
+class Task(NamedTuple):
+    subproblem: Subproblem
+    request: Request
+
+
+class Host(Protocol):
+    """Where subproblems are kept with their live solvers."""
+
+    def solve(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Entry]]:
+        """Each task's position and answer, in any order. One subproblem's requests are solved in the order given."""
+
+    def clear(self) -> None:
+        """Frees the live solvers."""
+
+
+class LocalHost:
+    """The subproblems that live in this process, with their solvers kept warm."""
+
+    def __init__(self, solvers: Solvers) -> None:
+        self.solvers = solvers
+        self.subproblems: dict[str, tuple[Subproblem, Engine]] = {}
+
+    def add(self, subproblem: Subproblem) -> None:
+        engine = Engine(self.solvers, journaled=False, shared=subproblem.shares_solver)
+        self.subproblems[subproblem.owner] = subproblem, engine
+
+    def answer(self, owner: str, request: Request) -> Entry:
+        subproblem, engine = self.subproblems[owner]
+        if request.last:
+            self.add(subproblem)
+        try:
+            return Entry(subproblem.answer(request, engine), engine.used)
+        except Exception as error:
+            cause = str(error) if isinstance(error, SolverError) else f"its solver failed with {error!r}"
+            raise SolverError(f"agent '{owner}': {cause}") from error
+
+    def solve(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Entry]]:
+        for position, (subproblem, request) in enumerate(tasks):
+            known = self.subproblems.get(subproblem.owner)
+            if known is None or known[0] is not subproblem:
+                self.add(subproblem)
+            yield position, self.answer(subproblem.owner, request)
+
+    def clear(self) -> None:
+        self.subproblems.clear()
+
+
+class SolverPool:
+    """The subproblems live in this process, unless it is given another `host`."""
+
+    def __init__(self, solvers: Solvers) -> None:
+        self.solvers = solvers
+        self.host: Host = LocalHost(solvers)
+        #: Whether there are so many agents that their solvers' own memory counts.
+        self.is_crowded = False
+
+    def answers(self, tasks: Sequence[Task]) -> list[Entry]:
+        """One for each task, from the journal where it has it."""
+        journal = self.solvers.journal
+        if journal is None:
+            found = dict(self.host.solve(tasks))
+            return [found[number] for number in range(len(tasks))]
+        keys = [subproblem.key(request) for subproblem, request in tasks]
+        recalled = enumerate(map(journal.recall, keys))
+        found = {number: entry for number, entry in recalled if entry and entry.answer.status != "limit"}
+        missing = [number for number in range(len(tasks)) if number not in found]
+        for position, entry in self.host.solve([tasks[number] for number in missing]):
+            found[missing[position]] = entry
+            journal.record(keys[missing[position]], entry)
+        return [found[number] for number in range(len(tasks))]
+
+    def release(self) -> None:
+        """From here on, everything is solved afresh and in this process."""
+        self.host = LocalHost(self.solvers)
+        self.solvers.journal = None

@@ -1,0 +1,97 @@
+"""The certificate, and the checks that make it."""
+
+import itertools
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from walras.certificate.balance import Flows, check_balance, check_physics
+from walras.certificate.price_ranges import price_range_warnings
+from walras.certificate.reclearing import price_faults
+from walras.certificate.regret import regrets
+from walras.certificate.relaxation import relaxation_warnings
+from walras.clearing.accounts import objective
+from walras.clearing.leaders import LedMarkets
+from walras.clearing.markets import Markets
+from walras.clearing.structure import Structure
+from walras.fields.settings import Settings
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """What the checks found. `failures` deny the equilibrium; `warnings` do not."""
+
+    equilibrium: bool
+    #: By market: the largest imbalance at a node, and the most allowed, in MW.
+    balance: dict[str, dict[str, float]]
+    #: By agent: its `regret`, the most `allowed`, its `gain` from trading, and the regret's `share` of that.
+    regret: dict[str, dict[str, float]]
+    regret_tolerance: float
+    #: By market: the largest errors of its model against the exact equations.
+    physics: dict[str, dict[str, float]]
+    failures: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+
+    def denied(self, failure: str) -> "Certificate":
+        return replace(self, equilibrium=False, failures=[*self.failures, failure])
+
+    def __str__(self) -> str:
+        lines = ["Certified equilibrium." if self.equilibrium else "No certified equilibrium."]
+        lines += self.failures
+        lines += [f"Note: {warning}" for warning in self.warnings]
+        lines += [f"Not checked: {what}" for what in self.unchecked]
+        return "\n  ".join(lines)
+
+
+def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: Settings) -> Certificate:
+    flows = Flows.of(markets)
+    balance, failures = check_balance(markets, flows)
+    warnings = _asset_warnings(markets)
+
+    physics = check_physics(markets, flows)
+    for name, exact in physics.items():
+        failures += [f"market '{name}': {fault}" for fault in exact.faults]
+        warnings += [f"market '{name}': {warning}" for warning in exact.warnings]
+
+    led.update_views()
+    for group in structure.led:
+        failures += price_faults(markets, group)
+    found = regrets(markets, settings, flows.peak)
+    for name, regret in found.items():
+        failures += [f"agent '{name}' {fault}" for fault in regret.faults]
+
+    unchecked = []
+    for name, agent in markets.agents.items():
+        if agent.black_box:
+            unchecked.append(
+                f"agent '{name}' has no program: its regret is bounded by its answers, taken to be its best"
+            )
+            if (count := np.count_nonzero(agent.black_box.weights)) > 1:
+                warnings.append(f"agent '{name}' runs a mix of {count} of its answers, which assumes that it is convex")
+    if not failures:
+        warnings += relaxation_warnings(markets, structure, lambda: objective(markets, structure))
+        warnings += price_range_warnings(markets, structure)
+
+    return Certificate(
+        equilibrium=not failures,
+        balance=balance,
+        regret={name: regret.figures() for name, regret in found.items()},
+        regret_tolerance=settings.regret_tolerance,
+        physics={name: exact.errors for name, exact in physics.items() if exact.errors},
+        failures=failures,
+        warnings=warnings,
+        unchecked=unchecked,
+    )
+
+
+def _asset_warnings(markets: Markets) -> list[str]:
+    """At most one an asset."""
+    warnings = []
+    for agent in markets.agents.values():
+        assert agent.plan is not None
+        for holding in agent.holdings:
+            who = f"agent '{agent.name}'" + (f" ({holding.name})" if holding.name != agent.name else "")
+            said = (text for part in holding.parts for text in holding.asset.warnings(part, agent.plan))
+            warnings += [f"{who} {text}" for text in itertools.islice(said, 1)]
+    return warnings

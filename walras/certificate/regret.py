@@ -1,0 +1,153 @@
+"""What each agent could gain by deviating, found by asking it again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from walras.agents.messages import Price
+from walras.agents.planner import Planner
+from walras.agents.pool import Task
+from walras.clearing.accounts import Stake, account, stake
+from walras.clearing.deviation import deviation, idle_cost, taken_places
+from walras.clearing.diagnosis import describe
+from walras.clearing.markets import Markets
+from walras.fields.settings import Settings
+from walras.optimization.modelling.form import Answer, SearchLimits
+from walras.optimization.solving.conflicts import violations
+
+
+@dataclass(frozen=True)
+class Regret:
+    #: A proven bound, in money.
+    most: float
+    allowed: float
+    #: What the agent gains from trading, or could gain if it has found a better schedule.
+    gain: float
+    #: Of that gain, or of the gain that would allow the floor if that is larger.
+    share: float
+    faults: list[str]
+
+    def figures(self) -> dict[str, float]:
+        return {"regret": self.most, "allowed": self.allowed, "gain": self.gain, "share": self.share}
+
+    @staticmethod
+    def of(most: float, at_stake: Stake, tolerance: float, faults: list[str], forgone: float = 0.0) -> "Regret":
+        allowed = at_stake.allowed(tolerance)
+        gain = at_stake.gain + forgone
+        return Regret(most, allowed, gain, most / max(gain, allowed / tolerance), faults)
+
+
+def regrets(markets: Markets, settings: Settings, volume: float) -> dict[str, Regret]:
+    """By agent. `volume` is the most that any market trades in a period, in MW."""
+    answered = _plain_answers(markets)
+    found = {}
+    for name, agent in markets.agents.items():
+        if agent.black_box:
+            found[name] = _black_box(markets, agent, settings, volume)
+        elif _can_act(agent):
+            found[name] = _regret(markets, agent, settings, volume, *answered.get(agent, ()))
+        else:
+            found[name] = Regret.of(
+                0.0, stake(markets, agent, account(markets, agent), 0.0), settings.regret_tolerance, []
+            )
+    return found
+
+
+def _can_act(agent: Planner) -> bool:
+    return any(part.variables for _, part in agent.program.walk())
+
+
+def _plain_answers(markets: Markets) -> dict[Planner, list[Answer]]:
+    """For each continuous price-taker: its best schedule and its least trade, solved side by side."""
+    agents = []
+    tasks = []
+    for agent in markets.agents.values():
+        places = taken_places(markets, agent)
+        if agent.networks or agent.black_box or markets.leads(agent) or not _can_act(agent) or not places:
+            continue
+        terms = markets.operator_of(places), agent.name, places, markets.prices_at(places)
+        best = agent.task(Price(*terms))
+        idle = best.request._replace(message=Price(*terms, least_trade=True), last=True)
+        if not best.subproblem.is_discrete and np.isfinite(best.subproblem.span).all():
+            agents.append(agent)
+            tasks += [best, Task(best.subproblem, idle)]
+    entries = agents[0].pool.answers(tasks) if agents else []
+    answers = {}
+    for agent, best_entry, idle_entry in zip(agents, entries[::2], entries[1::2], strict=True):
+        agent.engine.used.update(best_entry.used)
+        answers[agent] = [best_entry.answer, idle_entry.answer]
+    return answers
+
+
+def _regret(
+    markets: Markets,
+    agent: Planner,
+    settings: Settings,
+    volume: float,
+    answer: Answer | None = None,
+    idle: Answer | None = None,
+) -> Regret:
+    money = account(markets, agent)
+    tolerance = settings.regret_tolerance
+    gain = idle_cost(markets, agent) - money.cost if idle is None else idle.objective - money.objective
+    at_stake = stake(markets, agent, money, gain, volume)
+    allowed = at_stake.allowed(tolerance)
+    limits = SearchLimits.within(settings.time_limit, 0, allowed * (0.9 if markets.leads(agent) else 0.1))
+    worst = 0.0
+    gained = 0.0
+    faults = []
+    for at_prices in (False, True) if agent.networks else (False,):
+        best = answer or deviation(markets, agent, limits, at_prices).answer
+        most = money.objective - best.bound
+        found = money.objective - best.objective
+        how = "at the prices of its own market" if at_prices else "by deviating"
+        if best.status == "infeasible":
+            faults.append("has no feasible schedule against the others' quantities")
+        elif best.status == "unbounded":
+            faults.append(f"could gain without bound {how}")
+        elif found > allowed:
+            faults.append(f"could gain {found:,.6g} {how}, where {allowed:,.3g} is allowed")
+            gained = max(gained, found)
+        elif not most <= allowed:
+            faults.append(f"has no known gain, but up to {most:,.6g} is not ruled out, where {allowed:,.3g} is allowed")
+        worst = max(worst, most)
+    return Regret.of(worst, at_stake, tolerance, faults + _broken_limits(markets, agent), gained)
+
+
+def _broken_limits(markets: Markets, agent: Planner) -> list[str]:
+    """A schedule that the agent cannot run has no regret either."""
+    assert agent.plan is not None
+    broken, fractions = violations(agent.program, agent.plan, 1e-5, markets.units.quantity)
+    return [
+        *(f"breaks {describe(each, markets.horizon.periods)} by {abs(each.amount):.4g}" for each in broken[:1]),
+        *(f"has a fraction for its decision '{each.block.name}'" for each in fractions[:1]),
+    ]
+
+
+def _black_box(markets: Markets, agent: Planner, settings: Settings, volume: float) -> Regret:
+    """It is asked again for each answer in its schedule. Its answers then bound what it could gain."""
+    box = agent.black_box
+    assert box is not None
+    revealed = box.revealed
+    weights = box.weights
+    hours = markets.horizon.step_hours
+    prices = markets.prices_at(agent.places)
+    mw = agent.value(agent.supply(agent.places)).ravel()
+    near = 1e-6 * (box.box.max_mw - box.box.min_mw)
+    faults = []
+    if np.abs(weights @ revealed.schedules[: len(weights)] - mw).max() > near:
+        faults.append("has a schedule that is no mix of its own answers")
+    for number in np.flatnonzero(weights):
+        again = box.call(revealed.prices[number][None] / hours).ravel()
+        if (change := np.abs(again - revealed.schedules[number]).max()) > near:
+            faults.append(f"answers the same prices {change:.4g} MW differently from before")
+            break
+    best = box.observe(prices)
+    earning = prices.ravel() * hours
+    most = revealed.regret(weights, earning, best)
+    idle = int(box.closest_to_no_trade().argmax())
+    gain = revealed.estimates(best) - revealed.schedules @ earning
+    at_stake = stake(markets, agent, account(markets, agent), gain[idle] - gain[best], volume)
+    if most > (allowed := at_stake.allowed(settings.regret_tolerance)):
+        faults.append(f"might gain up to {most:,.6g}, going by its answers, where {allowed:,.3g} is allowed")
+    return Regret.of(most, at_stake, settings.regret_tolerance, faults)

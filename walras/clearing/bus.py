@@ -1,0 +1,105 @@
+"""Delivers messages to the agents' inboxes, steps those agents, and collects their replies."""
+
+from collections.abc import Mapping, Sequence
+from random import Random
+from typing import TypeVar, cast
+
+from mesa.agent import AgentSet
+
+from walras.agents.messages import Call, Dispatch, Message, Price, Quantity
+from walras.agents.participant import Participant
+from walras.agents.pool import SolverPool
+from walras.clearing.log import Log
+from walras.errors import InputError
+
+Reply = TypeVar("Reply", bound=Message)
+
+
+class MessageBus:
+    def __init__(self, participants: Mapping[str, Participant], pool: SolverPool, log: Log, random: Random) -> None:
+        self._participants = participants
+        self._pool = pool
+        self._log = log
+        self._random = random
+        #: By agent, and by whether it was to be remembered: its last answer to a price. Only for a user's own `step`.
+        self._last_answers: dict[tuple[str, bool], Quantity] = {}
+
+    def post(self, message: Message) -> None:
+        """Only records it."""
+        self._log.add(message)
+
+    def tell(self, *messages: Message) -> None:
+        self._exchange(messages)
+
+    def ask(self, messages: Sequence[Message], kind: type[Reply]) -> list[Reply]:
+        """All go out before any reply is heard, so that the agents can solve side by side."""
+        replies = self._exchange(messages)
+        for reply, message in zip(replies, messages, strict=True):
+            if not isinstance(reply, kind):
+                raise InputError(
+                    f"agent '{message.receiver}' must reply to a {type(message).__name__} with a {kind.__name__}"
+                )
+        return cast(list[Reply], replies)
+
+    def _exchange(self, messages: Sequence[Message]) -> list[Message | None]:
+        received: dict[Participant, list[Message]] = {}
+        for message in messages:
+            received.setdefault(self._participants[message.receiver], []).append(message)
+        self._solve_ahead(messages)
+        for agent, own in received.items():
+            agent.inbox = list(own)
+            agent.outbox = []
+        AgentSet(received, self._random).do("step")
+        replies = {}
+        for agent, own in received.items():
+            replies.update(self._replies(agent, own))
+        for message in messages:
+            self.post(message)
+            if message in replies:
+                self.post(replies[message])
+        return [replies.get(message) for message in messages]
+
+    def _solve_ahead(self, messages: Sequence[Message]) -> None:
+        """Agents that answer as they are asked are solved together, and may be solved on workers."""
+        asked = []
+        for message in messages:
+            agent = self._participants[message.receiver]
+            if isinstance(message, Price) and _is_plain(agent) and agent.planner and not agent.planner.black_box:
+                asked.append((agent.planner, message, agent.planner.task(message)))
+        entries = self._pool.answers([task for _, _, task in asked]) if asked else []
+        for (planner, message, task), entry in zip(asked, entries, strict=True):
+            planner.solved_ahead[message] = task, entry
+
+    def _replies(self, agent: Participant, received: list[Message]) -> dict[Message, Message]:
+        requests = [message for message in received if _asks_for_reply(message)]
+        replies = agent.outbox
+        if not _is_plain(agent):
+            replies = replies or self._in_place_of(agent, agent.inbox or requests)
+            if len(replies) != len(requests):
+                raise InputError(
+                    f"agent '{agent.name}': its step gave {len(replies)} replies to {len(requests)} requests"
+                )
+            for request, reply in zip(requests, replies, strict=True):
+                if isinstance(request, Price) and isinstance(reply, Quantity) and not request.least_trade:
+                    self._last_answers[agent.name, False] = self._last_answers[agent.name, request.remember] = reply
+        return dict(zip(requests, replies, strict=True))
+
+    def _in_place_of(self, agent: Participant, unread: list[Message]) -> list[Message]:
+        """An agent that lets a price pass keeps its last answer. Everything else binds it, read or not."""
+        assert agent.planner is not None
+        replies = []
+        for message in unread:
+            is_price = isinstance(message, Price) and not message.least_trade
+            last = self._last_answers.get((agent.name, cast(Price, message).remember)) if is_price else None
+            if reply := last or agent.planner.respond(message):
+                replies.append(reply)
+        return replies
+
+
+def _is_plain(agent: Participant) -> bool:
+    kind = type(agent)
+    return kind.step is Participant.step and kind.respond is Participant.respond and "step" not in vars(agent)
+
+
+def _asks_for_reply(message: Message) -> bool:
+    return isinstance(message, Price | Call) or (isinstance(message, Dispatch) and message.hold)

@@ -1,0 +1,51 @@
+"""What else an agent could do: its best schedule against the others', and the one closest to not trading."""
+
+import numpy as np
+
+from walras.agents.planner import Planner
+from walras.clearing.accounts import PRECISION
+from walras.clearing.markets import Markets
+from walras.fields import split_place
+from walras.optimization import Solution
+from walras.optimization.modelling.form import SearchLimits
+from walras.optimization.modelling.units import TYPICAL
+
+
+def taken_places(markets: Markets, agent: Planner) -> tuple[str, ...]:
+    return tuple(place for place in agent.places if markets.is_taken(agent, split_place(place)[0]))
+
+
+def deviation(markets: Markets, agent: Planner, limits: SearchLimits, at_prices: bool = False) -> Solution:
+    """The agent's best schedule. Its objective compares with the agent's cost.
+
+    A maker's view of its markets must be up to date. An operator keeps the others' quantities, or else,
+    `at_prices`, takes the prices of its own market too and keeps its on/off choices.
+    """
+    assert agent.plan is not None
+    places = taken_places(markets, agent)
+    unit = markets.units.quantity
+    problem = agent.problem(places)
+    form = problem.priced(markets.prices_at(places))
+    now = agent.value(problem.supply)
+    # A convex problem that gains nothing within this reach gains nothing beyond it, and here it stays bounded.
+    reach = max(np.abs(now).max(initial=0), unit if agent.networks else TYPICAL * unit)
+    form = problem.pinned(form, now, np.isinf(np.subtract(*problem.reach[::-1])), reach)
+    operated = np.array([split_place(place)[0] in agent.networks for place in places], bool)
+    where = np.broadcast_to(operated[:, None], now.shape)
+    # A band narrower than the solvers' tolerance is taken for infeasible by the presolve of HiGHS before 1.16.
+    kept = problem.pinned(form, now, where, PRECISION * (unit + np.abs(now)))
+    start = problem.solver.point(agent.plan)
+    if not at_prices:
+        if start is not None:
+            start[problem.columns] = now
+        return problem.solver.solve(kept, limits, None if start is None or np.isnan(start).any() else start)
+    if start is None:  # Its view is newer than its plan, so the plan names no steps.
+        start = problem.solver.solve(kept, limits).answer.x
+    return problem.solver.solve(form.relaxed() if start is None else form.held(start))
+
+
+def idle_cost(markets: Markets, agent: Planner) -> float:
+    """Its cost at the present prices, in the schedule that is closest to not trading in any market."""
+    problem = markets.problem([agent], agent.places, payments=False)
+    cost = problem.closest_to_no_trade(markets.prices_at(agent.places), problem.solver.engine).objective
+    return cost if np.isfinite(cost) else -np.inf

@@ -1,0 +1,117 @@
+"""Says in the user's words why a scenario has no solution."""
+
+from walras.agents.problem import StuckError
+from walras.clearing.markets import Markets
+from walras.clearing.structure import Structure
+from walras.errors import NoSolutionError, SolverError
+from walras.fields import split_place
+from walras.networks.base import APPROXIMATION
+from walras.optimization.modelling.program import Variable
+from walras.optimization.solving.conflicts import Conflict, Element, find_conflict
+from walras.optimization.solving.solver import Solver
+
+_SHOWN = 5
+
+
+def explained(markets: Markets, structure: Structure, error: StuckError) -> Exception:
+    """What to tell the user when some problem was infeasible or unbounded."""
+    try:
+        require_feasible(markets)
+    except NoSolutionError as conflict:
+        return conflict
+    if error.status == "infeasible":
+        return SolverError(f"{error}, although the scenario has a feasible schedule. Try another method or solver")
+    if structure.led:
+        named = [group for group in structure.led if any(maker.name in error.who for maker in group.makers)]
+        group = named[0] if named else structure.led[-1]
+        return unbounded_price(group.makers[0].name, group.markets[0])
+    return NoSolutionError(f"{error}: something can be traded without limit at a profit")
+
+
+def unbounded_price(maker: str, market: str, period: int | None = None) -> NoSolutionError:
+    when = "" if period is None else f" in period {period + 1}"
+    return NoSolutionError(
+        f"the price that agent '{maker}' can get has no bound: the balance of market '{market}'{when} cannot be met "
+        f"without it. Set price_cap on '{market}' (or price_floor, if it needs '{maker}' to buy)"
+    )
+
+
+def require_feasible(markets: Markets) -> None:
+    """Raises if no schedule meets every agent's limits and balances every market, whatever it costs."""
+    problem = markets.problem(
+        list(markets.agents.values()), markets.places_of([*markets.cleared, *markets.tariffs]), payments=False
+    )
+    problem.recover(problem.pinned(problem.form, 0))
+    problem.solver.form = problem.pinned(problem.form, 0)
+    conflict = find_conflict(problem.solver, [problem.balance])
+    if conflict is None:
+        for agent in markets.agents.values():
+            _require_alone(markets, agent.bare_solver())
+    elif conflict.shortfalls:
+        lines = []
+        for element in sorted(conflict.shortfalls, key=lambda element: element.index[::-1])[:_SHOWN]:
+            market, node = split_place(problem.places[element.index[0]])
+            where = f"market '{market}'" + (f" at node {node}" if node else "")
+            what = "supply is short of demand" if element.amount > 0 else "supply exceeds demand"
+            lines.append(
+                f"{where} cannot balance in period {element.index[1] + 1}: {what} by {abs(element.amount):.4g} MW"
+            )
+        advice = "price_cap" if conflict.shortfalls[0].amount > 0 else "price_floor"
+        period = min(element.index[1] for element in conflict.shortfalls)
+        raise _error(
+            markets,
+            lines,
+            conflict,
+            period,
+            f"Ease a limit, or set {advice} on the market." if market in markets.cleared else "",
+        )
+
+
+def _require_alone(markets: Markets, solver: Solver) -> None:
+    soft = list(solver.row_starts)
+    # Blame a limit before an equation: energy cannot appear, but a demand may be out of reach.
+    conflict = find_conflict(solver, [c for c in soft if c.sense != "=="]) or find_conflict(solver, soft)
+    if conflict and conflict.shortfalls:
+        lines = [
+            f"{_owner(element)} misses {describe(element, markets.horizon.periods)} by {abs(element.amount):.4g}"
+            for element in conflict.shortfalls[:_SHOWN]
+        ]
+        raise _error(markets, lines, conflict, _period(conflict.shortfalls[0], markets.horizon.periods), "")
+
+
+def _error(markets: Markets, lines: list[str], conflict: Conflict, period: int | None, advice: str) -> NoSolutionError:
+    periods = markets.horizon.periods
+    if len(conflict.shortfalls) > len(lines):
+        lines.append(f"... and {len(conflict.shortfalls) - len(lines)} more")
+    limits = [element for element in conflict.limits if element.path and _is_a_setting(element)]
+    limits.sort(key=lambda element: (_period(element, periods) != period, -round(abs(element.amount), 6)))
+    names = list(dict.fromkeys(f"{_owner(element)}: {describe(element, periods)}" for element in limits))
+    if names:
+        lines.append("At their limits: " + "; ".join(names[:_SHOWN]) + ("; ..." if len(names) > _SHOWN else "."))
+    return NoSolutionError("\n".join(filter(None, [*lines, advice])))
+
+
+def _is_a_setting(element: Element) -> bool:
+    """Nobody can ease the laws of physics, or the rule that an amount is not negative."""
+    if isinstance(block := element.block, Variable):
+        return element.amount < 0 or bool(block.lower.reshape(block.shape)[element.index])
+    return not block.name.startswith(APPROXIMATION)
+
+
+def _owner(element: Element) -> str:
+    agent, *asset = element.path
+    return f"agent '{agent}'" + (f" ({asset[0]})" if asset else "")
+
+
+def _period(element: Element, periods: int) -> int | None:
+    return element.index[-1] if element.block.shape[-1:] == (periods,) else None
+
+
+def describe(element: Element, periods: int) -> str:
+    block = element.block
+    period = _period(element, periods)
+    label = block.labels[element.index[0]] if len(block.labels) else ""
+    text = block.name + (label if label.startswith("[") or not label else f" {label}")
+    if isinstance(block, Variable):
+        text = f"the {'lower' if element.amount > 0 else 'upper'} limit of {text}"
+    return text + ("" if period is None else f" in period {period + 1}")

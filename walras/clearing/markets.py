@@ -1,0 +1,107 @@
+"""The markets of a run: their places and present prices, and who operates and trades in them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from walras.agents.planner import Planner
+from walras.agents.portfolio import pooled
+from walras.agents.problem import Problem
+from walras.arrays import Floats, Indices
+from walras.fields import Horizon, split_place
+from walras.markets.tariff import Tariff
+from walras.networks.base import Network
+from walras.optimization import Solution
+from walras.optimization.modelling.form import SearchLimits
+from walras.optimization.modelling.units import Units
+from walras.optimization.solving.engine import Engine, Solvers
+
+
+@dataclass(eq=False)
+class ClearedMarket:
+    """A market whose operator balances it at marginal cost."""
+
+    name: str
+    places: tuple[str, ...]
+    network: Network
+    operator: Planner
+    #: The solve whose duals are its prices.
+    marginal: Solution | None = None
+
+
+@dataclass(eq=False)
+class Markets:
+    horizon: Horizon
+    solvers: Solvers
+    #: By market.
+    places: Mapping[str, tuple[str, ...]]
+    cleared: Mapping[str, ClearedMarket]
+    tariffs: Mapping[str, Tariff]
+    fixed: Sequence[str]
+    agents: Mapping[str, Planner]
+
+    def __post_init__(self) -> None:
+        #: Each place's row in `prices`, whose columns are the periods.
+        self.position = {place: i for i, place in enumerate(self.places_of(self.places))}
+        self.prices = np.zeros((len(self.position), self.horizon.periods))
+
+    @property
+    def units(self) -> Units:
+        return self.solvers.units
+
+    @property
+    def limits(self) -> SearchLimits:
+        return self.solvers.limits
+
+    def places_of(self, names: Iterable[str]) -> tuple[str, ...]:
+        return tuple(place for name in names for place in self.places[name])
+
+    def rows(self, places: Iterable[str]) -> Indices:
+        return np.array([self.position[place] for place in places], np.int64)
+
+    def prices_at(self, places: Iterable[str]) -> Floats:
+        return self.prices[self.rows(places)]
+
+    def set_prices(self, places: Iterable[str], prices: Floats) -> None:
+        self.prices[self.rows(places)] = prices
+
+    def operator_of(self, places: Sequence[str]) -> str:
+        """The operator of the first place, or the market itself where it has none."""
+        name = split_place(places[0])[0] if places else ""
+        return self.cleared[name].operator.name if name in self.cleared else name
+
+    def is_taken(self, agent: Planner, name: str) -> bool:
+        """Whether the agent answers this market's prices, where it neither foresees them nor knows them in advance."""
+        if name in self.tariffs:
+            return self.tariffs[name].operator != agent.name
+        return name in self.cleared and name not in agent.price_maker_in
+
+    def leads(self, agent: Planner) -> bool:
+        return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
+
+    def problem(self, agents: Sequence[Planner], places: Sequence[str], payments: bool = True) -> Problem:
+        """The agents' programs as one, trading at these places, with or without what they expect to pay elsewhere."""
+        wanted = set(places)
+        parts = []
+        for agent in agents:
+            own = [place for place in agent.places if place in wanted]
+            parts.append((own, agent.supply(own)))
+        return Problem(
+            [agent.whole_program() if payments else agent.program for agent in agents],
+            pooled(parts, places, self.horizon.periods),
+            places,
+            [network for agent in agents for _, network in agent.networks.values()],
+            self.horizon.step_hours,
+            Engine(self.solvers),
+        )
+
+    def adopt(self, problem: Problem, agents: Sequence[Planner], plan: Solution, marginal: Solution | None) -> None:
+        """Makes `plan` these agents' schedule, and `marginal`'s duals the prices."""
+        for agent in agents:
+            agent.plan = plan
+            agent.engine.used.update(problem.solver.engine.used)
+        if marginal is not None:
+            self.set_prices(problem.places, problem.prices(marginal))
+            for name in {split_place(place)[0] for place in problem.places}:
+                self.cleared[name].marginal = marginal

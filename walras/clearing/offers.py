@@ -1,0 +1,146 @@
+"""Markets with a price-maker in them, which clear on offers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from walras.agents.messages import Bid, Call, Dispatch, Offer, ResidualDemand
+from walras.agents.planner import Planner
+from walras.agents.portfolio import pooled
+from walras.agents.problem import Problem, StuckError, solved
+from walras.arrays import Floats
+from walras.clearing.bus import MessageBus
+from walras.clearing.diagnosis import unbounded_price
+from walras.clearing.markets import Markets
+from walras.clearing.structure import Group
+from walras.errors import InputError
+from walras.fields import split_place
+from walras.optimization import Expression, Solution
+from walras.optimization.bilevel.follower import Follower
+from walras.optimization.modelling.form import selector
+from walras.optimization.solving.engine import Engine
+
+
+def places_in(agent: Planner, names: list[str]) -> tuple[str, ...]:
+    return tuple(place for place in agent.places if split_place(place)[0] in names)
+
+
+class OfferBook:
+    """The takers' offers in one group of markets, and the quantities that its makers have announced."""
+
+    def __init__(self, markets: Markets, group: Group, bus: MessageBus, curves: bool) -> None:
+        self.markets = markets
+        self.group = group
+        self._bus = bus
+        self._curves = curves
+        self.places = markets.places_of(group.markets)
+        self.operator = markets.operator_of(self.places)
+        self.name = "market " + " and ".join(f"'{market}'" for market in group.markets)
+        self.rows = {place: i for i, place in enumerate(self.places)}
+        for agent in group.members:
+            if agent.program.is_discrete and not agent.networks:
+                raise InputError(
+                    f"agents.{agent.name}: its on/off decisions cannot be anticipated by the price-maker "
+                    f"'{group.makers[0].name}', because optimality conditions describe continuous problems only. "
+                    "Drop them, or give the unit to the market's operator"
+                )
+        calls = [Call(self.operator, agent.name, places_in(agent, group.markets)) for agent in group.members]
+        offers = bus.ask(calls, Offer)
+        self.problem = Problem(
+            [offer.program for offer in offers],
+            pooled([(offer.places, offer.supply) for offer in offers], self.places, markets.horizon.periods),
+            self.places,
+            [markets.cleared[market].network for market in group.markets],
+            markets.horizon.step_hours,
+            Engine(markets.solvers),
+        )
+        self.at = {maker: places_in(maker, group.markets) for maker in group.makers}
+        self.announced = {maker: np.zeros((len(at), markets.horizon.periods)) for maker, at in self.at.items()}
+        #: The last clearing. A maker takes its on/off choices as given.
+        self.cleared: Solution | None = None
+        self._cleared_total: Floats = np.empty(0)
+        self._shown: dict[Planner, bytes] = {}
+
+    @property
+    def is_static(self) -> bool:
+        """Whether one maker's first view of it stays true."""
+        return len(self.at) == 1 and not self.problem.form.is_discrete and not self.problem.networks
+
+    def total(self, without: Planner | None = None) -> Floats:
+        total = np.zeros(self.problem.columns.shape)
+        for maker, at in self.at.items():
+            if maker is not without:
+                total[[self.rows[place] for place in at]] += self.announced[maker]
+        return total
+
+    def view(self, maker: Planner) -> Follower:
+        """The clearing problem as it depends on one maker's quantities, with its rivals' held."""
+        problem = self.problem
+        form = problem.pinned(problem.form, -self.total(without=maker))
+        if form.is_discrete:
+            assert self.cleared is not None
+            form = problem.held(form, self.cleared)
+        rows = problem.rows[[self.rows[place] for place in self.at[maker]]].ravel()
+        on_rows = selector(rows, form.height).T.tocsr()
+        return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0]).reduced()
+
+    def show_market(self, maker: Planner) -> None:
+        """Shows a maker the market, unless nothing has changed since it last saw it."""
+        form = self.problem.form
+        choices = form.choices(self.cleared.x) if self.cleared and form.is_discrete else ()
+        state = np.concatenate((self.total(without=maker).ravel(), [form.height], *choices)).tobytes()
+        if self._shown.get(maker) != state:
+            self._shown[maker] = state
+            self._bus.tell(
+                ResidualDemand(self.operator, maker.name, self.at[maker], self.view(maker), curves=self._curves)
+            )
+            self._require_bounded(maker)
+
+    def pin(self, maker: Planner, mw: Floats) -> None:
+        self._shown.pop(maker, None)
+        self._bus.tell(ResidualDemand(self.operator, maker.name, self.at[maker], None, mw))
+
+    def _require_bounded(self, maker: Planner) -> None:
+        for brink, given in maker.expectations.anticipations[self.at[maker]].brinks:
+            solver = maker.problem(()).solver
+            nearest = solver.solve(solver.form.aiming(solver.columns(brink), -brink.weights))
+            if nearest.answer.x is not None and nearest[brink] >= -1e-7:
+                place, period = divmod(int(given[0]), self.markets.horizon.periods)
+                raise unbounded_price(maker.name, split_place(self.at[maker][place])[0], period)
+
+    def read_plans(self) -> None:
+        for maker, at in self.at.items():
+            self.announced[maker] = maker.value(maker.supply(at))
+
+    def clear(self) -> None:
+        """Dispatches the takers. Of the prices that support that, the makers get the ones that they like best."""
+        markets = self.markets
+        problem = self.problem
+        total = self.total()
+        if self.is_static and self.cleared is not None and np.array_equal(total, self._cleared_total):
+            return
+        plan = problem.clear(-total, markets.limits)
+        if self.cleared is not None and problem.form.is_discrete:
+            kept = problem.clear(-total, choices=self.cleared)
+            if kept.objective <= plan.objective + markets.limits.allowance(plan.objective):
+                plan = kept
+        self.cleared = solved(plan, self.name)
+        # A step of the makers' quantities towards zero costs the market most at the prices that pay them most.
+        steps = plan.form.held(plan.x).tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
+        direction = total / max(np.abs(total).max() / markets.units.quantity, 1e-9)
+        marginal = problem.solver.solve(problem.pinned(steps, direction))
+        if marginal.status == "infeasible":
+            raise StuckError(f"agent '{self.group.makers[0].name}'", "unbounded")
+        duals = solved(marginal, self.name).answer.duals
+        markets.adopt(problem, self.group.members, plan, replace(plan, answer=replace(plan.answer, duals=duals)))
+        self._cleared_total = total
+
+    def publish(self) -> None:
+        markets = self.markets
+        for maker, at in self.at.items():
+            self._bus.post(Bid(maker.name, self.operator, at, markets.prices_at(at), self.announced[maker]))
+        for agent in (*self.group.makers, *self.group.members):
+            at = places_in(agent, self.group.markets)
+            self._bus.tell(
+                Dispatch(self.operator, agent.name, at, markets.prices_at(at), agent.value(agent.supply(at)))
+            )

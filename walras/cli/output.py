@@ -1,0 +1,59 @@
+"""What the commands print, and their exit statuses."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+import typer
+from rich.console import Console
+from rich.text import Text
+
+import walras
+from walras.errors import NoSolutionError, SaveError, WalrasError
+
+if TYPE_CHECKING:
+    from walras.running import Progress
+
+BAD_INPUT = 2
+NO_EQUILIBRIUM = 3
+NO_SOLUTION = 4
+INTERRUPTED = 130
+
+
+def show(*parts: Any) -> None:
+    console = Console(highlight=False)
+    if not console.is_terminal:
+        console.width = 200
+    console.print(*parts)
+
+
+@contextmanager
+def explained(print_answer: Callable[[Any], None] | None = None) -> Iterator[None]:
+    """Turns an error into a message and an exit status. `print_answer` prints an answer that could not be saved."""
+    try:
+        yield
+    except WalrasError as error:
+        if print_answer and isinstance(error, SaveError):
+            print_answer(error.result)
+        label = "No solution" if isinstance(error, NoSolutionError) else "Error"
+        Console(stderr=True, soft_wrap=True).print(Text.assemble((f"{label}: ", "bold red"), str(error)))
+        raise typer.Exit(NO_SOLUTION if isinstance(error, NoSolutionError) else BAD_INPUT) from None
+
+
+@contextmanager
+def progress_line() -> Iterator["Progress"]:
+    """One live line on a terminal; elsewhere, a line now and then."""
+    console = Console(stderr=True)
+
+    def update(model: "walras.MarketModel") -> None:
+        latest = model.history[-1]
+        number = len(model.history)
+        line = f"round {number}: {latest.stage}"
+        if latest.primal > 0 or latest.dual > 0:
+            line += f", imbalance {latest.primal:.3g} MW, price residual {latest.dual:.3g}"
+        status.update(Text(line))
+        if not console.is_terminal and (number == 1 or number % (25 if number < 200 else 200) == 0):
+            console.print(Text(line), soft_wrap=True)
+
+    with console.status("building the agents") as status:
+        yield update

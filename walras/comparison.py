@@ -1,0 +1,155 @@
+"""Several runs side by side."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from walras.errors import InputError, NoSolutionError, WalrasError
+from walras.methods.equilibrium import METHODS
+from walras.methods.method import Method
+from walras.options import own_method
+from walras.result import Result
+from walras.results.ownership import REPORT, keeping, require_report_writable, require_source_kept, require_writable
+from walras.results.record import Record
+from walras.running import Progress, run
+from walras.scenarios.loading import Source, file_of, load_scenario, outline
+
+if TYPE_CHECKING:
+    from walras.results.pictures.plots import ComparisonPlots
+
+
+def figures(outcome: Record | BaseException) -> dict[str, Any]:
+    """A run as one row of a table."""
+    if isinstance(outcome, BaseException):
+        kind = "" if isinstance(outcome, WalrasError) else f"{type(outcome).__name__}: "
+        return {"equilibrium": False, "error": kind + str(outcome).partition("\n")[0]}
+    row = {"equilibrium": outcome.certificate.equilibrium, "objective": outcome.objective}
+    row |= {"rounds": len(outcome.rounds), "seconds": outcome.seconds}
+    means = outcome.prices.groupby("market", sort=False).price.mean()
+    return row | {f"{market} price": mean for market, mean in means.items()}
+
+
+def _home(folder: Path, case: str, method: str) -> Path:
+    name = quote(case, safe=" ").replace("..", "%2E%2E")
+    return (
+        folder
+        / (name.replace(".", "%2E") if name in (".", REPORT) else name)
+        / quote(method, safe=" ").replace("..", "%2E%2E")
+    )
+
+
+def require_room(folder: Path, runs: Iterable[tuple[str, str]], source: Path | None = None) -> None:
+    """Refuses a folder in which these runs, each a case and a method, could not all be saved."""
+    require_report_writable(folder / REPORT)
+    for case, method in runs:
+        require_writable(_home(folder, case, method))
+        require_source_kept(_home(folder, case, method), source)
+
+
+@dataclass(frozen=True, eq=False)
+class Comparison:
+    """`table` has one row for each case and method. `results` holds each run that finished, by (case, method)."""
+
+    table: pd.DataFrame
+    results: dict[tuple[str, str], Result]
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes each result to FOLDER/CASE/METHOD, and FOLDER/report.html."""
+        from walras.results.pictures.report import comparison_page, write
+
+        folder = Path(folder)
+        require_room(folder, self.results)
+        for (case, method), result in self.results.items():
+            result.save(_home(folder, case, method))
+        write(comparison_page(self.shown(), self.results), folder / REPORT)
+
+    def shown(self) -> pd.DataFrame:
+        """The table with its gaps as percentages."""
+        if "above_kkt" not in self.table:
+            return self.table
+        gaps = self.table.above_kkt.map(lambda gap: f"{round(gap, 5) + 0.0:+.3%}", na_action="ignore")
+        return self.table.assign(above_kkt=gaps)
+
+    @property
+    def plot(self) -> ComparisonPlots:
+        """Pictures: `.convergence()`, `.prices()` and `.frontier()`."""
+        from walras.results.pictures.plots import ComparisonPlots
+
+        return ComparisonPlots(self.results)
+
+    def _repr_html_(self) -> str:
+        from walras.results.pictures.report import table
+
+        return table(self.shown())
+
+    def __repr__(self) -> str:
+        return self.table.to_string(index=False)
+
+
+def compare(
+    scenario: Source,
+    cases: Sequence[str] | Mapping[str, Mapping[str, Any]] | None = None,
+    methods: Sequence[str | Method | type[Method]] | Method | type[Method] | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    progress: Progress | None = None,
+    out: str | os.PathLike[str] | None = None,
+    **settings: Any,
+) -> Comparison:
+    """Runs each case by each method: by default all cases, and all methods that apply. `above_kkt` is relative.
+
+    `methods` are names, or your own `Method`s. `cases` names the scenario's own, or maps new names to their
+    changes. The folder `out` is checked before any run, and the comparison is saved there.
+    """
+    if isinstance(cases, Mapping):
+        loaded = {str(name): load_scenario(scenario, None, {**own, **(changes or {})}) for name, own in cases.items()}
+    else:
+        names: Sequence[str | None] = _listed(cases) or outline(scenario)[1] or [None]
+        loaded = {name or "base": load_scenario(scenario, name, changes) for name in names}
+    plans: dict[tuple[str, str], str | Method] = {}
+    for name, each in loaded.items():
+        several = sum(bool(agent.price_maker_in) for agent in each.agents.values()) > 1
+        for method in _listed(methods) or sorted(set(METHODS) - ({"kkt"} if several else set()), key=_kkt_first):
+            own = own_method(method)
+            each.settings.overridden(settings | {"method": None if own else method})
+            key = name, own.name if own else method
+            if own and (key in plans or own.name in METHODS):
+                raise InputError(f"two methods are named '{own.name}': give one of them another `name`")
+            plans[key] = own or method
+    if out is not None:
+        require_room(Path(out), plans, file_of(scenario))
+    rows = []
+    results = {}
+    for (name, method), how in plans.items():
+        rows.append(row := dict[str, Any](case=name, method=method, equilibrium=False))
+        try:
+            results[name, method] = run(loaded[name], progress=progress, method=how, **settings)
+            row |= {"objective": None, "above_kkt": None} | figures(results[name, method])
+        except NoSolutionError as error:
+            row |= figures(error)
+    for row in rows:
+        reference = results.get((row["case"], "kkt"))
+        if reference and reference.objective is not None and row.get("objective") is not None:
+            row["above_kkt"] = (row["objective"] - reference.objective) / max(abs(reference.objective), 1)
+    table = pd.DataFrame(rows)
+    table = table.astype(dict.fromkeys({"objective", "above_kkt"}.intersection(table), float))
+    comparison = Comparison(table, results)
+    if out is not None:
+        with keeping(comparison):
+            comparison.save(out)
+    return comparison
+
+
+def _kkt_first(method: str) -> tuple[bool, str]:
+    return method != "kkt", method
+
+
+def _listed(items: Any) -> list[Any]:
+    return [items] if isinstance(items, str | Method | type) else list(items or ())

@@ -1,0 +1,110 @@
+"""A MATPOWER case as the tables of a network, to be priced as MATPOWER's DC OPF prices it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.errors import InputError
+from walras.files.matlab import read_struct
+
+_WIDTHS = {"bus": 13, "branch": 11, "gen": 10, "gencost": 4}
+_ISOLATED = 4
+_REFERENCE = 3
+#: Fields that add constraints or costs to MATPOWER's OPF.
+_USER_TERMS = {"A", "l", "u", "N", "H", "Cw", "fparm"}
+
+
+def read_matpower(path: Path) -> dict[str, Any]:
+    case = read_struct(path)
+    try:
+        if case.get("version", "2") != "2":
+            raise InputError("only version 2 of the case format is read")
+        if terms := sorted(_USER_TERMS.intersection(case)):
+            raise InputError(f"its own constraints or costs (mpc.{terms[0]}) cannot be carried over")
+        unread = [
+            name
+            for name, value in case.items()
+            if name not in (*_WIDTHS, "version", "baseMVA", "areas") and value is not None
+        ]
+        left_out = [f"mpc.{name}, which MATPOWER's OPF also passes over unless asked" for name in unread]
+        return as_grid(case) | {"source": path.name, "left_out": left_out}
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _matrix(case: Mapping[str, Any], name: str) -> Floats:
+    matrix = case.get(name)
+    width = _WIDTHS[name]
+    if not isinstance(matrix, np.ndarray) or not matrix.size:
+        if name == "bus":
+            raise InputError("it has no mpc.bus, so it is not a case file")
+        return np.empty((0, 13))
+    if matrix.shape[1] < width:
+        raise InputError(f"mpc.{name} has {matrix.shape[1]} columns, but needs {width}")
+    return np.asarray(matrix.real, float)
+
+
+def as_grid(case: Mapping[str, Any], names: Mapping[int, str] | None = None) -> dict[str, Any]:
+    """Rows out of service, and isolated buses, are dropped. The reference bus comes first."""
+    bus, branch, gen, costs = (_matrix(case, name) for name in _WIDTHS)
+    if not isinstance(base := case.get("baseMVA"), np.ndarray | float | int) or np.size(base) != 1:
+        raise InputError("it has no mpc.baseMVA")
+    if 0 < len(costs) < len(gen):
+        raise InputError(f"mpc.gencost has {len(costs)} rows for {len(gen)} generators")
+    isolated = set(bus[bus[:, 1] == _ISOLATED, 0])
+
+    def name(number: float) -> str:
+        return names[int(number)] if names else f"{number:.15g}"
+
+    keys = {"load_mw": 2, "load_mvar": 3, "shunt_mw": 4, "shunt_mvar": 5}
+    buses = [
+        {"name": name(row[0]), "max_pu": row[11], "min_pu": row[12]} | {key: row[i] for key, i in keys.items()}
+        for row in bus[np.argsort(bus[:, 1] != _REFERENCE, kind="stable")].tolist()
+        if row[0] not in isolated
+    ]
+    lines = [
+        {"from": name(row[0]), "to": name(row[1])} | _line(row)
+        for row in branch.tolist()
+        if row[10] != 0 and not isolated.intersection(row[:2])
+    ]
+    units = [
+        {"name": f"gen{i + 1}", "bus": name(row[0]), "mw": _finite(row[8]), "least_mw": _finite(row[9])}
+        | (_cost(costs[i].tolist(), i + 1) if len(costs) else {})
+        for i, row in enumerate(gen.tolist())
+        if row[7] > 0 and row[0] not in isolated
+    ]
+    return {"base_mva": np.asarray(base).item(), "buses": buses, "lines": lines, "generators": units}
+
+
+def _finite(value: float) -> float | None:
+    return None if abs(value) >= 1e9 else value
+
+
+def _line(row: list[float]) -> dict[str, Any]:
+    line = {
+        "r": row[2],
+        "x": row[3],
+        "b": row[4],
+        "mw": _finite(row[5]) or None,
+        "tap": row[8] or 1,
+        "shift_degrees": row[9],
+    }
+    if len(row) >= 13 and any(row[11:13]):  # Both limits at zero mean that there is none.
+        line |= {"min_degrees": row[11] if row[11] > -360 else None, "max_degrees": row[12] if row[12] < 360 else None}
+    return line
+
+
+def _cost(row: list[float], number: int) -> dict[str, Any]:
+    model = row[0]
+    count = int(row[3]) if np.isfinite(row[3]) else -1
+    terms = row[4 : 4 + count * (2 if model == 1 else 1)]
+    if model not in (1, 2) or count < 0 or len(terms) < count * (2 if model == 1 else 1):
+        raise InputError(f"row {number} of mpc.gencost is neither a whole piecewise nor a whole polynomial cost")
+    if model == 1:
+        return {"points": [{"mw": mw, "cost": cost} for mw, cost in zip(terms[::2], terms[1::2], strict=True)]}
+    if any(terms[:-3]):
+        raise InputError(f"row {number} of mpc.gencost is of a higher degree than quadratic")
+    return dict(zip(("quadratic", "price", "hourly_cost"), [0, 0, 0, *terms][-3:], strict=True))

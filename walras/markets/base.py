@@ -1,0 +1,85 @@
+"""What every market is, and what those with an operator have in common."""
+
+from __future__ import annotations
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from walras.agents.assets.base import Asset
+from walras.agents.assets.interruptible_load import InterruptibleLoad
+from walras.agents.assets.load import Load
+from walras.fields import (
+    AgentName,
+    Horizon,
+    Kind,
+    NonNegativeSeries,
+    Series,
+    about,
+    is_plain,
+    join_place,
+)
+from walras.networks.base import Network
+
+
+class Market(Kind):
+    kinds: ClassVar[dict[str, type[Any]]] = {}
+
+    @property
+    def nodes(self) -> list[str]:
+        return [""]
+
+    def network_agents(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
+        """The assets that come with the market's network, by owner."""
+        return {}
+
+    def notes(self, name: str) -> list[str]:
+        """What a result should say about how the market was read."""
+        return []
+
+
+def require_order(low: Any, high: Any, otherwise: str) -> None:
+    if is_plain(low) and is_plain(high) and np.any(np.greater(low, high)):
+        raise ValueError(otherwise)
+
+
+class Cleared(Market):
+    operator: AgentName | None = about("The agent that clears it; by default a new one, MARKET_operator", default=None)
+    price_cap: Series | None = about("Price of unlimited backstop supply at every node", "per MWh", None)
+    price_floor: Series | None = about("Price of an unlimited sink at every node", "per MWh", None)
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        require_order(self.price_floor, self.price_cap, "price_floor is above price_cap")
+        return self
+
+    def build(self, horizon: Horizon) -> Network:
+        return Network(self.nodes, horizon.periods)
+
+
+class Networked(Cleared):
+    load_scale: NonNegativeSeries = about("Factor on the network's own loads", default=1.0)
+    load_owner: AgentName | None = about("The agent that those loads belong to; by default MARKET_loads", default=None)
+    interruption_price: Series | None = about("Lets those loads be cut, at this cost", "per MWh", None)
+
+    def loads(self) -> dict[str, float]:
+        """The network's own loads by node, in MW."""
+        raise NotImplementedError
+
+    def suppliers(self, name: str) -> dict[str, Asset]:
+        return {}
+
+    def network_agents(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
+        scale = horizon.values(self.load_scale)
+        loads = dict[str, Asset]()
+        for node, mw in self.loads().items() if scale.any() else ():
+            terms: dict[str, Any] = {"at": join_place(name, node), "mw": mw * scale}
+            if mw > 0 and self.interruption_price is not None:
+                loads[f"{name} load {node}"] = InterruptibleLoad.model_construct(**terms, price=self.interruption_price)
+            elif mw:
+                loads[f"{name} load {node}"] = Load.model_construct(**terms)
+        network_agents = {self.load_owner or f"{name}_loads": loads} if loads else {}
+        return network_agents | {
+            f"{name}_{unit}": {f"{name}_{unit}": asset} for unit, asset in self.suppliers(name).items()
+        }

@@ -1,0 +1,81 @@
+"""What the markets on an electricity network have in common."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from walras.agents.assets.base import Asset
+from walras.agents.assets.cost_curve import CostCurve
+from walras.arrays import Floats
+from walras.fields import (
+    Name,
+    NonNegative,
+    Positive,
+    Spec,
+    about,
+    join_place,
+)
+from walras.markets.base import Networked
+from walras.networks.grid import Costs, Grid, Point, Unit
+
+
+class Limit(Spec):
+    """A limit that replaces the one a line has in its network."""
+
+    start: Name = about("The bus at one end", alias="from")
+    end: Name = about("The bus at the other", alias="to")
+    mw: NonNegative = about("Limit on active flow, for each line between the two", "MW")
+
+
+class Electric(Networked):
+    generators: bool = about("Whether the network's own generators take part", default=True)
+    limit_scale: Positive = about("Factor on the lines' limits", default=1)
+    limits: tuple[Limit, ...] = about("Limits that replace the network's; not scaled", default=())
+
+    @property
+    def grid(self) -> Grid:
+        raise NotImplementedError
+
+    @property
+    def copies(self) -> int:
+        return 1
+
+    @property
+    def nodes(self) -> list[str]:
+        return self.grid.nodes
+
+    def line_limits(self) -> Floats:
+        lines = self.grid.lines
+        limits: Floats = (
+            np.array([np.inf if line.mw is None else line.mw for line in lines]) * self.limit_scale * self.copies
+        )
+        for limit in self.limits:
+            matches = np.array([{line.start, line.end} == {limit.start, limit.end} for line in lines], bool)
+            if not matches.any():
+                raise ValueError(f"limits names line {limit.start}-{limit.end}, which the network does not have")
+            limits[matches] = limit.mw
+        return limits
+
+    def loads(self) -> dict[str, float]:
+        return {bus.name: bus.load_mw * self.copies for bus in self.grid.buses}
+
+    def units(self) -> list[Unit]:
+        return list(self.grid.generators) if self.generators else []
+
+    def notes(self, name: str) -> list[str]:
+        return [f"the network of '{name}' leaves out {what}" for what in self.grid.left_out]
+
+    def suppliers(self, name: str) -> dict[str, Asset]:
+        units: dict[str, Asset] = {}
+        for unit in self.units():
+            if unit.price is None and not unit.points:
+                raise ValueError(f"generator {unit.name} has no cost: add one, or set `generators: false`")
+            terms = {key: getattr(unit, key) for key in (*Costs.model_fields, "ramp_mw_per_h")}
+            copies = self.copies
+            terms |= {
+                key: terms[key] and terms[key] * copies for key in ("mw", "least_mw", "hourly_cost", "ramp_mw_per_h")
+            }
+            terms["points"] = tuple(Point(mw=each.mw * copies, cost=each.cost * copies) for each in unit.points)
+            terms["quadratic"] /= copies
+            units[unit.name] = CostCurve.model_construct(at=join_place(name, unit.bus), **terms)
+        return units

@@ -1,0 +1,53 @@
+"""A market on a transmission network."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import model_validator
+
+from walras.agents.assets.base import Asset
+from walras.agents.assets.load import Load
+from walras.fields import (
+    Horizon,
+    about,
+    from_tables,
+    join_place,
+)
+from walras.markets.electric import Electric
+from walras.networks.base import Network
+from walras.networks.grid import Grid, Line
+from walras.networks.transmission import Transmission
+
+
+class Nodal(Electric):
+    """DC power flow, with a price at each bus."""
+
+    type: Literal["nodal"] = "nodal"
+    network: Annotated[Grid, from_tables("grid")] | None = about("A built-in name, or a path", default=None)
+    lines: tuple[Line, ...] = about("The lines, in place of `network`", default=())
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.network is None) == (not self.lines):
+            raise ValueError("a nodal market needs either network or lines")
+        if flat := [line for line in self.grid.lines if not line.x]:
+            raise ValueError(f"line {flat[0].start}-{flat[0].end} has x = 0, but a DC power flow needs a reactance")
+        self.line_limits()
+        self.suppliers("network")
+        return self
+
+    @property
+    def grid(self) -> Grid:
+        return self.network or Grid.of_lines(self.lines)
+
+    def network_agents(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
+        network_agents = super().network_agents(name, horizon)
+        for bus in self.grid.buses:
+            if bus.shunt_mw:
+                shunt = Load.model_construct(at=join_place(name, bus.name), mw=bus.shunt_mw)
+                network_agents.setdefault(self.load_owner or f"{name}_loads", {})[f"{name} shunt {bus.name}"] = shunt
+        return network_agents
+
+    def build(self, horizon: Horizon) -> Network:
+        return Transmission(self.grid, horizon.periods, self.line_limits())

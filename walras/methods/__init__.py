@@ -1,0 +1,1 @@
+"""The ways of reaching an equilibrium. Each yields once a round."""

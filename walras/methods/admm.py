@@ -1,0 +1,76 @@
+"""Exchange ADMM between the operators and their participants (Boyd et al. 2011, sections 3.4 and 7.3)."""
+
+import itertools
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.methods.acceleration import Acceleration
+from walras.methods.method import Method
+from walras.methods.negotiation import Negotiation
+from walras.methods.penalty import Penalty
+from walras.methods.rounds import Residuals, Rounds, Stage
+from walras.methods.settling import Settling
+from walras.methods.stopping import Stopping
+from walras.methods.traders import inverse
+
+#: Successive answers differ little, so only one in so many is kept for making discrete choices with.
+_KEEP_EVERY = 10
+
+
+class Admm(Method):
+    """Each agent's penalty is divided by its range of trade, so that a household and a power plant move alike."""
+
+    name = "admm"
+    targets: Floats
+
+    def round(self, market: Negotiation) -> Residuals:
+        penalty = self.penalty.value
+        # 1. Each participant answers the prices, and pays for straying from its target.
+        answers = market.ask(market.prices, self.targets, penalty, self.remember)
+        # 2. The operators clear those answers. Their duals are the old prices, moved against the imbalance.
+        clearing = market.clear(answers, penalty)
+        market.prices = clearing.prices
+        # 3. Each participant's next target is its answer, less its share of the imbalance.
+        targets = answers.mw - market.shares_of(clearing.imbalance)
+        price_error = penalty * (targets - self.targets) * inverse(market.traders.size)
+        self.targets = targets
+        return Residuals(primal=float(np.abs(clearing.imbalance).max()), dual=float(np.abs(price_error).max()))
+
+    def start(self, market: Negotiation) -> None:
+        self.penalty.restart()
+        self.targets = market.traders.bounded_mw()
+
+    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+        self.start(market)
+        stopping = Stopping(market, roughly)
+        acceleration = Acceleration(market)
+        settling = Settling(market)
+        for number in itertools.count():
+            self.remember = (roughly and stopping.refinements > 0) or settling.is_close or number % _KEEP_EVERY == 0
+            acceleration.mark(self.targets, self.penalty.value)
+            residuals = self.round(market)
+            stopping.watch(residuals)
+            settling.watch(stopping.residual)
+            yield market.record(residuals.primal, residuals.dual, self.penalty.value)
+
+            is_near = stopping.is_within_tolerance
+            if is_near and stopping.agents_are_content():
+                return True
+            has_stalled = stopping.has_stalled()
+            if market.settings.polish and (is_near or has_stalled or settling.is_due):
+                return (yield from settling.run(self.penalty.value, residuals.dual))
+            if has_stalled:
+                return stopping.give_up()
+            if stopping.is_hopeless():
+                return False
+
+            if self.penalty.tune(stopping.imbalance, stopping.price_error):
+                acceleration = Acceleration(market)
+            else:
+                self.targets = acceleration.jump(self.targets, self.penalty.value, forget=stopping.refined)
+        return False
+
+    def solve(self, market: Negotiation) -> Rounds:
+        self.penalty = Penalty(market.settings.penalty, market.units.price)
+        return super().solve(market)

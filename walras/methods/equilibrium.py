@@ -1,0 +1,140 @@
+"""The rounds that lead a scenario to its equilibrium: who leads, which markets are negotiated, and in what order."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from walras.agents.messages import FixedPrice
+from walras.clearing.accounts import account, stake
+from walras.clearing.bus import MessageBus
+from walras.clearing.deviation import deviation, idle_cost
+from walras.clearing.leaders import LedMarkets
+from walras.clearing.markets import Markets
+from walras.clearing.structure import Group, Structure, merged
+from walras.clearing.tariffs import TariffBook
+from walras.errors import InputError
+from walras.fields import split_place
+from walras.fields.settings import Settings
+from walras.methods.admm import Admm
+from walras.methods.best_response import BestResponse
+from walras.methods.igdt import Radius, widen
+from walras.methods.kkt import Kkt
+from walras.methods.method import Method
+from walras.methods.negotiation import Negotiation
+from walras.methods.rounds import Convergence, Rounds
+from walras.methods.tariff_search import TariffSearch
+from walras.methods.turns import Turns
+
+METHODS: Mapping[str, type[Method]] = {method.name: method for method in (Admm, BestResponse, Kkt)}
+
+
+def require_suitable(method: Method, markets: Markets, structure: Structure) -> None:
+    makers = structure.makers
+    if isinstance(method, Kkt) and len(makers) > 1:
+        raise InputError(
+            f"the method kkt solves for one price-maker, but there are {len(makers)} "
+            f"({', '.join(maker.name for maker in makers)}). Use --method best-response, where they take turns"
+        )
+    for agent in markets.agents.values():
+        if not agent.black_box:
+            continue
+        needs_program = agent.networks or markets.leads(agent) or structure.home(agent).makers or markets.tariffs
+        if isinstance(method, Kkt) or needs_program or len(makers) > 1:
+            raise InputError(
+                f"agents.{agent.name}: a black box has no program. It can only take prices, "
+                "under admm or best-response, in a market with no price-maker and a scenario with at most one"
+            )
+
+
+@dataclass(eq=False)
+class EquilibriumSearch:
+    markets: Markets
+    structure: Structure
+    led: LedMarkets
+    bus: MessageBus
+    method: Method
+    settings: Settings
+    rng: np.random.Generator
+    #: For the agent with an information-gap attitude, if there is one.
+    radii: dict[str, Radius]
+    #: Where the methods say how they ended.
+    note: Callable[[str], None]
+    convergence: Convergence = field(default_factory=Convergence)
+
+    def rounds(self) -> Rounds:
+        self.announce_fixed_prices()
+        for name, radius in self.radii.items():
+            yield from widen(self.markets, self.markets.agents[name], radius, self._cleared_equilibrium)
+        if not self.radii:
+            yield from self._equilibrium()
+
+    def announce_fixed_prices(self) -> None:
+        markets = self.markets
+        messages = [
+            FixedPrice(name, agent.name, markets.places[name], markets.prices_at(markets.places[name]))
+            for agent in markets.agents.values()
+            for name in agent.markets
+            if name in markets.fixed
+        ]
+        self.bus.tell(*messages)
+
+    def _cleared_equilibrium(self) -> Rounds:
+        holdings = [holding for name in self.radii for holding in self.markets.agents[name].holdings]
+        forecast = {split_place(place)[0] for each in holdings if each.asset.is_uncertain for place in each.places}
+        self.led.discard_offers(self.radii, forecast)
+        yield from self._equilibrium()
+        self.led.clear()
+
+    def _equilibrium(self) -> Rounds:
+        self.convergence = Convergence()
+        self.led.open()
+        if self.led.tariffs:
+            yield from self._set_tariffs(self.led.tariffs)
+        elif self.led.are_static:
+            yield from self._negotiate(merged(self.structure.negotiated), self.convergence)
+            self._close_gaps()
+        else:
+            turns = Turns(self.markets, self.structure, self.led, self._negotiate, self.settings, self.note)
+            yield from turns.play(self.convergence)
+
+    def _negotiate(self, group: Group, convergence: Convergence) -> Rounds:
+        return self.method.solve(
+            Negotiation(self.markets, group, self.bus, self.settings, self.rng, convergence, self.note)
+        )
+
+    def _set_tariffs(self, book: TariffBook) -> Rounds:
+        book.require_customers()
+        if not self.led.are_static:
+            raise InputError(
+                f"agents.{book.setter.name}: a tariff's setter cannot lead a market with losses or on/off choices"
+            )
+        everybody = merged(self.structure.negotiated)
+        group = replace(everybody, members=[agent for agent in everybody.members if agent not in book.at])
+        if isinstance(self.method, Kkt):
+            book.anticipate()
+            yield from self._negotiate(group, self.convergence)
+            self._close_gaps()
+        else:
+            self.note("the tariff was found by trial, which is a heuristic; its setter's regret is its gap")
+            yield from TariffSearch(self.markets, group, book, self.bus, self.rng).play(self.convergence)
+
+    def _close_gaps(self) -> None:
+        """A search that ended at `gap` may leave more regret than an agent with a thin margin is allowed."""
+        markets = self.markets
+        customers = self.led.tariffs.customers if self.led.tariffs else []
+        for group in self.structure.negotiated:
+            agent = group.members[0]
+            if group.markets or agent in customers or agent.plan is None or agent.plan.status != "optimal":
+                continue
+            gap = agent.plan.objective - agent.plan.bound
+            if gap <= 0:
+                continue
+            self.led.clear()
+            money = account(markets, agent)
+            gain = idle_cost(markets, agent) - money.cost
+            allowed = stake(markets, agent, money, gain).allowed(self.settings.regret_tolerance)
+            if gap > allowed / 2:
+                best = deviation(markets, agent, replace(markets.limits, relative_gap=0, absolute_gap=allowed / 4))
+                if best.objective < money.objective:
+                    agent.plan = best

@@ -1,0 +1,70 @@
+"""What the participants would gain by leaving the present schedule, going by their answers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from walras.agents.messages import Quantity
+from walras.arrays import Floats
+from walras.clearing.accounts import rounding
+from walras.methods.negotiation import Negotiation
+
+#: The gain, as a share of turnover, below which an answer is nothing new.
+FINE = 1e-5
+#: Of the regret that the certificate allows, the part that a negotiation may use up.
+_OF_ALLOWED = 0.25
+
+
+@dataclass(frozen=True)
+class Gains:
+    """By trader: what its answer to the prices gains over its present schedule, and what that is measured against."""
+
+    money: Floats
+    #: Its cost, less its earnings, in that answer.
+    best: Floats
+    turnover: Floats
+    floor: Floats
+
+    @property
+    def share(self) -> float:
+        """The largest, of turnover."""
+        return float(((self.money - self.floor / 2) / np.maximum(self.turnover, self.floor / FINE)).max())
+
+
+def gains(market: Negotiation, binding: bool = True) -> Gains:
+    """The participants' half of a round."""
+    traders = market.traders
+    hours = market.hours
+    mw = traders.mw()
+    prices = market.prices[traders.rows]
+    last = [trader.answer for trader in traders]
+    answers = market.announce(market.prices, binding=binding)
+    costs = np.array(
+        [trader.cost_of_mix() if trader.weights else one.cost for trader, one in zip(traders, last, strict=True)]
+    )
+    answered = np.concatenate([answer.mw for answer in answers])
+    best = np.array([answer.cost for answer in answers]) - traders.sums(prices * answered) * hours
+    reach = np.minimum(np.concatenate([answer.range_mw for answer in answers]), market.volume)
+    return Gains(
+        money=costs - traders.sums(prices * mw) * hours - best,
+        best=best,
+        turnover=traders.sums(np.abs(prices * mw)) * hours,
+        floor=traders.sums(rounding(prices, mw, reach, market.units)) * hours,
+    )
+
+
+def are_content(market: Negotiation, found: Gains) -> bool:
+    """Whether no trader's gain is near what the certificate allows. Those in doubt are asked for more."""
+    doubtful = {n: trader for n, trader in enumerate(market.traders) if found.money[n] > found.floor[n] / 2}
+    unknown = [one for one in doubtful.values() if one.idle is None or one.idle.revised_costs is not None]
+    terms = {"least_trade": True, "binding": False, "remember": False}
+    messages = [market.message(trader, market.prices[trader.rows], **terms) for trader in unknown]
+    for trader, answer in zip(unknown, market.bus.ask(messages, Quantity), strict=True):
+        trader.idle = answer
+    for number, trader in doubtful.items():
+        assert trader.idle is not None
+        idle = trader.idle.cost - float((market.prices[trader.rows] * trader.idle.mw).sum()) * market.hours
+        at_stake = min(idle - found.best[number], found.turnover[number])
+        if found.money[number] > _OF_ALLOWED * market.settings.regret_tolerance * at_stake:
+            return False
+    return True

@@ -1,0 +1,317 @@
+"""A negotiation by prices and quantities: what a method sees of the markets, and what it can ask of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from walras.agents.messages import Choices, Price, Quantity
+from walras.agents.planner import Planner
+from walras.agents.problem import Problem, StuckError, solved
+from walras.agents.subproblem import UNLIMITED
+from walras.agents.terms import finite
+from walras.arrays import Floats, dot, frozen
+from walras.clearing.bus import MessageBus
+from walras.clearing.diagnosis import require_feasible
+from walras.clearing.markets import Markets
+from walras.clearing.structure import Group
+from walras.errors import InputError
+from walras.fields.settings import Settings
+from walras.methods.master import MasterProblem, Mix
+from walras.methods.rounds import Convergence, Round, Rounds
+from walras.methods.traders import Trader, Traders, inverse
+from walras.optimization import Solution
+from walras.optimization.modelling.form import Form, SearchLimits
+from walras.optimization.modelling.units import TYPICAL
+
+#: In the solvers' units: a price beyond this only says that nothing balances.
+_RUNAWAY = 1e9
+#: In the solvers' units: how far a mix's prices may move at first.
+WIDTH = 10.0
+
+
+class InfeasibleChoicesError(Exception):
+    """The operators have no schedule with the on/off choices that they hold."""
+
+
+@dataclass(frozen=True)
+class Answers:
+    """The participants' quantities, in MW into the market."""
+
+    #: One row for each place of each participant that can move.
+    mw: Floats
+    #: By place and period, with those that cannot move.
+    total: Floats
+    #: Their costs before this market's payments.
+    cost: float
+
+
+@dataclass(frozen=True)
+class Clearing:
+    """The operators' half of a round. Arrays are by place and period."""
+
+    prices: Floats
+    #: Supply less demand, in MW.
+    imbalance: Floats
+
+
+class Negotiation:
+    """The operators' programs are solved as one. Every other agent only answers prices."""
+
+    def __init__(
+        self,
+        markets: Markets,
+        group: Group,
+        bus: MessageBus,
+        settings: Settings,
+        rng: np.random.Generator,
+        convergence: Convergence,
+        note: Callable[[str], None],
+    ) -> None:
+        self.markets = markets
+        self.group = group
+        self.bus = bus
+        self.settings = settings
+        self.rng = rng
+        self.convergence = convergence
+        self.note = note
+        self.units = markets.units
+        self.hours = markets.horizon.step_hours
+        self.places = markets.places_of(group.markets)
+        self.operators = [agent for agent in group.members if agent.networks]
+        #: By place and period. After each round they become the markets' prices.
+        self.prices = markets.prices_at(self.places)
+        #: What the participants that cannot move put in, and what they cost.
+        self.firm = np.zeros(self.prices.shape)
+        self.firm_cost = 0.0
+        #: How far the others can move together.
+        self.size = np.zeros(self.prices.shape)
+        self.choices: Choices = "relaxed"
+        #: A solve with the operators' on/off choices, once they hold some.
+        self.chosen: Solution | None = None
+        #: The operators' last solve, and the total cost at it.
+        self.marginal: Solution | None = None
+        self.objective = np.inf
+        #: The name that its rounds go by.
+        self.stage = "negotiation"
+        #: The participants' quantities before it began.
+        self.earlier: dict[Planner, Floats] = {}
+        self._known_feasible = False
+
+    @property
+    def limits(self) -> SearchLimits:
+        return self.markets.limits
+
+    @cached_property
+    def problem(self) -> Problem:
+        """The operators'."""
+        return self.markets.problem(self.operators, self.places)
+
+    @contextmanager
+    def undone_if_it_fails(self) -> Iterator[None]:
+        """The prices and the operators' schedules of a negotiation that fails must not start the next one."""
+        prices = self.prices
+        plans = {agent: agent.plan for agent in self.operators}
+        try:
+            yield
+        except Exception:
+            self.markets.set_prices(self.places, prices)
+            for agent, plan in plans.items():
+                agent.plan = plan
+            raise
+
+    def open(self) -> None:
+        """Asks everybody once, which shows who can move, and how far."""
+        position = {place: i for i, place in enumerate(self.places)}
+        agents = [agent for agent in self.group.members if not agent.networks]
+        messages = []
+        rows_of = {}
+        for agent in agents:
+            places = tuple(place for place in agent.places if place in position)
+            rows_of[agent] = np.array([position[place] for place in places], np.int64)
+            if agent.plan is not None:
+                self.earlier[agent] = agent.value(agent.supply(places))
+            terms = self.markets.operator_of(places), agent.name, places, self.prices[rows_of[agent]]
+            messages.append(Price(*terms, choices="relaxed" if places else "free", remember=True))
+        moving = []
+        for agent, message, answer in zip(agents, messages, self.bus.ask(messages, Quantity), strict=True):
+            if (answer.range_mw > 1e-9 * self.units.quantity).any():
+                moving.append((agent, answer))
+                continue
+            if answer.discrete and message.places:
+                answer = self.bus.ask([replace(message, choices="free")], Quantity)[0]
+            self.firm[rows_of[agent]] += answer.mw
+            self.firm_cost += answer.cost
+        typical = max(np.abs(self.firm).sum(axis=0).max(initial=0), TYPICAL * self.units.quantity)
+        traders = []
+        for agent, answer in moving:
+            moves = answer.range_mw > 1e-9 * self.units.quantity
+            answered = np.abs(answer.mw[np.abs(answer.mw) < UNLIMITED * self.units.quantity / 2]).max(initial=0)
+            size = finite(answer.range_mw, max(typical, answered)).max(axis=1, keepdims=True) * moves
+            traders.append(Trader(agent, answer.places, rows_of[agent], size, answer.mw, answer, [answer]))
+            self.size[rows_of[agent]] += size
+        self.traders = Traders(traders, self.markets.horizon.periods)
+
+    @cached_property
+    def master(self) -> MasterProblem:
+        # Enough to undo any answer. With no limit, a network could trade on paper without end.
+        on_paper = self.size + np.abs(self.firm).sum(axis=0)
+        for trader in self.traders:
+            if np.isinf(trader.answer.range_mw).any():
+                on_paper[trader.rows] += np.abs(trader.answers[0].mw)
+        return MasterProblem(self.markets.problem(self.operators, self.places), on_paper * (self.size > 0))
+
+    def message(self, trader: Trader, prices: Floats, **terms: Any) -> Price:
+        """With the prices at the trader's own places."""
+        terms = {"choices": self.choices, "remember": True} | terms
+        return Price(trader.answer.receiver, trader.agent.name, trader.places, prices, **terms)
+
+    def send(self, asked: Sequence[tuple[Trader, Price]]) -> list[Quantity]:
+        answers = self.bus.ask([message for _, message in asked], Quantity)
+        for (trader, message), answer in zip(asked, answers, strict=True):
+            trader.answer = answer
+            if message.remember:
+                trader.answers.append(answer)
+                if answer.discrete and message.choices != "relaxed":
+                    trader.whole_answers.append(answer)
+        return answers
+
+    def announce(self, *prices: Floats, **terms: Any) -> list[Quantity]:
+        """Every trader's answer to each of these plain prices. The present schedule stays."""
+        stacked = [frozen(each[self.traders.rows]) for each in prices]
+        parts = list(zip(self.traders, self.traders.slices, strict=True))
+        return self.send([(one, self.message(one, each[part], **terms)) for each in stacked for one, part in parts])
+
+    def ask(
+        self, prices: Floats, targets: Floats | None = None, penalty: float = 0.0, remember: bool = False
+    ) -> Answers:
+        """Each participant's best schedule at these prices, which becomes its present one.
+
+        With `targets`, rows as in `Answers.mw`, it pays for straying from them: `penalty` per MWh at the margin, where
+        it strays by its whole range of trade.
+        """
+        traders = self.traders
+        prices = self._checked(prices, self.prices.shape, "prices")
+        if targets is None:
+            self.announce(prices, remember=remember)
+        else:
+            targets = self._checked(targets, traders.size.shape, "targets")
+            prices, targets, penalties = map(frozen, (prices[traders.rows], targets, penalty * inverse(traders.size)))
+            asked = [
+                (one, self.message(one, prices[part], mw=targets[part], penalty=penalties[part], remember=remember))
+                for one, part in zip(traders, traders.slices, strict=True)
+            ]
+            self.send(asked)
+        for trader in traders:
+            trader.mw = trader.answer.mw
+            trader.weights = {}
+        return Answers(traders.mw(), self.offered(), self.firm_cost + sum(trader.answer.cost for trader in traders))
+
+    def _checked(self, values: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
+        array = np.asarray(values, float)
+        if array.shape != shape or not np.isfinite(array).all():
+            raise InputError(f"the method's {name} must be finite numbers of shape {shape}, a column for each period")
+        return array
+
+    def clear(self, answers: Answers, penalty: float = 0.0) -> Clearing:
+        """The operators' best schedule at the present prices, paying `penalty` as in `ask` for what it leaves open."""
+        problem = self.problem
+        wanted = -answers.total
+        form = problem.priced(self.prices, wanted, penalty * inverse(self.size))
+        form = problem.pinned(form, wanted, self.size == 0 if penalty else None, 0 if penalty else self.size)
+        self.marginal = solution = self.solved(problem.solver.solve(self.convex(problem, form)))
+        imbalance = solution[problem.trade] - wanted
+        prices = problem.prices(solution) if penalty else np.where(self.size > 0, self.prices, problem.prices(solution))
+        self.objective = problem.own_cost(solution) + answers.cost - dot(prices, imbalance) * self.hours
+        return Clearing(prices, imbalance)
+
+    def mix(self, width: float | None = None, centre: Floats | None = None, weights: Mix | None = None) -> Clearing:
+        """The operators' best mix of the answers that were to be remembered, which becomes the present schedule.
+
+        What no mix can balance is traded on paper, at `width` from the prices `centre`; with a width of 0 it is not.
+        """
+        master = self.master
+        problem = master.problem
+        width = WIDTH * self.units.price if width is None else width
+        centre = self.prices if centre is None else centre
+        answers = {trader: trader.answers for trader in self.traders}
+        form = master.admitting(answers) if weights is None else master.weighted(answers, weights)
+        form = master.with_paper(problem.pinned(form, -self.firm), centre, width)
+        form = form if self.choices == "free" else self.convex(problem, form)
+        solution = self.solved(problem.solver.solve(form, self.limits))
+        rows = solution.row_starts
+        self.marginal = replace(solution, row_starts=rows | {self.problem.balance: rows[problem.balance]})
+        master.take_mix(answers, solution.x)
+        self.objective = problem.own_cost(solution) + self.firm_cost
+        self.objective += sum(trader.cost_of_mix() for trader in self.traders)
+        return Clearing(problem.prices(solution), master.imbalance(solution.x))
+
+    def shares_of(self, imbalance: Floats) -> Floats:
+        """Divided among the participants by their ranges of trade, in rows as in `Answers.mw`."""
+        return np.asarray(self.traders.size * (imbalance * inverse(self.size))[self.traders.rows])
+
+    def offered(self) -> Floats:
+        total = self.firm.copy()
+        np.add.at(total, self.traders.rows, self.traders.mw())
+        return total
+
+    @property
+    def volume(self) -> float:
+        """The most that changes hands in a period, in MW."""
+        traded = np.abs(self.firm).sum(axis=0) + np.abs(self.traders.mw()).sum(axis=0)
+        return float(max(traded.max() / 2, 1e-3 * min(self.size.max(), TYPICAL * self.units.quantity)))
+
+    @property
+    def price_level(self) -> float:
+        return max(float(np.abs(self.prices[self.size > 0]).mean()), 1e-2 * self.units.price)
+
+    def convex(self, problem: Problem, form: Form) -> Form:
+        return form.relaxed() if self.chosen is None else problem.held(form, self.chosen)
+
+    def solved(self, solution: Solution) -> Solution:
+        if solution.answer.x is None and self.chosen is not None:
+            raise InfeasibleChoicesError
+        return solved(solution, "the operators")
+
+    def require_feasible(self) -> None:
+        """Prices that only climb mean that nothing balances. It is worth one look at everybody's limits."""
+        if not self._known_feasible:
+            require_feasible(self.markets)
+            self._known_feasible = True
+
+    def has_run_away(self) -> bool:
+        return bool(np.abs(self.prices).max() > _RUNAWAY * self.units.price)
+
+    def give_up(self, why: str) -> None:
+        """With choices held, others can still be tried."""
+        self.require_feasible()
+        if self.choices != "held":
+            self.note(f"stopped early: {why}")
+
+    def clear_alone(self) -> Rounds:
+        """Where no participant can move."""
+        self.marginal = solved(self.problem.clear(-self.firm, self.limits), "the operators")
+        self.prices = self.problem.prices(self.marginal)
+        self.objective = self.marginal.objective + self.firm_cost
+        plans = [self.marginal, *(agent.plan for agent in self.group.members if agent.plan and not agent.networks)]
+        self.convergence.converged = all(plan.status == "optimal" for plan in plans)
+        self.convergence.gap = max(plan.gap for plan in plans)
+        yield self.record(0, 0, stage="clearing")
+
+    def require_bounded(self) -> None:
+        for trader in self.traders:
+            if np.isinf(trader.answer.range_mw).any() and np.abs(trader.mw).max() > UNLIMITED * self.units.quantity / 2:
+                raise StuckError(f"agent '{trader.agent.name}'", "unbounded")
+
+    def record(self, primal: float, dual: float, penalty: float = np.nan, stage: str = "") -> Round:
+        """Ends a round. Its prices, and the operators' schedules, can then be read from the model."""
+        self.markets.set_prices(self.places, self.prices)
+        for agent in self.operators if self.marginal else ():
+            agent.plan = self.marginal
+        return Round(stage or self.stage, primal, dual, self.objective, penalty)

@@ -1,0 +1,56 @@
+"""The end of ADMM, whose last digits come slowly on linear agents: once it is near, its last answers are mixed."""
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.methods.mixing import Mixing
+from walras.methods.negotiation import Negotiation
+from walras.methods.rounds import Stage
+from walras.methods.traders import inverse
+
+#: Relative residuals that count as near, and the rounds for which they must stay so.
+_NEAR = 1e-2
+_LAST = 3
+#: Only so many of the largest traders are asked for answers near the mix.
+_PROBED = 10
+#: A black box's costs are estimates, so ADMM gets this many more rounds to end without mixing.
+_FOR_BLACK_BOXES = 60
+
+
+class Settling:
+    def __init__(self, market: Negotiation) -> None:
+        self.market = market
+        count = len(market.traders)
+        # A mix has rows for each trader, so with many it pays to come nearer first, and to stay longer.
+        self._nearness = _NEAR * min(np.sqrt(_PROBED / count), 1)
+        self._delay = count // 50
+        if any(trader.answer.revised_costs is not None for trader in market.traders):
+            self._delay += _FOR_BLACK_BOXES
+        self._near_rounds = 0
+
+    def watch(self, residual: float) -> None:
+        self._near_rounds = self._near_rounds + 1 if residual < self._nearness else 0
+
+    @property
+    def is_close(self) -> bool:
+        """Whether the next answers are worth keeping."""
+        return self.market.settings.polish and self._near_rounds > self._delay
+
+    @property
+    def is_due(self) -> bool:
+        return self.market.settings.polish and self._near_rounds > self._delay + _LAST
+
+    def run(self, penalty: float, price_error: float) -> Stage:
+        market = self.market
+        largest = sorted(market.traders, key=lambda trader: -trader.size.sum())[:_PROBED]
+
+        def probe(short: Floats) -> None:
+            """Answers to plain prices are far away. These are near the mix, and overshoot what it is short of."""
+            asked = []
+            for trader in largest:
+                target = trader.mw + 2 * trader.size * (short * inverse(market.size))[trader.rows]
+                terms = {"mw": target, "penalty": penalty * inverse(trader.size), "binding": False}
+                asked.append((trader, market.message(trader, market.prices[trader.rows], **terms)))
+            market.send(asked)
+
+        return Mixing(market, width=3 * price_error + 1e-6 * market.units.price).run("settling", probe=probe)

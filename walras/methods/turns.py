@@ -1,0 +1,124 @@
+"""Price-makers take turns at best response, each with its rivals' quantities and the operator's choices held."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from walras.agents.planner import Planner
+from walras.agents.problem import StuckError, solved
+from walras.arrays import Floats
+from walras.clearing.accounts import account, stake
+from walras.clearing.deviation import deviation, idle_cost
+from walras.clearing.leaders import LedMarkets
+from walras.clearing.markets import Markets
+from walras.clearing.offers import OfferBook
+from walras.clearing.structure import Group, Structure, merged
+from walras.fields.settings import Settings
+from walras.methods.rounds import Convergence, Round, Rounds, Stage
+
+#: A maker moves only for a gain above this share of the regret that the certificate allows.
+_WORTH_MOVING = 0.25
+#: Against quadratic costs a small gain can hide a large move, so in the first passes it moves for this share.
+_WORTH_MOVING_SMOOTHLY = 1e-6
+_SMOOTH_PASSES = 40
+_MAX_PASSES = 100
+
+
+@dataclass(eq=False)
+class Turns:
+    markets: Markets
+    structure: Structure
+    led: LedMarkets
+    #: The rounds of one negotiation.
+    negotiate: Callable[[Group, Convergence], Rounds]
+    settings: Settings
+    note: Callable[[str], None]
+    #: How far a maker moves towards its best response.
+    step: float = 1.0
+
+    @cached_property
+    def makers(self) -> list[Planner]:
+        """Those that follow nobody."""
+        return [maker for maker in self.structure.makers if not self.structure.home(maker).makers]
+
+    def books_of(self, maker: Planner) -> list[OfferBook]:
+        return [book for book in self.led.books if maker in book.at]
+
+    def play(self, convergence: Convergence) -> Rounds:
+        yield self._open()
+        convergence.heuristic = True
+        seen = dict[bytes, int]()
+        for number in range(_MAX_PASSES):
+            moved = False
+            smooth = number < _SMOOTH_PASSES and any(book.problem.form.is_quadratic for book in self.led.books)
+            for maker in self.makers:
+                moved |= yield from self._turn(maker, _WORTH_MOVING_SMOOTHLY if smooth else _WORTH_MOVING)
+            if not moved:
+                convergence.converged = True
+                return
+            units = self.markets.units
+            quantities = np.concatenate([self._quantities(maker) for maker in self.makers])
+            state = np.append(self.markets.prices / units.price, quantities / units.quantity)
+            key = (np.round(state, 6) + 0.0).tobytes()
+            if key in seen:
+                if self.step < 1 or self.settings.damping == 1:
+                    self.note(f"the price-makers' turns cycle every {number - seen[key]} passes")
+                    return
+                self.step = self.settings.damping
+                seen = {}
+            seen[key] = number
+        self.note(f"the price-makers did not settle in {_MAX_PASSES} passes")
+
+    def _quantities(self, maker: Planner) -> Floats:
+        return np.concatenate([book.announced[maker].ravel() for book in self.books_of(maker)])
+
+    def _open(self) -> Round:
+        """Everybody starts from the outcome in which those who take turns take prices."""
+        markets = self.markets
+        books = [book for book in self.led.books if not book.is_static]
+        group = merged([*self.structure.negotiated, *(book.group for book in books)])
+        problem = markets.problem(group.members, markets.places_of(group.markets))
+        solution = solved(problem.clear(0, markets.limits), "the markets")
+        markets.adopt(problem, group.members, solution, solution)
+        self.led.clear()
+        return Round("taking prices")
+
+    def _turn(self, maker: Planner, worth_moving: float) -> Stage:
+        markets = self.markets
+        books = self.books_of(maker)
+        home = self.structure.home(maker)
+        for book in books:
+            book.show_market(maker)
+        money = account(markets, maker)
+        at_stake = stake(markets, maker, money, idle_cost(markets, maker) - money.cost)
+        allowed = at_stake.allowed(self.settings.regret_tolerance)
+        limits = replace(markets.limits, relative_gap=0, absolute_gap=_WORTH_MOVING * allowed / 2)
+        best = solved(deviation(markets, maker, limits), f"agent '{maker.name}'")
+        if money.objective - best.objective <= max(worth_moving * allowed, at_stake.floor / 200):
+            yield Round(f"turn of {maker.name}", 0, 0)
+            return False
+        before = self._quantities(maker)
+        prices = markets.prices.copy()
+        if home.markets:
+            for rival in self.makers:
+                for book in self.books_of(rival) if rival is not maker and rival in home.members else ():
+                    book.pin(rival, book.announced[rival])
+            yield from self.negotiate(home, Convergence())
+        else:
+            maker.plan = best
+        if self.step < 1:
+            plans = {agent: agent.plan for agent in home.members}
+            for book in books:
+                wanted = maker.value(maker.supply(book.at[maker]))
+                book.pin(maker, self.step * wanted + (1 - self.step) * book.announced[maker])
+            try:
+                yield from self.negotiate(home, Convergence())
+            except StuckError:  # With on/off decisions, a point between two schedules may be none.
+                for agent, plan in plans.items():
+                    agent.plan = plan
+        self.led.clear()
+        moved = float(np.abs(self._quantities(maker) - before).max())
+        yield Round(f"turn of {maker.name}", moved, float(np.abs(markets.prices - prices).max()))
+        return True

@@ -1,0 +1,281 @@
+"""The scheduler: a Mesa model whose step is one round."""
+
+import itertools
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import mesa
+import pandas as pd
+
+from walras.agents.participant import Participant
+from walras.agents.pool import SolverPool
+from walras.agents.problem import StuckError
+from walras.arrays import Floats
+from walras.certificate.certify import Certificate, certify
+from walras.clearing.accounts import objective
+from walras.clearing.bus import MessageBus
+from walras.clearing.diagnosis import explained
+from walras.clearing.leaders import LedMarkets
+from walras.clearing.log import Log
+from walras.clearing.structure import analyse
+from walras.clearing.ties import break_ties
+from walras.errors import InputError
+from walras.methods.equilibrium import EquilibriumSearch, require_suitable
+from walras.methods.igdt import Radius
+from walras.methods.rounds import Round, Rounds
+from walras.optimization.modelling.form import SearchLimits
+from walras.optimization.solving.engine import Solvers
+from walras.options import read_options
+from walras.recording import Recorder
+from walras.results.collect import FinishedRun, price_table
+from walras.scenarios.building import build_markets
+from walras.scenarios.identity import python_parts
+from walras.scenarios.loading import Source
+from walras.scenarios.roster import Roster, with_programs_written_out
+from walras.scenarios.schema import Scenario
+
+
+class _Abandoned(BaseException):
+    """Ends rounds that are no longer wanted. Closing them instead would ask the method to settle."""
+
+
+class MarketModel(mesa.Model):
+    """A scenario's agents and markets. One `step()` is one round; the last one settles and certifies.
+
+    It takes whatever `walras.run` takes. A keyword with a dot in it is a path to change, and `rng` or `seed` is the
+    scenario's seed, so that Mesa's `batch_run` can vary them.
+    """
+
+    def __init__(self, scenario: Source, case: str | None = None, **options: Any) -> None:
+        self.options = read_options(scenario, case, options)
+        super().__init__(rng=self.options.scenario.seed)
+        #: The scenario with the agents that take part.
+        self.setup = self.options.scenario
+        self.settings = self.options.settings
+        self.history: list[Round] = []
+        self.log = Log(self.settings.message_rows, self.setup.horizon.periods)
+        self.notes = [note for name, spec in self.setup.markets.items() for note in spec.notes(name)]
+        self.pool = SolverPool(Solvers(self.settings.solver))
+        self.datacollector = Recorder(self.setup.markets)
+        self.certificate: Certificate | None = None
+        self.failure: BaseException | None = None
+        self.seconds = 0.0
+        #: Whether a limit on rounds or time may have kept it from an equilibrium.
+        self.cut_short = False
+        self._started = time.monotonic()
+        self._agent_numbers = itertools.count(1)
+        self._participants: dict[str, Participant] = {}
+        self._roster: Roster | None = None
+        self._start_clock()
+        self.markets = build_markets(self.setup, self.pool)
+        for name in self.markets.agents:
+            Participant(self, name)
+        self._roster = Roster(self.setup)
+        self._begin()
+
+    def __del__(self) -> None:
+        if hasattr(self, "_rounds"):
+            self._abandon()
+            self.pool.solvers.licence.release()
+
+    # Rounds
+
+    def step(self) -> None:
+        if not self.running:
+            return
+        try:
+            self._catch_up()
+            self._play_round()
+        except BaseException as error:
+            self.running = False
+            self.failure = error
+            if not isinstance(error, StuckError):
+                raise
+            self.failure = explained(self.markets, self.structure, error)
+            raise self.failure from None
+        finally:
+            if not self.running:
+                self.pool.solvers.licence.release()
+        self.datacollector.collect(self)
+
+    def _play_round(self) -> None:
+        self.log.round = len(self.history) + 1
+        self.history.append(next(self._rounds, Round("settlement")))
+        if self.history[-1].stage == "settlement" or self._is_out_of_budget():
+            self._settle()
+        else:
+            self.led.clear_if_possible()
+
+    def _is_out_of_budget(self) -> bool:
+        solvers = self.pool.solvers
+        if solvers.journal and solvers.journal.replaying:  # The clock waits, or a resumed run might never catch up.
+            self._start_clock()
+            is_late = False
+        else:
+            is_late = time.monotonic() > solvers.limits.deadline
+        is_long = len(self.history) >= self.settings.max_rounds
+        if is_long and not self.search.convergence.converged:
+            self.notes.append(f"stopped early, at max_rounds = {self.settings.max_rounds}")
+        elif is_late and not self.search.convergence.converged:
+            self.notes.append(f"stopped early, at time_limit = {self.settings.time_limit:g} s")
+        return is_long or is_late
+
+    def _start_clock(self) -> None:
+        solvers = self.pool.solvers
+        solvers.limits = SearchLimits.within(self.settings.time_limit, self.settings.gap, solvers.limits.absolute_gap)
+
+    def _settle(self) -> None:
+        solvers = self.pool.solvers
+        self._rounds.close()
+        self.led.clear()
+        solvers.journal = None  # The certificate takes nothing from a checkpoint.
+        break_ties(self.markets, self.structure)
+        self.led.publish()
+        certificate = certify(self.markets, self.structure, self.led, self.settings)
+        self.pool.host.clear()
+        was_stopped = self.history[-1].stage != "settlement"
+        for name, found in self.search.radii.items() if was_stopped else ():
+            certificate = certificate.denied(f"the search for the radius of '{name}' was stopped at {found.radius:.4f}")
+        was_limited = was_stopped or time.monotonic() > solvers.limits.deadline
+        self.cut_short = was_limited and not (self.search.convergence.converged and certificate.equilibrium)
+        self.certificate = certificate
+        self.seconds = time.monotonic() - self._started
+        self.running = self._is_stale
+
+    def _begin(self) -> None:
+        """Starts the rounds on the present markets, from their present prices."""
+        markets = self.markets
+        solvers = self.pool.solvers
+        solvers.limits = replace(solvers.limits, absolute_gap=1e-6 * solvers.units.money)
+        self.structure = analyse(markets)
+        method = self.options.new_method()
+        require_suitable(method, markets, self.structure)
+        for name, agent in self._participants.items():
+            agent.planner = markets.agents[name]
+        self.bus = MessageBus(dict(self._participants), self.pool, self.log, self.random)
+        self.led = LedMarkets(markets, self.structure, self.bus, self.settings.price_making == "auto")
+        self.search = EquilibriumSearch(
+            markets,
+            self.structure,
+            self.led,
+            self.bus,
+            method,
+            self.settings,
+            self.rng,
+            radii={name: Radius(agent.igdt.budget) for name, agent in self.setup.agents.items() if agent.igdt},
+            note=self.notes.append,
+        )
+        self._rounds: Rounds = self.search.rounds()
+        self._is_stale = False
+
+    def _abandon(self) -> None:
+        with suppress(_Abandoned):
+            self._rounds.throw(_Abandoned())
+
+    # Agents that join and leave
+
+    def register_agent(self, agent: Any) -> None:
+        # Mesa 3.3 numbers agents in a table by model that it never empties, which would keep every model alive.
+        counters = getattr(mesa.Agent, "_ids", {})
+        if counters.pop(self, None) is not None:
+            agent.unique_id = next(self._agent_numbers)
+        mesa.Model.register_agent(self, agent)
+
+    def enrol(self, agent: Participant, assets: Mapping[str, Any], terms: Mapping[str, Any]) -> None:
+        """For `Participant`, when it is made."""
+        if agent.name in self._participants:
+            raise InputError(f"there is already an agent named '{agent.name}'")
+        if self._roster is not None:
+            self._roster.add(agent.name, assets, terms)
+            self._note_change(f"'{agent.name}' joined")
+        self._participants[agent.name] = agent
+
+    def withdraw(self, agent: Participant) -> None:
+        """For `Participant`, when it is removed."""
+        if self._participants.get(agent.name) is not agent or self._roster is None:
+            return
+        operated = [name for name, market in self.markets.cleared.items() if market.operator.name == agent.name]
+        operated += [name for name, spec in self.markets.tariffs.items() if spec.operator == agent.name]
+        if operated:
+            raise InputError(f"agent '{agent.name}' operates the market '{operated[0]}', so it cannot leave")
+        del self._participants[agent.name]
+        self._roster.remove(agent.name)
+        self._note_change(f"'{agent.name}' left")
+
+    def _note_change(self, what: str) -> None:
+        if self.history:
+            self.notes.append(f"agent {what} after round {len(self.history)}")
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        """Has every program built again before the next round. A model that had finished runs on."""
+        if not self.running:
+            self._start_clock()
+        self._is_stale = True
+        self.running = True
+        self.failure = None
+
+    def _catch_up(self) -> None:
+        if not self._is_stale or self._roster is None:
+            return
+        self._abandon()
+        self.pool.host.clear()
+        self.certificate = None
+        self.log.bids.clear()
+        earlier = self.markets
+        self.setup = self._roster.scenario()
+        self.markets = build_markets(self.setup, self.pool, self._roster.absent)
+        kept = [place for place in self.markets.position if place in earlier.position]
+        self.markets.set_prices(kept, earlier.prices_at(kept))
+        self._begin()
+
+    # What can be read
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        """The present prices, in the columns market, node, period and price."""
+        return price_table(self.markets)
+
+    def prices_at(self, places: Sequence[str]) -> Floats:
+        return self.markets.prices_at(places)
+
+    def objective(self) -> float | None:
+        """What `kkt` minimises, at the present schedules. None with several price-makers."""
+        return objective(self.markets, self.structure)
+
+    def price_making(self) -> dict[str, dict[str, Any]]:
+        """For each leader: the form in which it saw its markets, and the size of that."""
+        return self.led.forms()
+
+    def as_scenario(self) -> Scenario:
+        """With the agents and settings in force."""
+        self._catch_up()
+        return with_programs_written_out(self.setup, self.markets).model_copy(update={"settings": self.settings})
+
+    def python_parts(self) -> list[str]:
+        """The paths of whatever `as_scenario` cannot say in full."""
+        own = [name for name, agent in self._participants.items() if type(agent) is not Participant]
+        gone = sorted(self._roster.absent - self.options.scenario.agents.keys()) if self._roster else []
+        method = ["settings.method"] if self.options.own_method else []
+        return [*python_parts(self.as_scenario()), *(f"agents.{name}" for name in (*own, *gone)), *method]
+
+    def finished_run(self) -> FinishedRun:
+        assert self.certificate is not None
+        return FinishedRun(
+            scenario=self.as_scenario(),
+            python_parts=self.python_parts(),
+            method=self.search.method.name,
+            markets=self.markets,
+            rounds=self.history,
+            log=self.log,
+            convergence=self.search.convergence,
+            certificate=self.certificate,
+            objective=self.objective(),
+            price_making=self.price_making(),
+            radii=self.search.radii,
+            notes=self.notes,
+            seconds=self.seconds,
+        )

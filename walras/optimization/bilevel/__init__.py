@@ -1,0 +1,1 @@
+"""Followers, their optimality conditions and their price curves."""

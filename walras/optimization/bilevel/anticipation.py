@@ -1,0 +1,121 @@
+"""How a leader foresees the prices that its quantities bring about: by price curves, or by optimality conditions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Floats, Indices, Matrix
+from walras.optimization.bilevel.conditions import Conditions
+from walras.optimization.bilevel.curves import Curve, trace
+from walras.optimization.bilevel.follower import Follower
+from walras.optimization.bilevel.segments import Segments, trace_prices
+from walras.optimization.modelling.expression import Expression
+from walras.optimization.modelling.form import components, reach
+from walras.optimization.modelling.program import Program, set_unit
+from walras.optimization.solving.engine import Engine
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A piece of the follower that stands alone. `given` are the leader's quantities that reach it."""
+
+    rows: Indices
+    columns: Indices
+    given: Indices
+    curve: Curve | Segments | None
+
+
+class Anticipation:
+    """A program whose cost is minus what `follower.given`, between `lower` and `upper`, earns at its own prices."""
+
+    def __init__(self, follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool = True) -> None:
+        units = engine.solvers.units
+        follower = follower.per_unit(units.quantity)
+        # The best price at a kink is the one on the side towards zero, so the box must reach that way.
+        lower = np.minimum(lower, 0) / units.quantity
+        upper = np.maximum(upper, 0) / units.quantity
+        self.blocks = [block for block in split(follower, lower, upper, engine, curves) if len(block.given)]
+        self.program = Program("anticipation")
+        #: Never positive. Where one reaches zero, the follower cannot do without the leader, at any price.
+        self.brinks: list[tuple[Expression, Indices]] = []
+        for number, block in enumerate(self.blocks, 1):
+            part = Program(f"block {number}")
+            given = follower.given[block.given]
+            if block.curve is not None:
+                revenue = block.curve.choose(part, given)
+                for edge in block.curve.edges[block.curve.edges[:, -1] < -1e-9]:
+                    self.brinks.append((edge[:-1] @ given - edge[-1], block.given[np.abs(edge[:-1]) > 1e-12]))
+            else:
+                inner = follower.part(block.rows, block.columns, block.given)
+                conditions = Conditions(inner, part.variable("answers", inner.form.width))
+                part.include(conditions.program)
+                revenue = conditions.revenue()
+            part.minimize(revenue * -units.money)
+            self.program.include(part)
+        set_unit(self.program, 1.0)
+
+
+def price_curve(follower: Follower, lower: Floats, upper: Floats, engine: Engine) -> Curve | Segments | None:
+    """Steps for linear costs, in a few quantities; segments for quadratic costs, in one."""
+    if not follower.form.is_quadratic or not len(lower):
+        return trace(follower, lower, upper, engine)
+    return trace_prices(follower, lower[0], upper[0], engine) if len(lower) == 1 else None
+
+
+def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool) -> list[Block]:
+    """Cuts the follower into blocks, leaving out the inequalities between blocks that provably never bind.
+
+    Equalities hold a block together. An inequality across blocks, such as a ramp limit, can be left out if it
+    holds for every combination of the blocks' answers at their corners, since every other answer is a mix of those.
+    """
+    form = follower.form
+    moving = np.flatnonzero(lower < upper)
+    matrix = sparse.csr_array(sparse.hstack((form.matrix, follower.on_rows[:, moving])))
+    lowest = np.append(form.lower, lower[moving])
+    highest = np.append(form.upper, upper[moving])
+    active = np.isfinite(form.row_lower) | np.isfinite(form.row_upper)
+    binding = (form.row_lower == form.row_upper) | (active & (np.diff(follower.on_rows.indptr) > 0))
+    # An inequality that has a price when the leader does nothing surely binds, which spares tracing around it.
+    if curves and (duals := engine.spawn().solve(form).duals) is not None:
+        binding |= np.abs(duals) > (1e-4 if form.is_quadratic else 1e-7)
+    known: dict[bytes, tuple[Block, Floats, Floats]] = {}
+    while True:
+        label = components(matrix[np.flatnonzero(binding)])
+        first, last = _label_range(matrix, label)
+        links = np.flatnonzero(active & (first < last))
+        blocks = []
+        least = np.zeros(form.height)
+        most = np.zeros(form.height)
+        for number in range(label.max(initial=-1) + 1):
+            members = np.flatnonzero(label == number)
+            if (key := members.tobytes()) not in known:
+                rows = np.flatnonzero(active & (first == number) & (last == number))
+                columns = members[members < form.width]
+                given = moving[members[members >= form.width] - form.width]
+                part = follower.part(rows, columns, given)
+                curve = price_curve(part, lower[given], upper[given], engine) if curves else None
+                span = reach(matrix[:, members], lowest[members], highest[members])
+                if curve is not None:
+                    activity = form.matrix[:, columns] @ curve.answers.T
+                    span = activity.min(axis=1), activity.max(axis=1)
+                known[key] = Block(rows, columns, given, curve), *span
+            block, low, high = known[key]
+            blocks.append(block)
+            least = least + low
+            most = most + high
+        broken = links[(least[links] < form.row_lower[links] - 1e-7) | (most[links] > form.row_upper[links] + 1e-7)]
+        if not len(broken):
+            return blocks
+        binding[broken] = True
+
+
+def _label_range(matrix: Matrix, label: Indices) -> tuple[Indices, Indices]:
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    first = np.full(matrix.shape[0], len(label))
+    last = np.full(matrix.shape[0], -1)
+    np.minimum.at(first, rows, label[matrix.indices])
+    np.maximum.at(last, rows, label[matrix.indices])
+    return first, last

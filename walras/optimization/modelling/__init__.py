@@ -1,0 +1,1 @@
+"""Expressions, programs and their matrices, and models from gurobipy and Pyomo."""

@@ -1,0 +1,174 @@
+"""A program: named variables, named constraints and an objective."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from walras.arrays import Floats, Mask
+from walras.errors import InputError, did_you_mean
+from walras.optimization.modelling.expression import Expression, Quadratic, Relation, Sense
+
+#: A variable's key is its block's number, shifted by this many bits, plus its position in the block.
+KEY_BITS = 32
+_block_numbers = itertools.count(1)
+
+
+class Variable(Expression):
+    """An array of decisions."""
+
+    __slots__ = ("integer", "labels", "lower", "name", "number", "unit", "upper")
+
+    def __init__(
+        self,
+        name: str,
+        shape: int | tuple[int, ...],
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+        labels: Sequence[str] = (),
+    ) -> None:
+        zeros = np.zeros(shape)
+        positions = np.arange(zeros.size)
+        self.name = name
+        self.labels = labels
+        self.number = next(_block_numbers)
+        #: How much of it a solver sees as 1. None: it is a quantity.
+        self.unit: float | None = None
+        super().__init__(positions, positions + (self.number << KEY_BITS), np.ones(zeros.size), zeros)
+        try:
+            self.lower: Floats = np.full(shape, lower, float).ravel()
+            self.upper: Floats = np.full(shape, upper, float).ravel()
+            self.integer: Mask = np.full(shape, integer, bool).ravel()
+        except (ValueError, TypeError):
+            raise InputError(f"variable '{name}': lower, upper and integer must fit shape {zeros.shape}") from None
+        if not (self.lower <= self.upper).all():
+            raise InputError(f"variable '{name}': a lower bound is above its upper bound, or is not a number")
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    """An array of requirements: `difference` (left side less right side) compared with zero."""
+
+    name: str
+    difference: Expression
+    sense: Sense
+    labels: Sequence[str] = ()
+    lazy: bool = False
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.difference.shape
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """Non-negative variables of which, element by element, one must be zero. `drivers` decide which."""
+
+    first: Expression
+    second: Expression
+    drivers: Expression
+
+
+class Program:
+    """A linear, mixed-integer or separable convex quadratic optimisation problem."""
+
+    def __init__(self, name: str = "") -> None:
+        self.name = name
+        self.variables: dict[str, Variable] = {}
+        self.constraints: dict[str, Constraint] = {}
+        self.pairs: list[Pairs] = []
+        self.parts: list[Program] = []
+        self.cost = Quadratic.of(0)
+        #: -1 where the objective is maximised; `cost` is always what is minimised.
+        self.sign = 1.0
+        #: Marks a large network with no costs or integers, which a search over integers may replace by cuts.
+        self.bulk = False
+        self.prices: dict[Constraint, Variable] = {}
+        self.records: dict[str, Expression] = {}
+
+    def variable(
+        self,
+        name: str,
+        shape: int | tuple[int, ...] = (),
+        *,
+        lower: ArrayLike = -np.inf,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+        labels: Sequence[str] = (),
+    ) -> Variable:
+        """Add an array of variables. `labels` name its first axis in messages and results."""
+        if name in self.variables:
+            raise InputError(f"there is already a variable named '{name}'")
+        self.variables[name] = Variable(name, shape, lower, upper, integer, labels)
+        return self.variables[name]
+
+    def require(self, name: str, relation: Relation, *, labels: Sequence[str] = (), lazy: bool = False) -> Constraint:
+        """Add an array of linear constraints, written with <=, >= or ==. `lazy` hints that they seldom bind."""
+        if name in self.constraints:
+            raise InputError(f"there is already a constraint named '{name}'")
+        if not isinstance(relation, Relation):
+            raise InputError(f"constraint '{name}' must compare linear expressions of variables with <=, >= or ==")
+        difference = relation.difference
+        if np.isnan(difference.constant).any() or not np.isfinite(difference.weights).all():
+            raise InputError(f"constraint '{name}' has a coefficient that is not a finite number")
+        self.constraints[name] = Constraint(name, difference, relation.sense, labels, lazy)
+        return self.constraints[name]
+
+    def record(self, name: str, expression: Expression | ArrayLike) -> None:
+        """Name a value for each period that results should show."""
+        self.records[name] = Expression.of(expression)
+
+    def minimize(self, objective: Quadratic | Expression | float) -> None:
+        cost = Quadratic.of(objective)
+        if cost.linear.size != 1:
+            raise InputError(f"an objective must be one number, not of shape {cost.linear.shape}: use .sum()")
+        if not math.isfinite(cost.weights.sum() + cost.linear.weights.sum() + cost.linear.constant.sum()):
+            raise InputError("the objective has a coefficient that is not a finite number")
+        self.cost = cost
+        self.sign = 1.0
+
+    def maximize(self, objective: Quadratic | Expression | float) -> None:
+        self.minimize(-objective)
+        self.sign = -1.0
+
+    def price(self, constraint: Constraint | str) -> Variable:
+        """A follower's shadow prices, for its leader: the rise of its objective per unit of right-hand side."""
+        if isinstance(constraint, str):
+            if constraint not in self.constraints:
+                raise InputError(f"no constraint is named '{constraint}'{did_you_mean(constraint, self.constraints)}")
+            constraint = self.constraints[constraint]
+        if constraint not in self.prices:
+            self.prices[constraint] = Variable(f"price of {constraint.name}", constraint.shape)
+        return self.prices[constraint]
+
+    def include(self, *parts: Program) -> Program:
+        """Take in other programs, by reference: their variables and constraints join, and their costs add."""
+        self.parts.extend(parts)
+        return self
+
+    def walk(self, path: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Program]]:
+        """This program and all that it includes, each with the names that lead to it."""
+        path = (*path, self.name) if self.name else path
+        yield path, self
+        for part in self.parts:
+            yield from part.walk(path)
+
+    def total_cost(self) -> Quadratic:
+        return Quadratic.total([part.cost for _, part in self.walk()])
+
+    @property
+    def is_discrete(self) -> bool:
+        return any(p.pairs or any(v.integer.any() for v in p.variables.values()) for _, p in self.walk())
+
+
+def set_unit(program: Program, unit: float) -> None:
+    """Says in which unit a solver should see all of a program's variables."""
+    for _, part in program.walk():
+        for variable in part.variables.values():
+            variable.unit = unit

@@ -1,0 +1,255 @@
+"""HiGHS, for linear and mixed-integer programs, and once in a while a quadratic one that PIQP cannot finish."""
+
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Floats
+from walras.errors import SolverError
+from walras.optimization.modelling.form import Answer, Form, SearchLimits
+from walras.optimization.solving.scaling import Scaling, equilibrated
+
+_Status = highspy.HighsModelStatus
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit)
+_DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible, *_STOPPED)
+_DUAL = 1
+_PRIMAL = 4
+_UNLIMITED = 2**31 - 1
+#: HiGHS drops entries of a matrix up to this size, and only warns. Below the second, an entry is only rounding.
+_DROPPED = 1e-9
+_ROUNDING = 1e-15
+
+
+def _is_flooded(old: Form | None, form: Form) -> bool:
+    """A wide program with a new column for nearly every row, such as the mix of many agents' answers.
+
+    The last basis is then of little use, and an interior-point method is many times faster than the simplex method.
+    """
+    new = form.width - (0 if old is None else old.width)
+    return form.width >= 4 * form.height and new >= 0.8 * form.height >= 160 and not form.is_quadratic
+
+
+def _patience(form: Form) -> int:
+    """A warm start that takes far more steps than a cold one would has stalled."""
+    return 10 * form.height + 2 * form.width + 1000
+
+
+def _rests_on_dropped_entries(form: Form, answer: Answer) -> bool:
+    """Whether entries that HiGHS dropped could move a row, at this answer or within their columns' bounds."""
+    sizes = np.abs(form.matrix.data)
+    dropped = np.flatnonzero((sizes <= _DROPPED) & (sizes > _ROUNDING))
+    if answer.x is None:
+        return bool(len(dropped))
+    columns = form.matrix.indices[dropped]
+    values = np.abs([answer.x[columns], form.lower[columns], form.upper[columns]])
+    reach = np.where(np.isfinite(values), values, 0).max(axis=0)
+    return bool((sizes[dropped] * reach > 1e-6).any())
+
+
+@contextmanager
+def _interruptible(highs: Any) -> Iterator[None]:
+    """Python would not act on Ctrl-C until the search had ended."""
+    pressed = []
+    ours = threading.current_thread() is threading.main_thread()
+    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(pressed)))
+    try:
+        yield
+    finally:
+        highs.cbMipInterrupt.clear()
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
+
+
+class Highs:
+    name = "highs"
+
+    def __init__(self) -> None:
+        self._highs: Any = highspy.Highs()
+        self._options: dict[str, object] = {}
+        # Devex pricing: exact steepest-edge weights cost more to rebuild after each change than they save.
+        self._set(output_flag=False, simplex_dual_edge_weight_strategy=1)
+        self._loaded: Form | None = None
+        self._warned = False
+
+    def _heed(self, status: Any) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a problem: it holds a number that is too large")
+        self._warned |= status == highspy.HighsStatus.kWarning
+
+    def _set(self, **options: object) -> None:
+        for name, value in options.items():
+            if self._options.get(name) != value:
+                self._highs.setOptionValue(name, value)
+                self._options[name] = value
+
+    def _load(self, form: Form) -> None:
+        matrix = form.matrix
+        status = self._highs.passModel(
+            *(form.width, form.height, matrix.nnz, int(highspy.MatrixFormat.kRowwise), 1, 0.0),
+            *(form.cost, form.lower, form.upper, form.row_lower, form.row_upper),
+            *(matrix.indptr, matrix.indices, matrix.data, form.integer.astype(np.int32)),
+        )
+        self._heed(status)
+        if (curved := np.flatnonzero(form.curvature)).size:
+            starts = np.searchsorted(curved, np.arange(form.width + 1))
+            self._highs.passHessian(form.width, curved.size, 1, starts, curved, form.curvature[curved])
+            self._set(qp_iteration_limit=50 * (form.width + form.height) + 1000)
+
+    def _update(self, old: Form, form: Form) -> None:
+        highs = self._highs
+        width = old.width
+        height = old.height
+        if (at := np.flatnonzero(form.cost[:width] != old.cost)).size:
+            highs.changeColsCost(at.size, at, form.cost[at])
+        # After a change of costs alone the last point is still feasible, and the primal method starts from it.
+        if form.has_limits_of(old):
+            self._set(simplex_strategy=_PRIMAL)
+            return
+        self._set(simplex_strategy=_DUAL)
+        if form.width > width:
+            new = sparse.csc_array(form.matrix[:height, width:])
+            vectors = form.cost[width:], form.lower[width:], form.upper[width:]
+            self._heed(highs.addCols(new.shape[1], *vectors, new.nnz, new.indptr, new.indices, new.data))
+        if form.height > height:
+            rows = form.matrix[height:]
+            limits = form.row_lower[height:], form.row_upper[height:]
+            self._heed(highs.addRows(rows.shape[0], *limits, rows.nnz, rows.indptr, rows.indices, rows.data))
+        if (at := np.flatnonzero((form.lower[:width] != old.lower) | (form.upper[:width] != old.upper))).size:
+            highs.changeColsBounds(at.size, at, form.lower[at], form.upper[at])
+        moved = (form.row_lower[:height] != old.row_lower) | (form.row_upper[:height] != old.row_upper)
+        if (at := np.flatnonzero(moved)).size:
+            highs.changeRowsBounds(at.size, at, form.row_lower[at], form.row_upper[at])
+
+    def _prepare(self, form: Form) -> None:
+        self._set(solver="ipm" if _is_flooded(self._loaded, form) else "choose")
+        if self._loaded is None:
+            self._load(form)
+        else:
+            self._set(simplex_iteration_limit=_patience(form))
+            self._update(self._loaded, form)
+
+    def _run(self) -> Any:
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _retry(self) -> Any:
+        """A stale basis can stall the simplex method, and presolve can lose the accuracy of nearly parallel columns."""
+        presolve = self._options.get("presolve", "choose")
+        for method, presolving in (("simplex", presolve), ("simplex", "off"), ("ipm", presolve), ("ipm", "off")):
+            self._highs.clearSolver()
+            self._set(solver=method, presolve=presolving, simplex_strategy=_DUAL)
+            if method == "ipm":
+                self._set(simplex_iteration_limit=_UNLIMITED)
+            if (status := self._run()) in _DECIDED:
+                break
+        self._set(solver="choose", presolve=presolve)
+        return status
+
+    def _search(self, form: Form, limits: SearchLimits, start: Floats | None) -> Any:
+        self._load(form)
+        self._highs.changeObjectiveOffset(form.offset)
+        # Market problems have few integers beside large linear parts, where sub-searches and restarts only repeat work.
+        self._set(mip_heuristic_run_rens=False, mip_heuristic_run_rins=False, mip_allow_restart=False)
+        self._set(mip_heuristic_run_root_reduced_cost=False)
+        self._set(mip_rel_gap=limits.relative_gap, mip_abs_gap=limits.absolute_gap, mip_feasibility_tolerance=1e-7)
+        self._set(time_limit=max(limits.deadline - time.monotonic(), 0.01), mip_max_improving_sols=_UNLIMITED)
+        if start is not None:
+            self._highs.setSolution(form.width, np.arange(form.width), start)
+        with _interruptible(self._highs):
+            status = self._run()
+            if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
+                self._set(time_limit=np.inf, mip_max_improving_sols=1)
+                status = self._run()
+        return status
+
+    def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        answer = self._solve(form, limits, start)
+        if self._warned and _rests_on_dropped_entries(form, answer):
+            return _solve_rescaled(form, limits, start, answer)
+        return answer
+
+    def _solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        highs = self._highs
+        mixed = form.is_discrete
+        if mixed:
+            status = self._search(form, limits, start)
+        else:
+            self._prepare(form)
+            self._loaded = form
+            status = self._run()
+        if status not in _DECIDED:
+            status = self._retry()
+        if status == _Status.kInfeasible and (mixed or not form.cost.any()):
+            return Answer("infeasible")
+        if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):
+            # Presolve cannot always tell the two apart; the same constraints with no objective can.
+            feasible = form.cost.any() and Highs().solve(form.aiming([], []), limits, None).x is not None
+            return Answer("unbounded" if feasible else "infeasible")
+        if status not in _DECIDED:
+            raise SolverError(f"HiGHS stopped with status '{highs.modelStatusToString(status)}'")
+        found = highs.getSolution()
+        x = np.array(found.col_value)
+        objective = form.value(x)
+        if mixed:
+            bound = min(highs.getInfo().mip_dual_bound, objective)
+            return Answer("limit" if status in _STOPPED else "optimal", x, objective, bound)
+        return Answer("optimal", x, objective, objective, np.array(found.row_dual))
+
+
+def _solve_rescaled(form: Form, limits: SearchLimits, start: Floats | None, without: Answer) -> Answer:
+    """In units in which no entry is dropped. `without` is the answer with them dropped."""
+
+    def solve(form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
+        return Highs()._solve(form, limits or SearchLimits(), start)
+
+    answer = Scaling().solve(equilibrated(form, _ROUNDING), limits, start, solve)
+    if answer.x is None:
+        return answer
+    levels = form.matrix @ answer.x
+    broken = np.maximum(form.row_lower - levels, levels - form.row_upper)
+    if (broken <= 1e-6 * (1 + abs(form.matrix) @ np.abs(answer.x))).all():
+        return answer
+    if without.x is None:
+        return without
+    raise SolverError("HiGHS cannot hold a problem whose coefficients differ so much in size: change its units")
+
+
+class SharedHighs(Highs):
+    """For one linear program among thousands. A live HiGHS takes 250 kB at least, so it keeps only its last basis."""
+
+    def __init__(self, shared_highs: Highs) -> None:
+        self._highs = shared_highs._highs
+        self._options = shared_highs._options
+        self._loaded = None
+        self._warned = False
+        self._basis: Any = None
+
+    def _prepare(self, form: Form) -> None:
+        old = self._loaded
+        basis = self._basis
+        primal = old is not None and form.has_limits_of(old)
+        self._set(solver="choose", simplex_strategy=_PRIMAL if primal else _DUAL, presolve="off")
+        self._set(simplex_iteration_limit=_patience(form))
+        self._load(form)
+        if old is not None and old.width == form.width and basis.valid:
+            if form.height > old.height:
+                basis.row_status += [highspy.HighsBasisStatus.kBasic] * (form.height - old.height)
+            self._highs.setBasis(basis)
+
+    def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        try:
+            return super().solve(form, limits, start)
+        finally:
+            self._basis = self._highs.getBasis()

@@ -1,0 +1,159 @@
+"""Which solver gets which problem, and the fallback from Gurobi to the open ones."""
+
+import logging
+from functools import cached_property
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.errors import InputError, SolverError, did_you_mean
+from walras.optimization.modelling.form import Answer, Form, SearchLimits, Solve
+from walras.optimization.modelling.units import Units
+from walras.optimization.solving import outer, pieces
+from walras.optimization.solving.backends import Backend
+from walras.optimization.solving.backends.gurobi import Gurobi, GurobiRefusedError, Licence
+from walras.optimization.solving.backends.highs import Highs, SharedHighs
+from walras.optimization.solving.backends.piqp import Piqp
+from walras.optimization.solving.backends.tangents import Tangents
+from walras.optimization.solving.complementarity import PairSearch
+from walras.optimization.solving.journal import Entry, Journal, digest, fingerprint
+from walras.optimization.solving.lazy import WorkingRows
+from walras.optimization.solving.scaling import Scaling
+
+SolverName: TypeAlias = Literal["auto", "gurobi", "highs"]
+log = logging.getLogger("walras")
+_EXACT = SearchLimits()
+
+
+class Solvers:
+    """The choice of solver for one run, and what the run has learnt about Gurobi's licence."""
+
+    def __init__(self, choice: str = "auto") -> None:
+        if choice not in get_args(SolverName):
+            raise InputError(f"there is no solver '{choice}'{did_you_mean(choice, get_args(SolverName))}")
+        self.choice = choice
+        self.licence = Licence()
+        self.notice = ""
+        self.units = Units()
+        #: When the run's searches over discrete choices may stop.
+        self.limits = SearchLimits()
+        self.journal: Journal | None = None
+
+    @cached_property
+    def shared_highs(self) -> Highs:
+        return Highs()
+
+    def fall_back(self, cause: SolverError) -> None:
+        if self.choice == "gurobi":
+            raise SolverError(f"{cause}. Choose the solver 'auto' or 'highs' instead.") from None
+        if not self.notice:
+            self.notice = f"{cause}; HiGHS and PIQP take what it cannot."
+            log.info(self.notice)
+
+
+class Engine:
+    """Solves one problem over and over as it changes, keeping a live back end for each kind that it turns into."""
+
+    def __init__(
+        self, solvers: Solvers, used: set[str] | None = None, journaled: bool = True, shared: bool = False
+    ) -> None:
+        self.solvers = solvers
+        self._journaled = journaled
+        self._shared = shared
+        #: The names of the solvers that have answered.
+        self.used = set() if used is None else used
+        self._live: dict[tuple[bool, bool], Backend] = {}
+        self._scaling = Scaling()
+        self._working = WorkingRows()
+        self._pieces: pieces.Pieces | None = None
+
+    def spawn(self, shared: bool = False) -> "Engine":
+        """An engine for a different matrix, on the same account. If `shared`, it shares a HiGHS if this one does."""
+        return Engine(self.solvers, self.used, self._journaled, shared and self._shared)
+
+    def _helper(self) -> Solve:
+        """For the steps within one solve, which the journal does not need."""
+        return Engine(self.solvers, self.used, journaled=False).solve
+
+    def solve(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
+        return self._scaling.solve(form, limits, start, self._recall_or_solve)
+
+    def _recall_or_solve(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
+        limits = limits or _EXACT
+        journal = self.solvers.journal
+        if journal is None or not self._journaled:
+            return self._solve(form, limits, start)
+        key = digest(fingerprint(form), limits.relative_gap, limits.absolute_gap)
+        if earlier := journal.recall(key):
+            self.used.update(earlier.used)
+            if earlier.answer.status != "limit":
+                return earlier.answer
+            start = earlier.answer.x
+        answer = self._solve(form, limits, start)
+        journal.record(key, Entry(answer, self.used))
+        return answer
+
+    def solve_cleanly(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
+        """Discrete choices are then held for a second solve, which cleans the point and gives prices."""
+        answer = self.solve(form, limits, start)
+        if form.is_discrete and answer.x is not None and (held := self.solve(form.held(answer.x))).x is not None:
+            return Answer(answer.status, held.x, held.objective, min(answer.bound, held.objective), held.duals)
+        return answer
+
+    def _solve(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
+        limits = limits or _EXACT
+        if not form.width:
+            if (form.row_lower > 1e-9).any() or (form.row_upper < -1e-9).any():
+                return Answer("infeasible")
+            return Answer("optimal", np.empty(0), form.offset, form.offset, np.zeros(form.height))
+        if len(form.pairs):
+            return self._solve_paired(form, limits, start)
+        if form.is_discrete:
+            if form.bulk.sum() >= outer.SMALLEST:
+                return outer.search(form, self._solve, self._helper, limits, start)
+            if form.lazy.any():
+                self._solve(form.relaxed())  # A cheap way to find most of the rows that matter.
+        elif form.width >= pieces.SMALLEST and not form.is_quadratic:
+            if self._pieces is None or self._pieces.matrix is not form.matrix:
+                self._pieces = pieces.Pieces(form.matrix, self._helper)
+            if self._pieces.are_alike:
+                return self._pieces.solve(form)
+        if self._working.is_cluttered(form):
+            self._live = {}
+            self._working = WorkingRows()
+        return self._working.solve(form, lambda part: self._solve_directly(part, limits, start))
+
+    def _solve_directly(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        kind = (form.is_discrete, form.is_quadratic)
+        if kind not in self._live:
+            self._live[kind] = self._open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)
+        try:
+            answer = self._live[kind].solve(form, limits, start)
+        except SolverError as error:
+            if not isinstance(self._live[kind], Gurobi):
+                raise
+            self.solvers.fall_back(error)
+            self._live[kind] = self._open(*kind)
+            answer = self._live[kind].solve(form, limits, start)
+        self.used.add(self._live[kind].name)
+        return answer
+
+    def _solve_paired(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        if self.solvers.choice != "highs":
+            try:
+                answer = Gurobi(self.solvers.licence).solve(form, limits, start)
+            except GurobiRefusedError as error:
+                self.solvers.fall_back(error)
+            else:
+                # Gurobi calls a problem unbounded as soon as it is so without its pairs, and can be wrong to call
+                # it infeasible. Branching settles both.
+                if answer.x is not None:
+                    self.used.add(Gurobi.name)
+                    return answer
+        return PairSearch(form, self._helper, limits).run(start)
+
+    def _open(self, discrete: bool, quadratic: bool) -> Backend:
+        if quadratic:
+            return Tangents() if discrete else Piqp()
+        return SharedHighs(self.solvers.shared_highs) if self._shared and not discrete else Highs()

@@ -1,0 +1,97 @@
+"""Outer approximation (Duran and Grossmann 1986) for a mixed-integer program with a large, cost-free network in it.
+
+A search that carries the network through every node is slow. But whatever prices the network is solved at, it
+cannot deliver more value at those prices than it did then. The search sees only such cuts, one for each connected
+piece of the network. Each of its choices is then held in the whole program, which gives its cost and new cuts.
+"""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Floats
+from walras.optimization.modelling.form import Answer, Form, SearchLimits, Solve, components, selector
+
+#: With fewer network variables than this, the direct search is faster.
+SMALLEST = 500
+
+
+def search(
+    form: Form, solve: Solve, new_solver: Callable[[], Solve], limits: SearchLimits, start: Floats | None
+) -> Answer:
+    return _Search(form, solve, new_solver).run(limits, start)
+
+
+class _Search:
+    def __init__(self, form: Form, solve: Solve, new_solver: Callable[[], Solve]) -> None:
+        self.form = form
+        self.solve = solve
+        self.solve_master = new_solver()
+        self.solve_elastic = new_solver()
+        self.kept = np.flatnonzero(~form.bulk)
+        bulk = np.flatnonzero(form.bulk)
+        inside = form.matrix[:, bulk]
+        self.outside = form.matrix[:, self.kept]
+        touches = np.diff(inside.indptr) > 0
+        self.coupling = np.flatnonzero(touches & (np.diff(self.outside.indptr) > 0))
+        label = components(inside)[inside.indices[inside.indptr[self.coupling]]]
+        self.pieces = sparse.csr_array(selector(label, label.max(initial=0) + 1).T)
+        rows = np.flatnonzero(~touches)
+        self.master = form.part(rows, self.kept).but(integer=form.integer[self.kept], offset=form.offset)
+        slack = sparse.csr_array(selector(self.coupling, form.height).T)
+        self.elastic = form.relaxed().aiming([], []).with_columns(slack, 1).with_columns(-slack, 1)
+        self.best = Answer("infeasible")
+
+    def _cut(self, answer: Answer, slack: Floats | float = 0.0) -> None:
+        assert answer.x is not None and answer.duals is not None
+        prices = answer.duals[self.coupling]
+        rows = self.outside[self.coupling]
+        scale = self.pieces @ np.abs(prices) / np.maximum(self.pieces.sum(axis=1), 1)
+        weights = sparse.csr_array(self.pieces[np.flatnonzero(scale > 1e-9)] * prices)
+        weights = sparse.csr_array(sparse.diags_array(1 / scale[scale > 1e-9]) @ weights)
+        least = weights @ (rows @ answer.x[self.kept] + slack)
+        self.master = self.master.with_rows(
+            sparse.csr_array(weights @ rows), least - 1e-8 * (1 + np.abs(least)), np.inf
+        )
+
+    def _try(self, x: Floats) -> None:
+        held = self.solve(self.form.held(x))
+        if held.x is not None:
+            self._cut(held)
+            self.best = min(self.best, held, key=lambda answer: answer.objective)
+        elif (nearest := self.solve_elastic(self.elastic.within(*self._held_at(x)))).x is not None:
+            self._cut(nearest, np.subtract(*nearest.x[self.form.width :].reshape(2, -1)))
+
+    def _held_at(self, x: Floats) -> tuple[np.ndarray, Floats, Floats]:
+        columns, values = self.form.choices(x)
+        return columns, values, values
+
+    def run(self, limits: SearchLimits, start: Floats | None) -> Answer:
+        root = self.solve(self.form.relaxed())
+        if root.x is None:
+            return root
+        self._cut(root)
+        if start is not None:
+            self._try(start)
+        bound = root.objective
+        tried = set[bytes]()
+        inner = replace(limits, relative_gap=limits.relative_gap / 2, absolute_gap=limits.absolute_gap / 2)
+        while bound < self.best.objective - limits.allowance(self.best.objective):
+            if self.best.x is not None and time.monotonic() > limits.deadline:
+                return replace(self.best, status="limit", bound=bound, duals=None)
+            found = self.solve_master(self.master, inner, None if self.best.x is None else self.best.x[self.kept])
+            if found.x is None:
+                break
+            x = np.zeros(self.form.width)
+            bound = max(bound, found.bound)
+            x[self.kept] = found.x
+            choice = (self.form.choices(x)[1] + 0.0).tobytes()
+            if choice in tried and found.status == "optimal":  # The cuts are exact for it, so the rest is rounding.
+                break
+            tried.add(choice)
+            if bound < self.best.objective - limits.allowance(self.best.objective):
+                self._try(x)
+        return replace(self.best, bound=min(bound, self.best.objective), duals=None)

@@ -1,0 +1,68 @@
+"""The two ends of the line to a worker."""
+
+import pickle
+from typing import NamedTuple, Protocol
+
+from walras.agents.pool import LocalHost
+from walras.agents.subproblem import Request, Subproblem
+from walras.errors import SolverError
+from walras.optimization.solving.engine import Solvers
+from walras.optimization.solving.journal import Entry
+
+
+class LostError(Exception):
+    """The worker is gone, and its subproblems with it."""
+
+
+class Batch(NamedTuple):
+    """A round's work for one worker. A subproblem travels once, ahead of its first request."""
+
+    solver: str
+    new_subproblems: list[Subproblem]
+    requests: list[tuple[str, Request]]
+
+
+class BatchResult(NamedTuple):
+    """The answers in order, as far as the first `failure`."""
+
+    entries: list[Entry]
+    notice: str
+    failure: SolverError | None
+
+
+class Connection(Protocol):
+    """The scheduler's end. `send` and `receive` take turns, and either may raise `LostError`."""
+
+    def send(self, order: bytes) -> None: ...
+    def receive(self) -> bytes: ...
+    def close(self) -> None: ...
+
+
+class Worker:
+    """The worker's end."""
+
+    def __init__(self) -> None:
+        self._host: LocalHost | None = None
+
+    def __reduce__(self) -> tuple[type["Worker"], tuple[()]]:
+        """Live solvers cannot be stored or moved. If dask tries, the subproblems count as lost."""
+        return Worker, ()
+
+    def serve(self, pickled: bytes) -> bytes:
+        """Nothing, if a subproblem is missing. An order with no requests frees all subproblems."""
+        order: Batch = pickle.loads(pickled)
+        host = self._host = self._host or LocalHost(Solvers(order.solver))
+        if not order.requests:
+            host.clear()
+        for subproblem in order.new_subproblems:
+            host.add(subproblem)
+        if any(owner not in host.subproblems for owner, _ in order.requests):
+            return b""
+        entries = []
+        failure = None
+        try:
+            for owner, request in order.requests:
+                entries.append(host.answer(owner, request))
+        except SolverError as error:
+            failure = error
+        return pickle.dumps(BatchResult(entries, host.solvers.notice, failure), pickle.HIGHEST_PROTOCOL)

@@ -1,0 +1,33 @@
+"""The price at a place, against what is sold there."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from walras.clearing.price_curve import Step, steps
+from walras.model import MarketModel
+from walras.scenarios.loading import Source
+
+if TYPE_CHECKING:
+    from walras.results.pictures.curves import PriceCurve
+
+
+def price_curve(
+    scenario: Source,
+    at: str,
+    case: str | None = None,
+    *,
+    mw: tuple[float, float] | None = None,
+    changes: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> "PriceCurve":
+    """The exact steps of the price at a place, against what its price-makers (or else a newcomer) sell there.
+
+    Each period is varied alone, from the scenario's solution. `mw` is the range, by default the makers' own.
+    """
+    from walras.results.pictures.curves import PriceCurve
+
+    model = MarketModel(scenario, case, changes=changes, **settings)
+    model.run_model()
+    return PriceCurve(at, pd.DataFrame(steps(model.markets, model.structure, at, mw), columns=Step._fields))

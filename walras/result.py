@@ -1,0 +1,54 @@
+"""A run's result: its record, with the ways to store and show it."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from walras.results import folder as result_folder
+from walras.results.record import Record
+from walras.results.summary import as_text
+
+if TYPE_CHECKING:
+    from walras.results.pictures.plots import Plots
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Record):
+    """The tables are DataFrames in long form. Periods count from 1, and `node` is empty in a one-node market."""
+
+    @staticmethod
+    def of(record: Record) -> Result:
+        return Result(**vars(record))
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        """Writes the result folder. An earlier result there is replaced; anything else is left alone."""
+        result_folder.save(self, folder)
+
+    @property
+    def plot(self) -> Plots:
+        """Pictures: `result.plot.prices()`, `.dispatch()`, `.network()` and others."""
+        from walras.results.pictures.plots import Plots
+
+        return Plots(self)
+
+    def report(self, path: str | os.PathLike[str]) -> Path:
+        """Writes one HTML file that needs no network."""
+        from walras.results.pictures.report import result_page, write
+
+        return write(result_page(self), path)
+
+    def _repr_html_(self) -> str:
+        from walras.results.pictures.report import brief
+
+        return brief(self)
+
+    def __repr__(self) -> str:
+        return as_text(self)
+
+
+def load_result(folder: str | os.PathLike[str]) -> Result:
+    """Reads back what `Result.save` or `walras run --out` wrote."""
+    return Result.of(result_folder.load(Path(folder)))

@@ -1,0 +1,43 @@
+"""A market's supply and demand in one period, as steps."""
+
+import numpy as np
+
+from walras.arrays import Floats
+from walras.clearing.markets import Markets
+from walras.fields import split_place
+from walras.optimization.modelling.layout import Layout
+from walras.results.record import Record
+
+
+def steps(result: Record, markets: Markets, market: str, period: int) -> tuple[Floats, Floats]:
+    """Rows of price and MW, for supply and for demand. Ramps and the network are left out.
+
+    Whatever has no simple price of its own, such as a store or a link, counts with its schedule, at any price.
+    """
+    table = result.dispatch[(result.dispatch.market == market) & (result.dispatch.period == period)]
+    scheduled = table.groupby(["agent", "asset"]).mw.sum().to_dict()
+    found = []
+    for agent in markets.agents.values():
+        for holding in agent.holdings:
+            if market not in {split_place(place)[0] for place in holding.places}:
+                continue
+            program = holding.program
+            firm = scheduled[agent.name, holding.name]
+            tied = any(each.sense == "==" or not each.shape for each in program.constraints.values())
+            if len(holding.places) == 1 and not (tied or program.parts or len(program.cost.rows)):
+                layout = Layout(list(program.variables.values()))
+                put = holding.injections[0, period - 1]
+                lower, upper = (
+                    np.concatenate([[], *(getattr(v, end) for v in layout.variables)]) for end in ("lower", "upper")
+                )
+                at = layout.columns(put.keys)
+                costs = layout.matrix(program.cost.linear).toarray()[0]
+                if np.isfinite(upper[at] - lower[at]).all():
+                    prices = costs[at] / put.weights / markets.horizon.step_hours
+                    found += list(zip(prices, put.weights * (upper - lower)[at], strict=True))
+                    firm = float(put.constant + put.weights @ lower[at])
+            found.append((-np.inf if firm > 0 else np.inf, firm))
+    rows = np.array(found).reshape(-1, 2)
+    supply = rows[rows[:, 1] > 1e-9]
+    demand = rows[rows[:, 1] < -1e-9] * [1, -1]
+    return supply[np.argsort(supply[:, 0])], demand[np.argsort(-demand[:, 0])]

@@ -1,0 +1,318 @@
+"""`result.plot` and `comparison.plot`: each method returns a Plotly figure."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from walras.clearing.markets import Markets
+from walras.errors import InputError, did_you_mean
+from walras.results.pictures.merit import steps
+from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
+from walras.results.record import Record
+from walras.scenarios.building import build_markets
+from walras.scenarios.loading import load_scenario
+
+_MOST_LINES = 9
+_MOST_BARS = 25
+_MOST_NODES = 300
+#: Rounds whose objective is no estimate of the equilibrium's.
+_ASIDES = ("bounding", "scouting")
+
+
+def _one_of(wanted: Any, known: Iterable[Any], what: str) -> Any:
+    """The one asked for, or else the first."""
+    names = list(dict.fromkeys(known))
+    if not names:
+        raise InputError(f"this result has no {what}")
+    if wanted is not None and wanted not in names:
+        raise InputError(f"this result has no {what} '{wanted}'{did_you_mean(wanted, map(str, names))}")
+    return names[0] if wanted is None else wanted
+
+
+def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
+    """The columns with the most in them, and on request the others summed by sign."""
+    size = table.abs().sum()
+    order = size[size > 1e-6 * size.max()].sort_values(ascending=False, kind="stable").index
+    kept = table.reindex(columns=order[:_MOST_LINES])
+    others = table.reindex(columns=order[_MOST_LINES:])
+    if rest and len(others.columns):
+        kept = kept.assign(
+            **{"others' supply": others.clip(lower=0).sum(axis=1), "others' demand": others.clip(upper=0).sum(axis=1)}
+        )
+    return kept.reindex(columns=kept.columns[kept.abs().sum() > 0]) if rest else kept
+
+
+def _away(point: np.ndarray, neighbours: list[np.ndarray]) -> str:
+    """The side of a node that faces away from its neighbours."""
+    x, y = point - np.mean(neighbours, axis=0) if neighbours else (0, 1)
+    if abs(x) > abs(y):
+        return "middle right" if x > 0 else "middle left"
+    return "top center" if y >= 0 else "bottom center"
+
+
+def _owner(table: pd.DataFrame) -> pd.Series:
+    return table.agent.where(table.agent == table.asset, table.agent + ": " + table.asset)
+
+
+def _add_rounds(picture: go.Figure, result: Record, name: str) -> None:
+    rounds = result.rounds[result.rounds.objective.notna() & ~result.rounds.stage.isin(_ASIDES)]
+    picture.add_scatter(x=rounds["round"], y=rounds.objective, name=name, mode="lines+markers", marker_size=4)
+
+
+class Plots:
+    """Where a market, node or period is left out, a telling one is picked and named in the title."""
+
+    def __init__(self, result: Record) -> None:
+        self._result = result
+        self._periods = f"Period ({result.scenario['horizon']['step_minutes']:g} min)"
+
+    def _over_time(self, title: str, unit: str) -> go.Figure:
+        periods = self._result.scenario["horizon"]["periods"]
+        return figure(title, self._periods, unit).update_xaxes(
+            range=[0.5, periods + 0.5], dtick=1 if periods <= 12 else None
+        )
+
+    def _prices(self, market: str | None) -> tuple[str, pd.DataFrame]:
+        """By period and node."""
+        table = self._result.prices
+        market = _one_of(market, table.market, "market")
+        table = table[table.market == market]
+        return market, table.pivot(index="period", columns="node", values="price")[list(dict.fromkeys(table.node))]
+
+    def _period(self, prices: pd.DataFrame, period: int | None) -> int:
+        """By default the one in which the nodes' prices differ most, and of those the dearest."""
+        spread = (prices.max(axis=1) - prices.min(axis=1)).round(2) + 1e-6 * prices.mean(axis=1)
+        return int(_one_of(period, spread.sort_values(ascending=False, kind="stable").index, "period"))
+
+    def prices(self, market: str | None = None) -> go.Figure:
+        """Over time, with a band over the nodes. With no market, all of them."""
+        picture = self._over_time("Prices" if market is None else f"Prices in {market}", PRICE)
+        for i, each in enumerate(dict.fromkeys(self._result.prices.market) if market is None else [market]):
+            (name, table) = self._prices(each)
+            colour = COLOURS[i % len(COLOURS)]
+            if wide := bool((table.max(axis=1) - table.min(axis=1)).max() > 1e-3):
+                x = [*table.index, *table.index[::-1]]
+                y = [*table.max(axis=1), *table.min(axis=1)[::-1]]
+                band = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "line_width": 0, "mode": "lines"}
+                picture.add_scatter(x=x, y=y, **band, showlegend=False, hoverinfo="skip")
+            label = text(name) + " (mean and range)" * wide
+            picture.add_scatter(
+                x=table.index, y=table.mean(axis=1), name=label, mode="lines+markers", line_color=colour
+            )
+        return picture
+
+    def node_prices(self, market: str | None = None) -> go.Figure:
+        """By time and node, as colours."""
+        market, table = self._prices(market)
+        picture = self._over_time(f"Prices by node in {market}", "Node").update_yaxes(type="category")
+        bar = {"title": {"text": PRICE, "side": "right"}}
+        return picture.add_heatmap(
+            x=table.index, y=[text(n) for n in table], z=table.T, colorscale="Viridis", colorbar=bar
+        )
+
+    def price_parts(self, market: str | None = None, node: str | None = None) -> go.Figure:
+        """Energy, losses, voltage and congestion at one node of a feeder: by default its dearest."""
+        parts = self._result.price_parts
+        market, prices = self._prices(_one_of(market, parts.market, "feeder"))
+        node = _one_of(None if node is None else str(node), prices.mean().sort_values(ascending=False).index, "node")
+        picture = self._over_time(f"Parts of the price at {market}/{node}", PRICE).update_layout(barmode="relative")
+        for part, rows in parts[(parts.market == market) & (parts.node == node)].groupby("part", sort=False):
+            picture.add_bar(x=rows.period, y=rows.price, name=part)
+        return picture
+
+    def dispatch(self, market: str | None = None) -> go.Figure:
+        """What each asset puts in and takes out, stacked. An agent's several assets of one type are added up."""
+        table = self._result.dispatch.merge(self._result.assets[["agent", "asset", "type"]])
+        table = table[table.market == (market := _one_of(market, table.market[table.market != "own"], "market"))]
+        several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
+        table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
+        picture = self._over_time(f"Dispatch in {market}", "Into the market (MW)").update_layout(barmode="relative")
+        for name, mw in _largest(table.pivot_table("mw", "period", "who", "sum"), rest=True).items():
+            picture.add_bar(
+                x=mw.index, y=mw, name=text(name), marker_color=GREY if str(name).startswith("others'") else None
+            )
+        return picture
+
+    def _states(self, quantity: str, what: str, unit: str) -> go.Figure:
+        table = self._result.states[self._result.states.quantity == quantity]
+        _one_of(None, table.agent, what.lower())
+        table = table.assign(who=_owner(table)).pivot(index="period", columns="who", values="value")
+        shown = _largest(table) if len(table.columns) > _MOST_LINES else table
+        picture = self._over_time(what + f", the {_MOST_LINES} largest" * (shown is not table), unit)
+        for name, values in shown.items():
+            picture.add_scatter(x=values.index, y=values, name=text(name), mode="lines+markers", marker_size=4)
+        return picture
+
+    def storage(self) -> go.Figure:
+        """State of charge of stores, and of the cars that are plugged in."""
+        return self._states("level_mwh", "Stored energy", "At the end of the period (MWh)")
+
+    def temperature(self) -> go.Figure:
+        return self._states("indoor_c", "Indoor temperature", "At the end of the period (°C)")
+
+    def voltage(self, market: str | None = None) -> go.Figure:
+        """Each bus's lowest and highest voltage."""
+        table = self._result.network[self._result.network.quantity == "voltage_pu"]
+        market = _one_of(market, table.market, "feeder")
+        spans = table[table.market == market].groupby("element", sort=False).value.agg(highest="max", lowest="min")
+        picture = figure(f"Voltages in {market}, over all periods", "Bus", "Voltage (p.u.)").update_xaxes(
+            type="category"
+        )
+        for name, values in spans.items():
+            picture.add_scatter(
+                x=[text(bus) for bus in spans.index], y=values, name=name, mode="lines+markers", marker_size=4
+            )
+        return picture
+
+    def network(self, market: str | None = None, period: int | None = None) -> go.Figure:
+        """The graph, with its nodes coloured by price."""
+        specs = self._result.scenario["markets"]
+        tables = {name: spec.get("network") or spec for name, spec in specs.items()}
+        edges = {name: found for name, table in tables.items() if (found := table.get("lines") or table.get("pipes"))}
+        market, prices = self._prices(_one_of(market, edges, "network"))
+        period = self._period(prices, period)
+        graph = nx.Graph([(edge["from"], edge["to"]) for edge in edges[market]])
+        graph.add_nodes_from(prices.columns)
+        small = len(graph) <= _MOST_NODES
+        at = (
+            nx.kamada_kawai_layout(graph)
+            if small and nx.is_connected(graph)
+            else nx.spring_layout(graph, iterations=20, seed=0)
+        )
+        ends = np.array([(at[a], at[b], (np.nan, np.nan)) for a, b in graph.edges]).reshape(-1, 2)
+        picture = figure(f"Prices in {market}, period {period}", "", "").update_layout(showlegend=False, height=520)
+        picture.add_scatter(x=ends[:, 0], y=ends[:, 1], mode="lines", line_color=GREY, hoverinfo="skip")
+        (x, y) = np.array([at[node] for node in prices.columns]).T
+        values = prices.loc[period].to_numpy()
+        marker = {"color": values, "colorscale": "Viridis", "size": 13 if small else 5, "cmin": values.min() - 0.01}
+        marker |= {"cmax": values.max() + 0.01, "colorbar": {"title": {"text": PRICE, "side": "right"}}}
+        # Where names would crowd each other, only the ends of branches show theirs.
+        names = [text(node) for node in prices.columns]
+        shown = [text(node) if len(graph) <= 30 or graph.degree[node] == 1 else "" for node in prices.columns]
+        sides = [_away(at[node], [at[other] for other in graph[node]]) for node in prices.columns]
+        labels = {"text": shown, "hovertext": names, "textposition": sides, "textfont_size": 10}
+        hover = "%{hovertext}: %{marker.color:.2f}<extra></extra>"
+        picture.add_scatter(
+            x=x, y=y, mode="markers+text" if small else "markers", marker=marker, hovertemplate=hover, **labels
+        )
+        return picture.update_xaxes(visible=False).update_yaxes(visible=False)
+
+    @cached_property
+    def _markets(self) -> Markets:
+        return build_markets(load_scenario(self._result.scenario))
+
+    def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
+        """Offers and bids at cost, without ramps or the network, and the price that came about."""
+        market, prices = self._prices(_one_of(market, self._markets.cleared, "cleared market"))
+        period = self._period(prices, period)
+        sides = steps(self._result, self._markets, market, period)
+        price = float(prices.loc[period].to_numpy().mean())
+        known = np.concatenate([[0, price], *(side[np.isfinite(side[:, 0]), 0] for side in sides)])
+        low = known.min() - 0.05 * np.ptp(known) - 1
+        high = known.max() + 0.1 * np.ptp(known) + 1
+        picture = figure(f"Supply and demand in {market}, period {period}", "Quantity (MW)", PRICE)
+        for name, side, last in zip(("supply", "demand"), sides, (high, low), strict=True):
+            x = np.repeat(np.cumsum([0, *side[:, 1]]), 2)[1:]
+            picture.add_scatter(x=x, y=[*np.repeat(side[:, 0].clip(low, high), 2), last], name=name, mode="lines")
+        reach = max(side[:, 1].sum() for side in sides)
+        return picture.add_scatter(
+            x=[0, reach], y=[price] * 2, name="price", mode="lines", line={"dash": "dot", "color": GREY}
+        )
+
+    def convergence(self, kkt: Record | None = None) -> go.Figure:
+        """The objective by round, against that of a `kkt` result if one is given."""
+        return convergence({self._result.method: self._result} | ({"kkt": kkt} if kkt else {}), "Convergence")
+
+    def residuals(self) -> go.Figure:
+        rounds = self._result.rounds
+        picture = figure("Residuals", "Round", "Largest over nodes and periods").update_yaxes(
+            type="log", exponentformat="power", dtick=1
+        )
+        for key, name in (("primal", "imbalance (MW)"), ("dual", "price change (per MWh)")):
+            picture.add_scatter(x=rounds["round"], y=rounds[key].where(rounds[key] > 1e-9), name=name, mode="markers")
+        return picture
+
+    def regret(self) -> go.Figure:
+        """The agents nearest to, or furthest past, what the certificate allows."""
+        known = {name: each for name, each in self._result.certificate.regret.items() if np.isfinite(each["regret"])}
+        shares = pd.Series({name: 100 * each["regret"] / each["allowed"] for name, each in known.items()}).nlargest(
+            _MOST_BARS
+        )
+        picture = figure("Regret by agent", "Regret (% of what the certificate allows)", "")
+        colours = [COLOURS[3] if share > 100 else COLOURS[0] for share in shares]
+        labels = {"text": [f"{share:,.0f}%" for share in shares], "textposition": "outside", "cliponaxis": False}
+        picture.add_bar(
+            y=[text(name) for name in shares.index], x=shares, orientation="h", marker_color=colours, **labels
+        )
+        picture.add_vline(100, line={"dash": "dot", "color": GREY, "width": 2}, opacity=1)
+        picture.update_xaxes(range=[0, 1.15 * max(shares.max(), 100)]).update_yaxes(
+            type="category", autorange="reversed"
+        )
+        return picture.update_layout(showlegend=False, height=140 + 20 * max(len(shares), 5))
+
+    def outcomes(self, agent: str | None = None) -> go.Figure:
+        table = self._result.outcomes
+        table = table[table.agent == (agent := _one_of(agent, table.agent, "agent with outcomes"))]
+        picture = figure(f"Profit of {agent} by outcome", "Profit (money)", "Probability").update_yaxes(
+            rangemode="tozero"
+        )
+        return picture.add_scatter(
+            x=table.profit, y=table.probability, mode="markers", marker_size=11, showlegend=False
+        )
+
+
+def convergence(results: Mapping[str, Record], title: str) -> go.Figure:
+    picture = figure(title, "Round", "Objective (money)")
+    iterative = {name: result for name, result in results.items() if result.method != "kkt"}
+    for name, result in iterative.items():
+        _add_rounds(picture, result, name)
+    last = max((len(result.rounds) for result in iterative.values()), default=2)
+    for name, result in results.items():
+        if name not in iterative:
+            line = {"dash": "dash", "color": "black"}
+            picture.add_scatter(x=[1, last], y=[result.objective] * 2, name=name, mode="lines", line=line)
+    return picture
+
+
+class ComparisonPlots:
+    def __init__(self, results: Mapping[tuple[str, str], Record]) -> None:
+        self._results = results
+
+    def _by_case(self) -> dict[str, Record]:
+        """Each case's first result."""
+        return {case: next(r for (c, _), r in self._results.items() if c == case) for case, _ in self._results}
+
+    def convergence(self, case: str | None = None) -> go.Figure:
+        """Each method's objective by round, against the KKT value."""
+        case = _one_of(case, self._by_case(), "case")
+        return convergence({m: r for (c, m), r in self._results.items() if c == case}, f"Convergence in case {case}")
+
+    def prices(self, market: str | None = None) -> go.Figure:
+        """One market's mean price over its nodes, case by case."""
+        cases = self._by_case()
+        market = _one_of(
+            market, (name for result in cases.values() for name in result.prices.market.unique()), "market"
+        )
+        picture = Plots(next(iter(cases.values())))._over_time(f"Mean price in {market}", PRICE)
+        for case, result in cases.items():
+            mean = result.prices[result.prices.market == market].groupby("period").price.mean()
+            picture.add_scatter(x=mean.index, y=mean, name=text(case), mode="lines+markers")
+        return picture
+
+    def frontier(self, agent: str | None = None) -> go.Figure:
+        """Mean profit against CVaR, one point a case."""
+        cases = self._by_case()
+        agent = _one_of(agent, (name for result in cases.values() for name in result.risk), "agent with outcomes")
+        table = pd.DataFrame({case: r.risk[agent] for case, r in cases.items() if agent in r.risk}).T.sort_values(
+            "cvar"
+        )
+        picture = figure(f"Risk frontier of {agent}", "CVaR of profit (money)", "Mean profit (money)")
+        labels = {"text": [text(case) for case in table.index], "textposition": "bottom left", "cliponaxis": False}
+        return picture.add_scatter(
+            x=table.cvar, y=table.mean_profit, mode="lines+markers+text", showlegend=False, **labels
+        )

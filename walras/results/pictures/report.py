@@ -1,0 +1,138 @@
+"""A result or a comparison as HTML: a few lines for Jupyter, or one file that needs no network."""
+
+import itertools
+import os
+from collections.abc import Callable, Iterable, Mapping
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from plotly.offline import get_plotlyjs
+
+from walras.errors import InputError
+from walras.results.ownership import REPORT_MARK, require_report_writable, writing
+from walras.results.pictures.plots import ComparisonPlots, Plots
+from walras.results.record import Record
+from walras.results.replacing import replace_text
+from walras.results.summary import agent_table, cell, facts, heading, price_table
+
+_MOST_ROWS = 200
+_MOST_MARKETS = 12
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
+h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
+table { border-collapse: collapse; margin: 1rem 0; display: block; overflow-x: auto }
+th, td { padding: .2rem .7rem; border-bottom: 1px solid #e4e4e4; text-align: right; white-space: nowrap }
+th:first-child, td:first-child { text-align: left }
+"""
+_ERRORS = {"voltage_pu": "voltage, p.u.", "loss_share": "losses, share", "flow_mw": "flow, MW"}
+_ERRORS |= {"flow_share": "gas flow, share", "temperature_k": "temperature, K"}
+
+
+def table(frame: pd.DataFrame) -> str:
+    more = f"<p>And {len(frame) - _MOST_ROWS:,} more rows.</p>" if len(frame) > _MOST_ROWS else ""
+    return frame.head(_MOST_ROWS).astype(object).map(cell).to_html(index=False, border=0) + more
+
+
+def _items(lines: Iterable[str]) -> str:
+    return "<ul>" + "".join(f"<li>{escape(line)}</li>" for line in itertools.islice(lines, _MOST_ROWS)) + "</ul>"
+
+
+def _verdict(good: bool, said: str, reasons: Iterable[str]) -> str:
+    style = f"border-left: 6px solid {'#009E73' if good else '#D55E00'}; background: #8881; padding: .6rem 1rem"
+    return f'<div id="verdict" style="{style}"><strong>{said}</strong>{_items(reasons)}</div>'
+
+
+def overview(result: Record) -> str:
+    certificate = result.certificate
+    said = "Certified equilibrium" if certificate.equilibrium else "No certified equilibrium"
+    reasons = [*certificate.failures, *facts(result), *result.notes, *certificate.warnings]
+    reasons += [f"Not checked: {what}" for what in certificate.unchecked]
+    return _verdict(certificate.equilibrium, said, reasons)
+
+
+def brief(result: Record) -> str:
+    largest = result.agents.nlargest(12, "turnover").index
+    agents = agent_table(result).drop(columns="solver").loc[largest].reset_index()
+    more = f"<p>The 12 largest of {len(result.agents):,} agents.</p>" if len(result.agents) > 12 else ""
+    title = f"<p><strong>{escape(heading(result))}</strong></p>"
+    return title + overview(result) + table(price_table(result)) + table(agents) + more
+
+
+def _picture(draw: Callable[..., Any], *about: str) -> str:
+    """Nothing, where the result has nothing of the kind."""
+    try:
+        return str(draw(*about).to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
+    except InputError:
+        return ""
+
+
+def _page(title: str, parts: Iterable[str]) -> str:
+    head = f'<meta charset="utf-8">{REPORT_MARK}<meta name="viewport" content="width=device-width">'
+    head += '<link rel="icon" href="data:,">'
+    head += f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
+    body = f"<h1>{escape(title)}</h1>{''.join(parts)}"
+    return f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>'
+
+
+def result_page(result: Record) -> str:
+    plot = Plots(result)
+    certificate = result.certificate
+    parts = [overview(result), "<h2>Markets</h2>", table(price_table(result)), _picture(plot.prices)]
+    for market, nodes in itertools.islice(
+        result.prices.groupby("market", sort=False).node.nunique().items(), _MOST_MARKETS
+    ):
+        pictures = [plot.dispatch, plot.price_parts, *([plot.node_prices, plot.network] if 1 < nodes <= 1000 else [])]
+        pictures += [plot.supply_demand] * (nodes == 1)
+        parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
+    agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
+    parts += ["<h2>Agents</h2>", table(agents.reset_index())]
+    parts += [*map(_picture, (plot.regret, plot.storage, plot.temperature, plot.outcomes)), "<h2>Convergence</h2>"]
+    if result.rounds.primal.max() > 0 or len(result.rounds) > 3:
+        parts += [_picture(plot.convergence)] * bool(result.rounds.objective.notna().any())
+        parts += [_picture(plot.residuals)] * bool(result.rounds.primal.max() > 0)
+    else:
+        parts.append("<p>It was solved in one step, with no rounds of negotiation.</p>")
+    checks = [(m, "balance, MW", f"{each['imbalance_mw']:.2g}") for m, each in certificate.balance.items()]
+    checks += [
+        (m, _ERRORS[key], f"{error:.2g}") for m, each in certificate.physics.items() for key, error in each.items()
+    ]
+    parts += ["<h2>Physics</h2>", table(pd.DataFrame(checks, columns=["market", "check", "largest error"]))]
+    parts += [_picture(plot.voltage, market) for market in certificate.physics]
+    versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
+    return _page(heading(result), [*parts, f"<p><small>{escape(versions)}</small></p>"])
+
+
+def comparison_page(summary: pd.DataFrame, results: Mapping[tuple[str, str], Record]) -> str:
+    plot = ComparisonPlots(results)
+    good = int(summary.equilibrium.sum())
+    reasons = [
+        f"{case}, {method}: {r.certificate.failures[0]}"
+        for (case, method), r in results.items()
+        if r.certificate.failures
+    ]
+    parts = [
+        _verdict(good == len(summary), f"{good} of {len(summary)} runs are certified equilibria", reasons),
+        table(summary),
+    ]
+    markets = dict.fromkeys(market for result in results.values() for market in result.prices.market.unique())
+    parts += [
+        "<h2>Markets</h2>",
+        *(_picture(plot.prices, market) for market in itertools.islice(markets, _MOST_MARKETS)),
+    ]
+    costs = pd.DataFrame({f"{case}, {method}": result.agents.cost for (case, method), result in results.items()})
+    parts += ["<h2>Agents' costs</h2>", table(costs.rename_axis("agent").reset_index()), _picture(plot.frontier)]
+    negotiated = dict.fromkeys(case for (case, _), result in results.items() if result.rounds.objective.count() > 1)
+    parts += ["<h2>Convergence</h2>"] * bool(negotiated) + [_picture(plot.convergence, case) for case in negotiated]
+    return _page(f"{next(iter(results.values())).scenario['name']}: comparison" if results else "Comparison", parts)
+
+
+def write(page: str, path: str | os.PathLike[str]) -> Path:
+    """Replaces an earlier report, and nothing else."""
+    path = Path(path)
+    require_report_writable(path)
+    with writing(str(path)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        replace_text(path, page)
+    return path

@@ -1,0 +1,59 @@
+"""What a run leaves behind, as plain tables and figures."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import pandas as pd
+
+from walras.certificate.certify import Certificate
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Record:
+    """The tables are DataFrames in long form. Periods count from 1, and `node` is empty in a one-node market."""
+
+    #: The scenario as it was solved: a mapping that `walras.run` takes, and that needs no other file.
+    scenario: dict[str, Any]
+    method: str
+    #: What the method believes. `certificate.equilibrium` is what the checks found.
+    converged: bool
+    objective: float | None
+    #: The proven relative distance from the least objective, where the method has one.
+    gap: float | None
+    seconds: float
+    certificate: Certificate
+    #: For each price-maker: how it saw its markets.
+    price_making: dict[str, dict[str, Any]]
+    #: On request: each maker's `gain`, each market's mean `price_change`, and the `welfare_lost`.
+    market_power: dict[str, Any] | None
+    #: For an agent with `igdt`: its budget, radius, base_cost, cost_limit and cost.
+    igdt: dict[str, dict[str, float]]
+    #: For each agent with outcomes: mean_profit, its standard deviation, and its cvar at a confidence.
+    risk: dict[str, dict[str, float]]
+    notes: list[str]
+    versions: dict[str, str]
+
+    prices: pd.DataFrame
+    price_parts: pd.DataFrame
+    trades: pd.DataFrame
+    bids: pd.DataFrame
+    agents: pd.DataFrame
+    assets: pd.DataFrame
+    dispatch: pd.DataFrame
+    states: pd.DataFrame
+    outcomes: pd.DataFrame
+    network: pd.DataFrame
+    rounds: pd.DataFrame
+    messages: pd.DataFrame
+
+    #: The paths of black boxes and of the user's own classes, whose code `scenario` does not hold.
+    python_parts: list[str] = field(default_factory=list)
+
+    @property
+    def seed(self) -> int:
+        return int(self.scenario["seed"])
+
+
+TABLES = tuple(each.name for each in fields(Record) if each.type == "pd.DataFrame")

@@ -1,0 +1,123 @@
+"""From a scenario to its markets, with every agent's program built."""
+
+from collections.abc import Collection, Mapping
+
+import numpy as np
+
+from walras.agents import subproblem
+from walras.agents.assets.backstop import Backstop
+from walras.agents.assets.base import Asset
+from walras.agents.assets.counter import Counter
+from walras.agents.planner import Planner
+from walras.agents.pool import SolverPool
+from walras.agents.portfolio import Portfolio
+from walras.clearing.markets import ClearedMarket, Markets
+from walras.clearing.typical import typical_units
+from walras.errors import InputError, did_you_mean
+from walras.fields import Realised, is_plain, join_place
+from walras.markets.base import Cleared, Market
+from walras.markets.fixed import Fixed
+from walras.markets.tariff import Tariff
+from walras.optimization.solving.engine import Solvers
+from walras.scenarios.schema import Scenario
+from walras.uncertainty.outcomes import Outcomes
+
+
+def build_markets(scenario: Scenario, pool: SolverPool | None = None, absent: Collection[str] = ()) -> Markets:
+    """`absent` names agents that come with a network, but have left."""
+    return _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent).markets()
+
+
+class _Builder:
+    def __init__(self, scenario: Scenario, pool: SolverPool, absent: Collection[str]) -> None:
+        self.scenario = scenario
+        self.horizon = scenario.horizon
+        self.pool = pool
+        self.absent = absent
+        self.agents: dict[str, Planner] = {}
+        self.cleared: dict[str, ClearedMarket] = {}
+        self.places = {name: tuple(join_place(name, n) for n in spec.nodes) for name, spec in scenario.markets.items()}
+        self.tariffs = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Tariff)}
+        self.outcomes = {
+            name: each.realise(name, self.horizon, scenario.seed) for name, each in scenario.outcomes.items()
+        }
+
+    def markets(self) -> Markets:
+        scenario = self.scenario
+        for name, owner in scenario.agents.items():
+            self._give(name, owner.assets)
+        for name, spec in scenario.markets.items():
+            self._open(name, spec)
+        fixed = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Fixed)}
+        markets = Markets(
+            self.horizon, self.pool.solvers, self.places, self.cleared, self.tariffs, list(fixed), self.agents
+        )
+        for agent in self.agents.values():
+            self._finish(agent, markets)
+        for name, spec in fixed.items():
+            markets.set_prices([name], self.horizon.values(spec.price))
+        given_prices = list(markets.prices_at(fixed))
+        given_prices += [
+            self.horizon.values(spec.price_max) for spec in self.tariffs.values() if is_plain(spec.price_max)
+        ]
+        holdings = [holding for agent in self.agents.values() for holding in agent.holdings]
+        self.pool.solvers.units = typical_units(holdings, given_prices, self.horizon.step_hours)
+        self.pool.is_crowded = len(self.agents) >= subproblem.CROWD
+        return markets
+
+    def _agent(self, name: str) -> Planner:
+        if name not in self.agents:
+            used = self.scenario.outcome_sets(name)
+            outcomes = self.outcomes[used[0]] if used else Outcomes(np.ones(1), {})
+            horizons = [
+                Realised.model_construct(**vars(self.horizon), series={k: v[i] for k, v in outcomes.series.items()})
+                for i in range(len(outcomes.probabilities))
+            ]
+            portfolio = Portfolio(name, horizons, outcomes.probabilities)
+            if owner := self.scenario.agents.get(name):
+                self.agents[name] = Planner(portfolio, self.horizon, self.pool, owner.price_maker_in, owner.risk)
+            else:
+                self.agents[name] = Planner(portfolio, self.horizon, self.pool)
+        return self.agents[name]
+
+    def _give(self, name: str, assets: Mapping[str, Asset]) -> None:
+        own_nodes = {
+            market: join_place(market, name)
+            for market, spec in self.tariffs.items()
+            if spec.per_customer and spec.operator != name
+        }
+        portfolio = self._agent(name).portfolio
+        for key, asset in assets.items():
+            portfolio.add(key, asset, own_nodes)
+
+    def _open(self, name: str, spec: Market) -> None:
+        for owner, assets in spec.network_agents(name, self.horizon).items():
+            if owner not in self.absent:
+                self._give(owner, assets)
+        if isinstance(spec, Tariff) and spec.per_customer:
+            nodes = [join_place(name, agent) for agent in self.agents]
+            used = tuple(
+                n for n, agent in zip(nodes, self.agents.values(), strict=True) if n in agent.portfolio.places()
+            )
+            self.places[name] += used
+            self._give(spec.operator, {f"{name} counter": Counter(market=name, places=used)})
+        elif isinstance(spec, Cleared):
+            places = self.places[name]
+            operator = self._agent(spec.operator or f"{name}_operator")
+            self.cleared[name] = ClearedMarket(name, places, spec.build(self.horizon), operator)
+            operator.operate(name, places, self.cleared[name].network)
+            if spec.price_cap is not None or spec.price_floor is not None:
+                backstop = Backstop(places=places, price_cap=spec.price_cap, price_floor=spec.price_floor)
+                self._give(operator.name, {f"{name} backstop": backstop})
+
+    def _finish(self, agent: Planner, markets: Markets) -> None:
+        if unknown := [place for place in agent.places if place not in markets.position]:
+            raise InputError(
+                f"agent '{agent.name}': there is no place '{unknown[0]}'{did_you_mean(unknown[0], markets.position)}"
+            )
+        if idle := [name for name in agent.price_maker_in if name not in agent.markets]:
+            raise InputError(f"agents.{agent.name}.price_maker_in: it has no asset in market '{idle[0]}'")
+        owner = self.scenario.agents.get(agent.name)
+        is_firm = owner is not None and owner.trades == "firm"
+        served = markets.places_of(name for name, spec in self.tariffs.items() if spec.operator == agent.name)
+        agent.portfolio.close([place for place in agent.portfolio.places() if is_firm and place not in served])

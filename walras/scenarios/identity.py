@@ -1,0 +1,24 @@
+"""Whether a scenario's data says all about it, so that a stored result can stand for a new run."""
+
+from functools import cache
+
+from pydantic import BaseModel
+
+from walras.scenarios.schema import Scenario
+
+
+@cache
+def is_data(kind: type[BaseModel]) -> bool:
+    holds_an_object = any(field.exclude for field in kind.model_fields.values())
+    return kind.__module__.startswith("walras.") and not holds_an_object
+
+
+def python_parts(scenario: Scenario) -> list[str]:
+    """The paths of its black boxes and of the user's own classes.
+
+    Nothing identifies those: what they do may rest on any code, variable or file.
+    """
+    parts: dict[str, BaseModel] = {f"markets.{name}": market for name, market in scenario.markets.items()}
+    for name, agent in scenario.agents.items():
+        parts |= {f"agents.{name}.assets.{key}": asset for key, asset in agent.assets.items()}
+    return [path for path, part in parts.items() if not is_data(type(part))]

@@ -1,0 +1,88 @@
+"""A scenario's agents, as others join it and some leave."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any, cast
+
+from pydantic import ValidationError, ValidationInfo
+
+from walras.agents.assets.base import Asset
+from walras.agents.assets.formulation import Formulation
+from walras.agents.participant import OwnProgram
+from walras.agents.portfolio import Holding
+from walras.clearing.markets import Markets
+from walras.errors import InputError
+from walras.fields import Context, check_name, counted
+from walras.optimization.modelling.imported import ImportedModel
+from walras.scenarios.schema import Agent, Scenario, read_agent
+from walras.scenarios.sources import Files
+
+
+class Roster:
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._agents = dict(scenario.agents)
+        #: Those that have left. If one came with a network, the scenario cannot say so.
+        self.absent: set[str] = set()
+        self._context: Context | None = None
+
+    def add(self, name: str, assets: Mapping[str, Any], terms: Mapping[str, Any]) -> None:
+        if not assets:
+            raise InputError(f"agent '{name}' has nothing to trade: give it assets, or a method build")
+        info = cast(ValidationInfo, SimpleNamespace(context=self._reading_context()))
+        try:
+            self._agents[name] = read_agent(check_name(name), {**terms, "assets": assets}, info)
+        except ValidationError as error:
+            raise _explained(error, ("agents", name)) from None
+        except ValueError as error:
+            raise InputError(f"agent {name!r}: {error}") from None
+        self.absent.discard(name)
+
+    def remove(self, name: str) -> None:
+        self._agents.pop(name, None)
+        self.absent.add(name)
+
+    def scenario(self) -> Scenario:
+        """With the agents that are there now."""
+        scenario = self._scenario.model_copy(update={"agents": dict(self._agents)})
+        try:
+            return scenario.checked()
+        except ValidationError as error:
+            raise _explained(error, ()) from None
+
+    def _reading_context(self) -> Context:
+        if self._context is None:
+            scenario = self._scenario
+            made = [each.realise(name, scenario.horizon, scenario.seed) for name, each in scenario.outcomes.items()]
+            self._context = Context(
+                Files(Path()),
+                horizon=scenario.horizon,
+                seed=scenario.seed,
+                outcomes={key: values for outcomes in made for key, values in outcomes.series.items()},
+                nodes={name: frozenset(market.nodes) for name, market in scenario.markets.items()},
+            )
+        return self._context
+
+
+def _explained(error: ValidationError, path: tuple[str, ...]) -> InputError:
+    return InputError(
+        "\n".join(f"{'.'.join(map(str, counted((*path, *each['loc']))))}: {each['msg']}" for each in error.errors())
+    )
+
+
+def with_programs_written_out(scenario: Scenario, markets: Markets) -> Scenario:
+    """Each participant's own program as a `formulation`, so that the scenario can be stored and run again."""
+    agents: dict[str, Agent] = {}
+    for name, agent in scenario.agents.items():
+        own = [holding for holding in markets.agents[name].holdings if isinstance(holding.asset, OwnProgram)]
+        assets = agent.assets | {holding.name: _written_out(holding) for holding in own}
+        agents[name] = agent.model_copy(update={"assets": assets}) if own else agent
+    return scenario.model_copy(update={"agents": agents})
+
+
+def _written_out(holding: Holding) -> Asset:
+    program = holding.parts[0]
+    trades = dict(zip(holding.stated_places, holding.each[0], strict=True))
+    model = ImportedModel.of(program, trades, holding.costs[0])
+    return Formulation.of(model)
