@@ -41,9 +41,9 @@ class Result(Record):
         return write(result_page(self), path)
 
     def _repr_html_(self) -> str:
-        from walras.results.pictures.report import brief
+        from walras.results.pictures.report import short_page
 
-        return brief(self)
+        return short_page(self)
 
     def __repr__(self) -> str:
         return as_text(self)

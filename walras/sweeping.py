@@ -17,6 +17,7 @@ import pandas as pd
 from walras.comparison import figures
 from walras.errors import InputError, SaveError
 from walras.files.yaml_file import to_yaml
+from walras.options import own_method
 from walras.parallel.pools import Job, running
 from walras.result import Result
 from walras.results.folder import FORMULA, load
@@ -60,10 +61,10 @@ def _claim(folder: Path) -> None:
             raise InputError(f"{table} is not as Walras wrote it, so it is left alone")
 
 
-def _name(scenario: Scenario) -> str:
+def _name(scenario: Scenario, has_own_method: bool) -> str:
     """The same for the same data, settings and release. With Python code in it, never the same twice."""
     name = hashlib.sha256((version("walras") + to_yaml(as_data(scenario))).encode()).hexdigest()[:16]
-    return f"{name}-{uuid.uuid4().hex[:12]}" if python_parts(scenario) else name
+    return f"{name}-{uuid.uuid4().hex[:12]}" if has_own_method or python_parts(scenario) else name
 
 
 def _figures(outcome: Record | BaseException) -> dict[str, Any]:
@@ -103,6 +104,9 @@ def sweep(
     for key, value in settings.items():
         if value is not None and f"settings.{key}" in vary:
             raise InputError(f"{key} is both varied and fixed")
+    method = own_method(settings.get("method"))
+    if method:
+        del settings["method"]
     rows: dict[int, dict[str, Any]] = {}
     loaded: dict[int, Scenario] = {}
     for number, point in enumerate(points):
@@ -116,7 +120,7 @@ def sweep(
     homes: dict[int, Path] = {}
     if folder:
         _claim(folder)
-        homes = {number: folder / "points" / _name(each) for number, each in loaded.items()}
+        homes = {number: folder / "points" / _name(each, method is not None) for number, each in loaded.items()}
         for number, home in homes.items():
             if (home / SUMMARY).exists():
                 rows[number] = _figures(load(home, skipped={"messages"}))
@@ -125,7 +129,7 @@ def sweep(
     unsaved: list[SaveError] = []
     waiting = [number for number in loaded if number not in rows]
     tell = progress or (lambda done, total: None)
-    jobs: list[Job] = [partial(run, loaded[number]) for number in waiting]
+    jobs: list[Job] = [partial(run, loaded[number], method=method) for number in waiting]
     with running(jobs, workers, cluster) as outcomes:
         tell(len(rows), len(points))
         for position, outcome in outcomes:

@@ -85,3 +85,8 @@ def test_an_own_asset_is_checked_like_any_other():
 
         class Impostor(walras.Asset):
             type: Literal["load"] = "load"
+
+
+def test_changes_to_a_loaded_scenario_keep_its_python_objects():
+    loaded = walras.load_scenario(with_box(lambda message: -np.clip(100 - message.price, 0, 200)))
+    assert prices(walras.run(loaded, changes={"agents.town.assets.town.mw": 0})) == pytest.approx([40, 40], rel=0.01)

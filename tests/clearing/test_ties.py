@@ -5,7 +5,7 @@ import pytest
 
 import walras
 from tests.builders import METHODS, generator, load, pick, prices, scenario, trades
-from walras.markets import ties
+from walras.clearing import ties
 
 BATTERY = {"type": "storage", "at": "pool", "mw": 10, "mwh": 10, "charge_efficiency": 0.8}
 

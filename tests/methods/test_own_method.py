@@ -71,3 +71,9 @@ def test_mistakes():
             walras.run(smooth(), method=method)
     with pytest.raises(walras.InputError, match="two methods are named 'subgradient'"):
         walras.compare(smooth(), methods=[Subgradient(0.1), Subgradient(0.2)])
+
+
+def test_a_sweep_runs_it_and_never_reuses_its_results(tmp_path):
+    tables = [walras.sweep(smooth(), {"agents.supply.price": [10, 20]}, method=Subgradient, out=tmp_path) for _ in "ab"]
+    assert tables[0]["pool price"].tolist() == pytest.approx([47.5, 52.5], rel=1e-4)
+    assert not set(tables[0].folder) & set(tables[1].folder)

@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.scenarios.test_series import seeded
 
 import walras
 from tests.builders import generator, load, pick, prices, scenario, trades
+from tests.files.test_series import seeded
 from walras import InputError
 from walras.files.matpower import read_matpower
 from walras.networks.grid import Grid

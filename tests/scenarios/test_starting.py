@@ -5,10 +5,10 @@ import jsonschema
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.scenarios.test_series import seeded
 from typer.testing import CliRunner
 
 import walras
+from tests.files.test_series import seeded
 from tests.scenarios.test_loading import TEXT
 from walras.cli import app
 from walras.files.yaml_file import read_yaml

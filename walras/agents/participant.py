@@ -41,7 +41,7 @@ class OwnProgram(Asset):
 class Participant(mesa.Agent):
     """An agent with one objective. State its program in `build`, give it `assets`, or both.
 
-    `assets` is one asset, or several by name, as objects or as in a scenario file. Other keywords are an agent's keys
+    `assets` is one asset, or a list or dict of them, as objects or as in a scenario file. Other keywords are an agent's keys
     there, such as `price_maker_in`. It takes part from the model's next round on.
     """
 
@@ -65,8 +65,10 @@ class Participant(mesa.Agent):
             named = {self.name: assets}
         elif isinstance(assets, Mapping):
             named = dict(assets)
+        elif isinstance(assets, list | tuple):
+            named = {f"asset{number}": asset for number, asset in enumerate(assets, 1)}
         else:
-            raise InputError(f"agent '{self.name}': assets should be one asset, or a dict of assets by name")
+            raise InputError(f"agent '{self.name}': assets should be one asset, or a list or dict of assets")
         if type(self).build is not Participant.build:
             named["own program" if self.name in named else self.name] = OwnProgram(owner=self)
         return named

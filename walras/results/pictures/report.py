@@ -52,7 +52,7 @@ def overview(result: Record) -> str:
     return _verdict(certificate.equilibrium, said, reasons)
 
 
-def brief(result: Record) -> str:
+def short_page(result: Record) -> str:
     largest = result.agents.nlargest(12, "turnover").index
     agents = agent_table(result).drop(columns="solver").loc[largest].reset_index()
     more = f"<p>The 12 largest of {len(result.agents):,} agents.</p>" if len(result.agents) > 12 else ""
