@@ -17,6 +17,22 @@ def minimum(problem):
     raise ArithmeticError(f"the judge's own problem is {problem.status}")
 
 
+def remembered(solve):
+    """The methods mostly agree to the last digits, and CVXPY takes long to set a problem up."""
+    answers = {}
+
+    def once(*arguments):
+        key = tuple(
+            (np.round(each, 11) + 0.0).tobytes() if isinstance(each, np.ndarray) else each for each in arguments
+        )
+        if key not in answers:
+            answers[key] = solve(*arguments)
+        return answers[key]
+
+    return once
+
+
+@remembered
 def distance_from_limits(asset, schedule, frame):
     """How far a schedule is from the nearest that the asset can run."""
     nearest = cp.Variable(frame.periods)
@@ -28,6 +44,7 @@ def cost_of(asset, schedule, frame):
     return float(asset.cost(schedule, asset.commitment_of(schedule), frame))
 
 
+@remembered
 def best_profit(asset, prices, frame):
     """At given prices, by trying every choice of on and off."""
     profits = []
@@ -47,6 +64,7 @@ def network_limits(market, injections):
     return limits
 
 
+@remembered
 def best_rent(market, prices, reach):
     """The most that the network could earn at these prices, moving at most `reach` at a node."""
     injections = cp.Variable(prices.shape)

@@ -41,8 +41,8 @@ class OwnProgram(Asset):
 class Participant(mesa.Agent):
     """An agent with one objective. State its program in `build`, give it `assets`, or both.
 
-    `assets` is one asset, or a list or dict of them, as objects or as in a scenario file. Other keywords are an agent's keys
-    there, such as `price_maker_in`. It takes part from the model's next round on.
+    `assets` is one asset, or a list or dict of them, as objects or as in a scenario file. Other keywords are an
+    agent's keys there, such as `price_maker_in`. It takes part from the model's next round on.
     """
 
     def __init__(self, model: Any, name: str | None = None, assets: Any = None, **terms: Any) -> None:

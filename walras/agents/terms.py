@@ -38,7 +38,7 @@ class Terms(ABC):
         curvature[self.columns] = bend
         pull = bend * target
         cost[self.columns] -= pull
-        return form.but(cost=cost, curvature=curvature, offset=form.offset + dot(pull, target) / 2)
+        return form.but(cost=cost, curvature=curvature, offset=form.offset + dot(pull, target) / 2, is_step=True)
 
     def pinned(self, form: Form, mw: ArrayLike, where: Mask | None = None, slack: ArrayLike = 0.0) -> Form:
         """With the trade held at `mw`, give or take `slack`."""
@@ -57,7 +57,7 @@ class Terms(ABC):
         nearness = form.aiming(self.columns, unit.max() / unit)
         curvature = np.zeros(form.width)
         curvature[self.columns] = nearness.objective_unit / unit**2
-        nearest = engine.solve(nearness.but(cost=np.zeros(form.width), curvature=curvature))
+        nearest = engine.solve(nearness.but(cost=np.zeros(form.width), curvature=curvature, is_step=True))
         if nearest.x is None:
             return nearest
         mw = nearest.x[self.columns]

@@ -20,7 +20,7 @@ def typical_units(holdings: Sequence[Holding], given_prices: Sequence[Floats], h
     sells, buys = np.array([_reach(holding) for holding in sample]).reshape(-1, 2).T
     volume = min(sells.sum(), buys.sum()) * len(assets) / max(len(sample), 1) or np.inf
     quantity = _median(np.minimum(np.maximum(sells, buys), volume))
-    if demand := max((np.abs(holding.injections.constant).max() for holding in sample), default=0.0):
+    if demand := max((np.abs(holding.injections.constant).max() for holding in assets), default=0.0):
         quantity = float(np.sqrt(quantity * demand))
     prices = [_price(holding, quantity) / hours for holding in sample]
     prices += [_median(series) for series in given_prices]

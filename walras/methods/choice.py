@@ -43,19 +43,21 @@ def choose_apart(market: Negotiation) -> bool:
     return bool(moved.max() <= 1e-3 * market.volume)
 
 
-def survey_choices(market: Negotiation, prices: list[Floats]) -> None:
-    """Asks for the choices at these prices and at extreme ones, and for the least and the most output with each."""
+def survey_choices(market: Negotiation, prices: list[Floats], seen: set[tuple[Trader, bytes]]) -> None:
+    """Asks for the choices at these prices, and for the least and the most output with each that is not yet `seen`.
+
+    The first time, it also asks at extreme prices.
+    """
     extreme = _EXTREME * max(price_level(market), TYPICAL * market.units.price)
     periods = np.arange(market.prices.shape[1])
     signs = [np.ones(len(periods)), *((-1.0) ** (periods // run) for run in (1, 2, 4) if run < len(periods))]
     extremes = [np.broadcast_to(side * extreme * sign, market.prices.shape) for sign in signs for side in (1, -1)]
     convex = [trader for trader in market.traders if not trader.answer.discrete]
     bounded = [trader for trader in convex if np.isfinite(trader.answer.range_mw).all()]
-    _ask(market, bounded, extremes[:4])
+    _ask(market, bounded, [] if seen else extremes[:4])
     _ask(market, [trader for trader in convex if trader not in bounded], [3 * market.prices, -market.prices])
     traders = discrete_traders(market)
-    seen: set[tuple[Trader, bytes]] = set()
-    for each in (*extremes, *prices):
+    for each in prices if seen else (*extremes, *prices):
         _ask(market, traders, [each], choices="free")
         patterns = [
             (trader, trader.answer.breakdown.patterns.tobytes()) for trader in traders if trader.answer.breakdown

@@ -15,6 +15,7 @@ from walras.methods.mixing import Mixing
 from walras.methods.negotiation import InfeasibleChoicesError, Negotiation
 from walras.methods.rounds import Round, Rounds, Stage
 from walras.methods.settlement import publish, settle
+from walras.methods.traders import Trader
 from walras.optimization import Solution
 
 _MAX_CHOICES = 12
@@ -43,6 +44,7 @@ class Commitment:
         self.convergence = market.convergence
         self.discrete = choice.discrete_traders(market)
         self.best: Schedule | None = None
+        self._surveyed: set[tuple[Trader, bytes]] = set()
         #: The prices with the choices relaxed. Those of choices that do not balance mean nothing.
         self.relaxed_prices: Floats | None = None
 
@@ -187,7 +189,7 @@ class Commitment:
         market = self.market
         chosen = None
         if self.discrete and not (first and choice.choose_apart(market)):
-            choice.survey_choices(market, shaken)
+            choice.survey_choices(market, shaken, self._surveyed)
             chosen = choice.choose_together(market)
             if chosen is None:
                 choice.choose_apart(market)

@@ -41,6 +41,8 @@ class Form:
     drivers: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     #: None where its numbers suit a solver as they are.
     scale: Scale | None = None
+    #: Whether it is one step of an iteration, whose last digits do not matter.
+    is_step: bool = False
 
     @staticmethod
     def linear(matrix: Matrix, row_lower: ArrayLike, row_upper: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Form:

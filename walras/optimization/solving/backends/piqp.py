@@ -85,8 +85,6 @@ class Piqp:
     def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         if (form.lower > form.upper).any() or (form.row_lower > form.row_upper).any():
             return Answer("infeasible")
-        # Rounds of a negotiation change the costs each time, and do not need the last digits.
-        is_round = self._loaded is not None and not np.array_equal(self._loaded.cost, form.cost)
         for tolerance in (1e-9, 1e-8, 1e-6) if (form.lower < form.upper).any() else ():
             self._load(form, tolerance)
             if self._solver.solve() == piqp.PIQP_SOLVED:
@@ -97,7 +95,7 @@ class Piqp:
                 x = np.minimum(np.maximum(x, form.lower), form.upper)
                 duals[self._equal] = -result.y
                 duals[self._unequal] = result.z_l - result.z_u
-                if not is_round:
+                if not form.is_step:
                     x, duals = polished(form, x, duals)
                 objective = form.value(x)
                 return Answer("optimal", x, objective, objective, duals)
