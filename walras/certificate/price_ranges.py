@@ -73,8 +73,8 @@ class _Prices:
         if steps is None:
             return {}
         hours = self.problem.hours
-        doubtful = np.flatnonzero(steps.rows >= 0)
-        supporting = SupportingPrices(steps.form, steps.rows[doubtful], self.level * hours)
+        doubtful = np.flatnonzero(steps.doubtful)
+        supporting = SupportingPrices(steps, self.prices * hours, self.level * hours)
         spreads = np.zeros(len(self.prices))
         spreads[doubtful] = supporting.spreads() / hours
         held = ", with its discrete choices held" if self.problem.solver.form.is_discrete else ""

@@ -23,8 +23,10 @@ class Steps:
     """The linear problem in small steps, without the limits that do not bind. Its duals are the supporting prices."""
 
     form: Form
-    #: Where each row that was asked about is in `form`; -1 if it is left out, because its dual is unique.
+    #: Where each row that was asked about is in `form`; -1 if it is left out.
     rows: Indices
+    #: Those whose dual may not be unique.
+    doubtful: Mask
 
 
 def small_steps(form: Form, x: Floats, rows: Indices, size: float) -> Steps | None:
@@ -57,7 +59,7 @@ def small_steps(form: Form, x: Floats, rows: Indices, size: float) -> Steps | No
     wanted = np.isin(labels, labels[loose])
     kept = np.flatnonzero(wanted[: steps.height])
     part = steps.part(kept, np.flatnonzero(wanted[steps.height :]))
-    return Steps(part, np.where(np.isin(rows, loose), np.searchsorted(kept, rows), -1))
+    return Steps(part, np.where(np.isin(rows, kept), np.searchsorted(kept, rows), -1), np.isin(rows, loose))
 
 
 def _scales(form: Form, x: Floats, size: float) -> Floats:
@@ -94,10 +96,11 @@ def _unfixed(free: Matrix, rows: Indices) -> Mask:
 
 
 class SupportingPrices:
-    """The duals of some rows of `Steps`. `level` is their order of size, and the unit in which they are solved for."""
+    """The duals of the doubtful rows, around the result's `prices`. They are solved for in units of `level`."""
 
-    def __init__(self, steps: Form, rows: Indices, level: float) -> None:
-        self._rows = rows
+    def __init__(self, problem: Steps, prices: Floats, level: float) -> None:
+        steps = problem.form
+        self._rows = rows = problem.rows[problem.doubtful]
         self._level = level
         self._engine = Engine(Solvers("highs"))
         slack = sparse.csr_array(selector(rows, steps.height).T)
@@ -105,12 +108,19 @@ class SupportingPrices:
         self._slack = np.arange(steps.width, form.width)
         # Rounding in the schedule leaves no duals that fit exactly. Short steps give those that fit best, and the costs
         # then move by what is left over.
-        duals = self._duals(form.but(lower=np.maximum(form.lower, -1), upper=np.minimum(form.upper, 1)))
+        short = form.but(lower=np.maximum(form.lower, -1), upper=np.minimum(form.upper, 1))
+        duals = self._duals_at(short, problem.rows[problem.rows >= 0], prices[problem.rows >= 0] / level)
         reduced = form.cost - form.matrix.T @ duals
         wrong = np.where(reduced > 0, np.isinf(form.lower), np.isinf(form.upper))
         # The equations' duals count from these on, which leaves most costs exactly 0.
         limits = np.where(form.row_lower == form.row_upper, 0, duals)
-        self._form = form.but(cost=np.where(wrong, 0, reduced) + form.matrix.T @ limits)
+        # A row whose dual is unique is in the costs now. Without it, most agents have nothing to do with the rest.
+        is_settled = np.isin(np.arange(form.height), problem.rows[~problem.doubtful])
+        self._form = form.but(
+            cost=np.where(wrong, 0, reduced) + form.matrix.T @ limits,
+            row_lower=np.where(is_settled, -np.inf, form.row_lower),
+            row_upper=np.where(is_settled, np.inf, form.row_upper),
+        )
         self._centre = duals[rows]
 
     def _duals(self, form: Form) -> Floats:
@@ -118,6 +128,18 @@ class SupportingPrices:
         if answer.duals is None:
             raise SolverError(f"the problem in small steps is {answer.status}")
         return answer.duals
+
+    def _duals_at(self, form: Form, rows: Indices, prices: Floats) -> Floats:
+        """With these rows' duals given, the agents fall apart, and a crowd is quick to solve."""
+        others = np.setdiff1d(np.arange(form.height), rows)
+        apart = form.on_rows(others, form.matrix[others]).but(cost=form.cost - form.matrix[rows].T @ prices)
+        answer = self._engine.spawn().solve(apart)
+        if answer.duals is None:
+            raise SolverError(f"the problem in small steps is {answer.status}")
+        duals = np.zeros(form.height)
+        duals[others] = answer.duals
+        duals[rows] = prices
+        return duals
 
     def _demanding(self, amounts: Floats) -> Form:
         lower = self._form.row_lower.copy()
