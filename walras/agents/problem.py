@@ -67,6 +67,8 @@ class Problem(Terms):
         self.trade = program.variable("trade", supply.shape, labels=places)
         self.balance = program.require("balance", supply == self.trade, labels=places)
         self.solver = Solver(program, engine)
+        #: The last search for its owner's best deviation.
+        self.searched: Solution | None = None
         self.columns = self.solver.columns(self.trade).reshape(supply.shape)
         self.rows = self.solver.rows(self.balance).reshape(supply.shape)
         self._bounds = self._network_bounds()

@@ -36,9 +36,14 @@ def deviation(markets: Markets, agent: Planner, limits: SearchLimits, at_prices:
     kept = problem.pinned(form, now, where, PRECISION * (unit + np.abs(now)))
     start = problem.solver.point(agent.plan)
     if not at_prices:
+        # With no prices to take, the problem is the same whatever its plan, so a search need not be made twice.
+        earlier = None if places else problem.searched
+        if earlier is not None and earlier.objective - earlier.bound <= limits.absolute_gap:
+            return earlier
         if start is not None:
             start[problem.columns] = now
-        return problem.solver.solve(kept, limits, None if start is None or np.isnan(start).any() else start)
+        problem.searched = problem.solver.solve(kept, limits, None if start is None or np.isnan(start).any() else start)
+        return problem.searched
     if start is None:  # Its view is newer than its plan, so the plan names no steps.
         start = problem.solver.solve(kept, limits).answer.x
     return problem.solver.solve(form.relaxed() if start is None else form.held(start))

@@ -11,9 +11,9 @@ from walras.clearing.offers import places_in
 from walras.errors import InputError
 from walras.fields import split_place
 from walras.optimization import Expression, Program
-from walras.optimization.bilevel.pricing import Buyer, Demand
+from walras.optimization.bilevel.pricing import Buyer, Demand, limit_by_supply
 from walras.optimization.modelling.expression import Quadratic
-from walras.optimization.modelling.program import set_unit
+from walras.optimization.modelling.program import Variable, set_unit
 
 
 class TariffBook:
@@ -111,6 +111,8 @@ class TariffBook:
             blocks = [block for one in each for block in one.blocks]
             squares = Quadratic.total([one.squares for one in each])
             demand = Demand(bought, paid, all(one.itemised for one in each), blocks, squares)
+            if not len(squares.rows):
+                self._limit_payments(program, paid, price)
         if not demand.itemised and self.setter.risk and np.ptp(self.factor, axis=(1, 2)).max() > 1e-12:
             raise InputError(
                 f"markets.{self.names[0]}.volume: a risk-averse setter needs each period's revenue apart, "
@@ -122,6 +124,13 @@ class TariffBook:
         self.blocks = demand.blocks
         self.serve(program, self.bought, demand.paid.reshape(*shape) * units.money, demand.squares * units.money)
         self.is_exact = True
+
+    def _limit_payments(self, program: Program, paid: Expression, price: Variable) -> None:
+        supply = self.setter.supply(self.places).reshape(-1) / self.markets.units.quantity
+        solver = self.setter.bare_solver()
+        columns = solver.columns(supply)
+        hourly = paid / self.markets.horizon.step_hours
+        limit_by_supply(program, hourly, price, supply, solver.form.lower[columns], solver.form.upper[columns])
 
     def _buyer(self, problem: Problem) -> Buyer:
         return Buyer(problem.form, problem.columns.ravel(), problem.hours, problem.solver.engine)

@@ -26,6 +26,8 @@ from walras.methods.rounds import Convergence, Rounds
 from walras.methods.tariff_search import TariffSearch
 from walras.methods.turns import Turns
 
+#: Of the regret that the certificate allows, the part that a search may leave.
+_OF_ALLOWED = 0.88
 METHODS: Mapping[str, type[Method]] = {method.name: method for method in (Admm, BestResponse, Kkt)}
 
 
@@ -134,7 +136,10 @@ class EquilibriumSearch:
             money = account(markets, agent)
             gain = idle_cost(markets, agent) - money.cost
             allowed = stake(markets, agent, money, gain).allowed(self.settings.regret_tolerance)
-            if gap > allowed / 2:
-                best = deviation(markets, agent, replace(markets.limits, relative_gap=0, absolute_gap=allowed / 4))
+            if gap > _OF_ALLOWED * allowed:
+                limits = replace(markets.limits, relative_gap=0, absolute_gap=_OF_ALLOWED * allowed)
+                best = deviation(markets, agent, limits)
                 if best.objective < money.objective:
                     agent.plan = best
+                if markets.leads(agent):
+                    self.convergence.gap = best.gap

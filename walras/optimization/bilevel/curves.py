@@ -118,8 +118,21 @@ class _Tracer:
         x = self.engine.spawn().solve(ball.aiming([self.size], -1)).x
         return x[:-1] if x is not None and x[-1] > 1e-6 else None
 
+    def _kinks(self) -> Floats:
+        """In one dimension every line touches the cost, so the corners are where lines of neighbouring slopes cross."""
+        walls = self._walls()
+        limits = -walls[:, 1] / walls[:, 0]
+        first = limits[walls[:, 0] < 0].max()
+        last = limits[walls[:, 0] > 0].min()
+        slopes, heights = self.planes[np.argsort(self.planes[:, 0])].T
+        apart = np.diff(slopes) > 0
+        points = np.append(-np.diff(heights)[apart] / np.diff(slopes)[apart], [first, last]).clip(first, last)
+        return np.asarray(points[np.unique(np.round(points, 9), return_index=True)[1], None])
+
     def corners(self, centre: Floats) -> Floats:
         """The corners of the region above all planes, seen from below."""
+        if self.size == 1:
+            return self._kinks()
         slopes = self.planes[:, :-1] - self.planes[:, :-1].mean(axis=0)  # A common tilt moves no corner.
         heights = self.planes[:, -1] + slopes @ centre
         scale = 2 * np.abs(slopes).sum(axis=1).max() or 1.0

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Floats, Indices
+from walras.arrays import Floats, Indices, Mask
 from walras.optimization.bilevel.conditions import Conditions
 from walras.optimization.bilevel.curves import Curve
 from walras.optimization.bilevel.follower import Follower
 from walras.optimization.bilevel.segments import Segments, trace_demand
-from walras.optimization.modelling.expression import Expression, Quadratic, stack
+from walras.optimization.modelling.expression import Affine, Expression, Quadratic, stack
 from walras.optimization.modelling.form import Form, components, selector
 from walras.optimization.modelling.program import Program, Variable
 from walras.optimization.solving.engine import Engine
@@ -140,12 +140,7 @@ class Buyer:
             revenues.append(conditions.revenue())
             part.require("payments", paid[reached].sum() == revenues[-1].linear)
             linear[reached] = not form.is_quadratic
-        corners = (lowest, least, 1), (highest, most, 1), (lowest, most, -1), (highest, least, -1)
-        for number, (at_price, at_amount, side) in enumerate(corners):
-            known = np.isfinite(at_amount) & (linear | (side > 0))
-            amount = np.where(known, at_amount, 0)
-            plane = (at_price * bought + amount * price - at_price * amount) * self.scale
-            program.require(f"envelope {number + 1}", (side * (paid - plane))[known] >= 0)
+        _envelope(program, "payment", paid / self.scale, price, (lowest, highest), bought, (least, most), linear)
         sizes = [len(reached) for _, _, reached in self.blocks]
         itemised = max(sizes) == 1 and bool(linear.all())
         return Demand(bought, paid, itemised, [(size, 0) for size in sizes], _squares_of(Quadratic.total(revenues)))
@@ -162,3 +157,42 @@ def _squares_of(revenue: Quadratic) -> Quadratic:
     return Quadratic(
         Expression.of(0), revenue.rows[kept], revenue.left[kept], revenue.right[kept], -revenue.weights[kept]
     )
+
+
+def limit_by_supply(
+    program: Program, paid: Expression, price: Variable, supply: Expression, lower: Floats, upper: Floats
+) -> None:
+    """What is paid is also the price times what the leader supplies, whose terms lie between `lower` and `upper`.
+
+    McCormick's envelope of each term is far tighter than the customers' own where their trades cancel.
+    """
+    ends = np.sort([supply.weights * lower, supply.weights * upper], axis=0)
+    is_bounded = np.bincount(supply.rows, ~np.isfinite(ends).all(axis=0), supply.size) == 0
+    kept = is_bounded[supply.rows]
+    rows = supply.rows[kept]
+    least, most = ends[:, kept]
+    terms = Affine(np.arange(len(rows)), supply.keys[kept], supply.weights[kept], np.zeros(len(rows)))
+    earned = program.variable("earned", len(rows))
+    _envelope(program, "earnings", earned, price[rows], (price.lower[rows], price.upper[rows]), terms, (least, most))
+    total = earned.scatter(rows, supply.size) + supply.constant * price
+    program.require("payments for the supply", (paid - total)[is_bounded] == 0)
+
+
+def _envelope(
+    program: Program,
+    name: str,
+    product: Expression,
+    price: Expression,
+    prices: tuple[Floats, Floats],
+    amount: Expression,
+    amounts: tuple[Floats, Floats],
+    capped: Mask | bool = True,
+) -> None:
+    """McCormick's planes around `price x amount`, from the range of each. Those above it hold only where `capped`."""
+    for number, (price_end, amount_end) in enumerate(((0, 0), (1, 1), (0, 1), (1, 0)), 1):
+        side = 1 if price_end == amount_end else -1
+        known = np.isfinite(amounts[amount_end]) & (capped | (side > 0))
+        at_price = prices[price_end]
+        at_amount = np.where(known, amounts[amount_end], 0)
+        plane = at_price * amount + at_amount * (price - at_price)
+        program.require(f"envelope {number} of the {name}", (side * (product - plane))[known] >= 0)
