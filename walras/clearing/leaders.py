@@ -58,7 +58,8 @@ class LedMarkets:
 
     def clear_if_possible(self) -> None:
         """Between rounds, so that their prices and schedules can be read. Makers that take turns clear as they go."""
-        if self.are_static and all(book.group.makers[0].plan for book in self.books[-1:]):
+        structure = self._structure
+        if self.are_static and all(maker.plan or structure.home(maker).makers for maker in structure.makers):
             with suppress(StuckError):
                 self.clear()
 
