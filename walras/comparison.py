@@ -137,7 +137,8 @@ def compare(
     for row in rows:
         reference = results.get((row["case"], "kkt"))
         if reference and reference.objective is not None and row.get("objective") is not None:
-            row["above_kkt"] = (row["objective"] - reference.objective) / max(abs(reference.objective), 1)
+            scale = max(abs(reference.objective), 1e-6 * reference.agents.turnover.sum()) or 1
+            row["above_kkt"] = (row["objective"] - reference.objective) / scale
     table = pd.DataFrame(rows)
     table = table.astype(dict.fromkeys({"objective", "above_kkt"}.intersection(table), float))
     comparison = Comparison(table, results)

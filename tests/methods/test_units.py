@@ -74,3 +74,7 @@ def test_a_wrong_price_is_refused_in_any_units(mw, price):
     result = walras.run(data, method="best-response", max_rounds=2)
     assert prices(result) != pytest.approx(30 * price, rel=0.01)
     assert not result.certificate.equilibrium
+
+
+def test_the_summary_shows_small_numbers():
+    assert "0.00580" in repr(walras.run(converted(monopoly(), 1e-4, 1e-4), method="kkt"))

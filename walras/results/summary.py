@@ -1,5 +1,6 @@
 """A result in a few lines, for the terminal."""
 
+import math
 from collections.abc import Iterator, Sequence
 from io import StringIO
 
@@ -20,16 +21,23 @@ def as_table(frame: pd.DataFrame) -> Table:
     for title in frame.columns:
         numeric = pd.api.types.is_numeric_dtype(frame[title])
         table.add_column(Text(str(title)), justify="right" if numeric else "left", overflow="fold")
+    digits = decimals(frame)
     for row in frame.itertuples(index=False):
-        table.add_row(*(Text(cell(value)) for value in row))
+        table.add_row(*(Text(cell(value, digits)) for value in row))
     return table
 
 
-def cell(value: object) -> str:
+def decimals(frame: pd.DataFrame) -> int:
+    """Two, or more where all its numbers are small, as with kW or with prices per kWh."""
+    largest = frame.select_dtypes("float").abs().max().max()
+    return 2 - math.floor(math.log10(largest)) if 1e-9 < largest < 1 else 2
+
+
+def cell(value: object, digits: int = 2) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return "" if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}"
+        return "" if pd.isna(value) else f"{round(value, digits) + 0.0:,.{digits}f}"
     return "" if value is None else str(value)
 
 

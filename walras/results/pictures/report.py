@@ -15,7 +15,7 @@ from walras.results.ownership import REPORT_MARK, require_report_writable, writi
 from walras.results.pictures.plots import ComparisonPlots, Plots
 from walras.results.record import Record
 from walras.results.replacing import replace_text
-from walras.results.summary import agent_table, cell, facts, heading, price_table
+from walras.results.summary import agent_table, cell, decimals, facts, heading, price_table
 
 _MOST_ROWS = 200
 _MOST_MARKETS = 12
@@ -32,7 +32,7 @@ _ERRORS |= {"flow_share": "gas flow, share", "temperature_k": "temperature, K"}
 
 def table(frame: pd.DataFrame) -> str:
     more = f"<p>And {len(frame) - _MOST_ROWS:,} more rows.</p>" if len(frame) > _MOST_ROWS else ""
-    return frame.head(_MOST_ROWS).astype(object).map(cell).to_html(index=False, border=0) + more
+    return frame.head(_MOST_ROWS).astype(object).map(cell, digits=decimals(frame)).to_html(index=False, border=0) + more
 
 
 def _items(lines: Iterable[str]) -> str:
