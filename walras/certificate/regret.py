@@ -1,6 +1,6 @@
 """What each agent could gain by deviating, found by asking it again."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,9 +65,9 @@ def _plain_answers(markets: Markets) -> dict[Planner, list[Answer]]:
         places = taken_places(markets, agent)
         if agent.networks or agent.black_box or markets.leads(agent) or not _can_act(agent) or not places:
             continue
-        terms = markets.operator_of(places), agent.name, places, markets.prices_at(places)
-        best = agent.task(Price(*terms))
-        idle = best.request._replace(message=Price(*terms, least_trade=True), last=True)
+        message = Price(markets.operator_of(places), agent.name, places, markets.prices_at(places))
+        best = agent.task(message)
+        idle = best.request._replace(message=replace(message, least_trade=True), last=True)
         if not best.subproblem.is_discrete and np.isfinite(best.subproblem.span).all():
             agents.append(agent)
             tasks += [best, Task(best.subproblem, idle)]

@@ -15,7 +15,6 @@ from walras.agents.messages import Choices, Price, Quantity
 from walras.agents.planner import Planner
 from walras.agents.problem import Problem, StuckError, solved
 from walras.agents.subproblem import UNLIMITED
-from walras.agents.terms import finite
 from walras.arrays import Floats, dot, frozen
 from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import require_feasible
@@ -24,8 +23,9 @@ from walras.clearing.structure import Group
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.methods.master import MasterProblem, Mix
+from walras.methods.opening import open_negotiation
 from walras.methods.rounds import Convergence, Round, Rounds
-from walras.methods.traders import Trader, Traders, inverse
+from walras.methods.traders import Trader, inverse
 from walras.optimization import Solution
 from walras.optimization.modelling.form import Form, SearchLimits
 from walras.optimization.modelling.units import TYPICAL
@@ -128,35 +128,16 @@ class Negotiation:
 
     def open(self) -> None:
         """Asks everybody once, which shows who can move, and how far."""
-        position = {place: i for i, place in enumerate(self.places)}
         agents = [agent for agent in self.group.members if not agent.networks]
-        messages = []
-        rows_of = {}
+        negotiated = set(self.places)
         for agent in agents:
-            places = tuple(place for place in agent.places if place in position)
-            rows_of[agent] = np.array([position[place] for place in places], np.int64)
             if agent.plan is not None:
-                self.earlier[agent] = agent.value(agent.supply(places))
-            terms = self.markets.operator_of(places), agent.name, places, self.prices[rows_of[agent]]
-            messages.append(Price(*terms, choices="relaxed" if places else "free", remember=True))
-        moving = []
-        for agent, message, answer in zip(agents, messages, self.bus.ask(messages, Quantity), strict=True):
-            if (answer.range_mw > 1e-9 * self.units.quantity).any():
-                moving.append((agent, answer))
-                continue
-            if answer.discrete and message.places:
-                answer = self.bus.ask([replace(message, choices="free")], Quantity)[0]
-            self.firm[rows_of[agent]] += answer.mw
-            self.firm_cost += answer.cost
-        typical = max(np.abs(self.firm).sum(axis=0).max(initial=0), TYPICAL * self.units.quantity)
-        traders = []
-        for agent, answer in moving:
-            moves = answer.range_mw > 1e-9 * self.units.quantity
-            answered = np.abs(answer.mw[np.abs(answer.mw) < UNLIMITED * self.units.quantity / 2]).max(initial=0)
-            size = finite(answer.range_mw, max(typical, answered)).max(axis=1, keepdims=True) * moves
-            traders.append(Trader(agent, answer.places, rows_of[agent], size, answer.mw, answer, [answer]))
-            self.size[rows_of[agent]] += size
-        self.traders = Traders(traders, self.markets.horizon.periods)
+                self.earlier[agent] = agent.value(agent.supply([each for each in agent.places if each in negotiated]))
+        opening = open_negotiation(self.markets, self.bus, agents, self.places)
+        self.traders = opening.traders
+        self.firm = opening.firm
+        self.firm_cost = opening.firm_cost
+        np.add.at(self.size, self.traders.rows, self.traders.size)
 
     @cached_property
     def master(self) -> MasterProblem:

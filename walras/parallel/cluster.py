@@ -53,11 +53,11 @@ class Remote:
             warnings.filterwarnings("ignore", "Sending large graph")  # The subproblems are large, and travel once.
             return self.client.submit(*call, workers=[self.address], pure=False)
 
-    def send(self, order: bytes) -> None:
+    def send(self, batch: bytes) -> None:
         if self.client.status != "running":
             raise LostError
         self._worker = self._submit(Worker) if self._worker is None else self._worker
-        self._task = self._submit(Worker.serve, self._worker, order)
+        self._task = self._submit(Worker.serve, self._worker, batch)
 
     def receive(self) -> bytes:
         from distributed import KilledWorker

@@ -44,9 +44,9 @@ class Process:
         self._process.start()
         far.close()
 
-    def send(self, order: bytes) -> None:
+    def send(self, batch: bytes) -> None:
         try:
-            self._line.send_bytes(order)
+            self._line.send_bytes(batch)
         except OSError:
             raise LostError from None
 

@@ -33,7 +33,7 @@ class BatchResult(NamedTuple):
 class Connection(Protocol):
     """The scheduler's end. `send` and `receive` take turns, and either may raise `LostError`."""
 
-    def send(self, order: bytes) -> None: ...
+    def send(self, batch: bytes) -> None: ...
     def receive(self) -> bytes: ...
     def close(self) -> None: ...
 
@@ -49,19 +49,19 @@ class Worker:
         return Worker, ()
 
     def serve(self, pickled: bytes) -> bytes:
-        """Nothing, if a subproblem is missing. An order with no requests frees all subproblems."""
-        order: Batch = pickle.loads(pickled)
-        host = self._host = self._host or LocalHost(Solvers(order.solver))
-        if not order.requests:
+        """Nothing, if a subproblem is missing. A batch with no requests frees all subproblems."""
+        batch: Batch = pickle.loads(pickled)
+        host = self._host = self._host or LocalHost(Solvers(batch.solver))
+        if not batch.requests:
             host.clear()
-        for subproblem in order.new_subproblems:
+        for subproblem in batch.new_subproblems:
             host.add(subproblem)
-        if any(owner not in host.subproblems for owner, _ in order.requests):
+        if any(owner not in host.subproblems for owner, _ in batch.requests):
             return b""
         entries = []
         failure = None
         try:
-            for owner, request in order.requests:
+            for owner, request in batch.requests:
                 entries.append(host.answer(owner, request))
         except SolverError as error:
             failure = error

@@ -47,34 +47,34 @@ class Workers:
                     "perhaps for lack of memory"
                 )
 
-    def _orders(self, tasks: list[tuple[int, Task]]) -> dict[Connection, tuple[list[int], Batch]]:
+    def _batches(self, tasks: list[tuple[int, Task]]) -> dict[Connection, tuple[list[int], Batch]]:
         """A new subproblem goes to the worker whose subproblems are smallest in all."""
-        orders: dict[Connection, tuple[list[int], Batch]] = {}
+        batches: dict[Connection, tuple[list[int], Batch]] = {}
         for position, (subproblem, request) in tasks:
             connection, known = self._homes.get(subproblem.owner, (None, None))
             if connection is None:
                 connection = min(self._load, key=self._load.__getitem__)
                 self._load[connection] += subproblem.form.matrix.nnz
-            if connection not in orders:
-                orders[connection] = [], Batch(self._solvers.choice, [], [])
-            positions, order = orders[connection]
+            if connection not in batches:
+                batches[connection] = [], Batch(self._solvers.choice, [], [])
+            positions, batch = batches[connection]
             if known is not subproblem:
                 self._homes[subproblem.owner] = connection, subproblem
-                order.new_subproblems.append(subproblem)
+                batch.new_subproblems.append(subproblem)
             positions.append(position)
-            order.requests.append((subproblem.owner, request))
-        return orders
+            batch.requests.append((subproblem.owner, request))
+        return batches
 
     def _attempt(self, tasks: list[tuple[int, Task]]) -> Generator[tuple[int, Entry], None, list[tuple[int, Task]]]:
         """Yields the answers that arrive, and returns the tasks that were lost."""
         if self._replaced < self.losses:
             self._load |= dict.fromkeys(self._new_workers(list(self._load)), 0)
             self._replaced = self.losses
-        orders = self._orders(tasks)
+        batches = self._batches(tasks)
         failures = {}
         lost = set[int]()
-        results = self._exchange({connection: order for connection, (_, order) in orders.items()})
-        for connection, (positions, _) in orders.items():
+        results = self._exchange({connection: batch for connection, (_, batch) in batches.items()})
+        for connection, (positions, _) in batches.items():
             if (delivery := results.get(connection)) is None:
                 lost.update(positions)
                 continue
@@ -86,18 +86,18 @@ class Workers:
             raise failures[min(failures)]
         return [task for task in tasks if task[0] in lost]
 
-    def _exchange(self, orders: dict[Connection, Batch]) -> dict[Connection, BatchResult]:
+    def _exchange(self, batches: dict[Connection, Batch]) -> dict[Connection, BatchResult]:
         sent = []
         results = {}
-        for connection, order in orders.items():
+        for connection, batch in batches.items():
             with suppress(LostError):
-                connection.send(pickle.dumps(order, pickle.HIGHEST_PROTOCOL))
+                connection.send(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
                 sent.append(connection)
         for connection in sent:
             with suppress(LostError):
                 if reply := connection.receive():
                     results[connection] = pickle.loads(reply)
-        for connection in orders.keys() - results.keys():
+        for connection in batches.keys() - results.keys():
             log.warning("a worker was lost; its agents are rebuilt on another")
             self._homes = {owner: home for owner, home in self._homes.items() if home[0] is not connection}
             self.losses += 1

@@ -25,14 +25,12 @@ def implied_bounds(form: Form) -> tuple[Floats, Floats]:
 
     for _ in range(_PASSES):
         least, most = np.sort([entry * lower[column], entry * upper[column]], axis=0)
-        ends = (
-            (form.row_lower[row] - others(most, np.inf)) / entry,
-            (form.row_upper[row] - others(least, -np.inf)) / entry,
-        )
+        from_lower = (form.row_lower[row] - others(most, np.inf)) / entry
+        from_upper = (form.row_upper[row] - others(least, -np.inf)) / entry
         floors = np.full(form.width, -np.inf)
         ceilings = np.full(form.width, np.inf)
-        np.maximum.at(floors, column, np.minimum(*ends))
-        np.minimum.at(ceilings, column, np.maximum(*ends))
+        np.maximum.at(floors, column, np.minimum(from_lower, from_upper))
+        np.minimum.at(ceilings, column, np.maximum(from_lower, from_upper))
         lower = np.where(np.isfinite(lower), lower, np.minimum(floors, upper))
         upper = np.where(np.isfinite(upper), upper, np.maximum(ceilings, lower))
     return lower, upper

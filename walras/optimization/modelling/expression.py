@@ -265,8 +265,13 @@ class Quadratic:
         if any(len(part.rows) and part.linear.shape != linear.shape for part in (a, b)):
             raise InputError("products of variables do not broadcast: sum them first")
         join = np.concatenate
-        products = join((a.left, b.left)), join((a.right, b.right)), join((a.weights, b.weights))
-        return Quadratic(linear, join((a.rows, b.rows)), *products)
+        return Quadratic(
+            linear,
+            rows=join((a.rows, b.rows)),
+            left=join((a.left, b.left)),
+            right=join((a.right, b.right)),
+            weights=join((a.weights, b.weights)),
+        )
 
     __radd__ = __add__
 

@@ -48,10 +48,18 @@ class Form:
     def linear(matrix: Matrix, row_lower: ArrayLike, row_upper: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Form:
         """These constraints, with no objective."""
         height, width = matrix.shape
-        rows = np.full(height, row_lower, float), np.full(height, row_upper, float)
-        bounds = (np.full(width, lower, float), np.full(width, upper, float))
-        zeros = np.zeros(width)
-        return Form(matrix, *rows, *bounds, zeros, zeros, zeros > 0, np.zeros(height, bool), zeros > 0)
+        return Form(
+            matrix,
+            row_lower=np.full(height, row_lower, float),
+            row_upper=np.full(height, row_upper, float),
+            lower=np.full(width, lower, float),
+            upper=np.full(width, upper, float),
+            cost=np.zeros(width),
+            curvature=np.zeros(width),
+            integer=np.zeros(width, bool),
+            lazy=np.zeros(height, bool),
+            bulk=np.zeros(width, bool),
+        )
 
     @property
     def height(self) -> int:
