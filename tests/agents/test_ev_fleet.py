@@ -66,3 +66,22 @@ def test_discharge_stops_at_the_segment_that_no_longer_pays():
 def test_probabilities_must_add_up():
     with pytest.raises(walras.InputError, match=r"add up to 0\.9, not 1"):
         run([1] * 24, (1, 2, 3, 0.5), (1, 2, 3, 0.4))
+
+
+def test_smart_cars_stop_at_the_desired_charge_and_dumb_ones_fill_up():
+    # 60 miles take 18 of 30 MWh, and a charge of 0.9 leaves 3 of them out.
+    assert sum(busy(run([30] * 24, (18, 7, 60), desired_soc=0.9)).values()) == pytest.approx(15)
+    assert sum(busy(run([30] * 24, (18, 7, 60), desired_soc=0.9, charging="dumb")).values()) == pytest.approx(18)
+
+
+def test_unequal_segments_let_shallow_cycles_pay():
+    # The chords up to depths of 0.01, 0.03 and 0.08 cost 1.8, 7.6 and 21.5 a MWh.
+    result = run([10, 0] + [0] * 22, (0, 2, 0), wear_depths=[0.01, 0.03, 0.08])
+    assert busy(result) == {0: -0.9, 1: 0.9}
+    assert result.agents.operating_cost["it"] == pytest.approx(wear(0.03))
+
+
+@pytest.mark.parametrize("depths", [[0.2, 0.1], [0, 0.1], [0.8]])
+def test_wear_depths_rise_within_the_usable_depth(depths):
+    with pytest.raises(walras.InputError, match="wear_depths must rise"):
+        run([1] * 24, (1, 2, 3), wear_depths=depths)

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from typing import Self
+
 import numpy as np
+from pydantic import model_validator
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.cost_curve import CostCurve
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask
 from walras.fields import (
     Name,
     NonNegative,
@@ -24,7 +27,14 @@ class Limit(Spec):
 
     start: Name = about("The bus at one end", alias="from")
     end: Name = about("The bus at the other", alias="to")
-    mw: NonNegative = about("Limit on active flow, for each line between the two", "MW")
+    mw: NonNegative | None = about("Limit on active flow, for each line between the two", "MW", None)
+    ka: Positive | None = about("Limit on current, in each phase of each of a feeder's `parallel` lines", "kA", None)
+
+    @model_validator(mode="after")
+    def _limits_something(self) -> Self:
+        if self.mw is None and self.ka is None:
+            raise ValueError("needs mw, or on a feeder ka")
+        return self
 
 
 class Electric(Networked):
@@ -50,11 +60,16 @@ class Electric(Networked):
             np.array([np.inf if line.mw is None else line.mw for line in lines]) * self.limit_scale * self.copies
         )
         for limit in self.limits:
-            matches = np.array([{line.start, line.end} == {limit.start, limit.end} for line in lines], bool)
-            if not matches.any():
-                raise ValueError(f"limits names line {limit.start}-{limit.end}, which the network does not have")
-            limits[matches] = limit.mw
+            matches = self.lines_of(limit)
+            if limit.mw is not None:
+                limits[matches] = limit.mw
         return limits
+
+    def lines_of(self, limit: Limit) -> Mask:
+        matches = np.array([{line.start, line.end} == {limit.start, limit.end} for line in self.grid.lines], bool)
+        if not matches.any():
+            raise ValueError(f"limits names line {limit.start}-{limit.end}, which the network does not have")
+        return matches
 
     def loads(self) -> dict[str, float]:
         return {bus.name: bus.load_mw * self.copies for bus in self.grid.buses}

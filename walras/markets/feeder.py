@@ -17,7 +17,7 @@ from walras.fields import (
 )
 from walras.markets.electric import Electric
 from walras.networks.base import Network
-from walras.networks.feeder import Feeder
+from walras.networks.feeder import Feeder, LineLimits
 from walras.networks.grid import Grid, Unit
 from walras.networks.radial import Tree
 
@@ -31,11 +31,14 @@ class FeederMarket(Electric):
     root_pu: Positive = about("Voltage at the root", "p.u.", 1)
     min_pu: Positive | None = about("Lowest voltage, in place of the buses' own", "p.u.", None)
     max_pu: Positive | None = about("Highest voltage, in place of the buses' own", "p.u.", None)
+    ka: Positive | None = about("Limit on current in every line that has none under `limits`", "kA", None)
+    kv: Positive | None = about("Line-to-line voltage for those limits; the network's `base_kv` by default", "kV", None)
 
     @model_validator(mode="after")
     def _radial(self) -> Self:
         Tree(self.network)
         self.line_limits()
+        self._ratings()
         self.suppliers("network")
         if (crossed := np.flatnonzero(np.greater(*self._band())[1:])).size:
             raise ValueError(f"min_pu is above max_pu at bus {self.nodes[crossed[0] + 1]}")
@@ -57,8 +60,22 @@ class FeederMarket(Electric):
     def _band(self) -> Floats:
         return np.array([(self.min_pu or bus.min_pu, self.max_pu or bus.max_pu) for bus in self.network.buses]).T
 
+    def _ratings(self) -> Floats:
+        """The three-phase MVA that each line's limit on current allows at 1 p.u."""
+        ka = np.full(len(self.network.lines), self.ka or np.inf)
+        for limit in self.limits:
+            if limit.ka is not None:
+                ka[self.lines_of(limit)] = limit.ka
+        if np.isinf(ka).all():
+            return ka
+        kv = self.kv or self.network.base_kv
+        if kv is None:
+            raise ValueError("a limit in kA needs the feeder's voltage, and its network has no base_kv: give kv")
+        return np.asarray(np.sqrt(3) * kv * ka * self.parallel)
+
     def build(self, horizon: Horizon) -> Network:
         grid = self.network
         scale = horizon.values(self.load_scale) * self.parallel
         load = np.outer([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses], scale).astype(complex)
-        return Feeder(grid, Tree(grid, self.parallel), load, self.line_limits(), self._band(), self.root_pu)
+        limits = LineLimits(mw=self.line_limits(), mva=self._ratings())
+        return Feeder(grid, Tree(grid, self.parallel), load, limits, self._band(), self.root_pu)

@@ -34,6 +34,8 @@ class Nodal(Electric):
         if flat := [line for line in self.grid.lines if not line.x]:
             raise ValueError(f"line {flat[0].start}-{flat[0].end} has x = 0, but a DC power flow needs a reactance")
         self.line_limits()
+        if any(limit.ka is not None for limit in self.limits):
+            raise ValueError("limits has a ka, but a nodal market has no currents: give mw")
         self.suppliers("network")
         return self
 

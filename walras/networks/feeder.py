@@ -1,6 +1,8 @@
 """The branch-flow model of a radial feeder (Baran and Wu 1989)."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
@@ -8,6 +10,7 @@ from scipy.sparse.linalg import splu
 
 from walras.arrays import Floats, Mask
 from walras.networks.base import Network, Physics, worst
+from walras.networks.currents import CurrentLimits
 from walras.networks.grid import Grid, edge_names
 from walras.networks.losses import Branches, Losses
 from walras.networks.radial import Phasors, Tree
@@ -26,16 +29,26 @@ VOLTAGE_TOLERANCE_PU = 0.005
 TOTAL_LOSS_TOLERANCE = 0.05
 
 
+@dataclass(frozen=True)
+class LineLimits:
+    """By line, and infinite where there is none."""
+
+    mw: Floats
+    #: The limit on current, as the MVA that it allows at 1 p.u.
+    mva: Floats
+
+
 class Feeder(Network):
     """Agents trade active power only. The root supplies the loads' reactive power, and is held at `root_pu`."""
 
     approximate = True
 
-    def __init__(self, grid: Grid, tree: Tree, load: Phasors, limits: Floats, band: Floats, root_pu: float) -> None:
+    def __init__(self, grid: Grid, tree: Tree, load: Phasors, limits: LineLimits, band: Floats, root_pu: float) -> None:
         super().__init__(grid.nodes, load.shape[1])
         self.tree = tree
         self.load = load
-        self.limits = limits[:, None]
+        self.limits = limits.mw[:, None]
+        self.ratings = limits.mva[:, None]
         self.band = band.copy()
         self.root_pu = root_pu
         self.names = names = edge_names(tree.ends)
@@ -67,7 +80,7 @@ class Feeder(Network):
                 labels=self.nodes[1:],
             ),
         ]
-        self.limited = np.flatnonzero(np.isfinite(limits))
+        self.limited = np.flatnonzero(np.isfinite(limits.mw))
         self.returning = (active - self.loss)[self.limited]
         self.reverse = program.require(
             "reverse line flow", self.returning >= -self.limits[self.limited], labels=[names[k] for k in self.limited]
@@ -78,6 +91,7 @@ class Feeder(Network):
         self.branches = Branches(size, active, self.reactive, heating, sending, self._unit_mw())
         lossless = np.asarray(tree.feeds @ load) / root_pu**2
         self.losses = Losses(program, self.branches, lossless, self._restart)
+        self.currents = CurrentLimits(program, self.branches, limits.mva, lossless.imag, names)
 
     def _arriving(self, sent: Expression, lost: Expression) -> Expression:
         return (sent - lost).scatter(self.tree.child, len(self.nodes)) - sent.scatter(self.tree.parent, len(self.nodes))
@@ -106,6 +120,7 @@ class Feeder(Network):
                 slope = exact.sent / exact.voltage[self.tree.parent] ** 2
                 holds[:] = (exact.voltage <= self.band[1, :, None])[1:].all(axis=0)
                 holds &= (exact.loss_mw - exact.sent.real <= self.limits).all(axis=0)
+                holds &= ((exact.current <= self.ratings) | (exact.sent.real >= 0)).all(axis=0)
                 holds &= -exact.sent.real[self.tree.parent == 0].sum(axis=0) <= taken
             share = np.minimum(share + np.where(holds, 1, -1) / 2**halving, 1)
         return slope
@@ -122,7 +137,10 @@ class Feeder(Network):
         return self.is_local and self.losses.move(solution, periods)
 
     def refine(self, solution: Solution) -> bool:
-        return bool(self.names) and self.losses.refine(solution)
+        if not self.names:
+            return False
+        was_overloaded = self.currents.refine(solution)
+        return self.losses.refine(solution) or was_overloaded
 
     def release(self) -> bool:
         return self.losses.release()
@@ -133,8 +151,10 @@ class Feeder(Network):
     def relaxed(self) -> AbstractContextManager[None]:
         return self.losses.relaxed()
 
-    def smoothed(self, solution: Solution) -> AbstractContextManager[None]:
-        return self.losses.smoothed(solution)
+    @contextmanager
+    def smoothed(self, solution: Solution) -> Iterator[None]:
+        with self.losses.smoothed(solution), self.currents.smoothed(solution):
+            yield
 
     def check(self, solution: Solution, injections: Floats) -> Physics:
         exact = self.tree.power_flow(1j * self.load.imag - injections, self.root_pu)
@@ -156,6 +176,7 @@ class Feeder(Network):
             ),
             *worst(outside, self.nodes, 1e-3, "the voltage at bus {name} is {amount:.3f} p.u. outside its limits"),
             *worst(flow - 1.001 * self.limits, self.names, 1e-6, "line {name} is {amount:.4g} MW over its limit"),
+            *worst(exact.current / self.ratings - 1, self.names, 1e-3, "line {name} has {amount:.1%} too much current"),
         ]
         if self.names:
             on_line = "the market model invents losses on line {name}"
@@ -174,11 +195,17 @@ class Feeder(Network):
         ]
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
-        return {
-            "voltage_pu": (np.sqrt(solution[self.voltage] / _PERCENT), self.nodes),
+        voltage = np.sqrt(solution[self.voltage] / _PERCENT)
+        states = {
+            "voltage_pu": (voltage, self.nodes),
             "flow_mw": (solution[self.active], self.names),
             "loss_mw": (solution[self.loss], self.names),
         }
+        rated = np.flatnonzero(np.isfinite(self.ratings))
+        if len(rated):
+            current = np.hypot(solution[self.active], solution[self.reactive]) / voltage[self.tree.parent]
+            states["current_share"] = ((current / self.ratings)[rated], [self.names[line] for line in rated])
+        return states
 
     def price_parts(self, solution: Solution, prices: Floats, hours: float) -> dict[str, Floats]:
         """A limit's part is its shadow price times how hard one more MW presses on it. Losses are the rest."""
@@ -191,6 +218,7 @@ class Feeder(Network):
             jacobian = splu(sparse.csc_array(layout.matrix(concatenate(rows)).T))
             returned = (solution.price(self.reverse) * self.returning).sum()
             lines = (solution.reduced_cost(self.active) * self.active).sum() + returned
+            lines = lines + self.currents.pressure(solution)
             pressures = (solution.reduced_cost(self.voltage) * self.voltage)[1:].sum(), lines
             for part, pressure in zip((voltage, congestion), pressures, strict=True):
                 response = jacobian.solve(layout.matrix(pressure).toarray()[0])

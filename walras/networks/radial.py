@@ -21,6 +21,8 @@ class PowerFlow:
     voltage: Floats
     sent: Phasors
     loss_mw: Floats
+    #: As the MVA that it would carry at 1 p.u.
+    current: Floats
 
 
 class Tree:
@@ -66,5 +68,6 @@ class Tree:
             voltage, before = root_pu - self.feeds.T @ (self.impedance * current), voltage
             if np.abs(voltage - before).max() < 1e-11:
                 loss = self.impedance.real * np.abs(current) ** 2
-                return PowerFlow(np.abs(voltage), voltage[self.parent] * np.conj(current), loss)
+                sent = voltage[self.parent] * np.conj(current)
+                return PowerFlow(np.abs(voltage), sent, loss, np.abs(current))
         return None

@@ -69,11 +69,17 @@ class EvFleet(Asset):
     efficiency: Efficiency = about("Of charging, and of discharging", default=0.95)
     min_soc: Share = about("Lowest state of charge", default=0.2)
     departure_soc: Share = about("State of charge on leaving, or as near as the stay allows", default=1)
+    desired_soc: Share | None = about(
+        "Least state of charge on leaving under smart charging, in place of `departure_soc`. That still sets the "
+        "charge on arrival, and where dumb charging stops",
+        default=None,
+    )
     charging: Literal["smart", "dumb"] = about("`dumb` charges at full power from arrival", default="smart")
     vehicle_to_grid: bool = about("Whether smart charging may discharge", default=True)
     one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
     battery_cost_per_kwh: NonNegative = about("Cost of a new battery, which prices its wear", "per kWh", 400)
-    depth_segments: Count = about("Segments of the wear curve", default=4, le=100)
+    depth_segments: Count = about("Equal segments of the wear curve", default=4, le=100)
+    wear_depths: tuple[Share, ...] = about("Depths of cycle at which the curve bends, in place of those", default=())
     outcomes: tuple[Stay, ...] = about("Arrival, departure and distance by outcome", default=())
     travel: Travel | None = about("Makes the outcomes from data instead", default=None)
 
@@ -85,6 +91,10 @@ class EvFleet(Asset):
             require_whole([stay.probability for stay in self.outcomes])
         if self.min_soc >= self.departure_soc:
             raise ValueError("min_soc must be below departure_soc")
+        if self.desired_soc is not None and self.desired_soc < self.min_soc:
+            raise ValueError("desired_soc must not be below min_soc")
+        if (np.diff(self._depths()) <= 0).any():
+            raise ValueError(f"wear_depths must rise, and lie between 0 and the usable depth of {1 - self.min_soc:g}")
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
@@ -101,8 +111,9 @@ class EvFleet(Asset):
         # Energy is counted from the lowest state of charge.
         wanted = (self.departure_soc - self.min_soc) * capacity
         arrives_with = np.maximum(wanted - self.vehicles * miles * self.kwh_per_mile / 1000, 0)
-        hurried = np.minimum(arrives_with + slots.running_total @ power * self.efficiency * hours, wanted)
+        reachable = arrives_with + slots.running_total @ power * self.efficiency * hours
         if self.charging == "dumb":
+            hurried = np.minimum(reachable, wanted)
             level = Expression.of(hurried)
             net = Expression.of(np.where(slots.first, arrives_with, np.roll(hurried, 1)) - hurried)
             net = net / (self.efficiency * hours)
@@ -115,7 +126,8 @@ class EvFleet(Asset):
             net = discharge - charge
             last = np.roll(slots.first, -1)
             usable = (1 - self.min_soc) * capacity
-            program.require("charge at departure", level[last] >= hurried[last])
+            desired = wanted if self.desired_soc is None else (self.desired_soc - self.min_soc) * capacity
+            program.require("charge at departure", level[last] >= np.minimum(reachable[last], desired))
             program.require("capacity at departure", level[last] <= usable)
             if self.vehicle_to_grid:
                 program.require("capacity", level[~last] <= usable, lazy=True)
@@ -128,14 +140,21 @@ class EvFleet(Asset):
         program.record("level_mwh", expected(level + self.min_soc * capacity))
         return {self.at: expected(net)}
 
+    def _depths(self) -> Floats:
+        """The ends of the wear curve's segments, as shares of the capacity."""
+        if self.wear_depths:
+            return np.array([0, *self.wear_depths, 1 - self.min_soc])
+        return np.linspace(0, 1 - self.min_soc, self.depth_segments + 1)
+
     def _wear(self, program: Program, slots: Slots, stored: Expression, drawn: Expression) -> Expression:
         """The cost of each slot's discharge. A deeper segment costs more, and charging refills the shallowest first.
 
         `missing[k]` carries the energy that the k + 1 shallowest segments lack. What they cannot give is `deeper`.
         """
-        depths = np.linspace(0, 1 - self.min_soc, self.depth_segments + 1)
-        cost = 1000 * self.battery_cost_per_kwh * np.diff(STRESS_FACTOR * depths**STRESS_EXPONENT) / depths[1]
-        shape = (self.depth_segments - 1, stored.size)
+        depths = self._depths()
+        stress = STRESS_FACTOR * depths**STRESS_EXPONENT
+        cost = 1000 * self.battery_cost_per_kwh * np.diff(stress) / np.diff(depths)
+        shape = (len(cost) - 1, stored.size)
         room = self.vehicles * self.battery_kwh / 1000 * depths[1:-1]
         missing = program.variable("missing", shape, lower=0, upper=room[:, None])
         deeper = program.variable("deeper", shape, lower=0)
