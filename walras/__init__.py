@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from walras.methods.rounds import Residuals
     from walras.model import MarketModel
     from walras.price_curves import price_curve
+    from walras.reproduction.reproducing import reproduce
     from walras.result import Result, load_result
     from walras.running import run
     from walras.scenarios.loading import load_scenario
@@ -46,6 +47,7 @@ __all__ = [
     "load_result",
     "load_scenario",
     "price_curve",
+    "reproduce",
     "run",
     "sweep",
 ]
@@ -69,6 +71,7 @@ _HOMES = {
     "load_result": "result",
     "load_scenario": "scenarios.loading",
     "price_curve": "price_curves",
+    "reproduce": "reproduction.reproducing",
     "run": "running",
     "sweep": "sweeping",
 }

@@ -6,12 +6,12 @@ import typer
 
 import walras
 from walras.cli.showing import demo, report
-from walras.cli.solving import compare, run, sweep
+from walras.cli.solving import compare, reproduce, run, sweep
 from walras.cli.studies import check, init, list_studies
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 app.command("list")(list_studies)
-for _command in (init, check, run, compare, sweep, report, demo):
+for _command in (init, check, run, compare, sweep, reproduce, report, demo):
     app.command()(_command)
 
 

@@ -1,13 +1,10 @@
 """The options that several commands share."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from walras.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 Scenario = Annotated[str, typer.Argument(help="A built-in study, a YAML file, or a folder holding scenario.yaml.")]
 Case = Annotated[str | None, typer.Option(help="One of the scenario's cases.")]

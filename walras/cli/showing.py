@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from rich.text import Text
@@ -13,9 +13,6 @@ from rich.text import Text
 import walras
 from walras.cli.output import explained, show
 from walras.errors import InputError
-
-if TYPE_CHECKING:
-    pass
 
 
 def report(folder: Annotated[Path, typer.Argument(metavar="DIR", help="A saved result.")]) -> None:

@@ -1,4 +1,4 @@
-"""The commands that solve: run, compare and sweep."""
+"""The commands that solve: run, compare, sweep and reproduce."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -110,3 +110,24 @@ def sweep(
     if out:
         show(Text(f"The table, with agents' costs, is {out / 'sweep.csv'}"))
     raise typer.Exit(0 if table.equilibrium.all() else NO_EQUILIBRIUM)
+
+
+def reproduce(
+    study: Annotated[str, typer.Argument(help="A built-in study, or a folder with scenario.yaml and findings.yaml.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An .html or .md page; STUDY.html by default.")
+    ] = None,
+    method: Annotated[str | None, typer.Option(help="Use this method for every run, in place of kkt.")] = None,
+    solver: Solver = None,
+    changes: Changes = None,
+) -> None:
+    """Run a study's cases, and write a page that sets them beside its paper's findings."""
+    out = out or Path(f"{Path(study).resolve().stem}.html")
+    options: dict[str, Any] = {"method": method, "solver": solver, "out": out}
+    with explained(lambda unsaved: show(Text(repr(unsaved)))), progress_line() as progress:
+        reproduction = walras.reproduce(study, changes=read_changes(changes), progress=progress, **options)
+    show(Text(f"{reproduction!r}\nThe page is {out}"))
+    uncertified = [name for name, result in reproduction.results.items() if not result.certificate.equilibrium]
+    if uncertified:
+        show(Text(f"No certified equilibrium in: {', '.join(uncertified)}", "bold red"))
+    raise typer.Exit(NO_EQUILIBRIUM if uncertified else 0)

@@ -1,7 +1,7 @@
 """The commands for studies: list, init and check."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 from rich.text import Text
@@ -9,9 +9,6 @@ from rich.text import Text
 import walras
 from walras.cli.options import Changes, Scenario, read_changes
 from walras.cli.output import explained, show
-
-if TYPE_CHECKING:
-    pass
 
 
 def list_studies() -> None:

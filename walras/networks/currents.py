@@ -38,7 +38,7 @@ class CurrentLimits:
             return
         sine = np.clip(reactive[lines] / self._ratings, -_MOST_REACTIVE, _MOST_REACTIVE)
         cosine = np.sqrt(1 - sine**2)
-        labels = [names[line] for line in lines]
+        labels = [names[line] for line in lines.tolist()]
         for name, direction in (("line current", cosine + 1j * sine), ("reverse line current", 1j * sine - cosine)):
             excess = self._excess(direction, np.ones(sine.shape))
             self._planes.append(program.require(name, excess <= 0, labels=labels))

@@ -60,15 +60,19 @@ def short_page(result: Record) -> str:
     return title + overview(result) + table(price_table(result)) + table(agents) + more
 
 
+def picture(drawing: Any) -> str:
+    return str(drawing.to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
+
+
 def _picture(draw: Callable[..., Any], *about: str) -> str:
     """Nothing, where the result has nothing of the kind."""
     try:
-        return str(draw(*about).to_html(full_html=False, include_plotlyjs=False, config={"displaylogo": False}))
+        return picture(draw(*about))
     except InputError:
         return ""
 
 
-def _page(title: str, parts: Iterable[str]) -> str:
+def html_page(title: str, parts: Iterable[str]) -> str:
     head = f'<meta charset="utf-8">{REPORT_MARK}<meta name="viewport" content="width=device-width">'
     head += '<link rel="icon" href="data:,">'
     head += f"<title>{escape(title)}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script>"
@@ -101,7 +105,7 @@ def result_page(result: Record) -> str:
     parts += ["<h2>Physics</h2>", table(pd.DataFrame(checks, columns=["market", "check", "largest error"]))]
     parts += [_picture(plot.voltage, market) for market in certificate.physics]
     versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
-    return _page(heading(result), [*parts, f"<p><small>{escape(versions)}</small></p>"])
+    return html_page(heading(result), [*parts, f"<p><small>{escape(versions)}</small></p>"])
 
 
 def comparison_page(summary: pd.DataFrame, results: Mapping[tuple[str, str], Record]) -> str:
@@ -125,7 +129,7 @@ def comparison_page(summary: pd.DataFrame, results: Mapping[tuple[str, str], Rec
     parts += ["<h2>Agents' costs</h2>", table(costs.rename_axis("agent").reset_index()), _picture(plot.frontier)]
     negotiated = dict.fromkeys(case for (case, _), result in results.items() if result.rounds.objective.count() > 1)
     parts += ["<h2>Convergence</h2>"] * bool(negotiated) + [_picture(plot.convergence, case) for case in negotiated]
-    return _page(f"{next(iter(results.values())).scenario['name']}: comparison" if results else "Comparison", parts)
+    return html_page(f"{next(iter(results.values())).scenario['name']}: comparison" if results else "Comparison", parts)
 
 
 def write(page: str, path: str | os.PathLike[str]) -> Path:

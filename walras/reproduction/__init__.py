@@ -1,0 +1,1 @@
+"""Setting a study's results beside the findings of its paper."""
