@@ -44,4 +44,4 @@ class Expectations:
             raise InputError(f"agents.{self._portfolio.owner}.risk: CVaR needs linear costs")
         chances = self._portfolio.probabilities
         costs = stack([cost.linear for cost in by_outcome])
-        return self._risk.program(sum(self._above_mean.values(), costs - chances @ costs), chances)
+        return self._risk.program(sum(self._above_mean.values(), costs), chances)

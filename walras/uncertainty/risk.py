@@ -28,11 +28,12 @@ class Risk(Spec):
         """What it adds to the mean cost."""
         return self.weight * (cvar(costs, probabilities, self.confidence) - float(probabilities @ costs))
 
-    def program(self, above_mean: Expression, probabilities: Floats) -> Program:
-        """Its least cost is the premium, for costs that lie this far above their mean."""
+    def program(self, costs: Expression, probabilities: Floats) -> Program:
+        """Its least cost is the premium. An amount that is the same in all outcomes may be left out of the costs."""
         program = Program()
         threshold = program.variable("value at risk")
         excess = program.variable("excess", len(probabilities), lower=0)
-        program.require("excess", excess >= above_mean - threshold)
-        program.minimize(self.weight * (threshold + probabilities @ excess / (1 - self.confidence)))
+        program.require("excess", excess >= costs - threshold)
+        tail = threshold + probabilities @ excess / (1 - self.confidence)
+        program.minimize(self.weight * (tail - probabilities @ costs))
         return program
