@@ -28,6 +28,48 @@ def test_a_day_ahead_position_by_hand(beta, position, costs):
     assert result.certificate.equilibrium
 
 
+@pytest.mark.parametrize(
+    ("keys", "costs"),
+    [
+        ({}, [300, 900, 700]),
+        ({"position_by_price": True}, [300, 900, -200]),
+        ({"position_by_price": True, "selling_mw": 0}, [300, 900, 600]),
+    ],
+)
+def test_outcomes_share_a_position_where_their_prices_are_equal(keys, costs):
+    """At 30 it buys the 10 MW that it surely needs. At 70 it would rather sell, until it is 90 MW short at 60."""
+    pool = {"type": "two_settlement", "at": "own/bus", "day_ahead_price": {"outcome": "s.price"}, "up_price": 60}
+    pool |= {"down_price": 10, "mw": 99, "balancing_mw": 90} | keys
+    agent = {"buses": ["bus"], "assets": {"pool": pool, "demand": load({"outcome": "s.mw"}, "own/bus")}}
+    result = walras.run(scenario({"it": agent}, outcomes=given([0.6, 0.2, 0.2], mw=[10, 20, 10], price=[30, 30, 70])))
+    assert (-result.outcomes.profit).tolist() == pytest.approx(costs)
+
+
+def test_each_branch_follows_each_outcome():
+    """Two segments lie half a deviation either side of the mean, so the plant serves 10 or 30 MW at 4 or 6."""
+    outcomes = given([0.8, 0.2], mw=[10, 30])
+    outcomes["s"]["series"]["fuel"] = {"type": "normal", "mean": 5, "deviation": 2, "segments": 2}
+    outcomes["s"] |= {"branches": ["fuel"], "keep": 2}
+    assets = {"plant": generator(99, {"outcome": "s.fuel"}, at="own/bus"), "use": load({"outcome": "s.mw"}, "own/bus")}
+    table = walras.run(scenario({"it": {"buses": ["bus"], "assets": assets}}, outcomes=outcomes)).outcomes
+    chances = dict(zip(table.profit.round(), table.probability, strict=True))
+    assert chances == pytest.approx({-40: 0.4, -60: 0.4, -120: 0.1, -180: 0.1})
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"branches": ["bb"]}, "no series 'bb'"),
+        ({"branches": ["a", "b"]}, "at least one series must be left"),
+        ({"branches": ["b"], "samples": 40}, "1,600 outcomes"),
+    ],
+)
+def test_mistakes_in_branches(keys, cause):
+    series = {name: {"type": "uniform", "lowest": 1, "highest": 2} for name in "ab"}
+    with pytest.raises(walras.InputError, match=cause):
+        walras.run(scenario({"it": load({"outcome": "s.a"})}, outcomes={"s": {"series": series, "samples": 3} | keys}))
+
+
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("way", "sold"), [("mean", 25), ("firm", 10)])
 def test_a_taker_trades_the_mean_or_the_same_in_all(method, way, sold):

@@ -100,6 +100,17 @@ def test_customers_switch_only_beyond_the_switching_cost(selling, spot, price, s
     assert (*prices(result), *pick(result.states, "value", quantity="share")) == pytest.approx((price, share))
 
 
+@pytest.mark.parametrize(("cumulative", "served"), [(True, [0, 3]), (False, [3, 3])])
+def test_an_aggregator_serves_what_the_batteries_hold(cumulative, served):
+    """Half of 6 MWh is free: once in the day, and then when energy is cheap, or anew in each period."""
+    data = retail({"owners": blocks("load", (5, 30))}, spot=[20, 10], periods=2)
+    data["markets"]["back"] = {"type": "fixed", "price": 99}  # Discharge never pays.
+    cars = {"type": "ev_aggregator", "supply": "spot", "charging": "pool", "discharging": "back", "vehicles": 100}
+    cars |= {"battery_kwh": 60, "charger_kw": 99, "efficiency": 1, "initial_soc": 0.5, "cumulative": cumulative}
+    data["agents"]["shop"] = cars
+    assert trades(walras.run(data, method="kkt"), "owners") == pytest.approx(-np.array(served))
+
+
 def test_the_volume_varies_with_the_setters_outcomes():
     data = retail({"homes": load(10)}, volume={"outcome": "s.level"})
     data["outcomes"] = {"s": {"series": {"level": {"type": "given", "values": [1, 3]}}}}

@@ -62,14 +62,20 @@ class Portfolio:
             for part, probability in zip(program.include(*parts).parts, self.probabilities, strict=True):
                 for _, inner in part.walk():
                     inner.cost = inner.cost * probability
-            for key in set(asset.here_and_now).intersection(parts[0].variables):
-                others = stack([part.variables[key] for part in parts[1:]])
-                program.require(f"the same {key} in every outcome", others == parts[0].variables[key])
+            self._decide_ahead(asset, program, parts)
         places = tuple(renamed.get(place, place) for place in built[0])
         self.program.include(program)
         self.holdings.append(
             Holding(name, asset, program, places, tuple(built[0]), self.mean(each), parts, each, costs)
         )
+
+    def _decide_ahead(self, asset: Asset, program: Program, parts: list[Program]) -> None:
+        known = [asset.known_ahead(horizon) for horizon in self.horizons]
+        first = np.array([known.index(each) for each in known])
+        later = np.flatnonzero(first != np.arange(len(parts)))
+        for key in set(asset.here_and_now).intersection(parts[0].variables):
+            decisions = stack([part.variables[key] for part in parts])
+            program.require(f"the same {key} in every outcome", decisions[later] == decisions[first[later]])
 
     def places(self, private: bool = False) -> tuple[str, ...]:
         everywhere = dict.fromkeys(place for holding in self.holdings for place in holding.places)

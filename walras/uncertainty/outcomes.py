@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
@@ -10,7 +11,7 @@ import numpy as np
 from pydantic import PlainValidator, SerializeAsAny, ValidationInfo, model_validator
 
 from walras.arrays import Floats
-from walras.errors import InputError
+from walras.errors import InputError, did_you_mean
 from walras.fields import Count, Horizon, Name, Share, Spec, about, require_whole
 from walras.uncertainty.makers import Draw, Given, Maker
 from walras.uncertainty.reduction import fast_forward
@@ -39,6 +40,10 @@ class OutcomeSet(Spec):
     keep: Count | None = about(
         "Outcomes left after fast-forward reduction; all by default", default=None, le=_MOST_KEPT
     )
+    branches: tuple[Name, ...] = about(
+        "Series that are made and reduced apart. Each of their outcomes then follows each outcome of the others",
+        default=(),
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -49,15 +54,29 @@ class OutcomeSet(Spec):
             raise ValueError("its probabilities and its given series must list the same number of outcomes")
         if self.samples is None and (drawn := [name for name, maker in self.series.items() if maker.is_random]):
             raise ValueError(f"series '{drawn[0]}' is drawn at random, so the set needs samples")
+        if unknown := [name for name in self.branches if name not in self.series]:
+            raise ValueError(f"branches: there is no series '{unknown[0]}'{did_you_mean(unknown[0], self.series)}")
+        if set(self.branches) == set(self.series):
+            raise ValueError("branches: at least one series must be left for them to follow")
         return self
 
     def realise(self, name: str, horizon: Horizon, seed: int) -> Outcomes:
         rng = np.random.default_rng([seed, *name.encode()])
+        trunk = self._make(name, {k: m for k, m in self.series.items() if k not in self.branches}, horizon, rng)
+        if not self.branches:
+            return trunk
+        branches = self._make(name, {k: m for k, m in self.series.items() if k in self.branches}, horizon, rng)
+        chances = np.outer(trunk.probabilities, branches.probabilities)
+        if chances.size > _MOST_KEPT:
+            raise InputError(f"it has {chances.size:,} outcomes, but an agent can plan for {_MOST_KEPT:,}: keep fewer")
+        first, second = np.indices(chances.shape).reshape(2, -1)
+        series = {key: values[first] for key, values in trunk.series.items()}
+        return Outcomes(chances.ravel(), series | {key: values[second] for key, values in branches.series.items()})
+
+    def _make(self, name: str, makers: Mapping[str, Maker], horizon: Horizon, rng: np.random.Generator) -> Outcomes:
         # Each source of a few values is its probabilities, with the series that it decides.
-        sources = [(each[1], {key: each[0]}) for key, maker in self.series.items() if (each := maker.levels(horizon))]
-        given = {
-            k: np.array([horizon.values(v) for v in m.values]) for k, m in self.series.items() if isinstance(m, Given)
-        }
+        sources = [(each[1], {key: each[0]}) for key, maker in makers.items() if (each := maker.levels(horizon))]
+        given = {k: np.array([horizon.values(v) for v in m.values]) for k, m in makers.items() if isinstance(m, Given)}
         if given:
             count = len(next(iter(given.values())))
             sources.append((np.array(self.probabilities or [1 / count] * count), given))
@@ -71,7 +90,7 @@ class OutcomeSet(Spec):
             picks = list(np.indices(sizes).reshape(len(sizes), math.prod(sizes)))
             weights = np.ones(math.prod(sizes)) * math.prod(s[0][pick] for s, pick in zip(sources, picks, strict=True))
         made = {key: table[pick] for (_, some), pick in zip(sources, picks, strict=True) for key, table in some.items()}
-        for key, maker in self.series.items():
+        for key, maker in makers.items():
             try:
                 made[key] = made[key] if key in made else maker.draw(Draw(horizon, weights, made, rng))
             except InputError as error:

@@ -45,6 +45,10 @@ class Asset(Kind):
     def build(self, program: Program, horizon: Horizon) -> Injections:
         """Adds variables and constraints, with periods on the last axis, and minimises the operating cost."""
 
+    def known_ahead(self, horizon: Horizon) -> tuple[float, ...]:
+        """What it knows of an outcome when it decides `here_and_now`. Outcomes that look alike share the decision."""
+        return ()
+
     def derate(self, program: Program, horizon: Horizon, share: float) -> None:
         """Lets the built program count on only this share of the forecast."""
 

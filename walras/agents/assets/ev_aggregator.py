@@ -23,6 +23,9 @@ class EvAggregator(Asset):
     max_soc: Share = about("Highest state of charge", default=1)
     initial_soc: NonNegativeSeries = about("State of charge before period 1; of a series, the first value")
     one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
+    cumulative: bool = about(
+        "Whether the charge adds up over the periods. If not, each period's cars come with `initial_soc`", default=True
+    )
 
     @model_validator(mode="after")
     def _three_places(self) -> Self:
@@ -40,7 +43,8 @@ class EvAggregator(Asset):
         discharge = program.variable("discharge", horizon.periods, lower=0, upper=power)
         level = program.variable("level", horizon.periods, lower=self.min_soc * capacity, upper=self.max_soc * capacity)
         stored = (charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours
-        program.require("energy balance", level == level.previous(initial * capacity) + stored)
+        before = level.previous(initial * capacity) if self.cumulative else initial * capacity
+        program.require("energy balance", level == before + stored)
         if self.one_way:
             run_one_way(program, charge, discharge)
         program.record("level_mwh", level)

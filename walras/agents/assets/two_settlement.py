@@ -16,9 +16,17 @@ class TwoSettlement(Asset):
     down_price: Series = about("Received for energy that it has left over", "per MWh")
     mw: NonNegative = about("Largest position, bought or sold", "MW")
     balancing_mw: NonNegative = about("Largest imbalance, either way", "MW")
+    selling_mw: NonNegative | None = about("Largest position sold, where that is not `mw`", "MW", None)
+    position_by_price: bool = about(
+        "Whether only outcomes with the same day-ahead prices share a position, and not all", default=False
+    )
+
+    def known_ahead(self, horizon: Horizon) -> tuple[float, ...]:
+        return tuple(horizon.values(self.day_ahead_price)) if self.position_by_price else ()
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        position = program.variable("day-ahead position", horizon.periods, lower=-self.mw, upper=self.mw)
+        sold = self.mw if self.selling_mw is None else self.selling_mw
+        position = program.variable("day-ahead position", horizon.periods, lower=-sold, upper=self.mw)
         up = program.variable("up", horizon.periods, lower=0, upper=self.balancing_mw)
         down = program.variable("down", horizon.periods, lower=0, upper=self.balancing_mw)
         deals = {
