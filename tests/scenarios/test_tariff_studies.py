@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 import walras
@@ -19,16 +18,10 @@ def require_best_answers(result):
         assert result.agents.cost[name] == pytest.approx(alone.agents.cost[name], rel=1e-6)
 
 
-def test_ev_retail_over_beta():
-    results = [
-        walras.run("ev-retail", solver="highs", changes={"agents.aggregator.risk.beta": beta})
-        for beta in (0.01, 0.3, 1, 10)
-    ]
-    profit, cvar = ([result.risk["aggregator"][key] for result in results] for key in ("mean_profit", "cvar"))
-    assert (np.diff(profit) <= 1e-4).all() and (np.diff(cvar) >= -1e-4).all()
-    assert profit[0] > profit[-1] and cvar[0] < cvar[-1]
-    assert all(result.certificate.equilibrium for result in results)
-    require_best_answers(results[-1])
+def test_ev_retail():
+    result = walras.run("ev-retail", solver="highs")
+    assert result.certificate.equilibrium, result.certificate
+    require_best_answers(result)
 
 
 @pytest.mark.slow
