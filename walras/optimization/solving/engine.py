@@ -122,7 +122,31 @@ class Engine:
         if self._working.is_cluttered(form):
             self._live = {}
             self._working = WorkingRows()
+        if form.is_discrete and form.lazy.any():
+            return self._search_lazily(form, limits, start)
         return self._working.solve(form, lambda part: self._solve_directly(part, limits, start))
+
+    def _search_lazily(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        """A search starts cold, so where its answer breaks lazy rows, warm solves with its choices held find them.
+
+        Its bound holds for the whole program, and often proves that mended point good enough.
+        """
+        best = Answer("infeasible")
+
+        def mend(found: Answer) -> Answer | None:
+            nonlocal best
+            assert found.x is not None
+            best = min(best, self._solve(form.held(found.x)), key=lambda answer: answer.objective)
+            if best.x is None:
+                return None
+            if found.status == "optimal" and best.objective - found.bound > limits.allowance(best.objective):
+                return None
+            return Answer(found.status, best.x, best.objective, min(found.bound, best.objective))
+
+        def search(part: Form) -> Answer:
+            return self._solve_directly(part, limits, start if best.x is None else best.x)
+
+        return self._working.solve(form, search, mend)
 
     def _solve_directly(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         kind = (form.is_discrete, form.is_quadratic)

@@ -21,7 +21,13 @@ class WorkingRows:
         #: The last form, and its working rows.
         self._cache: tuple[Form, Form] | None = None
 
-    def solve(self, form: Form, solve: Callable[[Form], Answer]) -> Answer:
+    def solve(
+        self,
+        form: Form,
+        solve: Callable[[Form], Answer],
+        mend: Callable[[Answer], Answer | None] | None = None,
+    ) -> Answer:
+        """`mend` may turn an answer that breaks some rows into a final one, which spares solving again."""
         if form.height > self._height:
             self._add(self._height + np.flatnonzero(~form.lazy[self._height :] & ~self._dropped(form)))
             self._height = form.height
@@ -38,6 +44,8 @@ class WorkingRows:
             if answer.status == "infeasible" or not missing.any():
                 break
             self._add(np.flatnonzero(missing))
+            if mend and answer.x is not None and (mended := mend(answer)):
+                return mended
         if answer.duals is None:
             return answer
         duals = np.zeros(form.height)
