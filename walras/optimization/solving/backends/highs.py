@@ -195,7 +195,7 @@ class Highs:
             return Answer("infeasible")
         if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):
             # Presolve cannot always tell the two apart; the same constraints with no objective can.
-            feasible = form.cost.any() and Highs().solve(form.aiming([], []), limits, None).x is not None
+            feasible = form.cost.any() and _is_feasible(form, limits)
             return Answer("unbounded" if feasible else "infeasible")
         if status not in _DECIDED:
             raise SolverError(f"HiGHS stopped with status '{highs.modelStatusToString(status)}'")
@@ -206,6 +206,14 @@ class Highs:
             bound = min(highs.getInfo().mip_dual_bound, objective)
             return Answer("limit" if status in _STOPPED else "optimal", x, objective, bound)
         return Answer("optimal", x, objective, objective, np.array(found.row_dual))
+
+
+def _is_feasible(form: Form, limits: SearchLimits) -> bool:
+    highs = Highs()
+    if not form.is_discrete:
+        # After presolve, the simplex method can hang on a nearly feasible program, at a step that no limit ends.
+        highs._set(presolve="off")
+    return highs.solve(form.aiming([], []), limits, None).x is not None
 
 
 def _solve_rescaled(form: Form, limits: SearchLimits, start: Floats | None, without: Answer) -> Answer:
