@@ -9,10 +9,11 @@ from scipy import sparse
 
 from walras.arrays import Floats, Indices, Matrix
 from walras.optimization.bilevel.conditions import Conditions
-from walras.optimization.bilevel.curves import Curve, trace
+from walras.optimization.bilevel.curves import MAX_DIMENSIONS, Curve, trace
+from walras.optimization.bilevel.flat import FlatPrices, flat_prices
 from walras.optimization.bilevel.follower import Follower
 from walras.optimization.bilevel.segments import Segments, trace_prices
-from walras.optimization.modelling.expression import Expression
+from walras.optimization.modelling.expression import Expression, Quadratic
 from walras.optimization.modelling.form import components, reach
 from walras.optimization.modelling.program import Program, set_unit
 from walras.optimization.solving.engine import Engine
@@ -25,7 +26,7 @@ class Block:
     rows: Indices
     columns: Indices
     given: Indices
-    curve: Curve | Segments | None
+    curve: Curve | Segments | FlatPrices | None
 
 
 class Anticipation:
@@ -44,7 +45,9 @@ class Anticipation:
         for number, block in enumerate(self.blocks, 1):
             part = Program(f"block {number}")
             given = follower.given[block.given]
-            if block.curve is not None:
+            if isinstance(block.curve, FlatPrices):
+                revenue: Expression | Quadratic = block.curve.prices @ given
+            elif block.curve is not None:
                 revenue = block.curve.choose(part, given)
                 for edge in block.curve.edges[block.curve.edges[:, -1] < -1e-9]:
                     self.brinks.append((edge[:-1] @ given - edge[-1], block.given[np.abs(edge[:-1]) > 1e-12]))
@@ -96,9 +99,12 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
                 columns = members[members < form.width]
                 given = moving[members[members >= form.width] - form.width]
                 part = follower.part(rows, columns, given)
-                curve = price_curve(part, lower[given], upper[given], engine) if curves else None
+                find = flat_prices if len(given) > MAX_DIMENSIONS else price_curve
+                curve = find(part, lower[given], upper[given], engine) if curves else None
                 span = reach(matrix[:, members], lowest[members], highest[members])
-                if curve is not None:
+                if isinstance(curve, FlatPrices):
+                    span = reach(form.matrix[:, columns], curve.least, curve.most)
+                elif curve is not None:
                     activity = form.matrix[:, columns] @ curve.answers.T
                     span = activity.min(axis=1), activity.max(axis=1)
                 known[key] = Block(rows, columns, given, curve), *span
