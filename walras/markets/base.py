@@ -14,6 +14,8 @@ from walras.fields import (
     AgentName,
     Horizon,
     Kind,
+    Name,
+    NonNegative,
     NonNegativeSeries,
     Series,
     about,
@@ -62,6 +64,21 @@ class Networked(Cleared):
     load_scale: NonNegativeSeries = about("Factor on the network's own loads", default=1.0)
     load_owner: AgentName | None = about("The agent that those loads belong to; by default MARKET_loads", default=None)
     interruption_price: Series | None = about("Lets those loads be cut, at this cost", "per MWh", None)
+    interruption_mw: dict[Name, NonNegative] | None = about(
+        "The only nodes whose loads may be cut, each with the most", "MW", None
+    )
+
+    @model_validator(mode="after")
+    def _cuts_loads(self) -> Self:
+        if self.interruption_mw is None:
+            return self
+        if self.interruption_price is None:
+            raise ValueError("interruption_mw needs an interruption_price")
+        loads = self.loads()
+        for node in self.interruption_mw:
+            if loads.get(node, 0) <= 0:
+                raise ValueError(f"interruption_mw names node {node}, at which the network has no load")
+        return self
 
     def loads(self) -> dict[str, float]:
         """The network's own loads by node, in MW."""
@@ -75,8 +92,10 @@ class Networked(Cleared):
         loads = dict[str, Asset]()
         for node, mw in self.loads().items() if scale.any() else ():
             terms: dict[str, Any] = {"at": join_place(name, node), "mw": mw * scale}
-            if mw > 0 and self.interruption_price is not None:
-                loads[f"{name} load {node}"] = InterruptibleLoad.model_construct(**terms, price=self.interruption_price)
+            most = None if self.interruption_mw is None else self.interruption_mw.get(node, 0)
+            if mw > 0 and self.interruption_price is not None and most != 0:
+                terms |= {"price": self.interruption_price, "interruption_mw": most}
+                loads[f"{name} load {node}"] = InterruptibleLoad.model_construct(**terms)
             elif mw:
                 loads[f"{name} load {node}"] = Load.model_construct(**terms)
         network_agents = {self.load_owner or f"{name}_loads": loads} if loads else {}

@@ -1,7 +1,9 @@
 from typing import Literal
 
+import numpy as np
+
 from walras.agents.assets.base import Asset, Injections
-from walras.fields import Horizon, NonNegativeSeries, Place, Series, Share, about
+from walras.fields import Horizon, NonNegative, NonNegativeSeries, Place, Series, Share, about
 from walras.optimization import Program
 
 
@@ -13,10 +15,12 @@ class InterruptibleLoad(Asset):
     mw: NonNegativeSeries = about("Demand", "MW")
     price: Series = about("Cost of an interruption", "per MWh")
     share: Share = about("Largest part that may be cut", default=1)
+    interruption_mw: NonNegative | None = about("The most that may be cut", "MW", None)
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         demand = horizon.values(self.mw)
-        cut = program.variable("interruption", horizon.periods, lower=0, upper=self.share * demand)
+        most = np.minimum(self.share * demand, np.inf if self.interruption_mw is None else self.interruption_mw)
+        cut = program.variable("interruption", horizon.periods, lower=0, upper=most)
         program.minimize(horizon.values(self.price) @ cut * horizon.step_hours)
         program.record("interrupted_mw", cut)
         return {self.at: cut - demand}
