@@ -165,7 +165,11 @@ class MarketModel(mesa.Model):
             method,
             self.settings,
             self.rng,
-            radii={name: Radius(agent.igdt.budget) for name, agent in self.setup.agents.items() if agent.igdt},
+            radii={
+                name: Radius(agent.igdt.budget, agent.igdt.customers)
+                for name, agent in self.setup.agents.items()
+                if agent.igdt
+            },
             note=self.notes.append,
         )
         self._rounds: Rounds = self.search.rounds()

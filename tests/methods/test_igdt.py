@@ -24,6 +24,18 @@ def test_the_radius_by_hand(method, budget, short_mw):
     assert result.certificate.equilibrium
 
 
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(("customers", "base_cost", "short_mw"), [(True, 550, 5.5), (False, 500, 5)])
+def test_whose_cost_the_budget_is_on(method, customers, base_cost, short_mw):
+    """The town's own 10 MW cost it 50. The utility makes the other 50 MW, and any shortfall, at 10 each."""
+    data = utility(0.1)
+    data["agents"]["utility"]["igdt"]["customers"] = customers
+    data["agents"]["engine"] = generator(10, 5)
+    result = walras.run(data, method=method)
+    assert result.igdt["utility"]["base_cost"] == pytest.approx(base_cost, rel=1e-5)
+    assert result.igdt["utility"]["radius"] == pytest.approx(short_mw / 40, abs=0.002)
+
+
 def test_a_taker_that_earns_gives_up_its_share_of_profit():
     agents = {"farm": {"type": "wind", "at": "pool", "mw": 40, "igdt": {"budget": 0.25}}}
     result = walras.run(scenario(agents | {"plant": generator(200, 30), "town": load(100)}))

@@ -1,12 +1,13 @@
 """Information-gap decisions: the largest shortfall of renewables that an agent can bear within a cost budget."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from walras.agents.planner import Planner
 from walras.agents.portfolio import pooled
+from walras.arrays import dot
 from walras.clearing.accounts import account
 from walras.clearing.markets import Markets
 from walras.errors import NoSolutionError
@@ -20,16 +21,25 @@ _MAX_TRIALS = 30
 
 @dataclass
 class Radius:
-    """`cost` is the agent's, plus that of the others in the markets that it clears."""
+    """`cost` is the agent's, plus that of the others in the markets that it clears, if its `customers` count."""
 
     budget: float
+    customers: bool = True
     radius: float = 0.0
     base_cost: float = np.nan
     cost_limit: float = np.nan
     cost: float = np.nan
 
+    def figures(self) -> dict[str, float]:
+        return {name: value for name, value in asdict(self).items() if name != "customers"}
 
-def _cost(markets: Markets, agent: Planner) -> float:
+
+def _cost(markets: Markets, agent: Planner, customers: bool) -> float:
+    """Payments in the markets that it clears never count: they are how it passes its cost on."""
+    if not customers:
+        cleared = markets.places_of(agent.networks)
+        earned = dot(markets.prices_at(cleared), agent.value(agent.supply(cleared))) if cleared else 0.0
+        return account(markets, agent).cost + earned * markets.horizon.step_hours
     served = [
         other for other in markets.agents.values() if other is agent or agent.networks.keys() & set(other.markets)
     ]
@@ -39,7 +49,7 @@ def _cost(markets: Markets, agent: Planner) -> float:
 def widen(markets: Markets, agent: Planner, found: Radius, equilibrium: Callable[[], Rounds]) -> Rounds:
     """Solves the markets at one radius after another, by secants, and ends on one that is within the budget."""
     yield from equilibrium()
-    found.base_cost = found.cost = _cost(markets, agent)
+    found.base_cost = found.cost = _cost(markets, agent, found.customers)
     spare = found.budget * abs(found.base_cost)
     found.cost_limit = limit = found.base_cost + spare
     near = max(_OF_BUDGET * spare, min(markets.limits.allowance(limit), spare), 1e-9 * markets.units.money)
@@ -62,7 +72,7 @@ def widen(markets: Markets, agent: Planner, found: Radius, equilibrium: Callable
         found.radius = radius
         try:
             yield from equilibrium()
-            found.cost = _cost(markets, agent)
+            found.cost = _cost(markets, agent, found.customers)
         except NoSolutionError:
             found.cost = np.inf
         if np.isfinite(found.cost + before[1]) and radius != before[0]:

@@ -180,7 +180,7 @@ def collect(run: FinishedRun) -> Record:
         certificate=run.certificate,
         price_making=run.price_making,
         market_power=None,
-        igdt={name: asdict(found) for name, found in run.radii.items()},
+        igdt={name: found.figures() for name, found in run.radii.items()},
         notes=notes,
         python_parts=run.python_parts,
         versions=dict(_versions()),

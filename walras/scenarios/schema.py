@@ -54,6 +54,9 @@ class Igdt(Spec):
     """Schedules for the largest shortfall of the agent's solar and wind that keeps its cost within a budget."""
 
     budget: NonNegative = about("Rise in cost that it accepts, as a share of the cost with no shortfall")
+    customers: bool = about(
+        "Whether an operator's cost includes the operating costs of the others in its markets", default=True
+    )
 
 
 class Agent(Spec):
