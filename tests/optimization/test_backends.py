@@ -151,3 +151,14 @@ def test_a_tiny_coefficient_is_not_dropped(integer):
     program.require("cap", 1e-10 * x + y <= 3)
     program.maximize(1e-9 * x + y)
     assert solve(program, solver="highs").objective == pytest.approx(30)
+
+
+def test_an_objective_far_above_the_programs_numbers_is_not_taken_for_infeasible():
+    """Each of 1,000 variables is 1% above the last. The first solve leaves a basis, so the second skips presolve."""
+    program = Program()
+    x = program.variable("x", 1001, lower=0)
+    program.require("growth", x[1:] >= 1.01 * x[:-1])
+    program.minimize(x[-1])
+    solver = Solver(program, Engine(Solvers("highs")))
+    assert solver.solve(solver.form).objective == 0
+    assert solver.solve(solver.form.within(solver.columns(x[:1]), 1, 1)).objective == pytest.approx(1.01**1000)

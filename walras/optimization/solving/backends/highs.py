@@ -1,5 +1,6 @@
 """HiGHS, for linear and mixed-integer programs, and once in a while a quadratic one that PIQP cannot finish."""
 
+import itertools
 import signal
 import threading
 import time
@@ -25,6 +26,8 @@ _UNLIMITED = 2**31 - 1
 #: HiGHS drops entries of a matrix up to this size, and only warns. Below the second, an entry is only rounding.
 _DROPPED = 1e-9
 _ROUNDING = 1e-15
+#: With fewer rows than this, even a stalled solve is short.
+_LARGE = 1000
 
 
 def _is_flooded(old: Form | None, form: Form) -> bool:
@@ -39,6 +42,18 @@ def _is_flooded(old: Form | None, form: Form) -> bool:
 def _patience(form: Form) -> int:
     """A warm start that takes far more steps than a cold one would has stalled."""
     return 10 * form.height + 2 * form.width + 1000
+
+
+def _runaway(form: Form) -> float:
+    """An objective far above what the program's numbers suggest.
+
+    On an infeasible program the dual simplex method's objective grows without end. Where rounding spoils its proof of
+    that, each step takes a new factorisation, for minutes on end. So it is stopped here, and another method decides.
+    """
+    if form.height < _LARGE or form.is_quadratic:
+        return np.inf
+    limits = np.abs(np.concatenate((form.lower, form.upper, form.row_lower, form.row_upper)))
+    return float(1 + 10 * np.abs(form.cost).sum() * limits[np.isfinite(limits)].max(initial=1))
 
 
 def _rests_on_dropped_entries(form: Form, answer: Answer) -> bool:
@@ -144,10 +159,12 @@ class Highs:
         self._highs.run()
         return self._highs.getModelStatus()
 
-    def _retry(self) -> Any:
+    def _retry(self, ran_away: bool) -> Any:
         """A stale basis can stall the simplex method, and presolve can lose the accuracy of nearly parallel columns."""
         presolve = self._options.get("presolve", "choose")
-        for method, presolving in (("simplex", presolve), ("simplex", "off"), ("ipm", presolve), ("ipm", "off")):
+        self._set(objective_bound=np.inf)
+        methods = ("ipm", "simplex") if ran_away else ("simplex", "ipm")
+        for method, presolving in itertools.product(methods, (presolve, "off")):
             self._highs.clearSolver()
             self._set(solver=method, presolve=presolving, simplex_strategy=_DUAL)
             if method == "ipm":
@@ -187,10 +204,11 @@ class Highs:
             status = self._search(form, limits, start)
         else:
             self._prepare(form)
+            self._set(objective_bound=_runaway(form))
             self._loaded = form
             status = self._run()
         if status not in _DECIDED:
-            status = self._retry()
+            status = self._retry(ran_away=status == _Status.kObjectiveBound)
         if status == _Status.kInfeasible and (mixed or not form.cost.any()):
             return Answer("infeasible")
         if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):
