@@ -156,7 +156,7 @@ class MarketModel(mesa.Model):
         for name, agent in self._participants.items():
             agent.planner = markets.agents[name]
         self.bus = MessageBus(dict(self._participants), self.pool, self.log, self.random)
-        self.led = LedMarkets(markets, self.structure, self.bus, self.settings.price_making == "auto")
+        self.led = LedMarkets(markets, self.structure, self.bus, self.settings)
         self.search = EquilibriumSearch(
             markets,
             self.structure,

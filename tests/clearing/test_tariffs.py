@@ -57,9 +57,9 @@ def test_the_search_sees_only_answers_and_finds_the_step(method):
     }
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize(("form", "solver"), list(itertools.product(("auto", "stages"), SOLVERS)))
 @pytest.mark.parametrize("seed", range(5))
-def test_a_customer_with_a_battery_against_brute_force(solver, seed):
+def test_a_customer_with_a_battery_against_brute_force(form, solver, seed):
     rng = np.random.default_rng(seed)
     spot, worth, sizes = rng.integers(1, 6, 2), rng.integers(3, 9, 2), rng.integers(1, 9, 2)
     bought, best = np.array([[1, 0, 1], [0, 1, -1]]), np.inf  # Two bids, and what the battery moves.
@@ -68,7 +68,8 @@ def test_a_customer_with_a_battery_against_brute_force(solver, seed):
         kindest = linprog((spot - price) @ bought, [cost], [linprog(cost, bounds=bounds).fun + 1e-9], bounds=bounds)
         best = min(best, kindest.fun)
     assets = {"bids": blocks("load", (sizes, worth)), "battery": {"type": "storage", "at": "pool", "mw": 2, "mwh": 9}}
-    result = walras.run(retail({"works": {"assets": assets}}, spot, 2, price_max=8), method="kkt", solver=solver)
+    data = retail({"works": {"assets": assets}}, spot, 2, price_max=8)
+    result = walras.run(data, method="kkt", price_making=form, solver=solver)
     assert result.objective == pytest.approx(best, abs=1e-5)
 
 

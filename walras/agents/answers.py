@@ -21,11 +21,15 @@ class PriceAnswers:
         #: The schedule whose on/off decisions it holds when asked to.
         self.choices: Solution | None = None
         self._remembered: list[Solution] = []
+        self._by_stage = False
 
     @cached_property
     def _sections(self) -> Sections:
+        """As the first answer to be remembered was asked for."""
         problem = self.problem
         periods = problem.solver.layout.last_index(problem.columns.shape[1])
+        if self._by_stage:
+            return Sections.by_stage(self.subproblem.form, problem.columns, periods)
         return Sections.of(self.subproblem.form, problem.columns, problem.rows, periods)
 
     def task(self, message: Price, limits: SearchLimits) -> Task:
@@ -39,6 +43,7 @@ class PriceAnswers:
         subproblem = self.subproblem
         breakdown = None
         if remember and subproblem.span.any():
+            self._by_stage = isinstance(message, Price) and message.by_stage
             breakdown = self._sections.breakdown(plan.x)
             self._remembered.append(plan)
         return Quantity(

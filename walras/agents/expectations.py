@@ -19,6 +19,8 @@ class Expectations:
         self.payments: dict[Places, Program] = {}
         #: For a price-maker: how it sees each market.
         self.anticipations: dict[Places, Anticipation] = {}
+        #: For a leader that sees only the best prices that a search has found: how much others might still gain.
+        self.unproven = 0.0
         self._above_mean: dict[Places, Expression] = {}
         self._premium: Program | None = None
 

@@ -47,6 +47,8 @@ class Price(Message):
     binding: bool = True
     #: Asks instead for the schedule that is closest to not trading, from which gains are counted.
     least_trade: bool = False
+    #: Asks for a remembered answer's breakdown by period, and by each amount that is carried to the next.
+    by_stage: bool = False
 
 
 @dataclass(frozen=True, eq=False)

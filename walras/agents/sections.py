@@ -80,6 +80,13 @@ class Sections:
                 return Sections(form, trade, of_column, crossing)
         return Sections(form, trade, section[label], uncut)
 
+    @staticmethod
+    def by_stage(form: Form, trade: Indices, period_of_column: Indices | None) -> Sections:
+        """The finest ones: each period's trades are a section, and so is whatever only crossing rows reach."""
+        crossing = np.empty(0, np.int64) if period_of_column is None else _crossing(form, period_of_column)
+        inner = form.matrix[np.setdiff1d(np.arange(form.height), crossing)]
+        return Sections(form, trade, components(inner, joined=trade.T), crossing)
+
     def breakdown(self, x: Floats) -> Breakdown | None:
         """None where the whole answer says as much."""
         form = self._form

@@ -98,7 +98,7 @@ def _regret(
     faults = []
     for at_prices in (False, True) if agent.networks else (False,):
         best = answer or deviation(markets, agent, limits, at_prices).answer
-        most = money.objective - best.bound
+        most = money.objective - best.bound + agent.expectations.unproven
         found = money.objective - best.objective
         how = "at the prices of its own market" if at_prices else "by deviating"
         if best.status == "infeasible":

@@ -11,18 +11,17 @@ from walras.clearing.offers import OfferBook
 from walras.clearing.structure import Structure
 from walras.clearing.tariffs import TariffBook
 from walras.errors import InputError
+from walras.fields.settings import Settings
 
 
 class LedMarkets:
-    """With `curves`, leaders use price curves wherever those apply."""
-
-    def __init__(self, markets: Markets, structure: Structure, bus: MessageBus, curves: bool) -> None:
+    def __init__(self, markets: Markets, structure: Structure, bus: MessageBus, settings: Settings) -> None:
         self._markets = markets
         self._structure = structure
         self._bus = bus
-        self._curves = curves
+        self._curves = settings.price_making != "kkt"
         self.books: list[OfferBook] = []
-        self.tariffs = TariffBook(markets, bus, curves) if markets.tariffs else None
+        self.tariffs = TariffBook(markets, bus, settings) if markets.tariffs else None
 
     @property
     def are_static(self) -> bool:
@@ -86,6 +85,9 @@ class LedMarkets:
             blocks = [(len(block.given), block.curve.steps if block.curve else 0) for block in views]
             blocks += self.tariffs.blocks if self.tariffs else []
             forms = sorted({"price curves" if steps else "kkt" for _, steps in blocks}, reverse=True)
+            if self.tariffs and self.tariffs.stages:
+                forms.append("stages")
+                blocks += [(size, 0) for size in self.tariffs.stages]
             facts[agent.name] = {
                 "form": " and ".join(forms) or "price curves",
                 "blocks": len(blocks),

@@ -1,29 +1,43 @@
 """Markets whose operator sets the prices, and takes the other side of every trade."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from walras.agents.messages import Call, Dispatch, Offer, Price
 from walras.agents.problem import Problem, solved
-from walras.arrays import Floats
+from walras.arrays import Floats, Indices
 from walras.clearing.bus import MessageBus
+from walras.clearing.deviation import taken_places
+from walras.clearing.diagnosis import require_feasible
 from walras.clearing.markets import Markets
 from walras.clearing.offers import places_in
-from walras.errors import InputError
+from walras.errors import InputError, NoSolutionError
 from walras.fields import split_place
+from walras.fields.settings import Settings
 from walras.optimization import Expression, Program
 from walras.optimization.bilevel.pricing import Buyer, Demand, limit_by_supply
+from walras.optimization.bilevel.staged.chain import cut_into_stages
+from walras.optimization.bilevel.staged.responses import UnsuitedError
+from walras.optimization.bilevel.staged.search import best_prices
+from walras.optimization.bilevel.staged.supply import SupplyCost, supply_costs
 from walras.optimization.modelling.expression import Quadratic
+from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.modelling.program import Variable, set_unit
+from walras.optimization.solving.scaling import Scaling
+
+#: Of the search by stages, in the solvers' units.
+_ROUNDING = 5e-7
 
 
 class TariffBook:
     """A scenario's tariffs, their setter and its customers."""
 
-    def __init__(self, markets: Markets, bus: MessageBus, curves: bool) -> None:
+    def __init__(self, markets: Markets, bus: MessageBus, settings: Settings) -> None:
         self.markets = markets
         self.names = list(markets.tariffs)
         self._bus = bus
-        self._curves = curves
+        self._settings = settings
         self.setter = setter = markets.agents[next(iter(markets.tariffs.values())).operator]
         self.customers = [a for a in markets.agents.values() if a is not setter and places_in(a, self.names)]
         self.places = markets.places_of(self.names)
@@ -40,6 +54,9 @@ class TariffBook:
         #: The variables of the setter's present view.
         self.price = self.bought = Expression.of(self.lowest)
         self.blocks: list[tuple[int, int]] = []
+        #: Where it searched by stages: how many prices reach each, and whether the search reached its gap.
+        self.stages: list[int] = []
+        self.is_finished = False
         self.is_exact = False
         self._check()
 
@@ -79,51 +96,112 @@ class TariffBook:
         """The exact view, from the customers' own programs."""
         if self.is_exact:
             return
-        markets = self.markets
-        program = Program("tariff")
-        shape = self.lowest.shape
         self._bus.ask([Call(self.setter.name, customer.name, at) for customer, at in self.at.items()], Offer)
-        units = markets.units
-        lowest = self.lowest.ravel() / units.price
-        highest = self.highest.ravel() / units.price
-        price = program.variable("price", self.lowest.size, lower=lowest, upper=highest)
-        demand = None
-        if self._curves:
-            demand = self._buyer(markets.problem(self.customers, self.places)).curves(program, price)
-        if demand is None:
-            each = []
-            for customer, at in self.at.items():
-                program.include(part := Program(customer.name))
-                flat = np.arange(price.size).reshape(shape)[self.rows[customer]].ravel()
-                own = self._buyer(markets.problem([customer], at)).conditions(
-                    part, price[flat], price.lower[flat], price.upper[flat]
-                )
-                each.append(
-                    Demand(
-                        own.bought.scatter(flat, price.size),
-                        own.paid.scatter(flat, price.size),
-                        own.itemised,
-                        own.blocks,
-                        own.squares,
-                    )
-                )
-            bought, paid = (Expression.of(sum(getattr(one, key) for one in each)) for key in ("bought", "paid"))
-            blocks = [block for one in each for block in one.blocks]
-            squares = Quadratic.total([one.squares for one in each])
-            demand = Demand(bought, paid, all(one.itemised for one in each), blocks, squares)
-            if not len(squares.rows):
-                self._limit_payments(program, paid, price)
+        form = self._settings.price_making
+        problem = self.markets.problem(self.customers, self.places)
+        buyer = self._buyer(problem)
+        if form == "kkt" or not self.foresee_by_curves(buyer):
+            if form == "stages":
+                periods = problem.solver.layout.last_index(self.markets.horizon.periods)
+                # What the search leaves open counts as regret, so it must also be within what is allowed.
+                gap = min(self._settings.gap, self._settings.regret_tolerance / 2)
+                limits = replace(self.markets.limits, relative_gap=gap)
+                self.foresee_by_stages(buyer, problem.rows.ravel(), periods, limits, "settings.price_making")
+            else:
+                self._foresee_by_conditions()
+        self.is_exact = True
+
+    def _prices(self, program: Program) -> Variable:
+        unit = self.markets.units.price
+        return program.variable(
+            "price", self.lowest.size, lower=self.lowest.ravel() / unit, upper=self.highest.ravel() / unit
+        )
+
+    def foresee_by_curves(self, buyer: Buyer) -> bool:
+        """Says whether every block of these customers faces one price, as that needs."""
+        program = Program("tariff")
+        price = self._prices(program)
+        demand = buyer.curves(program, price)
+        if demand is not None:
+            self._show(program, price, demand)
+        return demand is not None
+
+    def _foresee_by_conditions(self) -> None:
+        program = Program("tariff")
+        price = self._prices(program)
+        each = []
+        for customer, at in self.at.items():
+            program.include(part := Program(customer.name))
+            flat = np.arange(price.size).reshape(self.lowest.shape)[self.rows[customer]].ravel()
+            buyer = self._buyer(self.markets.problem([customer], at))
+            own = buyer.conditions(part, price[flat], price.lower[flat], price.upper[flat])
+            each.append(
+                replace(own, bought=own.bought.scatter(flat, price.size), paid=own.paid.scatter(flat, price.size))
+            )
+        bought, paid = (Expression.of(sum(getattr(one, key) for one in each)) for key in ("bought", "paid"))
+        blocks = [block for one in each for block in one.blocks]
+        squares = Quadratic.total([one.squares for one in each])
+        if not len(squares.rows):
+            self._limit_payments(program, paid, price)
+        self._show(program, price, Demand(bought, paid, all(one.itemised for one in each), blocks, squares))
+
+    def foresee_by_stages(
+        self, buyer: Buyer, balance: Indices, periods: Indices | None, limits: SearchLimits, key: str
+    ) -> None:
+        """The setter then sees only the best prices. `key` is the setting that asked for this."""
+        units = self.markets.units
+        hours = self.markets.horizon.step_hours
+        try:
+            chain = cut_into_stages(
+                buyer, balance, periods, self.lowest.ravel() / units.price, self.highest.ravel() / units.price
+            )
+            supply, offset = self._supply_costs(*chain.reach())
+        except UnsuitedError as error:
+            raise InputError(f"{key}: the tariffs cannot be searched by stages, as {error}") from None
+        found = best_prices(chain, supply, offset, replace(limits, absolute_gap=_ROUNDING), buyer.engine)
+        if found is None:
+            require_feasible(self.markets)
+            raise NoSolutionError(f"agent '{self.setter.name}' knows of no prices at which it can supply its customers")
+        program = Program("tariff")
+        # Where the setter's cost jumps, the search's rounding must not put it on the wrong side.
+        bought = program.variable(
+            "bought", chain.posted, lower=found.bought - _ROUNDING, upper=found.bought + _ROUNDING
+        )
+        paid = found.prices * bought * hours
+        self._show(program, Expression.of(found.prices), Demand(bought, paid, True, [], Quadratic.of(0)))
+        self.setter.expectations.unproven = (found.cost - found.bound) * hours * units.money
+        self.stages = [len(stage.reached) for stage in chain.stages]
+        self.is_finished = found.is_finished
+
+    def _supply_costs(self, least: Floats, most: Floats) -> tuple[list[SupplyCost], float]:
+        """Of each amount that might be bought, for an hour and in the solvers' units."""
+        if self.setter.risk or taken_places(self.markets, self.setter):
+            raise UnsuitedError("the setter is averse to risk, or takes the prices of a cleared market")
+        unit = self.markets.units.quantity
+        program = Program("tariff")
+        bought = program.variable("bought", least.size, lower=least, upper=most)
+        set_unit(program, 1.0)
+        self.serve(program, bought.reshape(*self.lowest.shape) * unit, Expression.of(np.zeros(self.lowest.shape)))
+        problem = self.setter.problem(())
+        form = Scaling().apply(problem.form) if problem.form.scale else problem.form
+        hourly = form.but(cost=form.cost / problem.hours, offset=form.offset / problem.hours)
+        return supply_costs(hourly, problem.solver.columns(bought), problem.solver.engine)
+
+    def _show(self, program: Program, price: Expression, demand: Demand) -> None:
         if not demand.itemised and self.setter.risk and np.ptp(self.factor, axis=(1, 2)).max() > 1e-12:
             raise InputError(
                 f"markets.{self.names[0]}.volume: a risk-averse setter needs each period's revenue apart, "
                 "which cannot be had where customers weigh several prices against each other, or have quadratic costs"
             )
+        units = self.markets.units
+        shape = self.lowest.shape
         set_unit(program, 1.0)
         self.price = price.reshape(*shape) * units.price
         self.bought = demand.bought.reshape(*shape) * units.quantity
         self.blocks = demand.blocks
+        self.stages = []
+        self.setter.expectations.unproven = 0.0
         self.serve(program, self.bought, demand.paid.reshape(*shape) * units.money, demand.squares * units.money)
-        self.is_exact = True
 
     def _limit_payments(self, program: Program, paid: Expression, price: Variable) -> None:
         supply = self.setter.supply(self.places).reshape(-1) / self.markets.units.quantity

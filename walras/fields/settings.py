@@ -30,7 +30,14 @@ class Settings(Spec):
         default="mixed",
     )
     damping: Efficiency = about("Weight of a new answer when damped, and of a new turn once turns cycle", default=0.5)
-    price_making: Literal["auto", "kkt"] = about("`auto` uses price curves wherever they apply", default="auto")
+    price_making: Literal["auto", "kkt", "stages"] = about(
+        "`auto` uses price curves wherever they apply. `stages` also searches a tariff by branch and price",
+        default="auto",
+    )
+    tariff_search: Literal["single", "learning"] = about(
+        "By rounds, a tariff's setter moves one price at a time, or learns from the answers and moves all together",
+        default="single",
+    )
     market_power: bool = about("Also solve with everybody taking prices, and report the difference", default=False)
     message_rows: Count = about(
         "The most rows of the `messages` table. A longer run keeps its first and last messages", default=2_000_000

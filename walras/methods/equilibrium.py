@@ -23,6 +23,7 @@ from walras.methods.kkt import Kkt
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
 from walras.methods.rounds import Convergence, Rounds
+from walras.methods.tariff_learning import TariffLearning
 from walras.methods.tariff_search import TariffSearch
 from walras.methods.turns import Turns
 
@@ -114,12 +115,22 @@ class EquilibriumSearch:
         everybody = merged(self.structure.negotiated)
         group = replace(everybody, members=[agent for agent in everybody.members if agent not in book.at])
         if isinstance(self.method, Kkt):
+            book.is_exact &= not book.stages  # Prices that were best for the setter's earlier limits need not be now.
             book.anticipate()
-            yield from self._negotiate(group, self.convergence)
-            self._close_gaps()
+            for each in self._negotiate(group, self.convergence):
+                self._count_unproven(book, each.objective)
+                yield each
+            if not book.stages:
+                self._close_gaps()
         else:
             self.note("the tariff was found by trial, which is a heuristic; its setter's regret is its gap")
-            yield from TariffSearch(self.markets, group, book, self.bus, self.rng).play(self.convergence)
+            search = TariffLearning if self.settings.tariff_search == "learning" else TariffSearch
+            yield from search(self.markets, group, book, self.bus, self.rng).play(self.convergence)
+
+    def _count_unproven(self, book: TariffBook, objective: float) -> None:
+        if book.stages and self.convergence.gap is not None:
+            self.convergence.gap += book.setter.expectations.unproven / max(abs(objective), self.markets.units.money)
+            self.convergence.converged &= book.is_finished
 
     def _close_gaps(self) -> None:
         """A search that ended at `gap` may leave more regret than an agent with a thin margin is allowed."""

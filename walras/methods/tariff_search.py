@@ -1,4 +1,4 @@
-"""A tariff by trial: the setter posts prices, sees only the answers, and keeps what pays. A heuristic."""
+"""A tariff by trial: the setter moves one price at a time, sees only the answers, and keeps what pays. A heuristic."""
 
 import itertools
 from collections.abc import Generator
