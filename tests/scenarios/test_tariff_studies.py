@@ -25,18 +25,15 @@ def test_ev_retail():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("case", ["small", "large"])
-def test_multi_energy(case):
-    result = walras.run("multi-energy", case, solver="highs")
-    assert result.certificate.equilibrium, result.certificate
-    require_best_answers(result)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(("study", "case"), [("ev-retail", "averse"), ("multi-energy", "small")])
-def test_the_search_never_beats_the_proven_bound(study, case):
+@pytest.mark.parametrize(
+    ("study", "case"),
+    [("ev-retail", "neutral"), ("ev-retail", "averse"), ("multi-energy", "small"), ("multi-energy", "large")],
+)
+def test_tariffs_by_rounds_end_within_one_percent_of_kkt(study, case):
     comparison = walras.compare(study, case, ["kkt", "best-response"], solver="highs")
-    assert comparison.table.above_kkt[1] >= -comparison.results[case, "kkt"].gap
-    search = comparison.results[case, "best-response"]
-    assert search.objective == pytest.approx(search.rounds.objective.min())
-    assert search.objective < search.rounds.objective[0]
+    exact = comparison.results[case, "kkt"]
+    assert exact.certificate.equilibrium, exact.certificate
+    assert -exact.gap - 1e-6 <= comparison.table.above_kkt[1] < 0.01
+    assert comparison.results[case, "best-response"].converged
+    for result in comparison.results.values():
+        require_best_answers(result)

@@ -4,7 +4,7 @@
 format: 1
 description: An EV aggregator sets charging and discharging prices against three rivals, under price risk
 horizon: {periods: 24}              # printed (Section 3.1)
-settings: {method: kkt}
+settings: {method: kkt, tariff_search: learning}
 
 # profiles.csv is assumed: the mean day-ahead price below, and a demand of 2 MWh that peaks at night and at noon.
 outcomes:
