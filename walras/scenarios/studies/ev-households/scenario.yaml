@@ -1,131 +1,154 @@
-# Zeynali et al. 2022, doi:10.1016/j.apenergy.2022.119749.
-# Table numbers are that paper's. Whatever it does not print is marked "assumed". Money is in dollars.
+# Zeynali et al. 2022, doi:10.1016/j.apenergy.2022.119749. Table, figure and section numbers are that paper's, and
+# "2023" is Nasiri et al. 2023, doi:10.1109/TII.2022.3166214, on the same provider. Money is in dollars.
+# Each input is printed, derived (from what is printed), calibrated (to a named figure) or assumed.
 format: 1
 description: Households with EVs buy power and heat from a provider that is a price-maker in the wholesale market
 horizon: {periods: 24}
 
-# profiles.csv: load_share is the day of the 6-bus system and gas_share that of the 8-node heat network, each over its
-# peak. The outdoor temperature and the shapes of solar and wind output are assumed.
+# profiles.csv, all assumed: load_share is the day of the 6-bus system, and local_share that of the feeder in Zeynali et
+# al. 2024 (doi:10.1016/j.ijepes.2024.109916, Table 2), each over its peak. The solar and wind shares add up to 1.
+# The weather is that of energy-provider, with a mean of 0 °C.
 markets:
+  # The four networks are printed (Appendix C).
   wholesale:
     type: nodal
     network: iit6
-    load_scale: &day {file: profiles.csv, column: load_share}
+    load_scale: 0                   # its loads and generators are agents below
+    generators: false
     price_cap: 500                  # assumed
   local:
     type: feeder
     network: ieee33
     operator: provider
     load_owner: provider
-    parallel: 5                     # assumed, from the size of the paper's daily energies
-    load_scale: *day
-    interruption_price: 500
+    # Derived: demand is 209.4 + 28.0 + 136.8 + 193.5 - 11.9 = 556 MWh (Table 3). Six feeders take 419 of them, the cars
+    # about 40, and the homes' appliances the rest. That split is assumed.
+    parallel: 6
+    load_scale: {file: profiles.csv, column: local_share}
+    # Printed: 1.2 in every line (Table C.7), which must be kA. The paper's feeder has one phase and no reactive power
+    # (Eqs. 32-35), so that is 1.2 x 12.66 = 15.2 MW. No other line comes near it.
+    limits: [{from: 1, to: 2, mw: 15.2}, {from: 2, to: 3, mw: 15.2}]
+    interruption_price: 500         # printed (Section 4)
+    interruption_mw: {7: 3, 8: 3, 24: 3, 25: 3, 30: 3, 31: 3, 32: 3}  # 3 MW printed (Table C.7); buses assumed
   heat:
     type: heat
     network: heat8
     operator: provider
-    scale: 25                       # assumed, to serve 6,000 homes
-    load_scale: 0                   # the homes below are its whole load
+    scale: 27                       # derived: a mean of 819 / 24 = 34 MW (see the homes) over the network's own 1.25
+    load_scale: 0                   # printed: the homes are its whole load (Eq. 52)
+    ambient_c: &outdoors {file: profiles.csv, column: outdoor_c}      # printed: pipes cool to the outdoor air (Eq. 47)
   gas:
     type: gas
     network: belgian20
-    model: pressure
+    model: pressure                 # printed (Eqs. 38-42)
     operator: provider
     scale: 0.005                    # assumed, so that the CHP units load it
-    load_scale: 0                   # Eq. 42 has no other load
+    load_scale: 0                   # printed: Eq. 42 has no other load
     wells: false
 
 agents:
+  # The 6-bus system's own units. Their offers are the published ones times 2.6, calibrated to the price paid in CS3:
+  # 8,582 / 209.39 = 41 (Tables 2, 3).
+  wholesale_gen1: {type: generator, at: wholesale/1, mw: 220, ramp_mw_per_h: 55, price: 35.14}
+  wholesale_gen2: {type: generator, at: wholesale/2, mw: 100, ramp_mw_per_h: 50, price: 84.84}
+  wholesale_gen3: {type: generator, at: wholesale/6, mw: 20, ramp_mw_per_h: 20, price: 46.01}
+  # Printed: two load buses (2023, Section IV). Their peak, published as 102.4, is calibrated to Figs. 11 and 12, in
+  # which the dearest unit runs and the price falls.
+  wholesale_loads:
+    assets:
+      load4: &load {type: load, at: wholesale/4, mw: {file: profiles.csv, column: load_share, scale: 107}}
+      load5: {<<: *load, at: wholesale/5}
+
   provider:
     price_maker_in: [wholesale]
     assets:
       substation: {type: link, from: wholesale/3, to: local/1, mw: 35, reverse_mw: 5}   # assumed
-      # Ramps and minimum times are Table C.4. Assumed: the places, the fuel use, the initial outputs, and the
-      # regions, which are the test units A, B and D of Guo, Henwood and van Ooijen 1996 and later, scaled down.
+      # Printed: ramps and minimum times (Table C.4). Assumed: each unit's share of the region, gas node and first output.
+      # Calibrated to the other units' cost (Table 2): two of the three are before the line 2-3.
       chp1:
-        <<: &chp {type: chp, heat: heat/1, fuel_per_power: 2.41, fuel_per_heat: 0.31, startup_fuel_mwh: 2,
-                  shutdown_fuel_mwh: 0.5}
+        <<: &chp
+          type: chp
+          heat: heat/1
+          # The upper edge is power = 13.4 - 0.178 x heat. Its slope is assumed: that of test unit A in Guo, Henwood and
+          # van Ooijen 1996. Its level is derived: 723 MWh of heat go with 193.5 of power (Table 3). The most heat is
+          # calibrated to the prices in CS2 (Figs. 9 and 12). The other corners are assumed.
+          region: [{power: 3, heat: 0}, {power: 3, heat: 15}, {power: 6.87, heat: 36.7}, {power: 13.4, heat: 0}]
+          fuel_per_power: 3.6       # assumed, with the next for an overall efficiency of about 85%
+          fuel_per_heat: 0.46
+          startup_fuel_mwh: 2       # assumed, like the next
+          shutdown_fuel_mwh: 0.5
         fuel: gas/7
-        power: local/6
-        region: [{power: 98.8, heat: 0}, {power: 81, heat: 104.8}, {power: 215, heat: 180},
-                 {power: 247, heat: 0}]
-        scale: 0.04
+        power: local/2
+        scale: 0.45
         ramp_mw_per_h: 4.5
         min_up_h: 2
         min_down_h: 2
-        initial_mw: 5
-      chp2:
-        <<: *chp
-        fuel: gas/16
-        power: local/25
-        region: [{power: 44, heat: 0}, {power: 44, heat: 15.9}, {power: 40, heat: 75},
-                 {power: 110.2, heat: 135.6}, {power: 125.8, heat: 32.4}, {power: 125.8, heat: 0}]
-        scale: 0.08
-        ramp_mw_per_h: 4.5
-        initial_mw: 5
-      chp3:
-        <<: *chp
-        fuel: gas/20
-        power: local/30
-        region: [{power: 35, heat: 0}, {power: 35, heat: 20}, {power: 90, heat: 45},
-                 {power: 90, heat: 25}, {power: 105, heat: 0}]
-        scale: 0.04
-        ramp_mw_per_h: 0.8
-        initial_mw: 2
-      # These units and boilers are Tables C.4 and C.7. Their buses and start-up costs are assumed.
-      unit1: &unit {type: generator, at: local/14, mw: 7, min_mw: 0.75, ramp_mw_per_h: 1.8, price: 87, startup_cost: 15}
+        initial_mw: 3
+      chp2: {<<: *chp, fuel: gas/16, power: local/19, scale: 0.45, ramp_mw_per_h: 4.5, initial_mw: 3}
+      chp3: {<<: *chp, fuel: gas/20, power: local/30, scale: 0.1, ramp_mw_per_h: 0.8, initial_mw: 0.8}
+      # Printed (Table C.4). The cost of a start is derived in energy-provider. Their buses are assumed.
+      unit1: &unit {type: generator, at: local/14, mw: 7, min_mw: 0.75, ramp_mw_per_h: 1.8, price: 87, startup_cost: 25}
       unit2: {<<: *unit, at: local/32, ramp_mw_per_h: 0.5, price: 92}
-      boiler1: &boiler {type: electric_boiler, power: local/2, heat: heat/1, mw: 10}
-      boiler2: {<<: *boiler, power: local/19}
-      # The day's 136.85 MWh and their price are those of Nasiri et al. 2023. The split, shapes and buses are assumed.
-      pv1: &pv {type: solar, at: local/12, mw: {file: profiles.csv, column: solar_share, scale: 12}, price: 1.25}
+      # Printed (Table C.7). Beyond the line 2-3: calibrated to the heat price's rise in CS2 (Fig. 12).
+      boiler1: &boiler {type: electric_boiler, power: local/6, heat: heat/1, mw: 10}
+      boiler2: {<<: *boiler, power: local/25}
+      # Printed: the day's 136.85 MWh (Table 3). Derived: 205.27 / 136.85 = 1.5 (Table 2). Split and buses are assumed.
+      pv1: &pv {type: solar, at: local/12, mw: {file: profiles.csv, column: solar_share, scale: 12}, price: 1.5}
       pv2: {<<: *pv, at: local/22}
       pv3: {<<: *pv, at: local/28}
-      wind1: &wind {type: wind, at: local/17, mw: {file: profiles.csv, column: wind_share, scale: 33.6167}, price: 1.25}
+      wind1: &wind {type: wind, at: local/17, mw: {file: profiles.csv, column: wind_share, scale: 33.6167}, price: 1.5}
       wind2: {<<: *wind, at: local/24}
       wind3: {<<: *wind, at: local/33}
-      # Prices are 5 and 7.5 per thousand cubic feet (Nasiri et al. 2023), at an assumed 0.304 MWh. The rest is assumed.
-      well1: {type: gas_well, at: gas/8, mw: 30, price: 16.45}
-      well2: {type: gas_well, at: gas/1, mw: 60, price: 24.67}
+      # Printed: the prices (2023, Section IV), taken per MWh as in energy-provider. The cheap well's capacity is
+      # calibrated to the cost of gas (Table 2). The rest is assumed.
+      well1: {type: gas_well, at: gas/8, mw: 20, price: 5}
+      well2: {type: gas_well, at: gas/1, mw: 60, price: 7.5}
 
-  # 6,000 homes, shared like the heat network's own loads. Their buses and their electric load are assumed.
+  # Printed: 6,000 homes and their comfort band (Section 4). Assumed: they are shared like the heat network's own loads.
+  # Their buses and the fleets' are all beyond the line 2-3: calibrated to the prices in CS2 (Figs. 9 and 12).
   homes1:
     assets:
       heating: &heating
         type: buildings
         at: heat/5
         homes: 1200
-        resistance_k_per_kw: 6      # assumed, like the next two: the printed units cannot be right
-        capacity_kwh_per_k: 4
+        # Derived: CS1 takes 723.24 / (1 - 0.1173) = 819 MWh (Table 3, Fig. 13). Less the pipes' 14, that is 5.6 kW a
+        # home, at 25 K. The units of Table C.6 cannot be right.
+        resistance_k_per_kw: 4.45
+        capacity_kwh_per_k: 4       # assumed, like the next two
         heating_kw: 9
-        outdoor_c: {file: profiles.csv, column: outdoor_c}
+        outdoor_c: *outdoors
         min_c: 18
         max_c: 25
-      appliances: &appliances {type: load, at: local/8, mw: {file: profiles.csv, column: load_share, scale: 1}}
+      # Derived: 99 MWh in all, as above.
+      appliances: &appliances {type: load, at: local/8, mw: {file: profiles.csv, column: local_share, scale: 1.05}}
   homes2: {assets: {heating: {<<: *heating, at: heat/6}, appliances: {<<: *appliances, at: local/15}}}
-  homes3: {assets: {heating: {<<: *heating, at: heat/7}, appliances: {<<: *appliances, at: local/21}}}
+  homes3: {assets: {heating: {<<: *heating, at: heat/7}, appliances: {<<: *appliances, at: local/28}}}
   homes4: {assets: {heating: {<<: *heating, at: heat/8}, appliances: {<<: *appliances, at: local/24}}}
   homes5: {assets: {heating: {<<: *heating, at: heat/8}, appliances: {<<: *appliances, at: local/31}}}
 
-  # 3,000 cars of Table C.5, in equal fleets. Home charging counts stand in for the paper's travel survey.
+  # Printed: 3,000 cars in five fleets (Section 4). Assumed: equal fleets, and home charging counts for the travel survey.
   fleet1: &fleet
     type: ev_fleet
     at: local/8
     vehicles: 600
-    battery_kwh: 30
+    battery_kwh: 30                 # printed (Table C.5), like the next three
     charger_kw: 10
-    kwh_per_mile: 0.3
     efficiency: 0.95
     battery_cost_per_kwh: 400
+    kwh_per_mile: 0.6               # derived: Table C.5's 0.3, times two days' driving (Fig. 5) for our data's one
+    wear_depths: [0.01, 0.03, 0.08, 0.2, 0.4]   # assumed, so that wear starts near zero as in Eq. 11
     min_soc: 0.2                    # assumed
+    # Derived: CS2 takes 11 MWh less from the other units and 1 more from the market (Fig. 8), or a tenth of the batteries.
+    desired_soc: 0.9
     travel: &travel {data: home-charging, clusters: 5, cluster: 1}
   fleet2: {<<: *fleet, at: local/15, travel: {<<: *travel, cluster: 2}}
-  fleet3: {<<: *fleet, at: local/21, travel: {<<: *travel, cluster: 3}}
+  fleet3: {<<: *fleet, at: local/28, travel: {<<: *travel, cluster: 3}}
   fleet4: {<<: *fleet, at: local/24, travel: {<<: *travel, cluster: 4}}
   fleet5: {<<: *fleet, at: local/31, travel: {<<: *travel, cluster: 5}}
 
-cases:
+cases:                              # printed: CS1 to CS4 (Section 4), and a budget of Table 3 on Eq. 54's cost
   uncoordinated: {agents.fleet*.charging: dumb, agents.homes*.assets.heating.min_c: 25}
   smart: {agents.homes*.assets.heating.min_c: 25}
   flexible: {}
-  igdt: {agents.provider.igdt: {budget: 0.05}}
+  igdt: {agents.provider.igdt: {budget: 0.05, customers: false}}
