@@ -92,16 +92,16 @@ def test_any_size_of_market(method, scale):
     assert prices(result) == pytest.approx(30, abs=0.05)
 
 
-def flipping(answers, rounds=200):
+def flipping(answers, rounds=200, dear=30, **settings):
     """The battery moves to whichever hour is cheap, which makes that hour dear."""
-    utility = {"type": "generator", "at": "pool", "blocks": [{"mw": 55, "price": 10}, {"mw": 99, "price": 30}]}
+    utility = {"type": "generator", "at": "pool", "blocks": [{"mw": 55, "price": 10}, {"mw": 99, "price": dear}]}
     agents = {
         "utility": utility,
         "city": load([50, 56]),
         "battery": {"type": "storage", "at": "pool", "mw": 20, "mwh": 40},
     }
     data = scenario(agents, {"pool": {"type": "auction", "operator": "utility"}}, 2)
-    return walras.run(data, method="best-response", answers=answers, max_rounds=rounds)
+    return walras.run(data, method="best-response", answers=answers, max_rounds=rounds, **settings)
 
 
 def test_plain_best_response_cycles_and_says_so():
@@ -109,6 +109,14 @@ def test_plain_best_response_cycles_and_says_so():
     assert not result.converged and not result.certificate.equilibrium
     assert "cycle every 2 rounds" in result.notes[0]
     assert flipping("mixed").objective == pytest.approx(1060)
+
+
+@pytest.mark.parametrize(("tolerance", "stops"), [(0.030, False), (0.032, True)])
+def test_a_steady_bill_ends_plain_answers_short_of_an_equilibrium(tolerance, stops):
+    """70 and 36 MW cost 1,096 at prices of 10 and 11, and 3.1% more once those have swapped. The way back is 4.2%."""
+    result = flipping("plain", dear=11, bill_tolerance=tolerance)
+    assert result.converged == stops
+    assert not result.certificate.equilibrium
 
 
 def test_damped_best_response_clears_the_moving_mean():

@@ -30,6 +30,11 @@ class Settings(Spec):
         default="mixed",
     )
     damping: Efficiency = about("Weight of a new answer when damped, and of a new turn once turns cycle", default=0.5)
+    bill_tolerance: Positive | None = about(
+        "Also ends plain or damped answers once a clearing moves the participants' cost by less than this share",
+        default=None,
+        le=1,
+    )
     price_making: Literal["auto", "kkt", "stages"] = about(
         "`auto` uses price curves wherever they apply. `stages` also searches a tariff by branch and price",
         default="auto",

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from walras.agents.problem import StuckError
+from walras.arrays import Floats, dot
 from walras.methods.commitment import Commitment
 from walras.methods.gains import FINE, are_content, gains
 from walras.methods.method import Method
@@ -43,10 +44,13 @@ def _moving_mean(market: Negotiation, step: float) -> Rounds:
         except StuckError:
             on_paper = mixing.clear(mix)
         assert market.marginal is not None
+        bill_is_steady = _bill_is_steady(market, mixing.centre)
         found = gains(market)
         refined = market.master.problem.refine(market.marginal)
-        settled = mixing.is_balanced(on_paper) and found.share <= 10 * FINE and not refined
-        market.convergence.converged = settled and are_content(market, found)
+        is_cleared = mixing.is_balanced(on_paper) and not refined
+        market.convergence.converged = is_cleared and (
+            bill_is_steady or (found.share <= 10 * FINE and are_content(market, found))
+        )
         yield mixing.record(market.stage, on_paper)
         if market.convergence.converged:
             return
@@ -58,3 +62,16 @@ def _moving_mean(market: Negotiation, step: float) -> Rounds:
             return
         seen[key] = number
         mix = {trader: np.append((1 - step) * weights, step) for trader, weights in mix.items()}
+
+
+def _bill_is_steady(market: Negotiation, answered: Floats) -> bool:
+    """The test of Zeynali et al. 2022, Eq. 70: a schedule costs as much at the new prices as at those `answered`.
+
+    A heuristic, since changes in different hours and of different agents can cancel.
+    """
+    tolerance = market.settings.bill_tolerance
+    if tolerance is None:
+        return False
+    operating = market.firm_cost + sum(trader.cost_of_mix() for trader in market.traders)
+    before, after = (operating - dot(prices, market.offered()) * market.hours for prices in (answered, market.prices))
+    return bool(abs(after - before) <= tolerance * abs(before))
