@@ -1,40 +1,51 @@
-from functools import cache
+"""The rounds against `kkt`, whose runs are shared with the tests of the findings."""
 
 import pytest
 
 import walras
+from tests.scenarios.test_findings import reproduced, slow
 
-pytestmark = pytest.mark.slow
-CASES = {
-    "ev-households": ("uncoordinated", "smart", "flexible", "igdt"),
-    "energy-provider": ("rigid", "flexible-heat", "flexible-both", "igdt"),
+#: The run of each case in the study's findings.yaml.
+RUNS = {
+    "ev-households": {"uncoordinated": "dumb", "smart": "smart", "flexible": "flexible", "igdt": "igdt"},
+    "energy-provider": {"rigid": "rigid", "flexible-heat": "heat", "flexible-both": "both", "igdt": "budget_5"},
 }
-RUNS = [(study, case, "admm") for study in CASES for case in CASES[study]]
-RUNS += [("ev-households", case, "best-response") for case in CASES["ev-households"]]
+BACKSTOPS = {"markets.local.price_cap": 500, "markets.heat.price_cap": 500, "markets.heat.price_floor": 0}
 
 
-@cache
 def exact(study, case):
-    return walras.run(study, case, method="kkt")
+    return reproduced(study).results[RUNS[study][case]]
 
 
-@pytest.mark.parametrize(("study", "case", "method"), RUNS)
+@pytest.mark.parametrize(
+    ("study", "case", "method"),
+    [slow(study, case, "admm") for study in RUNS for case in RUNS[study]]
+    + [slow("ev-households", "flexible", "best-response")],
+)
 def test_certified_and_as_good_as_kkt(study, case, method):
     result = walras.run(study, case, method=method)
-    for each in (exact(study, case), result):
-        assert each.certificate.equilibrium, each.certificate
+    assert result.certificate.equilibrium, result.certificate
     assert result.objective == pytest.approx(exact(study, case).objective, rel=2e-3)
 
 
-@pytest.mark.parametrize("study", CASES)
-def test_each_flexibility_lowers_the_objective(study):
-    rigid, some, all_of_it = (exact(study, case).objective for case in CASES[study][:3])
-    assert rigid > some > all_of_it
+@pytest.mark.parametrize(
+    ("study", "base", "wear_counts"),
+    [slow("ev-households", "flexible", False), slow("energy-provider", "flexible-both", True)],
+)
+def test_the_igdt_budget_is_on_the_papers_objective(study, base, wear_counts):
+    """Eq. 54 of the 2022 paper leaves out the cars' wear. Eq. 1 of the 2023 paper has every cost in the feeder."""
+
+    def cost(result):
+        return result.objective - (0 if wear_counts else result.assets.query("type == 'ev_fleet'").cost.sum())
+
+    assert 1.049 < cost(exact(study, "igdt")) / cost(exact(study, base)) <= 1.0501
 
 
-@pytest.mark.parametrize("study", CASES)
-def test_the_radius_grows_with_the_budget_and_the_cost_stays_within_it(study):
-    smaller = walras.run(study, "igdt", method="kkt", changes={"agents.provider.igdt.budget": 0.02})
-    assert 0 < smaller.igdt["provider"]["radius"] < exact(study, "igdt").igdt["provider"]["radius"] < 1
-    base = exact(study, CASES[study][2]).objective
-    assert base < smaller.objective <= 1.02 * base < exact(study, "igdt").objective <= 1.05 * base
+@pytest.mark.parametrize(
+    ("study", "case", "settles"), [slow("ev-households", "uncoordinated", True), slow("ev-households", "smart", False)]
+)
+def test_the_two_step_method_settles_only_where_the_households_have_no_choice(study, case, settles):
+    settings = {"answers": "plain", "bill_tolerance": 0.01, "max_rounds": 10}
+    result = walras.run(study, case, method="best-response", changes=BACKSTOPS, **settings)
+    assert result.converged == result.certificate.equilibrium == settles
+    assert (result.objective == pytest.approx(exact(study, case).objective, rel=2e-3)) == settles

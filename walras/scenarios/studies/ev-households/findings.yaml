@@ -195,7 +195,17 @@ plots:
 notes: |
   ## The two-step method
 
-  TWOSTEP
+  The paper alternates two steps: the households answer the last prices, and the provider clears those answers. This runs
+  it with the paper's stopping rule (Eq. 70). The backstops let the provider clear any answer.
+
+      walras run ev-households --case smart --method best-response --max-rounds 10 \
+        --set settings.answers=plain --set settings.bill_tolerance=0.01 \
+        --set markets.local.price_cap=500 --set markets.heat.price_cap=500 --set markets.heat.price_floor=0
+
+  The paper reports convergence in three iterations. Here only `uncoordinated` settles, where the households have no choice
+  to make. In `smart` and `flexible` they all move to whichever hours were cheap, which makes those hours dear: in round 10
+  prices still jump by about 500 a MWh, and the cost is three to nine times that of `kkt`. The default, `answers: mixed`,
+  comes within 0.2% of it. [A notebook](../../notebooks/5-heat-and-gas.ipynb) sets the two-step method beside `kkt`.
 
   ## Where we differ
 
