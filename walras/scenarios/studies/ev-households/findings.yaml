@@ -56,7 +56,7 @@ findings:
       - change(mean(dumb.local_price), mean(flexible.local_price)) < 2 * change(mean(dumb.local_price), mean(smart.local_price))
     note: >-
       Smart charging ends the evening's highest prices, but fills the limited line in more hours. The net change is fragile:
-      if the CHPs could make 2% less heat, the line would be full all night and the price would rise by 19%.
+      if the CHPs could make 2% less heat, smart charging would raise the price by 19%.
   H2:
     claim: The heat price rises under smart charging and falls with flexible heat, and the wholesale price falls
     source: Fig. 12
@@ -124,8 +124,8 @@ findings:
       - sum(flexible.heat) < 0.99 * sum(dumb.heat)
       - sum(flexible.chp) > 1.01 * sum(dumb.chp)
     note: >-
-      Our homes stay near 18 °C, while the paper's warm up to 24, so ours save more heat. Our cars discharge less, because
-      the line has little room to charge them again.
+      Our homes stay near 18 °C, while the paper's warm up to 24, so ours save more heat. Our cars discharge less: at the
+      printed battery cost, the gap between the night's price and the units' pays for cycles about a tenth deep.
   H6:
     claim: Risk aversion costs the provider, and pays the households
     source: Table 3, at a budget of 5%
