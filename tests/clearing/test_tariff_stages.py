@@ -101,6 +101,15 @@ def test_learning_balances_heat_that_the_setter_only_passes_on():
     assert heat.sum().abs().max() < 1e-4 and learnt.converged
 
 
+@pytest.mark.parametrize("method", ["kkt", "admm"])
+def test_rounding_does_not_unbalance_a_tariff_with_no_trade(method):
+    data = local_systems(8, 1)
+    data["markets"]["heat"]["price_min"] = -30
+    result = run(data, method=method, tariff_search="learning", price_making="stages", solver="highs")
+    assert result.trades.query("market == 'heat'").mw.abs().max() < 1e-7
+    assert result.certificate.equilibrium, result.certificate
+
+
 def test_learning_can_stop_at_any_round():
     result = run(local_systems(0, 2), method="admm", tariff_search="learning", price_making="stages", max_rounds=3)
     assert len(result.rounds) == 3 and not result.converged and not result.certificate.equilibrium

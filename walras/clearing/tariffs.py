@@ -30,6 +30,14 @@ from walras.optimization.solving.scaling import Scaling
 _ROUNDING = 5e-7
 
 
+def slacks(wanted: Floats) -> tuple[Floats, ...]:
+    """Ever more room for rounding around the trades that a setter counts on, in the solvers' units.
+
+    Where it counts on none, room comes last: a market with no volume is allowed next to no imbalance.
+    """
+    return np.zeros(wanted.shape), 1e-6 * np.minimum(np.abs(wanted), 1), np.full(wanted.shape, 1e-6)
+
+
 class TariffBook:
     """A scenario's tariffs, their setter and its customers."""
 
@@ -228,9 +236,11 @@ class TariffBook:
             problem = markets.problem(self.customers, self.places)
             wanted = -self.setter.value(self.bought)
             form = problem.priced(markets.prices_at(self.places))
-            plan = problem.solver.solve(problem.pinned(form, wanted))
-            if plan.answer.x is None:
-                plan = problem.solver.solve(problem.pinned(form, wanted, slack=1e-6 * markets.units.quantity))
+            unit = markets.units.quantity
+            for slack in slacks(wanted / unit):
+                plan = problem.solver.solve(problem.pinned(form, wanted, slack=slack * unit))
+                if plan.answer.x is not None:
+                    break
             markets.adopt(problem, self.customers, solved(plan, "the customers"), None)
 
     def publish(self) -> None:

@@ -15,7 +15,7 @@ from walras.clearing.accounts import account
 from walras.clearing.bus import MessageBus
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Group
-from walras.clearing.tariffs import TariffBook
+from walras.clearing.tariffs import TariffBook, slacks
 from walras.errors import InputError, SolverError
 from walras.methods.rounds import Convergence, Round, Rounds
 from walras.methods.stand_in import Answers, StandIn
@@ -29,7 +29,7 @@ _SURVEY = 300
 _NEARBY = 100
 _MOST_PRICINGS = 20
 #: A stand-in is not worth a closer search than this.
-_GAP = 3e-3
+_GAP = 5e-4
 _KEY = "settings.tariff_search"
 
 
@@ -141,8 +141,11 @@ class TariffLearning:
         wanted = -book.setter.value(book.bought).ravel() / units.quantity
         cost = stand_in.form.cost.copy()
         cost[stand_in.sold] = -prices.ravel() / units.price * self.markets.horizon.step_hours
-        form = stand_in.form.but(cost=cost).within(stand_in.sold, wanted - 1e-6, wanted + 1e-6)
-        if (x := Engine(self.markets.solvers).solve(form).x) is None:
+        for slack in slacks(wanted):
+            form = stand_in.form.but(cost=cost).within(stand_in.sold, wanted - slack, wanted + slack)
+            if (x := Engine(self.markets.solvers).solve(form).x) is not None:
+                break
+        else:
             raise SolverError("no mix of the customers' answers gives what the setter counts on")
         messages = []
         for number, ((customer, at), answers) in enumerate(zip(book.at.items(), self.answers, strict=True)):

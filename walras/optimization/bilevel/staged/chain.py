@@ -97,7 +97,9 @@ class _Cutter:
                 answers = respond(form, reached, taken, -np.ones(2), np.ones(2), self.engine.spawn())
                 carried.append(Stage(reached, [answers]))
             else:
-                raise UnsuitedError("a customer has several stores at one bus, or one whose contents leak or cost")
+                raise UnsuitedError(
+                    "a customer's stores cannot be told apart in a period, or their contents leak or cost"
+                )
         stages = []
         for period, each in parts.items():
             reached = np.unique(np.concatenate([np.flatnonzero(period_of_price == period), *(p.reached for p in each)]))
