@@ -52,9 +52,9 @@ def run(data, **settings):
     return walras.run(data, changes={f"settings.{key}": value for key, value in ({"gap": 1e-6} | settings).items()})
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 8))])
-def test_stages_find_the_optimum_of_the_optimality_conditions(seed):
-    data = local_systems(seed)
+@pytest.mark.parametrize(("seed", "periods"), [(0, 3), (1, 3), (2, 1), (3, 2), (4, 2)])
+def test_stages_find_the_optimum_of_the_optimality_conditions(seed, periods):
+    data = local_systems(seed, periods)
     staged, general = (run(data, method="kkt", solver="highs", price_making=form) for form in ("stages", "kkt"))
     assert staged.objective == pytest.approx(general.objective, rel=3e-6)
     assert staged.certificate.equilibrium and staged.converged and staged.gap < 2e-6

@@ -23,6 +23,8 @@ _ZERO = 1e-7
 #: How many splits are tried at a node: of those that were tried before, and of the others.
 _KNOWN = 2
 _UNKNOWN = 6
+#: A dive ends once its bound is this share worse than the best open one.
+_DETOUR = 0.01
 
 
 @dataclass(frozen=True)
@@ -73,14 +75,14 @@ class _Search:
         root = self._solve(np.ones(self.options.item_count, bool))
         nodes = [] if root is None else [(root.mix.bound, next(order), root)]
         while nodes and nodes[0][0] < self.cutoff and not self._late():
-            children = [heapq.heappop(nodes)[2]]
+            node: _Node | None = heapq.heappop(nodes)[2]
             # It follows the better child down, which finds good prices early.
-            while children and not self._late():
-                for sibling in children[1:]:
-                    heapq.heappush(nodes, (sibling.mix.bound, next(order), sibling))
-                children = sorted(self._branch(children[0]), key=lambda child: child.mix.bound)
-            for child in children:
-                heapq.heappush(nodes, (child.mix.bound, next(order), child))
+            while node is not None:
+                children = sorted(self._branch(node), key=lambda child: child.mix.bound)
+                goes_on = children and (not nodes or self._promises(children[0], nodes[0][0])) and not self._late()
+                node = children.pop(0) if goes_on else None
+                for child in children:
+                    heapq.heappush(nodes, (child.mix.bound, next(order), child))
         if self.best is None:
             return None
         weights = self._weights(self.best)
@@ -88,6 +90,11 @@ class _Search:
         prices = self.options.posted_prices(weights)
         bought = self.options.bought(weights)
         return Pricing(prices, bought, self.best.cost + self.offset, bound + self.offset, bound >= self.cutoff)
+
+    def _promises(self, node: _Node, least: float) -> bool:
+        """Whether its bound is near the `least` one. Past the deadline, any prices will do."""
+        is_near = node.mix.bound - least <= _DETOUR * abs(least)
+        return is_near or time.monotonic() > self.limits.deadline
 
     def _late(self) -> bool:
         return self.best is not None and time.monotonic() > self.limits.deadline
