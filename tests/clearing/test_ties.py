@@ -82,3 +82,17 @@ def test_nothing_is_solved_where_nothing_is_wasted(monkeypatch):
     agents = {"coal": generator(60, 10), "gas": generator(100, 40), "city": load([20, 90]), "battery": BATTERY}
     assert walras.run(scenario(agents, periods=2)).certificate.equilibrium
     assert not built
+
+
+def test_a_tie_that_the_solver_cannot_decide_leaves_the_schedule(monkeypatch):
+    """At a negative price the waste pays, so a tie is looked for."""
+    asked = []
+
+    def undecided(tie):
+        asked.append(tie)
+        raise walras.SolverError("HiGHS stopped with status 'Unknown'")
+
+    monkeypatch.setattr(ties._Tie, "solve", undecided)
+    result = walras.run(scenario({"battery": BATTERY}, {"pool": {"type": "fixed", "price": -10}}), method="kkt")
+    assert asked and result.certificate.equilibrium
+    assert trades(result, "battery") == pytest.approx([-2])

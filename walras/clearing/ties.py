@@ -12,6 +12,7 @@ from walras.arrays import Floats, Indices, Mask
 from walras.clearing.markets import Markets
 from walras.clearing.schedule import Schedule, joint_schedule, keys_of
 from walras.clearing.structure import Group, Structure, merged
+from walras.errors import SolverError
 from walras.optimization import Solution
 from walras.optimization.modelling.expression import concatenate
 from walras.optimization.modelling.form import Form
@@ -31,7 +32,10 @@ def break_ties(markets: Markets, structure: Structure) -> None:
         schedule = joint_schedule(markets, group.members, group.markets)
         if schedule is None:
             continue
-        found = _Tie(markets, group, schedule).solve()
+        try:
+            found = _Tie(markets, group, schedule).solve()
+        except SolverError:
+            found = None  # The equally good schedules can lie closer together than a solver can tell.
         if found is not None and _waste(group.members, found) < (1 - _NO_PRICE) * _waste(group.members):
             # Its duals are those of the waste, and the prices stay as they are.
             plan = replace(found, answer=replace(found.answer, duals=None))
