@@ -77,8 +77,8 @@ findings:
       - mean(flexible.heat_price) < 0.99 * mean(dumb.heat_price)
       - mean(flexible.power_price) < 0.995 * mean(dumb.power_price)
     note: >-
-      At 25 °C the electric boilers set the heat price at night, when smart cars charge. Flexible homes need no boiler, so
-      our price falls much further than the paper's.
+      At 25 °C the electric boilers set the heat price at night. Most of our rise is in hour 24, in which smart cars
+      keep the limited line full. Flexible homes need no boiler, so our price falls much further than the paper's.
   H3:
     claim: The dear units run in every case, less with each flexibility, and only uncoordinated charging interrupts load
     source: Table 2
