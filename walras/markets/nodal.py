@@ -10,13 +10,14 @@ from walras.agents.assets.base import Asset
 from walras.agents.assets.load import Load
 from walras.fields import (
     Horizon,
+    Name,
     about,
     from_tables,
     join_place,
 )
 from walras.markets.electric import Electric
 from walras.networks.base import Network
-from walras.networks.grid import Grid, Line
+from walras.networks.grid import Grid, Line, require_known
 from walras.networks.transmission import Transmission
 
 
@@ -26,6 +27,7 @@ class Nodal(Electric):
     type: Literal["nodal"] = "nodal"
     network: Annotated[Grid, from_tables("grid")] | None = about("A built-in name, or a path", default=None)
     lines: tuple[Line, ...] = about("The lines, in place of `network`", default=())
+    without_load: tuple[Name, ...] = about("Buses whose own load is left out", default=())
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -34,6 +36,7 @@ class Nodal(Electric):
         if flat := [line for line in self.grid.lines if not line.x]:
             raise ValueError(f"line {flat[0].start}-{flat[0].end} has x = 0, but a DC power flow needs a reactance")
         self.line_limits()
+        require_known("bus", self.nodes, [("without_load", bus) for bus in self.without_load])
         if any(limit.ka is not None for limit in self.limits):
             raise ValueError("limits has a ka, but a nodal market has no currents: give mw")
         self.suppliers("network")
@@ -50,6 +53,9 @@ class Nodal(Electric):
                 shunt = Load.model_construct(at=join_place(name, bus.name), mw=bus.shunt_mw)
                 network_agents.setdefault(self.load_owner or f"{name}_loads", {})[f"{name} shunt {bus.name}"] = shunt
         return network_agents
+
+    def loads(self) -> dict[str, float]:
+        return {bus: mw for bus, mw in super().loads().items() if bus not in self.without_load}
 
     def build(self, horizon: Horizon) -> Network:
         return Transmission(self.grid, horizon.periods, self.line_limits())

@@ -1,99 +1,113 @@
 # Zeynali, Nasiri, Najafi Ravadanegh, Kubler and Le Traon 2024, doi:10.1016/j.ijepes.2024.109916.
-# Table numbers are that paper's. Whatever it does not print is marked "assumed". Money is in dollars.
+# Table numbers are that paper's. Each input is marked printed, derived, calibrated or assumed. Money is in dollars.
 format: 1
 description: Nine EV parking lots with solar, on a feeder whose operator is a price-maker in the wholesale market
 horizon: {periods: 24}
 seed: 0
 
+# profiles.csv. Printed: local_load_mw and solar_mw (Table 3's DSL and PV), and system_load_share (the day of Ordoudis
+# et al.). Assumed: wind_mw.
 markets:
   wholesale:
     type: nodal
-    network: rts24
+    network: rts24                  # printed
     generators: false               # they are listed below, with offer blocks
-    load_scale: {file: profiles.csv, column: system_load_share}   # the day of Ordoudis et al.
+    load_scale: {file: profiles.csv, column: system_load_share}
+    # Derived: generation less import is 50,364.5 MWh in each case of Table 5. The day's load is 52,771 MWh, and
+    # 50,397 without bus 20's, which Eq. 39 leaves out.
+    without_load: [20]
   local:
     type: feeder
-    network: ieee69
+    network: ieee69                 # printed
     operator: disco
     load_owner: disco
-    parallel: 15                    # assumed: the paper's peak load is 15.4 times the standard feeder's
-    load_scale: {file: profiles.csv, column: local_load_mw, scale: 0.01753417}   # Table 3's DSL / (15 x 3.8021 MW)
-    interruption_price: 500         # Table 5
+    parallel: 15                    # derived: the peak load of 58.4 MW is 15.4 times the standard feeder's
+    load_scale: {file: profiles.csv, column: local_load_mw, scale: 0.01753417}   # derived: DSL / (15 x 3.8021 MW)
+    interruption_price: 500         # derived: 52,966.88 / 105.933 in Table 5
+    # Derived: a limit of Eqs. 33-34 binds inside the feeder, since Table 2 cuts load at imports of 64 MW and Table 3
+    # imports 146. The paper has no reactive power, so it is a limit in MW. Assumed: that it is on the main line, above
+    # 70% of the load. Calibrated: its size, to the 278 MWh of the DGs in CS2.
+    limits: [{from: 4, to: 5, mw: 27}]
 
 agents:
   disco:
     price_maker_in: [wholesale]
     assets:
-      substation: {type: link, from: wholesale/20, to: local/1, mw: 150, reverse_mw: 50}   # assumed: Table 3 peaks at 146
-      # Ranges and ramps are read from Tables 2-4. Assumed: the buses, all costs, the minimum times, the start at
-      # minimum output, DG2's minimum, and DG4's capacity and ramp.
-      dg1: {<<: &dg {type: generator, startup_cost: 10, shutdown_cost: 5, min_up_h: 2, min_down_h: 2},
-            at: local/18, mw: 6, min_mw: 0.3, ramp_mw_per_h: 0.35, price: 24, initial_mw: 0.3}
-      dg2: {<<: *dg, at: local/22, mw: 6, min_mw: 0.3, ramp_mw_per_h: 0.2, price: 30, initial_mw: 0.3}
-      dg3: {<<: *dg, at: local/27, mw: 8, min_mw: 0.5, ramp_mw_per_h: 0.8, price: 32, initial_mw: 0.5}
-      dg4: {<<: *dg, at: local/35, mw: 7, min_mw: 0.75, ramp_mw_per_h: 0.75, price: 40, initial_mw: 0.75}
-      dg5: {<<: *dg, at: local/61, mw: 7, min_mw: 0.75, ramp_mw_per_h: 0.5, price: 22, initial_mw: 0.75}
-      dg6: {<<: *dg, at: local/50, mw: 6, min_mw: 0.5, ramp_mw_per_h: 0.5, price: 27, initial_mw: 0.5}
-      dg7: {<<: *dg, at: local/64, mw: 2.4, min_mw: 0.5, ramp_mw_per_h: 0.6, price: 23, initial_mw: 0.5}
-      dg8: {<<: *dg, at: local/59, mw: 2.1, min_mw: 0.3, ramp_mw_per_h: 0.6, price: 31, initial_mw: 0.3}
-      dg9: {<<: *dg, at: local/65, mw: 5, min_mw: 0.3, ramp_mw_per_h: 0.5, price: 20, initial_mw: 0.3}
-      dg10: {<<: *dg, at: local/46, mw: 4.5, min_mw: 0.4, ramp_mw_per_h: 0.5, price: 33, initial_mw: 0.4}
+      # Printed: bus 20. Assumed: the limits, above Table 3's peak of 146.
+      substation: {type: link, from: wholesale/20, to: local/1, mw: 150, reverse_mw: 50}
+      # Derived from Tables 2-4: the ranges and ramps, and that hour 1 has no ramp limit. Derived from Table 5: the
+      # price, as (14,494.73 - 7,053.79) / (563.979 - 278.139) = 26.0.
+      # Assumed: the buses, the costs of starts and stops, the minimum times, DG2's minimum, and DG4's capacity and ramp.
+      dg1: {<<: &dg {type: generator, price: 26, startup_cost: 10, shutdown_cost: 5, min_up_h: 2, min_down_h: 2},
+            at: local/18, mw: 6, min_mw: 0.3, ramp_mw_per_h: 0.35}
+      dg2: {<<: *dg, at: local/22, mw: 6, min_mw: 0.3, ramp_mw_per_h: 0.2}
+      dg3: {<<: *dg, at: local/27, mw: 8, min_mw: 0.5, ramp_mw_per_h: 0.8}
+      dg4: {<<: *dg, at: local/35, mw: 7, min_mw: 0.75, ramp_mw_per_h: 0.75}
+      dg5: {<<: *dg, at: local/61, mw: 7, min_mw: 0.75, ramp_mw_per_h: 0.5}
+      dg6: {<<: *dg, at: local/50, mw: 6, min_mw: 0.5, ramp_mw_per_h: 0.5}
+      dg7: {<<: *dg, at: local/64, mw: 2.4, min_mw: 0.5, ramp_mw_per_h: 0.6}
+      dg8: {<<: *dg, at: local/59, mw: 2.1, min_mw: 0.3, ramp_mw_per_h: 0.6}
+      dg9: {<<: *dg, at: local/65, mw: 5, min_mw: 0.3, ramp_mw_per_h: 0.5}
+      dg10: {<<: *dg, at: local/46, mw: 4.5, min_mw: 0.4, ramp_mw_per_h: 0.5}
 
-  # The lots' buses are assumed. They lie near the substation, since in Table 3 even 128 MW of charging adds no loss.
-  # Home charging counts stand in for the paper's travel survey.
+  # Derived: several lots are behind the limit, since in dumb they pay 159,892 / (874 - 247) = 255 a net MWh.
+  # Calibrated: that these are lots 1, 2, 5 and 7, to the 105.9 MWh cut in CS1. Assumed: the buses on either side.
   lot1:
     assets:
       cars: &cars
         type: ev_fleet
-        at: local/28
-        vehicles: 10000             # assumed
-        battery_kwh: 30             # these five are from the authors' 2022 paper, Table C.5
+        at: local/12
+        vehicles: 8700              # calibrated to the 874 MWh of Table 2's EVF
+        desired_soc: 0.9            # calibrated to the 622 MWh of Table 3's EVF
+        battery_kwh: 30             # these five are printed in the authors' 2022 paper, Table C.5
         charger_kw: 10
         kwh_per_mile: 0.3
         efficiency: 0.95
         battery_cost_per_kwh: 400
         min_soc: 0.2                # assumed
+        wear_depths: [0.01, 0.03, 0.08, 0.2, 0.4]   # assumed: chords of Eq. 9, whose slope starts at zero
+        # Printed: the numbers of clusters, samples and outcomes. Assumed: home charging counts for the travel survey.
         travel: &travel {data: home-charging, clusters: 9, cluster: 1, samples: 10000, keep: 10}
       solar: &solar
         type: solar
-        at: local/28
-        mw: {file: profiles.csv, column: solar_mw, scale: 0.1111111111}   # a ninth of Table 3's PV
-        deviation_mw: 1.5           # Table 4 is 13.5 MW below Table 3
+        at: local/12
+        mw: {file: profiles.csv, column: solar_mw, scale: 0.1111111111}   # assumed: equal shares
+        deviation_mw: 1.5           # derived: Table 4's PV is 13.5 MW below Table 3's
         price: 0                    # assumed
   lot2:
     assets:
-      cars: {<<: *cars, at: local/36, travel: {<<: *travel, cluster: 2}}
-      solar: {<<: *solar, at: local/36}
+      cars: {<<: *cars, at: local/21, travel: {<<: *travel, cluster: 2}}
+      solar: {<<: *solar, at: local/21}
   lot3:
     assets:
-      cars: {<<: *cars, at: local/47, travel: {<<: *travel, cluster: 3}}
-      solar: {<<: *solar, at: local/47}
+      cars: {<<: *cars, at: local/50, travel: {<<: *travel, cluster: 3}}
+      solar: {<<: *solar, at: local/50}
   lot4:
     assets:
       cars: {<<: *cars, at: local/4, travel: {<<: *travel, cluster: 4}}
       solar: {<<: *solar, at: local/4}
   lot5:
     assets:
-      cars: {<<: *cars, at: local/29, travel: {<<: *travel, cluster: 5}}
-      solar: {<<: *solar, at: local/29}
+      cars: {<<: *cars, at: local/27, travel: {<<: *travel, cluster: 5}}
+      solar: {<<: *solar, at: local/27}
   lot6:
     assets:
-      cars: {<<: *cars, at: local/37, travel: {<<: *travel, cluster: 6}}
-      solar: {<<: *solar, at: local/37}
+      cars: {<<: *cars, at: local/35, travel: {<<: *travel, cluster: 6}}
+      solar: {<<: *solar, at: local/35}
   lot7:
     assets:
-      cars: {<<: *cars, at: local/48, travel: {<<: *travel, cluster: 7}}
-      solar: {<<: *solar, at: local/48}
+      cars: {<<: *cars, at: local/61, travel: {<<: *travel, cluster: 7}}
+      solar: {<<: *solar, at: local/61}
   lot8:
     assets:
-      cars: {<<: *cars, at: local/5, travel: {<<: *travel, cluster: 8}}
-      solar: {<<: *solar, at: local/5}
+      cars: {<<: *cars, at: local/46, travel: {<<: *travel, cluster: 8}}
+      solar: {<<: *solar, at: local/46}
   lot9:
     assets:
       cars: {<<: *cars, at: local/38, travel: {<<: *travel, cluster: 9}}
       solar: {<<: *solar, at: local/38}
 
-  # Buses, capacities, ramps, initial outputs and mean offers are those of Ordoudis et al. (see the network rts24).
+  # Printed by Ordoudis et al. (see the network rts24): buses, capacities, ramps, initial outputs and mean offers.
   # Assumed: four equal blocks, at 0.85, 0.95, 1.05 and 1.15 times the mean offer.
   genco1:
     {type: generator, at: wholesale/1, ramp_mw_per_h: 120, initial_mw: 76,
@@ -132,11 +146,11 @@ agents:
     {type: generator, at: wholesale/23, ramp_mw_per_h: 240, initial_mw: 280,
      blocks: [{mw: 87.5, price: 9.26}, {mw: 87.5, price: 10.35}, {mw: 87.5, price: 11.43}, {mw: 87.5, price: 12.52}]}
 
-  # The paper gives 100 MW each at buses 5 and 17. The forecast and its deviation are assumed.
+  # Printed: 100 MW each at buses 5 and 17, added for Fig. 15 alone. Assumed: the forecast and its deviation.
   wind1: &wind
     type: wind
     at: wholesale/5
-    mw: {file: profiles.csv, column: wind_mw}
+    mw: {file: profiles.csv, column: wind_mw, scale: 0}
     deviation_mw: {file: profiles.csv, column: wind_mw, scale: 0.3}
     budget: 0
   wind2: {<<: *wind, at: wholesale/17}
@@ -145,4 +159,7 @@ cases:
   dumb: {agents.lot*.assets.cars.charging: dumb}
   smart: {}
   robust: {agents.lot*.assets.solar.budget: 1}
-  strategic: {agents.lot7.price_maker_in: [local], settings.method: best-response}
+  wind: {agents.wind*.mw.scale: 1}
+  robust-wind: {agents.wind*.mw.scale: 1, agents.wind*.budget: 1}
+  # Lot 4 is next to the substation, so only its market changes.
+  strategic: {agents.lot4.assets.*.at: wholesale/20, agents.lot4.price_maker_in: [wholesale]}
