@@ -11,7 +11,7 @@ about: |
   | `smart` (default) | CS2 | The lots schedule charging and discharging, and cars leave at 90% or more |
   | `robust` | CS3 | As `smart`, with each lot's solar output 1.5 MW short |
   | `wind`, `robust-wind` | Fig. 15 | As `smart`, with two wind farms in the wholesale market, at their forecast or 30% below it |
-  | `strategic` | | As `smart`, with lot 7 a price-maker |
+  | `strategic` | | As `smart`, but lot 4 bids in the wholesale market itself, as a second price-maker. The two take turns, so `kkt` refuses it |
 
 runs:
   dumb: {case: dumb}
@@ -105,7 +105,11 @@ findings:
     source: Table 5
     figures:
       - {title: "Wear in dumb, smart and robust", paper: [0, 320, 601], ours: "[dumb.wear, smart.wear, robust.wear]"}
-    holds_if: [dumb.wear < 0.01, smart.wear > 1, robust.wear > smart.wear]
+    holds_if: [dumb.wear < 0.01, smart.wear > 1, robust.wear > 1.05 * smart.wear]
+    note: >-
+      Smart cars do discharge. With less solar the wear rises by 1%, which is within what the solver's gap leaves open,
+      so we do not count it. Our DGs all cost 26 and have room to make up the shortfall, so the hours' prices hardly
+      move apart, and deeper cycles do not pay.
   P6:
     claim: Robust solar costs a little, and robust wind raises the wholesale price
     source: Table 5, Figs. 9 and 15
@@ -191,6 +195,8 @@ notes: |
   - **One feeder stands for 15.** The paper's load is 15 times the standard feeder's.
   - **The lots take prices.** The paper calls them price-makers, but its algorithm hands them prices as given, and its
     Eq. 60 is the joint optimum. Their demand still moves prices.
+  - **No price-maker on the feeder.** `--set 'agents.lot7.price_maker_in=[local]'` makes a lot anticipate the feeder and
+    the eight other fleets. That problem has over 100,000 variables, and Walras cannot prove its optimum.
   - **Travel.** Counts of home charging stand in for the paper's survey. They have a sharper evening peak.
   - **Generators' offers** are assumed, so the third level's cost is not comparable to the percent.
   - **Corrected equations.** The feeder has reactive power and full flows, cycle depth grows with discharge, a start is
