@@ -72,6 +72,10 @@ class Engine:
         """An engine for a different matrix, on the same account. If `shared`, it shares a HiGHS if this one does."""
         return Engine(self.solvers, self.used, self._journaled, shared and self._shared)
 
+    @cached_property
+    def _outer(self) -> outer.OuterSearch:
+        return outer.OuterSearch(self._solve, self._helper)
+
     def _helper(self) -> Solve:
         """For the steps within one solve, which the journal does not need."""
         return Engine(self.solvers, self.used, journaled=False).solve
@@ -111,7 +115,7 @@ class Engine:
             return self._solve_paired(form, limits, start)
         if form.is_discrete:
             if form.bulk.sum() >= outer.SMALLEST:
-                return outer.search(form, self._solve, self._helper, limits, start)
+                return self._outer.search(form, limits, start)
             if form.lazy.any():
                 self._solve(form.relaxed())  # A cheap way to find most of the rows that matter.
         elif form.width >= pieces.SMALLEST and not form.is_quadratic:

@@ -19,10 +19,21 @@ from walras.optimization.modelling.form import Answer, Form, SearchLimits, Solve
 SMALLEST = 500
 
 
-def search(
-    form: Form, solve: Solve, new_solver: Callable[[], Solve], limits: SearchLimits, start: Floats | None
-) -> Answer:
-    return _Search(form, solve, new_solver).run(limits, start)
+class OuterSearch:
+    """Keeps its cuts for as long as each program only restricts the last, as when a network is refined."""
+
+    def __init__(self, solve: Solve, new_solver: Callable[[], Solve]) -> None:
+        self._solve = solve
+        self._new_solver = new_solver
+        self._last: _Search | None = None
+
+    def search(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        search = _Search(form, self._solve, self._new_solver)
+        if self._last is not None and search.restricts(self._last):
+            search.master = self._last.master
+            search.solve_master = self._last.solve_master
+        self._last = search
+        return search.run(limits, start)
 
 
 class _Search:
@@ -39,11 +50,26 @@ class _Search:
         self.coupling = np.flatnonzero(touches & (np.diff(self.outside.indptr) > 0))
         label = components(inside)[inside.indices[inside.indptr[self.coupling]]]
         self.pieces = sparse.csr_array(selector(label, label.max(initial=0) + 1).T)
-        rows = np.flatnonzero(~touches)
-        self.master = form.part(rows, self.kept).but(integer=form.integer[self.kept], offset=form.offset)
+        self.rows = np.flatnonzero(~touches)
+        self.master = form.part(self.rows, self.kept).but(integer=form.integer[self.kept], offset=form.offset)
         slack = sparse.csr_array(selector(self.coupling, form.height).T)
         self.elastic = form.relaxed().aiming([], []).with_columns(slack, 1).with_columns(-slack, 1)
         self.best = Answer("infeasible")
+
+    def restricts(self, earlier: "_Search") -> bool:
+        """Whether this program is the earlier one with more rows in its network, and nothing else changed."""
+        new = self.form
+        old = earlier.form
+        if new.width != old.width or new.height < old.height or not np.array_equal(self.rows, earlier.rows):
+            return False
+        by_column = ("cost", "curvature", "lower", "upper", "integer")
+        return (
+            new.offset == old.offset
+            and all(np.array_equal(getattr(new, key), getattr(old, key)) for key in by_column)
+            and np.array_equal(new.row_lower[: old.height], old.row_lower)
+            and np.array_equal(new.row_upper[: old.height], old.row_upper)
+            and not (new.matrix[: old.height] != old.matrix).nnz
+        )
 
     def _cut(self, answer: Answer, slack: Floats | float = 0.0) -> None:
         assert answer.x is not None and answer.duals is not None
