@@ -23,6 +23,9 @@ class Settings(Spec):
     penalty: Positive | None = about(
         "Fixes ADMM's penalty: the price for straying by an agent's whole range. It adapts by default", "per MWh", None
     )
+    rho: Positive | None = about(
+        "Runs the plain ADMM of Zeynali et al. 2024 instead, with this one penalty", "per MWh and MW", None
+    )
     tolerance: Positive = about("Relative residuals at which ADMM stops", default=1e-6, le=0.1)
     polish: bool = about("Whether ADMM, once near, settles exactly by mixing its last answers", default=True)
     answers: Literal["mixed", "damped", "plain"] = about(

@@ -6,9 +6,11 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.methods.acceleration import Acceleration
+from walras.methods.commitment import Commitment
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
 from walras.methods.penalty import Penalty
+from walras.methods.plain_admm import plain_admm
 from walras.methods.rounds import Residuals, Rounds, Stage
 from walras.methods.settling import Settling
 from walras.methods.stopping import Stopping
@@ -70,6 +72,10 @@ class Admm(Method):
             else:
                 self.targets = acceleration.jump(self.targets, self.penalty.value, forget=stopping.refined)
         return False
+
+    def negotiate(self, market: Negotiation, commitment: Commitment) -> Rounds:
+        rho = market.settings.rho
+        return super().negotiate(market, commitment) if rho is None else plain_admm(market, rho)
 
     def solve(self, market: Negotiation) -> Rounds:
         self.penalty = Penalty(market.settings.penalty, market.units.price)

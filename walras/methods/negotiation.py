@@ -170,7 +170,7 @@ class Negotiation:
         return self.send([(one, self.message(one, each[part], **terms)) for each in stacked for one, part in parts])
 
     def ask(
-        self, prices: Floats, targets: Floats | None = None, penalty: float = 0.0, remember: bool = False
+        self, prices: Floats, targets: Floats | None = None, penalty: float | Floats = 0.0, remember: bool = False
     ) -> Answers:
         """Each participant's best schedule at these prices, which becomes its present one.
 
@@ -200,15 +200,20 @@ class Negotiation:
             raise InputError(f"the method's {name} must be finite numbers of shape {shape}, a column for each period")
         return array
 
-    def clear(self, answers: Answers, penalty: float = 0.0) -> Clearing:
+    def clear(self, answers: Answers, penalty: float | Floats = 0.0) -> Clearing:
         """The operators' best schedule at the present prices, paying `penalty` as in `ask` for what it leaves open."""
         problem = self.problem
         wanted = -answers.total
         form = problem.priced(self.prices, wanted, penalty * inverse(self.size))
-        form = problem.pinned(form, wanted, self.size == 0 if penalty else None, 0 if penalty else self.size)
+        is_penalised = bool(np.any(penalty))
+        form = (
+            problem.pinned(form, wanted, self.size == 0, 0)
+            if is_penalised
+            else problem.pinned(form, wanted, None, self.size)
+        )
         self.marginal = solution = self.solved(problem.solver.solve(self.convex(problem, form)))
         imbalance = solution[problem.trade] - wanted
-        prices = problem.prices(solution) if penalty else np.where(self.size > 0, self.prices, problem.prices(solution))
+        prices = np.where((self.size == 0) | is_penalised, problem.prices(solution), self.prices)
         self.objective = problem.own_cost(solution) + answers.cost - dot(prices, imbalance) * self.hours
         return Clearing(prices, imbalance)
 
