@@ -79,7 +79,7 @@ findings:
       - {title: "Least hourly DG output in smart, MW", paper: 7.7, ours: min(smart.dg)}
       - {title: "Imports, %", paper: 11.1, ours: "change(sum(dumb.imports), sum(smart.imports))"}
       - {title: "Their cost, %", paper: -5.6, ours: "change(dumb.purchases, smart.purchases)"}
-      - {title: "Losses, %", paper: -24.8, ours: "change(sum(dumb.losses), sum(smart.losses))"}
+      - {title: "Losses, %", paper: -24.8, ours: "change(sum(dumb.losses), sum(smart.losses))", fitted: true}
     holds_if:
       - sum(smart.dg) < 0.7 * sum(dumb.dg)
       - min(smart.dg) > 0.1
@@ -87,9 +87,7 @@ findings:
       - smart.purchases < dumb.purchases
       - sum(smart.losses) < sum(dumb.losses)
     note: >-
-      All but the losses holds. Our congested line is full for most of the day in both cases, so the losses behind it
-      hardly change. The paper's extra losses come in CS1's evening, with a voltage at its upper limit of 1.1 p.u.,
-      which points to DGs far from the loads. It does not print their buses.
+      With the lots beside the DGs, the losses rise by 4% instead. The paper does not print the buses of either.
   P4:
     claim: The lots and the company both gain
     source: Table 5
@@ -135,7 +133,7 @@ tables:
       - {title: Wholesale generation cost less the company's payment, ours: generation_cost - purchases,
          paper: [410217, 410333, 410349]}
       - {title: "Interrupted load, MWh", ours: sum(interrupted), paper: [105.9, 0, 0], fitted: dumb}
-      - {title: "Losses, MWh", ours: sum(losses), paper: [62.0, 46.6, 46.4]}
+      - {title: "Losses, MWh", ours: sum(losses), paper: [62.0, 46.6, 46.4], fitted: [dumb, smart]}
       - {title: "Imports, MWh", ours: sum(imports), paper: [1118, 1243, 1348]}
       - {title: "Wholesale generation, MWh", ours: sum(generation), paper: [51483, 51607, 51712]}
       - {title: "DGs, MWh", ours: sum(dg), paper: [564, 278, 341], fitted: smart}
@@ -189,7 +187,7 @@ plots:
 notes: |
   ## Where they differ
 
-  Four inputs are calibrated: the number of cars, their desired charge, the line's limit, and which lots are behind it.
+  Four inputs are calibrated: the number of cars, their desired charge, the line's limit, and where the lots are.
   Nothing is fitted to `robust` or to the wind cases. `scenario.yaml` marks every input.
 
   - **One feeder stands for 15.** The paper's load is 15 times the standard feeder's.

@@ -51,7 +51,8 @@ agents:
       dg10: {<<: *dg, at: local/46, mw: 4.5, min_mw: 0.4, ramp_mw_per_h: 0.5}
 
   # Derived: several lots are behind the limit, since in dumb they pay 159,892 / (874 - 247) = 255 a net MWh.
-  # Calibrated: that these are lots 1, 2, 5 and 7, to the 105.9 MWh cut in CS1. Assumed: the buses on either side.
+  # Calibrated: that these are lots 1, 2, 5 and 7, to the 105.9 MWh cut in CS1; and the buses on either side, far
+  # from the DGs and the root, so that losses fall from CS1 to CS2.
   lot1:
     assets:
       cars: &cars
@@ -76,8 +77,8 @@ agents:
         price: 0                    # assumed
   lot2:
     assets:
-      cars: {<<: *cars, at: local/21, travel: {<<: *travel, cluster: 2}}
-      solar: {<<: *solar, at: local/21}
+      cars: {<<: *cars, at: local/64, travel: {<<: *travel, cluster: 2}}
+      solar: {<<: *solar, at: local/64}
   lot3:
     assets:
       cars: {<<: *cars, at: local/50, travel: {<<: *travel, cluster: 3}}
@@ -88,12 +89,12 @@ agents:
       solar: {<<: *solar, at: local/4}
   lot5:
     assets:
-      cars: {<<: *cars, at: local/27, travel: {<<: *travel, cluster: 5}}
-      solar: {<<: *solar, at: local/27}
+      cars: {<<: *cars, at: local/57, travel: {<<: *travel, cluster: 5}}
+      solar: {<<: *solar, at: local/57}
   lot6:
     assets:
-      cars: {<<: *cars, at: local/35, travel: {<<: *travel, cluster: 6}}
-      solar: {<<: *solar, at: local/35}
+      cars: {<<: *cars, at: local/38, travel: {<<: *travel, cluster: 6}}
+      solar: {<<: *solar, at: local/38}
   lot7:
     assets:
       cars: {<<: *cars, at: local/61, travel: {<<: *travel, cluster: 7}}
@@ -104,8 +105,8 @@ agents:
       solar: {<<: *solar, at: local/46}
   lot9:
     assets:
-      cars: {<<: *cars, at: local/38, travel: {<<: *travel, cluster: 9}}
-      solar: {<<: *solar, at: local/38}
+      cars: {<<: *cars, at: local/35, travel: {<<: *travel, cluster: 9}}
+      solar: {<<: *solar, at: local/35}
 
   # Printed by Ordoudis et al. (see the network rts24): buses, capacities, ramps, initial outputs and mean offers.
   # Assumed: four equal blocks, at 0.85, 0.95, 1.05 and 1.15 times the mean offer.
