@@ -7,6 +7,7 @@ import pytest
 
 import walras
 from tests.builders import METHODS, blocks, generator, load, merit_order, scenario
+from tests.scenarios.test_released_studies import RELEASED
 
 
 def warned(data, **options):
@@ -151,6 +152,6 @@ def test_on_off_choices_that_cost_the_same(startup_cost, tied):
 @pytest.mark.parametrize("solver", ["highs", "auto"])
 def test_the_evening_peak_of_dumb_charging(solver):
     """The solvers end on different starts of one unit, at prices of 205 and 220."""
-    (warning,) = warned("parking-lots", case="dumb", solver=solver)
+    (warning,) = warned(RELEASED / "parking-lots", case="dumb", solver=solver)
     assert "period 17" in warning
     assert range_in(warning) == pytest.approx([205, 220], rel=0.01)

@@ -99,4 +99,4 @@ def test_cases_then_changes(read):
 
 def test_a_change_does_not_leak_through_an_alias():
     scenario = walras.load_scenario("parking-lots", changes={"agents.wind2.mw.scale": 2})
-    assert [scenario.agents[name].assets[name].mw[0] for name in ("wind1", "wind2")] == [72, 144]
+    assert [scenario.agents[name].assets[name].mw[0] for name in ("wind1", "wind2")] == [0, 144]

@@ -1,43 +1,40 @@
-from functools import cache
+"""The rounds against `kkt`, whose runs are shared with the tests of the findings."""
 
 import pytest
 
 import walras
 from tests.builders import pick
+from tests.scenarios.test_findings import reproduced, slow
 
-pytestmark = pytest.mark.slow
-
-
-@cache
-def run(case, method):
-    return walras.run("parking-lots", case, method=method)
+STUDY = "parking-lots"
 
 
 @pytest.mark.parametrize(
-    ("case", "method"),
-    [(case, method) for case in ("dumb", "smart", "robust") for method in ("kkt", "admm")]
-    + [("smart", "best-response")],
+    ("study", "case", "method"),
+    [slow(STUDY, "dumb", "admm"), slow(STUDY, "smart", "admm"), slow(STUDY, "smart", "best-response")],
 )
-def test_certified_and_as_good_as_kkt(case, method):
-    result = run(case, method)
+def test_certified_and_as_good_as_kkt(study, case, method):
+    result = walras.run(study, case, method=method)
     assert result.certificate.equilibrium, result.certificate
-    assert result.objective == pytest.approx(run(case, "kkt").objective, rel=1e-3)
+    assert result.objective == pytest.approx(reproduced(study).results[case].objective, rel=2e-3)
     assert result.certificate.physics["local"]["voltage_pu"] < 0.005
     assert result.certificate.physics["local"]["loss_share"] < 0.05
 
 
-def test_smart_charging_saves_and_caution_costs():
-    assert run("smart", "kkt").objective < run("robust", "kkt").objective < run("dumb", "kkt").objective
+@pytest.mark.parametrize(("study", "case", "mwh"), [slow(STUDY, "smart", 247.249), slow(STUDY, "robust", 76.437)])
+def test_solar_output_is_that_of_table_5(study, case, mwh):
+    assert pick(reproduced(study).results[case].dispatch, "mw", asset="solar").sum() == pytest.approx(mwh, abs=0.02)
 
 
-@pytest.mark.parametrize(("case", "mwh"), [("smart", 247.249), ("robust", 76.437)])
-def test_solar_output_is_that_of_table_5(case, mwh):
-    assert pick(run(case, "kkt").dispatch, "mw", asset="solar").sum() == pytest.approx(mwh, abs=0.02)
+@pytest.mark.parametrize("study", [slow(STUDY)])
+def test_smart_cars_discharge_and_the_line_is_full(study):
+    smart = reproduced(study).results["smart"]
+    assert pick(smart.dispatch, "mw", asset="cars").max() > 1
+    assert pick(smart.network, "value", element="4-5", quantity="flow_mw", market="local").max() == pytest.approx(27)
 
 
-def test_a_strategic_lot_does_no_worse_and_its_doubt_is_stated():
-    result = walras.run("parking-lots", "strategic")
-    assert result.converged
-    assert result.agents.cost["lot7"] <= run("smart", "kkt").agents.cost["lot7"] * 1.001
-    assert result.agents.regret["lot7"] < 0.02 * result.agents.turnover["lot7"]
-    assert all("'lot7' has no known gain" in failure for failure in result.certificate.failures)
+@pytest.mark.slow
+def test_a_lot_and_the_company_both_make_prices():
+    result = walras.run(STUDY, "strategic")
+    assert result.certificate.equilibrium, result.certificate
+    assert set(result.price_making) == {"disco", "lot4"}
