@@ -38,17 +38,18 @@ def check(
     changes: Changes = None,
 ) -> None:
     """Validate and describe a scenario, without solving it."""
-    from walras.scenarios.loading import outline
+    from walras.scenarios.loading import outline, read_scenario
     from walras.scenarios.starting import describe
 
     with explained():
-        model = walras.MarketModel(scenario, case, changes=read_changes(changes))
+        read = read_scenario(scenario, case, read_changes(changes))
+        model = walras.MarketModel(read.scenario)
         if model.led.tariffs:
             model.led.tariffs.require_customers()
         cases = [] if case else outline(scenario)[1]
         for name in cases:
             walras.load_scenario(scenario, name, read_changes(changes))
-    lines = describe(model.setup, model.markets) + [f"Note: {note}" for note in model.notes]
+    lines = describe(model.setup, model.markets) + read.files + [f"Note: {note}" for note in model.notes]
     if cases:
         lines.append(f"cases: {', '.join(cases)}")
     show(Text("\n".join(lines)), Text("\nThe scenario is valid.", "bold green"))

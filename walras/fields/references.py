@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from pydantic import (
     AfterValidator,
+    BeforeValidator,
     PlainValidator,
     ValidationError,
     ValidationInfo,
@@ -26,6 +27,7 @@ from walras.fields.spec import (
     Number,
     Spec,
     about,
+    as_list,
     counted,
     faults,
     shown,
@@ -48,6 +50,20 @@ class SeriesFile(Spec):
     decimal: Literal[".", ","] | None = about("The decimal mark, where the file does not show it", default=None)
     where: dict[str, str] = about("Reads only rows with these values, by column", default={})
     sheet: str | None = about("The sheet, where several have the column", default=None)
+    encoding: str | None = about("Such as cp932, where the file is neither Unicode nor Windows-1252", default=None)
+    time: Annotated[tuple[str, ...], BeforeValidator(as_list)] = about(
+        "The column or columns that hold the time, where several could", default=()
+    )
+    stamps: Literal["start", "end", "within", "none"] | None = about(
+        "What a stamp marks of its row's interval. `none` reads the rows in order, one a period", default=None
+    )
+    gaps: Literal["refuse", "hold"] = about("`hold` lets each row last until the next, however late", default="refuse")
+    unit: Literal["W", "kW", "MW", "GW", "Wh", "kWh", "MWh", "GWh", "per kWh", "per MWh"] | None = about(
+        "The column's unit. For a key in MW, energy is divided by the time that its row lasts", default=None
+    )
+    merge: Literal["mean", "min", "max"] | None = about(
+        "What a period takes of several rows: by default the tightest for a bound, and otherwise the mean", default=None
+    )
 
 
 TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel"]
@@ -56,7 +72,9 @@ TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel"]
 class Sources(Protocol):
     """Where a scenario's references lead."""
 
-    def series(self, source: SeriesFile | pd.Series, horizon: Horizon, whole: bool = False) -> Floats: ...
+    def series(
+        self, source: SeriesFile | pd.Series, horizon: Horizon, key: str = "", whole: bool = False
+    ) -> Floats: ...
     def origin(self, reference: str, keys: tuple[int | str, ...]) -> str: ...
     def tables(self, reference: str, kind: TableKind) -> dict[str, Any]: ...
 
@@ -90,7 +108,7 @@ def _series(value: Any, info: ValidationInfo) -> Any:
         source = value if timed else SeriesFile.model_validate(value)
         if context is None or horizon is None:
             return source
-        value = context.sources.series(source, horizon)
+        value = context.sources.series(source, horizon, info.field_name or "")
     if isinstance(value, str):  # A cell of a table.
         with suppress(ValueError):
             value = float(value)

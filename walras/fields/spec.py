@@ -143,6 +143,11 @@ def _plain_number(value: Any) -> Any:
     return value
 
 
+def as_list(value: Any) -> Any:
+    """One value may stand for a list of one."""
+    return value if isinstance(value, list | tuple) else [value]
+
+
 def check_name(value: str) -> str:
     if not value.strip() or "/" in value or not value.isprintable():
         raise ValueError(f"a name must be printable, not empty and free of '/', unlike {shown(value)}")

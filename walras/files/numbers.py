@@ -25,6 +25,15 @@ def _readings(cell: Cell) -> dict[str, float]:
     return {mark: value for mark, value in fits.items() if math.isfinite(value)}
 
 
+def is_number(cell: Cell) -> bool:
+    return bool(_readings(cell))
+
+
+def least_reading(cell: Cell) -> float:
+    """The value of a number that has no thousands marks, whichever its decimal mark."""
+    return min(_readings(cell).values(), key=abs)
+
+
 class Numbers:
     """Reads one column. Its decimal mark is what its own cells show, or else what the table's other cells do."""
 
@@ -45,9 +54,6 @@ class Numbers:
             (early, one), (late, other) = sorted(first.values(), key=lambda each: each[0])
             raise self.table.fault(late, f"'{other}' has another decimal mark than '{one}' in row {early}")
         return next(iter(first)) if len(first) == 1 else None
-
-    def is_number(self, cell: Cell) -> bool:
-        return bool(_readings(cell))
 
     def read(self, row: int, cell: Cell) -> float:
         readings = _readings(cell)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import AfterValidator, BeforeValidator, ValidationError, model_validator
 
 from walras.errors import InputError, did_you_mean
-from walras.fields import Number, Spec, about, counted
+from walras.fields import Number, Spec, about, as_list, counted
 from walras.files.yaml_file import read_yaml
 from walras.reproduction.formulas import FUNCTIONS, names_in, require_valid
 from walras.results.record import TABLES
@@ -20,13 +20,9 @@ def _identifier(name: str) -> str:
     return name
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
 Identifier: TypeAlias = Annotated[str, AfterValidator(_identifier)]
 Formula: TypeAlias = Annotated[str, AfterValidator(require_valid)]
-Patterns: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(_listed)]
+Patterns: TypeAlias = Annotated[tuple[str, ...], BeforeValidator(as_list)]
 Printed: TypeAlias = Number | str | tuple[Number | str, ...]
 
 

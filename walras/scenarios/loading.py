@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import ValidationError
 
@@ -85,6 +85,16 @@ def load_scenario(source: Source, case: str | None = None, changes: Mapping[str,
     """
     if isinstance(source, Scenario) and case in (None, source.case) and not changes:
         return source
+    return read_scenario(source, case, changes).scenario
+
+
+class ReadScenario(NamedTuple):
+    scenario: Scenario
+    #: How each file that it refers to was read.
+    files: list[str]
+
+
+def read_scenario(source: Source, case: str | None, changes: Mapping[str, Any] | None) -> ReadScenario:
     document, folder, name = _open(source)
     cases = _cases(document)
     if case is not None and case not in cases:
@@ -103,10 +113,10 @@ def load_scenario(source: Source, case: str | None = None, changes: Mapping[str,
         except InputError as error:
             raise InputError(f"{origin}: {path}: {error}") from None
         origins |= dict.fromkeys(keys, origin)
+    files = Files(folder)
+    context = Context(files, _names(data.get("agents")))
     try:
-        return Scenario.model_validate(
-            data | ({"case": case} if case else {}), context=Context(Files(folder), _names(data.get("agents")))
-        )
+        scenario = Scenario.model_validate(data | ({"case": case} if case else {}), context=context)
     except ValidationError as error:
         lines = []
         for each in error.errors():
@@ -116,6 +126,7 @@ def load_scenario(source: Source, case: str | None = None, changes: Mapping[str,
             lines.append(f"{origin or document.where(keys_)}: {path}: {each['msg'].removeprefix('Value error, ')}")
         more = [f"... and {len(lines) - _MOST_FAULTS} more"] if len(lines) > _MOST_FAULTS else []
         raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from None
+    return ReadScenario(scenario, list(files.descriptions))
 
 
 def _names(agents: Any) -> Any:
