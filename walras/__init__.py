@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from walras.agents.participant import Participant
     from walras.comparison import compare
     from walras.fields import Horizon, Place, Series
-    from walras.files.foreign import from_pandapower, from_pypsa
+    from walras.files.libraries.pandapower_net import from_pandapower
+    from walras.files.libraries.pypsa_grid import from_pypsa
+    from walras.files.libraries.pypsa_scenario import scenario_from_pypsa
     from walras.methods.method import Method
     from walras.methods.rounds import Residuals
     from walras.model import MarketModel
@@ -49,6 +51,7 @@ __all__ = [
     "price_curve",
     "reproduce",
     "run",
+    "scenario_from_pypsa",
     "sweep",
 ]
 # Imported at first use, so that the command line starts without the numerical libraries.
@@ -65,14 +68,15 @@ _HOMES = {
     "Series": "fields",
     "compare": "comparison",
     "from_gurobi": "agents.assets.formulation",
-    "from_pandapower": "files.foreign",
+    "from_pandapower": "files.libraries.pandapower_net",
     "from_pyomo": "agents.assets.formulation",
-    "from_pypsa": "files.foreign",
+    "from_pypsa": "files.libraries.pypsa_grid",
     "load_result": "result",
     "load_scenario": "scenarios.loading",
     "price_curve": "price_curves",
     "reproduce": "reproduction.reproducing",
     "run": "running",
+    "scenario_from_pypsa": "files.libraries.pypsa_scenario",
     "sweep": "sweeping",
 }
 

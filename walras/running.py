@@ -10,6 +10,7 @@ from typing import Any
 
 from walras.agents.participant import Participant
 from walras.errors import InputError
+from walras.memory import within_memory
 from walras.model import MarketModel
 from walras.parallel.workers import Workers, started_workers
 from walras.result import Result
@@ -118,7 +119,7 @@ def run(
         raise InputError("to resume, name the folder of the run with --out")
     if isinstance(scenario, MarketModel) and (case or changes or settings):
         raise InputError("a model that has been built keeps its case and settings")
-    with _collecting_seldom(), ExitStack() as stack:
+    with within_memory(), _collecting_seldom(), ExitStack() as stack:
         job = _Run(
             progress, stack.enter_context(started_workers(workers, cluster))
         )  # They start while the model is built.

@@ -320,7 +320,8 @@ def test_check_shows_how_a_file_was_read(tmp_path):
     (tmp_path / "p.csv").write_text(hourly(ISO, "2024-07-13 20:00", titles="HourUTC,price"))
     (tmp_path / "scenario.yaml").write_text(
         "format: 1\nhorizon: {periods: 2, step_minutes: 120, start: 2024-07-14, timezone: Europe/Berlin}\n"
-        "markets: {spot: {type: fixed, price: {file: p.csv, column: price}}}\nagents: {a: {type: load, at: spot, mw: 1}}"
+        "markets: {spot: {type: fixed, price: {file: p.csv, column: price}}}\n"
+        "agents: {a: {type: load, at: spot, mw: 1}}"
     )
     assert (
         "p.csv, 'price': times from 'HourUTC' in UTC; steps of 60 minutes, merged by their mean; from row 4 "

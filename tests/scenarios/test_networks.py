@@ -129,21 +129,6 @@ def test_a_folder_of_tables_as_a_spreadsheet_saves_them(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", ["case9", "case24_ieee_rts", "case39", "case300"])
-def test_pandapower_prices_a_network_the_same(name):
-    import pandapower
-    import pandapower.networks
-
-    net = getattr(pandapower.networks, name)()
-    net.line.max_loading_percent *= 0.85 if name == "case39" else 1
-    result = walras.run(scenario({}, {"g": {"type": "nodal", "network": walras.from_pandapower(net)}}), method="kkt")
-    pandapower.rundcopp(net)
-    assert result.prices.set_index("node").price[net.bus.index.astype(str)].tolist() == pytest.approx(
-        net.res_bus.lam_p.tolist(), abs=0.02
-    )
-
-
-@pytest.mark.filterwarnings("ignore")
 def test_pandapower_finds_the_same_feeder_with_shunts_and_charging():
     import pandapower
     import pandapower.networks

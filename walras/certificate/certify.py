@@ -11,6 +11,7 @@ from walras.certificate.reclearing import price_faults
 from walras.certificate.regret import regrets
 from walras.certificate.relaxation import relaxation_warnings
 from walras.clearing.accounts import objective
+from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
@@ -47,7 +48,7 @@ class Certificate:
 def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: Settings) -> Certificate:
     flows = Flows.of(markets)
     balance, failures = check_balance(markets, flows)
-    warnings = _asset_warnings(markets)
+    warnings = _asset_warnings(markets) + unreached_buses(markets)
 
     physics = check_physics(markets, flows)
     for name, exact in physics.items():

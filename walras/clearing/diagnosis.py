@@ -1,10 +1,11 @@
 """Says in the user's words why a scenario has no solution."""
 
+from walras.agents.assets.backstop import Backstop
 from walras.agents.problem import StuckError
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
 from walras.errors import NoSolutionError, SolverError
-from walras.fields import split_place
+from walras.fields import join_place, split_place
 from walras.networks.base import APPROXIMATION
 from walras.optimization.modelling.program import Variable
 from walras.optimization.solving.conflicts import Conflict, Element, find_conflict
@@ -115,3 +116,22 @@ def describe(element: Element, periods: int) -> str:
     if isinstance(block, Variable):
         text = f"the {'lower' if element.amount > 0 else 'upper'} limit of {text}"
     return text + ("" if period is None else f" in period {period + 1}")
+
+
+def unreached_buses(markets: Markets) -> list[str]:
+    """A warning for each market with buses that neither a line nor a link joins to anything."""
+    warnings = []
+    for name, market in markets.cleared.items():
+        if not market.network.unreached:
+            continue
+        holdings = [each for agent in markets.agents.values() for each in agent.holdings]
+        joined = {
+            place
+            for each in holdings
+            if len(each.places) > 1 and not isinstance(each.asset, Backstop)
+            for place in each.places
+        }
+        if alone := [bus for bus in market.network.unreached if join_place(name, bus) not in joined]:
+            more = f" and {len(alone) - 5:,} more" if len(alone) > 5 else ""
+            warnings.append(f"market '{name}': no line reaches bus {', '.join(alone[:5])}{more}")
+    return warnings

@@ -10,6 +10,7 @@ from rich.text import Text
 
 import walras
 from walras.errors import NoSolutionError, SaveError, WalrasError
+from walras.memory import within_memory
 
 if TYPE_CHECKING:
     from walras.running import Progress
@@ -31,7 +32,8 @@ def show(*parts: Any) -> None:
 def explained(print_answer: Callable[[Any], None] | None = None) -> Iterator[None]:
     """Turns an error into a message and an exit status. `print_answer` prints an answer that could not be saved."""
     try:
-        yield
+        with within_memory():
+            yield
     except WalrasError as error:
         if print_answer and isinstance(error, SaveError):
             print_answer(error.result)

@@ -22,9 +22,11 @@ def list_studies() -> None:
 
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder to write.")],
-    study: Annotated[str, typer.Option("--from", help="The built-in study to copy.")] = "storage-market-power",
+    study: Annotated[
+        str, typer.Option("--from", help="A built-in study, or a PyPSA network's file.")
+    ] = "storage-market-power",
 ) -> None:
-    """Copy a built-in study to edit, with a schema for your editor."""
+    """Copy a built-in study or a PyPSA network to edit, with a schema for your editor."""
     from walras.scenarios.starting import copy_study
 
     with explained():

@@ -135,6 +135,18 @@ def _not_negative(series: Any, info: ValidationInfo) -> Any:
     return series
 
 
+def _at_most_one(series: Any) -> Any:
+    if is_plain(series) and np.max(series) > 1:
+        raise ValueError(f"should be at most 1, but is {np.max(series):g}")
+    return series
+
+
+def _not_zero(series: Any) -> Any:
+    if is_plain(series) and not np.min(series):
+        raise ValueError("should be greater than 0")
+    return series
+
+
 def _place(place: str, info: ValidationInfo) -> str:
     market, node = split_place(place)
     if not info.context:
@@ -201,5 +213,7 @@ Series: TypeAlias = Annotated[
     Any, PlainValidator(_series, json_schema_input_type=float | list[float] | SeriesFile | OutcomeSeries)
 ]
 NonNegativeSeries: TypeAlias = Annotated[Series, AfterValidator(_not_negative)]
+ShareSeries: TypeAlias = Annotated[NonNegativeSeries, AfterValidator(_at_most_one)]
+EfficiencySeries: TypeAlias = Annotated[ShareSeries, AfterValidator(_not_zero)]
 #: `market/node`, or just `market` where it has one node.
 Place: TypeAlias = Annotated[str, AfterValidator(_place)]

@@ -53,7 +53,8 @@ def parse_yaml(text: str, name: str) -> Document:
 
 class _Dumper(getattr(yaml, "CSafeDumper", yaml.SafeDumper)):  # type: ignore[misc]
     def represent_text(self, text: str) -> Any:
-        return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if _scalar(text) == text else "'")
+        is_plain = _scalar(text) == text and text != "<<"
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if is_plain else "'")
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
@@ -128,6 +129,7 @@ class _Builder:
     def mapping(self, keys: Keys) -> dict[str, Any]:
         """Keys are always text, so that an agent may be named `no` or `1e3`."""
         own: dict[str, Any] = {}
+        merged: list[Any] = []
         for key in self.until(yaml.MappingEndEvent):
             if not isinstance(key, yaml.ScalarEvent):
                 raise self.fault(key, "a key must be a plain name")
@@ -136,9 +138,11 @@ class _Builder:
                 raise self.fault(key, f"the key '{key.value}' is already on line {self.lines[inner]}")
             self.lines[inner] = key.start_mark.line + 1  # type: ignore[union-attr]
             own[key.value] = self.node(next(self.events), inner)
-            if key.value == "<<" and not all(isinstance(each, dict) for each in _listed(own["<<"])):
-                raise self.fault(key, "<< merges a mapping, or a list of them")
-        for other in _listed(own.pop("<<", [])):
+            if key.value == "<<" and not key.style:  # In quotes it is a name like any other.
+                merged += _listed(own.pop("<<"))
+                if not all(isinstance(each, dict) for each in merged):
+                    raise self.fault(key, "<< merges a mapping, or a list of them")
+        for other in merged:
             own = other | own
         return own
 

@@ -24,6 +24,9 @@ from walras.fields import (
 )
 from walras.networks.base import Network
 
+#: MARKET_loads and the like are agents that a market makes itself.
+_KEPT_NAMES = ("loads", "fixed", "operator")
+
 
 class Market(Kind):
     kinds: ClassVar[dict[str, type[Any]]] = {}
@@ -99,6 +102,10 @@ class Networked(Cleared):
             elif mw:
                 loads[f"{name} load {node}"] = Load.model_construct(**terms)
         network_agents = {self.load_owner or f"{name}_loads": loads} if loads else {}
-        return network_agents | {
-            f"{name}_{unit}": {f"{name}_{unit}": asset} for unit, asset in self.suppliers(name).items()
-        }
+        suppliers = self.suppliers(name)
+        for unit, asset in suppliers.items():
+            own = unit
+            while own in _KEPT_NAMES or (own != unit and own in suppliers):
+                own += "_unit"
+            network_agents[f"{name}_{own}"] = {f"{name}_{own}": asset}
+        return network_agents

@@ -9,10 +9,13 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.cost_curve import CostCurve
+from walras.agents.assets.load import Load
 from walras.arrays import Floats, Mask
 from walras.fields import (
+    Horizon,
     Name,
     NonNegative,
+    NonNegativeSeries,
     Positive,
     Spec,
     about,
@@ -41,6 +44,7 @@ class Electric(Networked):
     generators: bool = about("Whether the network's own generators take part", default=True)
     limit_scale: Positive = about("Factor on the lines' limits", default=1)
     limits: tuple[Limit, ...] = about("Limits that replace the network's; not scaled", default=())
+    fixed_scale: NonNegativeSeries | None = about("Factor on the buses' `fixed_mw`; 1 by default", default=None)
 
     @property
     def grid(self) -> Grid:
@@ -73,6 +77,19 @@ class Electric(Networked):
 
     def loads(self) -> dict[str, float]:
         return {bus.name: bus.load_mw * self.copies for bus in self.grid.buses}
+
+    def fixed_factors(self, horizon: Horizon) -> Floats:
+        return horizon.values(1 if self.fixed_scale is None else self.fixed_scale) * self.copies
+
+    def network_agents(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
+        network_agents = super().network_agents(name, horizon)
+        factors = self.fixed_factors(horizon)
+        fixed: dict[str, Asset] = {
+            f"{name} fixed {bus.name}": Load.model_construct(at=join_place(name, bus.name), mw=-bus.fixed_mw * factors)
+            for bus in self.grid.buses
+            if bus.fixed_mw
+        }
+        return network_agents | ({f"{name}_fixed": fixed} if fixed else {})
 
     def units(self) -> list[Unit]:
         return list(self.grid.generators) if self.generators else []

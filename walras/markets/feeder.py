@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -19,7 +20,7 @@ from walras.markets.electric import Electric
 from walras.networks.base import Network
 from walras.networks.feeder import Feeder, LineLimits
 from walras.networks.grid import Grid, Unit
-from walras.networks.radial import Tree
+from walras.networks.radial import Tree, as_radial
 
 
 class FeederMarket(Electric):
@@ -28,7 +29,7 @@ class FeederMarket(Electric):
     type: Literal["feeder"] = "feeder"
     network: Annotated[Grid, from_tables("grid")] = about("A built-in name, or a path")
     parallel: Count = about("Equal feeders side by side that this one stands for, each with its loads", default=1)
-    root_pu: Positive = about("Voltage at the root", "p.u.", 1)
+    root_pu: Positive | None = about("Voltage at the root; its `set_pu` by default, or else 1", "p.u.", None)
     min_pu: Positive | None = about("Lowest voltage, in place of the buses' own", "p.u.", None)
     max_pu: Positive | None = about("Highest voltage, in place of the buses' own", "p.u.", None)
     ka: Positive | None = about("Limit on current in every line that has none under `limits`", "kA", None)
@@ -36,7 +37,7 @@ class FeederMarket(Electric):
 
     @model_validator(mode="after")
     def _radial(self) -> Self:
-        Tree(self.network)
+        Tree(self.grid)
         self.line_limits()
         self._ratings()
         self.suppliers("network")
@@ -45,24 +46,35 @@ class FeederMarket(Electric):
         return self
 
     @property
+    def held_pu(self) -> float:
+        return self.root_pu or self.network.buses[0].set_pu or 1.0
+
+    @cached_property
     def grid(self) -> Grid:
-        return self.network
+        return as_radial(self.network, self.held_pu)
 
     @property
     def copies(self) -> int:
         return self.parallel
 
     def units(self) -> list[Unit]:
-        """One at the root stands for the grid above, and a feeder is supplied by a link instead."""
-        root = self.network.buses[0].name
-        return [unit for unit in super().units() if unit.bus != root]
+        """One at a root stands for the grid above, and a feeder is supplied by a link instead."""
+        roots = {self.nodes[0], *(bus.name for bus in self.network.buses if bus.set_pu is not None)}
+        return [unit for unit in super().units() if unit.bus not in roots]
+
+    def notes(self, name: str) -> list[str]:
+        roots = [bus.name for bus in self.network.buses[1:] if bus.set_pu is not None]
+        joined = [f"the root {root} of '{name}' is supplied without loss from bus {self.nodes[0]}" for root in roots]
+        if self.units():
+            joined.append(f"the generators of '{name}' run at unit power factor, and hold no voltage")
+        return super().notes(name) + joined
 
     def _band(self) -> Floats:
         return np.array([(self.min_pu or bus.min_pu, self.max_pu or bus.max_pu) for bus in self.network.buses]).T
 
     def _ratings(self) -> Floats:
         """The three-phase MVA that each line's limit on current allows at 1 p.u."""
-        ka = np.full(len(self.network.lines), self.ka or np.inf)
+        ka = np.full(len(self.grid.lines), self.ka or np.inf)
         for limit in self.limits:
             if limit.ka is not None:
                 ka[self.lines_of(limit)] = limit.ka
@@ -74,8 +86,9 @@ class FeederMarket(Electric):
         return np.asarray(np.sqrt(3) * kv * ka * self.parallel)
 
     def build(self, horizon: Horizon) -> Network:
-        grid = self.network
+        grid = self.grid
         scale = horizon.values(self.load_scale) * self.parallel
         load = np.outer([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses], scale).astype(complex)
+        load -= 1j * np.outer([bus.fixed_mvar or 0 for bus in grid.buses], self.fixed_factors(horizon))
         limits = LineLimits(mw=self.line_limits(), mva=self._ratings())
-        return Feeder(grid, Tree(grid, self.parallel), load, limits, self._band(), self.root_pu)
+        return Feeder(grid, Tree(grid, self.parallel), load, limits, self._band(), self.held_pu)

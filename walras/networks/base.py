@@ -31,6 +31,8 @@ class Network:
     def __init__(self, nodes: Sequence[str], periods: int) -> None:
         self.nodes = list(nodes)
         self.periods = periods
+        #: The nodes that no line or pipe reaches, where there are several nodes.
+        self.unreached: list[str] = []
         self.program = Program()
         self.delivery = Expression.of(np.zeros((len(nodes), periods)))
 

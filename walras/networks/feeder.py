@@ -48,8 +48,8 @@ class Feeder(Network):
         self.tree = tree
         self.load = load
         self.limits = limits.mw[:, None]
-        self.ratings = limits.mva[:, None]
-        self.band = band.copy()
+        self.ratings = (limits.mva * tree.ratio[tree.child])[:, None]
+        self.band = band / tree.ratio
         self.root_pu = root_pu
         self.names = names = edge_names(tree.ends)
         program = self.program
@@ -91,7 +91,7 @@ class Feeder(Network):
         self.branches = Branches(size, active, self.reactive, heating, sending, self._unit_mw())
         lossless = np.asarray(tree.feeds @ load) / root_pu**2
         self.losses = Losses(program, self.branches, lossless, self._restart)
-        self.currents = CurrentLimits(program, self.branches, limits.mva, lossless.imag, names)
+        self.currents = CurrentLimits(program, self.branches, self.ratings[:, 0], lossless.imag, names)
 
     def _arriving(self, sent: Expression, lost: Expression) -> Expression:
         return (sent - lost).scatter(self.tree.child, len(self.nodes)) - sent.scatter(self.tree.parent, len(self.nodes))
@@ -197,7 +197,7 @@ class Feeder(Network):
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
         voltage = np.sqrt(solution[self.voltage] / _PERCENT)
         states = {
-            "voltage_pu": (voltage, self.nodes),
+            "voltage_pu": (voltage * self.tree.ratio[:, None], self.nodes),
             "flow_mw": (solution[self.active], self.names),
             "loss_mw": (solution[self.loss], self.names),
         }

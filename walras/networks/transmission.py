@@ -16,6 +16,8 @@ class Transmission(Network):
         super().__init__(grid.nodes, periods)
         ends = [(line.start, line.end) for line in grid.lines]
         self.grid = grid
+        reached = {bus for pair in ends for bus in pair}
+        self.unreached = [bus for bus in self.nodes if bus not in reached and len(self.nodes) > 1]
         self.names = edge_names(ends)
         self.limits = limits[:, None]
         self.start, self.end = incidence_of(self.nodes, ends)

@@ -8,6 +8,7 @@ from walras.agents import subproblem
 from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
 from walras.agents.assets.counter import Counter
+from walras.agents.assets.load import Load
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.agents.portfolio import Portfolio
@@ -18,9 +19,14 @@ from walras.fields import Realised, is_plain, join_place
 from walras.markets.base import Cleared, Market
 from walras.markets.fixed import Fixed
 from walras.markets.tariff import Tariff
+from walras.memory import require_memory
 from walras.optimization.solving.engine import Solvers
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.outcomes import Outcomes
+
+#: The least that a run was measured to take for each period: of a fixed load or a node, and of an asset that can move.
+_FIXED_BYTES = 200
+_FLEXIBLE_BYTES = 700
 
 
 def build_markets(scenario: Scenario, pool: SolverPool | None = None, absent: Collection[str] = ()) -> Markets:
@@ -44,6 +50,7 @@ class _Builder:
 
     def markets(self) -> Markets:
         scenario = self.scenario
+        self._require_memory()
         for name, owner in scenario.agents.items():
             self._give(name, owner.assets)
         for name, spec in scenario.markets.items():
@@ -64,6 +71,21 @@ class _Builder:
         self.pool.solvers.units = typical_units(holdings, given_prices, self.horizon.step_hours)
         self.pool.is_crowded = len(self.agents) >= subproblem.CROWD
         return markets
+
+    def _require_memory(self) -> None:
+        scenario = self.scenario
+        nodes = sum(map(len, self.places.values()))
+        assets = 0
+        per_period = nodes * _FIXED_BYTES
+        for name, owner in scenario.agents.items():
+            used = scenario.outcome_sets(name)
+            copies = len(self.outcomes[used[0]].probabilities) if used else 1
+            fixed = sum(isinstance(asset, Load) and not asset.blocks for asset in owner.assets.values())
+            per_period += fixed * _FIXED_BYTES + (len(owner.assets) - fixed) * copies * _FLEXIBLE_BYTES
+            assets += len(owner.assets)
+        what = f"{self.horizon.periods:,} periods of {assets:,} assets and {nodes:,} nodes"
+        advice = "use fewer or longer periods, merge assets that are alike, or keep fewer outcomes"
+        require_memory(per_period * self.horizon.periods, what, advice)
 
     def _agent(self, name: str) -> Planner:
         if name not in self.agents:

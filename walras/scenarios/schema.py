@@ -184,6 +184,7 @@ class Scenario(Spec):
         """Itself, if its agents and markets fit together."""
         found: list[tuple[tuple[int | str, ...], str]] = []
         operators = set()
+        brought: set[str] = set()
         parts = sum(len(a.assets) for a in self.agents.values()) + sum(len(m.nodes) for m in self.markets.values())
         if parts * self.horizon.periods > MAX_SIZE:
             cause = f"with {parts:,} assets and nodes, the limit of {MAX_SIZE:,} on periods times those is passed"
@@ -197,6 +198,9 @@ class Scenario(Spec):
             made |= {f"{name}_operator"} if isinstance(market, Cleared) and not market.operator else set()
             for agent in made.intersection(self.agents):
                 found.append((("agents", agent), f"market '{name}' brings an agent of this name: choose another"))
+            for agent in made & brought:
+                found.append((("markets", name), f"another market also brings an agent '{agent}': rename one of them"))
+            brought |= made
         for name, owner in self.agents.items():
             if not owner.assets and name not in operators:
                 found.append((("agents", name, "assets"), "must not be empty, unless the agent operates a market"))

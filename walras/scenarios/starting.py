@@ -1,36 +1,69 @@
-"""Copying a built-in study to edit, and describing a scenario without solving it."""
+"""Starting a study from a built-in one or a PyPSA network, and describing a scenario without solving it."""
 
 import json
-import shutil
+import re
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
+import pandas as pd
+
+from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
+from walras.files.libraries.pypsa_scenario import scenario_from_pypsa
+from walras.files.yaml_file import to_yaml
 from walras.scenarios.json_schema import json_schema
-from walras.scenarios.loading import STUDIES, studies
+from walras.scenarios.loading import STUDIES, load_scenario, studies
 from walras.scenarios.schema import Scenario
 
 SCHEMA_FILE = "scenario.schema.json"
 
 
 def copy_study(study: str, folder: Path) -> None:
-    if study not in studies():
+    """`study` is a built-in one, or the file of a PyPSA network."""
+    if study in studies():
+        files = {path.name: path.read_text(encoding="utf-8") for path in sorted((STUDIES / study).iterdir())}
+    elif Path(study).suffix.lower() in (".nc", ".h5") or Path(study, "buses.csv").is_file():
+        files = _pypsa_files(Path(study))
+    else:
         raise InputError(f"there is no built-in study '{study}'{did_you_mean(study, studies())}")
-    files = sorted((STUDIES / study).iterdir())
-    if taken := [name for name in (*(path.name for path in files), SCHEMA_FILE) if (folder / name).exists()]:
+    files["scenario.yaml"] = f"# yaml-language-server: $schema={SCHEMA_FILE}\n{files['scenario.yaml']}"
+    files[SCHEMA_FILE] = json.dumps(json_schema(), indent=1)
+    if taken := [name for name in files if (folder / name).exists()]:
         raise InputError(f"{folder / taken[0]} exists already, and is left alone: choose another folder")
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for path in files:
-            shutil.copyfile(path, folder / path.name)
-        text = (folder / "scenario.yaml").read_text(encoding="utf-8")
-        (folder / "scenario.yaml").write_text(
-            f"# yaml-language-server: $schema={SCHEMA_FILE}\n{text}", encoding="utf-8"
-        )
-        (folder / SCHEMA_FILE).write_text(json.dumps(json_schema(), indent=1), encoding="utf-8")
+        for name, text in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_text(text, encoding="utf-8")
     except OSError as error:
         raise InputError(f"cannot write to {folder}: {error.strerror}") from None
+
+
+def _pypsa_files(path: Path) -> dict[str, str]:
+    """The scenario, and a table for each agent that has series."""
+    data: dict[str, Any] = {"description": f"From the PyPSA network {path.name}", **scenario_from_pypsa(path)}
+    load_scenario(data)
+    files = {}
+    for number, (name, asset) in enumerate(data["agents"].items(), 1):
+        # The number keeps names apart that differ only in case or punctuation.
+        file = f"series/{number}-{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')[:60]}.csv"
+        if asset["type"] != "formulation" and (columns := _take_series(asset, file)):
+            files[file] = pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")
+    return {"scenario.yaml": to_yaml(data)} | files
+
+
+def _take_series(entry: dict[str, Any], file: str, prefix: str = "") -> dict[str, list[float]]:
+    """Replaces each list by a reference to a column of the file. Returns those columns."""
+    columns = {}
+    for number, (key, value) in enumerate(entry.items(), 1):
+        title = f"{prefix} {number}" if prefix else key
+        if isinstance(value, list):
+            columns[title] = value
+            entry[key] = {"file": file, "column": title, "decimal": ".", "stamps": "none"}
+        elif isinstance(value, dict):
+            columns |= _take_series(value, file, title)
+    return columns
 
 
 def describe(scenario: Scenario, markets: Markets) -> list[str]:
@@ -52,4 +85,4 @@ def describe(scenario: Scenario, markets: Markets) -> list[str]:
     lines.append(
         f"{len(markets.agents):,} agents, with " + ", ".join(f"{n:,} {kind}" for kind, n in assets.most_common())
     )
-    return lines
+    return lines + [f"Warning: {warning}" for warning in unreached_buses(markets)]

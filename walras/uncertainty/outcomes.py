@@ -13,6 +13,7 @@ from pydantic import PlainValidator, SerializeAsAny, ValidationInfo, model_valid
 from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
 from walras.fields import Count, Horizon, Name, Share, Spec, about, require_whole
+from walras.memory import require_memory
 from walras.uncertainty.makers import Draw, Given, Maker
 from walras.uncertainty.reduction import fast_forward
 
@@ -81,6 +82,11 @@ class OutcomeSet(Spec):
             count = len(next(iter(given.values())))
             sources.append((np.array(self.probabilities or [1 / count] * count), given))
         sizes = [len(chances) for chances, _ in sources]
+        rows = self.samples or min(math.prod(sizes), _MOST_DRAWN)
+        # Drawing takes two more arrays of a series' size, and reducing takes three copies of all.
+        arrays = len(makers) * (4 if self.keep else 1) + 2
+        what = f"{rows:,} outcomes of {horizon.periods:,} periods"
+        require_memory(8 * arrays * rows * horizon.periods, what, "draw fewer samples, or shorten the horizon")
         if self.samples:
             picks = [rng.choice(len(chances), self.samples, p=chances / chances.sum()) for chances, _ in sources]
             weights = np.full(self.samples, 1 / self.samples)

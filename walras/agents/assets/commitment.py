@@ -8,6 +8,7 @@ from pydantic import model_validator
 from scipy import sparse
 
 from walras.agents.assets.base import Asset
+from walras.arrays import Floats, Indices, Mask
 from walras.fields import Horizon, NonNegative, about
 from walras.optimization import Expression, Program
 
@@ -26,12 +27,21 @@ class Ramped(Asset):
     initial_mw: NonNegative | None = about("Output before period 1. Above 0, the unit starts on", "MW", None)
 
     def limit_ramps(
-        self, program: Program, horizon: Horizon, output: Expression, status: Status | None, min_mw: float
+        self,
+        program: Program,
+        horizon: Horizon,
+        output: Expression,
+        status: Status | None,
+        min_mw: float,
+        tripped_mw: Floats | float = 0.0,
     ) -> None:
-        """A unit may always start at, and stop from, its minimum output. With no initial state, period 1 is free."""
+        """A unit may always start at, and stop from, its minimum output. With no initial state, period 1 is free.
+
+        Its output may also fall by `tripped_mw`, the capacity that an outage takes away in each period.
+        """
         rise = output - output.previous(self.initial_mw or 0)
         down = self.ramp_mw_per_h if self.ramp_down_mw_per_h is None else self.ramp_down_mw_per_h
-        for name, change, rate in (("ramp up", rise, self.ramp_mw_per_h), ("ramp down", -rise, down)):
+        for name, change, rate in (("ramp up", rise, self.ramp_mw_per_h), ("ramp down", -rise - tripped_mw, down)):
             if rate is None:
                 continue
             step = rate * horizon.step_hours
@@ -62,25 +72,32 @@ class Unit(Ramped):
     def has_switching_terms(self) -> bool:
         return any((self.startup_cost, self.shutdown_cost, self.no_load_cost, self.min_up_h, self.min_down_h))
 
-    def commit(self, program: Program, horizon: Horizon) -> Status:
-        """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves."""
+    def commit(self, program: Program, horizon: Horizon, is_out: Mask | None = None) -> Status:
+        """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves.
+
+        In the periods of `is_out` it is off, and owes nothing of an earlier start's minimum time.
+        """
         was_on = bool(self.initial_mw)
         periods = horizon.periods
         owed = (self.min_up_h if was_on else self.min_down_h) - (self.initial_hours or 0)
         bound = np.arange(periods) < (0 if self.initial_hours is None else horizon.periods_in(owed))
-        on = program.variable("on", periods, lower=bound & was_on, upper=~bound | was_on, integer=True)
+        is_out = np.zeros(periods, bool) if is_out is None else is_out
+        outages = np.cumsum(is_out, dtype=np.int64)
+        must_run = bound & was_on & (outages == 0)
+        on = program.variable("on", periods, lower=must_run, upper=(~bound | was_on) & ~is_out, integer=True)
         start = program.variable("start", periods, lower=0, upper=1)
         stop = program.variable("stop", periods, lower=0, upper=1)
 
-        def recent(events: Expression, hours: float) -> Expression:
+        def recent(events: Expression, hours: float, spell: Indices) -> Expression:
+            """Those within these hours, and in the same spell."""
             lags = range(min(max(horizon.periods_in(hours), 1), periods))
-            return Expression.of(
-                sparse.diags_array([1.0] * len(lags), offsets=[-lag for lag in lags], shape=(periods,) * 2) @ events
-            )
+            counted = [1.0 * (spell[lag:] == spell[: periods - lag]) for lag in lags]
+            window = sparse.diags_array(counted, offsets=[-lag for lag in lags], shape=(periods,) * 2, format="csr")
+            return Expression.of(window @ events)
 
         program.require("switching", on - on.previous(was_on) == start - stop)
-        program.require("minimum up time", recent(start, self.min_up_h) <= on)
-        program.require("minimum down time", recent(stop, self.min_down_h) <= 1 - on)
+        program.require("minimum up time", recent(start, self.min_up_h, outages) <= on)
+        program.require("minimum down time", recent(stop, self.min_down_h, 0 * outages) <= 1 - on)
         program.record("on", on)
         running = self.no_load_cost * horizon.step_hours
         return Status(on, start, stop, (self.startup_cost * start + self.shutdown_cost * stop + running * on).sum())

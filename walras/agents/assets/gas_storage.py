@@ -33,6 +33,6 @@ class GasStorage(Asset):
     def build(self, program: Program, horizon: Horizon) -> Injections:
         injection = program.variable("injection", horizon.periods, lower=0, upper=self.injection_mw)
         withdrawal = program.variable("withdrawal", horizon.periods, lower=0, upper=self.withdrawal_mw)
-        hold(program, (injection - withdrawal) * horizon.step_hours, self.min_mwh, self.initial, self.mwh)
+        hold(program, (injection - withdrawal) * horizon.step_hours, self.min_mwh, self.initial, self.mwh, self.initial)
         program.minimize(self.price * horizon.step_hours * injection.sum())
         return {self.at: withdrawal - injection}

@@ -1,47 +1,101 @@
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from walras.agents.assets.base import Asset, Injections, OpposedFlows, at_once, run_one_way
-from walras.fields import Efficiency, Horizon, NonNegative, Place, about
+from walras.arrays import Floats
+from walras.fields import (
+    Efficiency,
+    Horizon,
+    NonNegative,
+    NonNegativeSeries,
+    Number,
+    Place,
+    Share,
+    about,
+    is_plain,
+)
 from walras.optimization import Expression, Program, Solution
 
 
-def hold(program: Program, stored_mwh: Expression, lowest: float, initial: float, highest: float) -> None:
-    """A level that follows what is stored, stays within its limits, and ends where it began."""
+def hold(
+    program: Program,
+    stored_mwh: Expression,
+    lowest: float | Floats,
+    initial: float | None,
+    highest: float,
+    final: float | None,
+    kept: float = 1,
+) -> None:
+    """A level that follows what is stored, and keeps this share of itself from one period to the next.
+
+    With no `initial` level it begins where it ends. With no `final` one it ends anywhere.
+    """
     level = program.variable("level", stored_mwh.shape, lower=lowest, upper=highest)
-    program.require("energy balance", level == level.previous(initial) + stored_mwh)
-    program.require("final level", level[-1] == initial)
+    before = level[np.arange(level.size) - 1] if initial is None else level.previous(initial)
+    program.require("energy balance", level == (before if kept == 1 else kept * before) + stored_mwh)
+    if final is not None:
+        program.require("final level", level[-1] == final)
     program.record("level_mwh", level)
 
 
 class Storage(Asset):
-    """Shifts energy in time, and ends where it began."""
+    """Shifts energy in time. By default it ends where it began."""
 
     type: Literal["storage"] = "storage"
     at: Place = about("Where it is")
-    mw: NonNegative = about("Largest charge or discharge, at the grid side", "MW")
+    mw: NonNegative = about("Largest discharge, at the grid side", "MW")
     mwh: NonNegative = about("Capacity", "MWh")
+    charge_mw: NonNegative | None = about("Largest charge, at the grid side; `mw` by default", "MW", None)
     charge_efficiency: Efficiency = about("Share of the charge that is stored", default=1)
     discharge_efficiency: Efficiency = about("Share of the energy drawn that reaches the grid", default=1)
-    initial_mwh: NonNegative | None = about("Level at the start and the end; half by default", "MWh", None)
+    initial_mwh: NonNegative | None = about("Level at the start; halfway by default", "MWh", None)
+    final_mwh: NonNegative | Literal["free", "cyclic"] | None = about(
+        "Level at the end; `initial_mwh` by default. `cyclic` chooses one level for the start and the end", "MWh", None
+    )
+    min_mwh: NonNegativeSeries | None = about("Least level, at the end of each period", "MWh", None)
+    standing_loss: Share | None = about("Share of the level that is lost in an hour", default=None)
+    inflow_mw: NonNegativeSeries | None = about("Flows in by itself, and may be spilled", "MW", None)
+    cycling_cost: Number | None = about("Cost of a discharge, at the grid side", "per MWh", None)
     one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
-        if (self.initial_mwh or 0) > self.mwh:
-            raise ValueError(f"initial_mwh is {self.initial_mwh:g}, above the capacity of {self.mwh:g} MWh")
+        for key in ("initial_mwh", "final_mwh", "min_mwh"):
+            if is_plain(level := getattr(self, key)) and np.max(level) > self.mwh:
+                raise ValueError(f"{key} is {np.max(level):g}, above the capacity of {self.mwh:g} MWh")
+        if self.final_mwh == "cyclic" and self.initial_mwh is not None:
+            raise ValueError("with final_mwh: cyclic it chooses its own level at the start, so drop initial_mwh")
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        initial = self.mwh / 2 if self.initial_mwh is None else self.initial_mwh
-        charge = program.variable("charge", horizon.periods, lower=0, upper=self.mw)
+        most_charge = self.mw if self.charge_mw is None else self.charge_mw
+        charge = program.variable("charge", horizon.periods, lower=0, upper=most_charge)
         discharge = program.variable("discharge", horizon.periods, lower=0, upper=self.mw)
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
-        hold(program, stored * horizon.step_hours, 0, initial, self.mwh)
+        if self.inflow_mw is not None:
+            inflow = horizon.values(self.inflow_mw)
+            spill = program.variable("spill", horizon.periods, lower=0, upper=inflow)
+            program.record("spill_mw", spill)
+            stored = stored + inflow - spill
+        self._hold(program, horizon, stored * horizon.step_hours)
+        if self.cycling_cost:
+            program.minimize(self.cycling_cost * horizon.step_hours * discharge.sum())
         if self.one_way and self.opposed_flows(program):
             run_one_way(program, charge, discharge)
         return {self.at: discharge - charge}
+
+    def _hold(self, program: Program, horizon: Horizon, stored_mwh: Expression) -> None:
+        lowest = 0.0 if self.min_mwh is None else horizon.values(self.min_mwh)
+        kept = (1 - (self.standing_loss or 0)) ** horizon.step_hours
+        if self.final_mwh == "cyclic":
+            hold(program, stored_mwh, lowest, None, self.mwh, None, kept)
+            return
+        halfway = (float(np.ravel(lowest)[-1]) + self.mwh) / 2
+        initial = halfway if self.initial_mwh is None else self.initial_mwh
+        final = None if self.final_mwh == "free" else initial if self.final_mwh is None else self.final_mwh
+        hold(program, stored_mwh, lowest, initial, self.mwh, final, kept)
 
     def opposed_flows(self, program: Program) -> OpposedFlows | None:
         if self.charge_efficiency == self.discharge_efficiency == 1:

@@ -1,0 +1,1 @@
+"""Networks and whole models from other libraries."""

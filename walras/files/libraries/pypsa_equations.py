@@ -1,0 +1,188 @@
+"""PyPSA's equations, for a component that no built-in asset matches. It then becomes a `formulation`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from walras.agents.assets.formulation import Formulation
+from walras.arrays import Floats
+from walras.errors import InputError
+from walras.files.libraries.pypsa_components import Component
+from walras.optimization import Expression, Program
+from walras.optimization.modelling.expression import Quadratic
+from walras.optimization.modelling.imported import ImportedModel
+
+
+@dataclass(frozen=True)
+class Weights:
+    """The hours that each snapshot counts for: in costs, in stores' levels, and in totals of energy."""
+
+    objective: Floats
+    stores: Floats
+    generators: Floats
+
+    @property
+    def step_hours(self) -> float:
+        return float(self.objective[0] if (self.objective == self.objective[0]).all() else self.objective.mean())
+
+
+def _as_asset(program: Program, injections: Mapping[str, Expression]) -> dict[str, Any]:
+    model = ImportedModel.of(program, injections, program.total_cost())
+    return Formulation.of(model).model_dump(mode="json")
+
+
+def _add_cost(program: Program, cost: Expression | Quadratic) -> None:
+    program.minimize(program.cost + cost)
+
+
+def _pay(program: Program, component: Component, amount: Expression, weights: Weights) -> None:
+    _add_cost(program, (component.series("marginal_cost") * weights.objective) @ amount)
+    quadratic = component.series("marginal_cost_quadratic") * weights.objective
+    if (quadratic < 0).any():
+        raise InputError(f"{component} has a negative marginal_cost_quadratic, which is not convex")
+    if quadratic.any():
+        _add_cost(program, (quadratic * (amount * amount)).sum())
+
+
+def _follow_set_points(program: Program, component: Component, key: str, amount: Expression) -> None:
+    points = component.series(key)
+    given = np.flatnonzero(np.isfinite(points))
+    if len(given):
+        program.require(key, amount[given] == points[given])
+
+
+def unit_formulation(unit: Component, ports: Mapping[str, Floats], weights: Weights) -> dict[str, Any]:
+    """A generator, link or process. `ports` are the MW into each place for each MW of its dispatch."""
+    program = Program()
+    least = unit.times_capacity("p_nom", "p_min_pu")
+    most = unit.times_capacity("p_nom", "p_max_pu")
+    if unit["committable"]:
+        if not np.isfinite([least, most]).all():
+            raise InputError(f"{unit} is committable, so it needs a finite p_nom")
+        dispatch = program.variable("p", unit.periods, lower=np.minimum(least, 0), upper=np.maximum(most, 0))
+        status: Expression = _commit(program, unit, weights)
+        program.require("p_min_pu", dispatch >= least * status)
+        program.require("p_max_pu", dispatch <= most * status)
+    else:
+        dispatch = program.variable("p", unit.periods, lower=least, upper=most)
+        status = Expression.of(np.ones(unit.periods))
+    _follow_set_points(program, unit, "p_set", dispatch)
+    _limit_ramps(program, unit, dispatch, status)
+    if unit.is_set("e_sum_min"):
+        program.require("e_sum_min", weights.generators @ dispatch >= unit["e_sum_min"])
+    if unit.is_set("e_sum_max"):
+        program.require("e_sum_max", weights.generators @ dispatch <= unit["e_sum_max"])
+    _pay(program, unit, dispatch, weights)
+    return _as_asset(program, {place: ratio * dispatch for place, ratio in ports.items()})
+
+
+def _commit(program: Program, unit: Component, weights: Weights) -> Expression:
+    periods = unit.periods
+    was_on = unit["up_time_before"] > 0
+    count = np.arange(periods)
+    must_run = was_on & (count < unit["min_up_time"] - unit["up_time_before"])
+    must_rest = (unit["down_time_before"] > 0) & (count < unit["min_down_time"] - unit["down_time_before"])
+    if (must_run & must_rest).any():
+        raise InputError(f"{unit} must stay both on and off, by its up_time_before and down_time_before")
+    status = program.variable("status", periods, lower=must_run, upper=~must_rest, integer=True)
+    start = program.variable("start_up", periods, lower=0, upper=1)
+    stop = program.variable("shut_down", periods, lower=0, upper=1)
+    program.require("switching", status - status.previous(was_on) == start - stop)
+    for key, events, room in (("min_up_time", start, status), ("min_down_time", stop, 1 - status)):
+        lags = range(min(max(int(unit[key]), 1), periods))
+        window = sparse.diags_array([1.0] * len(lags), offsets=[-lag for lag in lags], shape=(periods, periods))
+        program.require(key, window @ events <= room)
+    _add_cost(program, unit["start_up_cost"] * start.sum() + unit["shut_down_cost"] * stop.sum())
+    _add_cost(program, (unit.series("stand_by_cost") * weights.objective) @ status)
+    return status
+
+
+def _limit_ramps(program: Program, unit: Component, dispatch: Expression, status: Expression) -> None:
+    """A limit that is not given is the whole capacity. Without p_init, a unit that was on is free in snapshot 1."""
+    was_on = unit["up_time_before"] > 0
+    initial = unit.series("p_init")[0] if was_on else 0.0
+    rise = dispatch - dispatch.previous(np.nan_to_num(initial))
+    before = status.previous(float(was_on))
+    switch = (status - before) * bool(unit["committable"])
+    sides = (
+        ("ramp_limit_up", "ramp_limit_start_up", rise, before, switch),
+        ("ramp_limit_down", "ramp_limit_shut_down", -rise, status, -switch),
+    )
+    for key, switching_key, change, running, switching in sides:
+        rate = unit.series(key)
+        switching_rate = unit.series(switching_key)
+        applies = np.isfinite(rate) | np.isfinite(switching_rate)
+        applies[0] &= np.isfinite(initial)
+        capacity = unit.capacity("p_nom")
+        if applies.any() and np.isfinite(capacity):
+            allowed = np.nan_to_num(rate, nan=1) * running + np.nan_to_num(switching_rate, nan=1) * switching
+            program.require(key, (change - capacity * allowed)[np.flatnonzero(applies)] <= 0)
+
+
+def _hold(
+    program: Program,
+    store: Component,
+    level: Expression,
+    stored_mw: Expression,
+    initial: float | None,
+    weights: Weights,
+) -> None:
+    """PyPSA takes no standing loss from the initial level."""
+    kept = (1 - store.series("standing_loss")) ** weights.stores
+    before = level[np.arange(store.periods) - 1] if initial is None else level.previous(initial)
+    if initial is not None:
+        kept[0] = 1
+    program.require("energy_balance", level == kept * before + weights.stores * stored_mw)
+    _add_cost(program, (store.series("marginal_cost_storage") * weights.objective) @ level)
+
+
+def _permits(
+    rates: Mapping[str, float], level: Expression, initial: float | None, weights: Weights
+) -> dict[str, Expression]:
+    """A store emits what it holds less at the end than at the start."""
+    if initial is None:
+        return {}
+    return {market: rate / weights.step_hours * (level - level.previous(initial)) for market, rate in rates.items()}
+
+
+def storage_unit_formulation(
+    unit: Component, place: str, emits: Mapping[str, float], weights: Weights
+) -> dict[str, Any]:
+    program = Program()
+    periods = unit.periods
+    inflow = unit.series("inflow")
+    if not (unit.series("efficiency_dispatch") > 0).all():
+        raise InputError(f"{unit} has an efficiency_dispatch of 0")
+    dispatch = program.variable("p_dispatch", periods, lower=0, upper=unit.times_capacity("p_nom", "p_max_pu"))
+    charge = program.variable("p_store", periods, lower=0, upper=-unit.times_capacity("p_nom", "p_min_pu"))
+    spill = program.variable("spill", periods, lower=0, upper=np.maximum(inflow, 0))
+    level = program.variable("state_of_charge", periods, lower=0, upper=unit.capacity("p_nom") * unit["max_hours"])
+    stored = charge * unit.series("efficiency_store") - dispatch / unit.series("efficiency_dispatch") + inflow - spill
+    initial = None if unit["cyclic_state_of_charge"] else float(unit["state_of_charge_initial"])
+    _hold(program, unit, level, stored, initial, weights)
+    _follow_set_points(program, unit, "p_set", dispatch - charge)
+    _follow_set_points(program, unit, "p_dispatch_set", dispatch)
+    _follow_set_points(program, unit, "p_store_set", charge)
+    _follow_set_points(program, unit, "state_of_charge_set", level)
+    _pay(program, unit, dispatch, weights)
+    _add_cost(program, (unit.series("spill_cost") * weights.objective) @ spill)
+    return _as_asset(program, {place: unit["sign"] * (dispatch - charge)} | _permits(emits, level, initial, weights))
+
+
+def store_formulation(store: Component, place: str, emits: Mapping[str, float], weights: Weights) -> dict[str, Any]:
+    program = Program()
+    least = store.times_capacity("e_nom", "e_min_pu")
+    most = store.times_capacity("e_nom", "e_max_pu")
+    initial = None if store["e_cyclic"] else float(store["e_initial"])
+    # No flow can do more than cross the whole range of levels.
+    reach = (max(most.max(), initial or 0) - min(least.min(), initial or 0)) / weights.stores
+    dispatch = program.variable("p", store.periods, lower=-reach, upper=reach)
+    level = program.variable("e", store.periods, lower=least, upper=most)
+    _hold(program, store, level, -dispatch, initial, weights)
+    _follow_set_points(program, store, "p_set", dispatch)
+    _follow_set_points(program, store, "e_set", level)
+    _pay(program, store, dispatch, weights)
+    return _as_asset(program, {place: store["sign"] * dispatch} | _permits(emits, level, initial, weights))

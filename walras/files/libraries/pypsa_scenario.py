@@ -1,0 +1,158 @@
+"""A whole PyPSA network as a scenario: one nodal market, and an agent for each component."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from walras.arrays import Floats
+from walras.errors import InputError
+from walras.fields import join_place
+from walras.files.libraries import pypsa_assets as assets
+from walras.files.libraries import pypsa_equations as equations
+from walras.files.libraries.leaving_out import told
+from walras.files.libraries.pypsa_components import Component, components, opened, safe_names
+from walras.files.libraries.pypsa_grid import bus_names, count_extendable, lines_of
+
+MARKET = "grid"
+_TRADERS = ("generators", "storage_units", "stores", "links", "processes", "loads")
+_OF_INVESTMENT = re.compile("transmission_.*_limit|tech_capacity_expansion_limit")
+
+
+@dataclass(frozen=True)
+class _Cap:
+    """A global constraint on the fuel that is burnt, or with `on_output` on what a carrier generates."""
+
+    market: str
+    limit: float
+    #: What a MWh counts for, by carrier.
+    rates: dict[str, float]
+    on_output: bool
+
+
+def scenario_from_pypsa(network: Any) -> dict[str, Any]:
+    """All snapshots and components of a network or its file. The objective is PyPSA's, without its investments.
+
+    The buses are the nodes of the market `grid`. Each component is an agent of its name, and each emission limit a
+    market of its name.
+    """
+    network = opened(network)
+    weights = _weights(network)
+    left_out = _left_out(network, weights)
+    caps = _caps(network, left_out)
+    places = {bus: join_place(MARKET, name) for bus, name in bus_names(network).items()}
+    taken = {f"{market}_operator" for market in (MARKET, *(cap.market for cap in caps))}
+    agents: dict[str, Any] = {}
+    for kind in _TRADERS:
+        members = list(components(network, kind, network.snapshots))
+        names = safe_names([member.name for member in members], taken)
+        agents |= {names[member.name]: _asset(member, places, caps, weights) for member in members}
+    buses = [{"name": name} for name in bus_names(network).values()]
+    grid = {"base_mva": 1, "buses": buses, "lines": lines_of(network, network.snapshots, left_out)}
+    markets: dict[str, Any] = {MARKET: {"type": "nodal", "network": told(grid, "PyPSA", left_out)}}
+    markets |= {cap.market: {"type": "permits", "cap": cap.limit} for cap in caps}
+    return {"format": 1, "horizon": _horizon(network.snapshots, weights), "markets": markets, "agents": agents}
+
+
+def _weights(network: Any) -> equations.Weights:
+    table = network.snapshot_weightings
+    if not (table.to_numpy() > 0).all():
+        raise InputError("the PyPSA network has snapshot_weightings that are not above 0: drop those snapshots")
+    return equations.Weights(*(table[key].to_numpy(float) for key in ("objective", "stores", "generators")))
+
+
+def _horizon(snapshots: pd.Index, weights: equations.Weights) -> dict[str, Any]:
+    horizon: dict[str, Any] = {"periods": len(snapshots), "step_minutes": 60 * weights.step_hours}
+    if isinstance(snapshots, pd.DatetimeIndex):
+        steps = snapshots[1:] - snapshots[:-1]
+        if (steps == pd.Timedelta(hours=weights.step_hours)).all():
+            horizon["start"] = f"{snapshots[0]:%Y-%m-%d %H:%M}"
+    return horizon
+
+
+def _left_out(network: Any, weights: equations.Weights) -> list[str]:
+    left_out = []
+    if count := count_extendable(network):
+        left_out.append(f"the investment in {count} components, which have their solved capacity and no capital cost")
+    if (weights.objective != weights.step_hours).any():
+        left_out.append(
+            f"the snapshots' uneven lengths, other than as weights: a price is PyPSA's times its snapshot's weighting "
+            f"over the mean of {weights.step_hours:g}"
+        )
+    return left_out
+
+
+def _caps(network: Any, left_out: list[str]) -> list[_Cap]:
+    table = network.global_constraints
+    markets = safe_names([str(name) for name in table.index], {MARKET, "own"})
+    caps = []
+    for name, row in table.iterrows():
+        if _OF_INVESTMENT.fullmatch(row["type"]):
+            left_out.append(f"the global constraint '{name}', which limits investment")
+            continue
+        if row["type"] not in ("primary_energy", "operational_limit") or row["sense"] not in ("<=", ">="):
+            raise InputError(
+                f"PyPSA's global constraint '{name}' is of type {row['type']} with the sense {row['sense']}. Walras "
+                "carries over primary_energy and operational_limit, with <= or >="
+            )
+        on_output = row["type"] == "operational_limit"
+        rates = {row["carrier_attribute"]: 1.0} if on_output else network.carriers[row["carrier_attribute"]].to_dict()
+        sign = 1 if row["sense"] == "<=" else -1
+        rates = {carrier: sign * rate for carrier, rate in rates.items() if rate and np.isfinite(rate)}
+        caps.append(_Cap(markets[str(name)], sign * float(row["constant"]), rates, on_output))
+    return caps
+
+
+def _asset(
+    component: Component, places: dict[str, str], caps: list[_Cap], weights: equations.Weights
+) -> dict[str, Any]:
+    hours = weights.step_hours
+    is_even = bool((weights.objective == hours).all())
+    if component.kind in ("links", "processes"):
+        ports = _ports(component, places)
+        return (assets.link(component, ports) if is_even else None) or equations.unit_formulation(
+            component, ports, weights
+        )
+    place = _place(component, "bus", places)
+    if component.kind == "loads":
+        return {"type": "load", "at": place, "mw": assets.brief(-component["sign"] * component.series("p_set", 0))}
+    caps = [cap for cap in caps if component["carrier"] in cap.rates]
+    if component.kind == "generators":
+        emits = {cap.market: _emissions(component, cap, weights) for cap in caps}
+        ports = {place: np.full(component.periods, component["sign"])} | {key: -rate for key, rate in emits.items()}
+        plain = assets.generator(component, place, emits, hours) if is_even else None
+        return plain or equations.unit_formulation(component, ports, weights)
+    rates = {cap.market: cap.rates[component["carrier"]] for cap in caps}
+    is_plain = is_even and not rates and bool((weights.stores == hours).all())
+    if component.kind == "stores":
+        plain = assets.store(component, place, hours) if is_plain else None
+        return plain or equations.store_formulation(component, place, rates, weights)
+    plain = assets.storage_unit(component, place, hours) if is_plain else None
+    return plain or equations.storage_unit_formulation(component, place, rates, weights)
+
+
+def _emissions(unit: Component, cap: _Cap, weights: equations.Weights) -> Floats:
+    efficiency = 1.0 if cap.on_output else unit.series("efficiency")
+    return np.asarray(cap.rates[unit["carrier"]] / efficiency * weights.generators / weights.step_hours)
+
+
+def _place(component: Component, key: str, places: dict[str, str]) -> str:
+    if component[key] not in places:
+        raise InputError(f"{component} has the {key} '{component[key]}', which the network does not have")
+    return places[component[key]]
+
+
+def _ports(unit: Component, places: dict[str, str]) -> dict[str, Floats]:
+    """The MW into each place for each MW of dispatch, with bus0 first."""
+    ports: dict[str, Floats] = {}
+    numbers = sorted(int(key[3:]) for key, bus in unit.static.items() if re.fullmatch(r"bus\d+", key) and bus)
+    for number in numbers:
+        if unit.kind == "processes":
+            ratio = unit.series(f"rate{number}", 1)
+        else:
+            ratio = unit.series("efficiency" + str(number) * (number > 1), 1) if number else -np.ones(unit.periods)
+        place = _place(unit, f"bus{number}", places)
+        ports[place] = ports.get(place, 0) + ratio
+    return ports
