@@ -2,9 +2,11 @@
 
 import logging
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy import sparse
 
 from tests.builders import SOLVERS
 from walras import SolverError
@@ -162,3 +164,17 @@ def test_an_objective_far_above_the_programs_numbers_is_not_taken_for_infeasible
     solver = Solver(program, Engine(Solvers("highs")))
     assert solver.solve(solver.form).objective == 0
     assert solver.solve(solver.form.within(solver.columns(x[:1]), 1, 1)).objective == pytest.approx(1.01**1000)
+
+
+def test_a_fleet_that_piqp_first_calls_infeasible_is_solved():
+    cp = pytest.importorskip("cvxpy")
+    stored = np.load(Path(__file__).with_name("narrow-fleet.npz"))
+    matrix = sparse.csr_array((stored["data"], stored["indices"], stored["indptr"]), (688, 1536))
+    form = Form.linear(matrix, stored["row_lower"], stored["row_upper"], stored["lower"], stored["upper"])
+    form = form.but(cost=stored["cost"], curvature=stored["curvature"])
+    x = cp.Variable(form.width, bounds=[form.lower, form.upper])
+    floors = np.isfinite(form.row_lower)
+    ceilings = np.isfinite(form.row_upper)
+    limits = [matrix[floors] @ x >= form.row_lower[floors], matrix[ceilings] @ x <= form.row_upper[ceilings]]
+    expected = cp.Problem(cp.Minimize(form.cost @ x + form.curvature @ x**2 / 2), limits).solve(cp.CLARABEL)
+    assert Piqp().solve(form, SearchLimits(), None).objective == pytest.approx(expected, rel=1e-6)

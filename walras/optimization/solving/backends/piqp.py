@@ -11,6 +11,10 @@ from walras.optimization.modelling.form import Answer, Form, SearchLimits
 from walras.optimization.solving.backends.highs import Highs
 from walras.optimization.solving.backends.polish import polished
 
+#: How far a step goes towards the nearest limit. With long steps, PIQP can call a narrow problem infeasible.
+_USUAL_STEP = 0.99
+_SHORTER_STEPS = (0.9, 0.7)
+
 
 def _block(matrix: Matrix, rows: Mask, columns: Mask) -> sparse.csc_matrix | None:
     """These rows and columns, without SciPy's indexing, which takes longer than a small problem's solve."""
@@ -85,24 +89,36 @@ class Piqp:
     def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         if (form.lower > form.upper).any() or (form.row_lower > form.row_upper).any():
             return Answer("infeasible")
-        for tolerance in (1e-9, 1e-8, 1e-6) if (form.lower < form.upper).any() else ():
-            self._load(form, tolerance)
-            if self._solver.solve() == piqp.PIQP_SOLVED:
-                result = self._solver.result
-                x = form.lower.copy()
-                duals = np.zeros(form.height)
-                x[self._free] = result.x
-                x = np.minimum(np.maximum(x, form.lower), form.upper)
-                duals[self._equal] = -result.y
-                duals[self._unequal] = result.z_l - result.z_u
-                if not form.is_step:
-                    x, duals = polished(form, x, duals)
-                objective = form.value(x)
-                return Answer("optimal", x, objective, objective, duals)
-            self._loaded = None
+        if answer := self._attempt(form, _USUAL_STEP):
+            return answer
         # An interior-point method only guesses why it failed. HiGHS is slower on these, but it knows.
         if Highs().solve(form.aiming([], []), limits, None).x is None:
             return Answer("infeasible")
         if Highs().solve(form.rays(), limits, None).objective < -1e-7:
             return Answer("unbounded")
+        for step in _SHORTER_STEPS:
+            if answer := self._attempt(form, step):
+                return answer
         return Highs().solve(form, limits, None)
+
+    def _attempt(self, form: Form, step: float) -> Answer | None:
+        for tolerance in (1e-9, 1e-8, 1e-6) if (form.lower < form.upper).any() else ():
+            self._load(form, tolerance)
+            self._solver.settings.tau = step
+            if self._solver.solve() == piqp.PIQP_SOLVED:
+                return self._read(form)
+            self._loaded = None
+        return None
+
+    def _read(self, form: Form) -> Answer:
+        result = self._solver.result
+        x = form.lower.copy()
+        duals = np.zeros(form.height)
+        x[self._free] = result.x
+        x = np.minimum(np.maximum(x, form.lower), form.upper)
+        duals[self._equal] = -result.y
+        duals[self._unequal] = result.z_l - result.z_u
+        if not form.is_step:
+            x, duals = polished(form, x, duals)
+        objective = form.value(x)
+        return Answer("optimal", x, objective, objective, duals)
