@@ -29,6 +29,10 @@ class SolverError(WalrasError):
     """A solver cannot be used, or failed."""
 
 
+class OutOfTimeError(Exception):
+    """A run's time is up. The scheduler catches it, so no user sees it."""
+
+
 def did_you_mean(word: object, known: Iterable[str]) -> str:
     """The tail of a message about an unknown name: the nearest known one, or a short list."""
     names = list(known)

@@ -1,6 +1,7 @@
 """The scheduler: a Mesa model whose step is one round."""
 
 import itertools
+import math
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -22,7 +23,8 @@ from walras.clearing.leaders import LedMarkets
 from walras.clearing.log import Log
 from walras.clearing.structure import analyse
 from walras.clearing.ties import break_ties
-from walras.errors import InputError
+from walras.clock import Deadlines
+from walras.errors import InputError, OutOfTimeError
 from walras.methods.equilibrium import EquilibriumSearch, require_suitable
 from walras.methods.igdt import Radius
 from walras.methods.rounds import Round, Rounds
@@ -50,6 +52,7 @@ class MarketModel(mesa.Model):
     """
 
     def __init__(self, scenario: Source, case: str | None = None, **options: Any) -> None:
+        self.started = time.monotonic()
         self.options = read_options(scenario, case, options)
         super().__init__(rng=self.options.scenario.seed)
         #: The scenario with the agents that take part.
@@ -65,15 +68,17 @@ class MarketModel(mesa.Model):
         self.seconds = 0.0
         #: Whether a limit on rounds or time may have kept it from an equilibrium.
         self.cut_short = False
-        self._started = time.monotonic()
+        self._was_resumed = False
+        self._at_risk: dict[str, float] = {}
         self._agent_numbers = itertools.count(1)
         self._participants: dict[str, Participant] = {}
         self._roster: Roster | None = None
-        self._start_clock()
         self.markets = build_markets(self.setup, self.pool)
         for name in self.markets.agents:
             Participant(self, name)
         self._roster = Roster(self.setup)
+        self._building_seconds = time.monotonic() - self.started
+        self._start_clock(self.started)
         self._begin()
 
     def __del__(self) -> None:
@@ -89,6 +94,8 @@ class MarketModel(mesa.Model):
         try:
             self._catch_up()
             self._play_round()
+        except OutOfTimeError:
+            self._give_up()
         except BaseException as error:
             self.running = False
             self.failure = error
@@ -103,6 +110,9 @@ class MarketModel(mesa.Model):
 
     def _play_round(self) -> None:
         self.log.round = len(self.history) + 1
+        if self.pool.solvers.journal and self.pool.solvers.journal.replaying:
+            self._was_resumed = True
+            self.pool.solvers.stop = math.inf
         self.history.append(next(self._rounds, Round("settlement")))
         if self.history[-1].stage == "settlement" or self._is_out_of_budget():
             self._settle()
@@ -112,9 +122,10 @@ class MarketModel(mesa.Model):
     def _is_out_of_budget(self) -> bool:
         solvers = self.pool.solvers
         if solvers.journal and solvers.journal.replaying:  # The clock waits, or a resumed run might never catch up.
-            self._start_clock()
+            self._start_clock(time.monotonic())
             is_late = False
         else:
+            solvers.stop = self._deadlines.stop
             is_late = time.monotonic() > solvers.limits.deadline
         is_long = len(self.history) >= self.settings.max_rounds
         if is_long and not self.search.convergence.converged:
@@ -123,26 +134,50 @@ class MarketModel(mesa.Model):
             self.notes.append(f"stopped early, at time_limit = {self.settings.time_limit:g} s")
         return is_long or is_late
 
-    def _start_clock(self) -> None:
+    def _start_clock(self, started: float) -> None:
         solvers = self.pool.solvers
-        solvers.limits = SearchLimits.within(self.settings.time_limit, self.settings.gap, solvers.limits.absolute_gap)
+        self._deadlines = Deadlines.of(started, self.settings.time_limit, self._building_seconds)
+        solvers.limits = SearchLimits(self.settings.gap, solvers.limits.absolute_gap, self._deadlines.search)
+        solvers.stop = self._deadlines.stop
 
     def _settle(self) -> None:
         solvers = self.pool.solvers
         self._rounds.close()
         self.led.clear()
-        solvers.journal = None  # The certificate takes nothing from a checkpoint.
+        # The certificate takes nothing from a checkpoint.
+        solvers.journal = None
+        for agent in self.markets.agents.values() if self._was_resumed else ():
+            agent.expectations.least_cost = -math.inf
+        was_late = time.monotonic() > self._deadlines.search
+        solvers.limits = replace(solvers.limits, deadline=self._deadlines.certificate)
         break_ties(self.markets, self.structure)
         self.led.publish()
+        self._at_risk = self.led.at_risk()
         certificate = certify(self.markets, self.structure, self.led, self.settings)
-        self.pool.host.clear()
         was_stopped = self.history[-1].stage != "settlement"
         for name, found in self.search.radii.items() if was_stopped else ():
             certificate = certificate.denied(f"the search for the radius of '{name}' was stopped at {found.radius:.4f}")
-        was_limited = was_stopped or time.monotonic() > solvers.limits.deadline
+        was_limited = was_stopped or was_late or time.monotonic() > solvers.limits.deadline
         self.cut_short = was_limited and not (self.search.convergence.converged and certificate.equilibrium)
+        self._end(certificate)
+
+    def _give_up(self) -> None:
+        """The time is up in the middle of a solve."""
+        self._abandon()
+        self.pool.solvers.journal = None
+        if self.log.round > len(self.history):
+            self.history.append(Round("out of time"))
+        has_schedule = self.markets.leave_blank()
+        what = "the certificate was finished" if has_schedule else "every agent had a schedule"
+        why = f"time_limit = {self.settings.time_limit:g} s ran out before {what}"
+        self.cut_short = True
+        self._end(Certificate.unfinished(why, self.markets.agents, self.settings.regret_tolerance))
+
+    def _end(self, certificate: Certificate) -> None:
+        self.pool.host.clear()
+        self.pool.solvers.stop = math.inf
         self.certificate = certificate
-        self.seconds = time.monotonic() - self._started
+        self.seconds = time.monotonic() - self.started
         self.running = self._is_stale
 
     def _begin(self) -> None:
@@ -152,7 +187,7 @@ class MarketModel(mesa.Model):
         solvers.limits = replace(solvers.limits, absolute_gap=1e-6 * solvers.units.money)
         self.structure = analyse(markets)
         method = self.options.new_method()
-        require_suitable(method, markets, self.structure)
+        require_suitable(method, markets, self.structure, self.settings)
         for name, agent in self._participants.items():
             agent.planner = markets.agents[name]
         self.bus = MessageBus(dict(self._participants), self.pool, self.log, self.random)
@@ -164,6 +199,7 @@ class MarketModel(mesa.Model):
             self.bus,
             method,
             self.settings,
+            self.setup.seed,
             self.rng,
             radii={
                 name: Radius(agent.igdt.budget, agent.igdt.customers)
@@ -217,7 +253,7 @@ class MarketModel(mesa.Model):
     def rebuild(self) -> None:
         """Has every program built again before the next round. A model that had finished runs on."""
         if not self.running:
-            self._start_clock()
+            self._start_clock(time.monotonic())
         self._is_stale = True
         self.running = True
         self.failure = None
@@ -236,7 +272,17 @@ class MarketModel(mesa.Model):
         self.markets.set_prices(kept, earlier.prices_at(kept))
         self._begin()
 
+    def start_turns_from(self, number: int) -> None:
+        """Before the first round: the seeded point from which several price-makers start. At 0 they take prices."""
+        self._catch_up()
+        self.search.start = number
+
     # What can be read
+
+    def seconds_left(self) -> float | None:
+        if self.settings.time_limit is None:
+            return None
+        return max(self._deadlines.certificate - time.monotonic(), 1e-9)
 
     @property
     def prices(self) -> pd.DataFrame:
@@ -279,6 +325,7 @@ class MarketModel(mesa.Model):
             certificate=self.certificate,
             objective=self.objective(),
             price_making=self.price_making(),
+            at_risk=self._at_risk,
             radii=self.search.radii,
             notes=self.notes,
             seconds=self.seconds,

@@ -2,11 +2,14 @@
 
 import gc
 import os
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from walras.agents.participant import Participant
 from walras.errors import InputError
@@ -16,10 +19,12 @@ from walras.parallel.workers import Workers, started_workers
 from walras.result import Result
 from walras.results.checkpoint import Checkpoint
 from walras.results.collect import collect
+from walras.results.equilibria import Equilibria
 from walras.results.market_power import market_power, without_makers
 from walras.results.ownership import keeping, require_writable
 from walras.results.resuming import checkpointed, discard, finished, require_repeat
 from walras.scenarios.loading import Source, as_data, file_of
+from walras.scenarios.schema import Scenario
 
 Progress = Callable[[MarketModel], None]
 
@@ -53,14 +58,40 @@ class _Run:
         finally:
             model.pool.solvers.licence.release()
 
+    def _variant(self, model: MarketModel, scenario: Scenario, start: int = 0) -> Result:
+        """A run of the same agents, in the time that the model has left."""
+        method = model.options.own_method if start else None
+        variant = MarketModel(scenario, time_limit=model.seconds_left(), method=method)
+        for agent in list(variant.agents):
+            if isinstance(agent, Participant) and agent.name not in model.markets.agents:
+                agent.remove()
+        variant.start_turns_from(start)
+        return self.play(variant)
+
+    def _from_many_starts(self, model: MarketModel, first: Result, starts: int) -> Result:
+        """The first certified result, or else the first, with the table of all that are certified."""
+        found = Equilibria()
+        found.add(first)
+        chosen = first
+        for start in range(1, starts):
+            if (model.seconds_left() or np.inf) < first.seconds:
+                self.notes.append(f"time_limit left time for {start} of {starts} starts")
+                self.cut_short = True
+                break
+            result = self._variant(model, model.as_scenario(), start)
+            found.add(result)
+            if result.certificate.equilibrium and not chosen.certificate.equilibrium:
+                chosen = replace(result, scenario=first.scenario, python_parts=first.python_parts)
+                self.notes.append(f"this result is that of start {start + 1}, the first to be certified")
+        self.notes.append(found.note())
+        return replace(chosen, equilibria=found.table(), seconds=time.monotonic() - model.started)
+
     def whole(self, model: MarketModel) -> Result:
         result = self.play(model)
+        if model.settings.starts:
+            result = self._from_many_starts(model, result, model.settings.starts)
         if model.settings.market_power:
-            baseline = MarketModel(without_makers(model.as_scenario()))
-            for agent in list(baseline.agents):
-                if isinstance(agent, Participant) and agent.name not in result.agents.index:
-                    agent.remove()
-            competitive = self.play(baseline)
+            competitive = self._variant(model, without_makers(model.as_scenario()))
             result = replace(result, market_power=market_power(result, competitive))
             if not competitive.certificate.equilibrium:
                 self.notes.append("the price-taking baseline is not a certified equilibrium")

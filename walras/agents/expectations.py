@@ -1,5 +1,7 @@
 """What an agent expects to pay where it does not negotiate: at fixed prices, and at prices that it moves or sets."""
 
+import math
+
 from walras.agents.portfolio import Portfolio
 from walras.errors import InputError
 from walras.optimization import Expression, Program
@@ -21,6 +23,10 @@ class Expectations:
         self.anticipations: dict[Places, Anticipation] = {}
         #: For a leader that sees only the best prices that a search has found: how much others might still gain.
         self.unproven = 0.0
+        #: For a price-maker that takes no prices: the bound that a search has proven in its present view, and whether
+        #: that search ran out of time.
+        self.least_cost = -math.inf
+        self.was_cut_short = False
         self._above_mean: dict[Places, Expression] = {}
         self._premium: Program | None = None
 
@@ -28,6 +34,7 @@ class Expectations:
         """By outcome, it pays `above_mean` more than the mean."""
         self.payments[places] = payments
         self._premium = None
+        self.least_cost = -math.inf
         if above_mean is not None:
             self._above_mean[places] = above_mean
 

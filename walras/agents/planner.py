@@ -34,6 +34,7 @@ class Planner:
         pool: SolverPool,
         price_maker_in: Sequence[str] = (),
         risk: Risk | None = None,
+        followers: Sequence[str] = (),
     ) -> None:
         self.name = portfolio.owner
         self.portfolio = portfolio
@@ -41,6 +42,8 @@ class Planner:
         self.horizon = horizon
         self.pool = pool
         self.price_maker_in = tuple(price_maker_in)
+        #: The price-makers whose answers it foresees.
+        self.followers = tuple(followers)
         self.risk = risk
         self.engine = Engine(pool.solvers)
         #: Its assets and networks. The cost of this program is its operating cost.
@@ -64,6 +67,7 @@ class Planner:
     def derate(self, share: float) -> None:
         """Counts on only this share of its forecasts from now on."""
         self.portfolio.derate(share)
+        self.expectations.least_cost = -np.inf
         self._problem = None
 
     def expect(self, places: Places, payments: Program, above_mean: Expression | None = None) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 from walras.agents.subproblem import Request, Subproblem
-from walras.errors import SolverError
+from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.solving.engine import Engine, Solvers
 from walras.optimization.solving.journal import Entry
 
@@ -41,6 +41,8 @@ class LocalHost:
             self.add(subproblem)
         try:
             return Entry(subproblem.answer(request, engine), engine.used)
+        except OutOfTimeError:
+            raise
         except Exception as error:
             cause = str(error) if isinstance(error, SolverError) else f"its solver failed with {error!r}"
             raise SolverError(f"agent '{owner}': {cause}") from error

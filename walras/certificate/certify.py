@@ -1,6 +1,7 @@
 """The certificate, and the checks that make it."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -8,13 +9,14 @@ import numpy as np
 from walras.certificate.balance import Flows, check_balance, check_physics
 from walras.certificate.price_ranges import price_range_warnings
 from walras.certificate.reclearing import price_faults
-from walras.certificate.regret import regrets
+from walras.certificate.regret import Regret, regrets
 from walras.certificate.relaxation import relaxation_warnings
 from walras.clearing.accounts import objective
 from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
+from walras.errors import OutOfTimeError
 from walras.fields.settings import Settings
 
 
@@ -33,6 +35,11 @@ class Certificate:
     failures: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
+
+    @staticmethod
+    def unfinished(why: str, agents: Iterable[str], tolerance: float) -> "Certificate":
+        unknown = Regret(np.inf, np.nan, np.nan, np.nan, [])
+        return Certificate(False, {}, {name: unknown.figures() for name in agents}, tolerance, {}, [why])
 
     def denied(self, failure: str) -> "Certificate":
         return replace(self, equilibrium=False, failures=[*self.failures, failure])
@@ -70,9 +77,12 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
             )
             if (count := np.count_nonzero(agent.black_box.weights)) > 1:
                 warnings.append(f"agent '{name}' runs a mix of {count} of its answers, which assumes that it is convex")
-    if not failures:
-        warnings += relaxation_warnings(markets, structure, lambda: objective(markets, structure))
-        warnings += price_range_warnings(markets, structure)
+    try:
+        if not failures:
+            warnings += relaxation_warnings(markets, structure, lambda: objective(markets, structure))
+            warnings += price_range_warnings(markets, structure)
+    except OutOfTimeError:
+        unchecked.append("whether the prices are unique, and a feeder's bound: time_limit ran out")
 
     return Certificate(
         equilibrium=not failures,

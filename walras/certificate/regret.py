@@ -92,7 +92,10 @@ def _regret(
     gain = idle_cost(markets, agent) - money.cost if idle is None else idle.objective - money.objective
     at_stake = stake(markets, agent, money, gain, volume)
     allowed = at_stake.allowed(tolerance)
-    limits = SearchLimits.within(settings.time_limit, 0, allowed * (0.9 if markets.leads(agent) else 0.1))
+    limits = SearchLimits(0, allowed * (0.9 if markets.leads(agent) else 0.1), markets.limits.deadline)
+    proven = agent.expectations.least_cost
+    if np.isfinite(proven) and (money.objective - proven <= allowed or agent.expectations.was_cut_short):
+        answer = Answer("limit", objective=money.objective, bound=proven)
     worst = 0.0
     gained = 0.0
     faults = []

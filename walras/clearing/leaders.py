@@ -8,6 +8,7 @@ from walras.agents.problem import StuckError
 from walras.clearing.bus import MessageBus
 from walras.clearing.markets import Markets
 from walras.clearing.offers import OfferBook
+from walras.clearing.stackelberg import require_followers
 from walras.clearing.structure import Structure
 from walras.clearing.tariffs import TariffBook
 from walras.errors import InputError
@@ -16,6 +17,7 @@ from walras.fields.settings import Settings
 
 class LedMarkets:
     def __init__(self, markets: Markets, structure: Structure, bus: MessageBus, settings: Settings) -> None:
+        require_followers(markets, structure)
         self._markets = markets
         self._structure = structure
         self._bus = bus
@@ -34,7 +36,7 @@ class LedMarkets:
             book = OfferBook(self._markets, group, self._bus, self._curves)
             self.books.append(book)
             if book.is_static:
-                book.show_market(group.makers[0])
+                book.show_market(book.movers[0])
             elif any(self._structure.home(maker).makers for maker in group.makers):
                 raise InputError(
                     f"agents.{group.makers[0].name}.price_maker_in: it follows another price-maker, so {book.name} "
@@ -51,6 +53,7 @@ class LedMarkets:
         """At the leaders' present plans. From the top down, since a maker may follow in another market."""
         for book in reversed(self.books):
             book.read_plans()
+            book.let_followers_answer()
             book.clear()
         if self.tariffs:
             self.tariffs.settle()
@@ -76,6 +79,13 @@ class LedMarkets:
                 book.show_market(maker)
         if self.tariffs:
             self.tariffs.anticipate()
+
+    def at_risk(self) -> dict[str, float]:
+        """For each maker: what it loses if the ties in the last clearings go against it."""
+        return {
+            maker.name: sum(book.at_risk(maker) for book in self.books if maker in book.at)
+            for maker in self._structure.makers
+        }
 
     def forms(self) -> dict[str, dict[str, Any]]:
         """For each leader: the form in which it saw its markets, and the size of that."""

@@ -12,7 +12,7 @@ from walras.arrays import Floats, Indices
 from walras.fields import Horizon, split_place
 from walras.markets.tariff import Tariff
 from walras.networks.base import Network
-from walras.optimization import Solution
+from walras.optimization import Program, Solution
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.modelling.units import Units
 from walras.optimization.solving.engine import Engine, Solvers
@@ -80,7 +80,7 @@ class Markets:
     def leads(self, agent: Planner) -> bool:
         return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
 
-    def problem(self, agents: Sequence[Planner], places: Sequence[str], payments: bool = True) -> Problem:
+    def problem(self, agents: Sequence[Planner], places: Sequence[str], payments: bool = True, more: Sequence[Program] = ()) -> Problem:
         """The agents' programs as one, trading at these places, with or without what they expect to pay elsewhere."""
         wanted = set(places)
         parts = []
@@ -88,13 +88,21 @@ class Markets:
             own = [place for place in agent.places if place in wanted]
             parts.append((own, agent.supply(own)))
         return Problem(
-            [agent.whole_program() if payments else agent.program for agent in agents],
+            [*(agent.whole_program() if payments else agent.program for agent in agents), *more],
             pooled(parts, places, self.horizon.periods),
             places,
             [network for agent in agents for _, network in agent.networks.values()],
             self.horizon.step_hours,
             Engine(self.solvers),
         )
+
+    def leave_blank(self) -> bool:
+        """Gives NaN as the schedule of each agent that has none, and as its markets' prices. Says if all had one."""
+        missing = [agent for agent in self.agents.values() if agent.plan is None]
+        for agent in missing:
+            agent.plan = Solution.blank(agent.program)
+            self.prices[self.rows(self.places_of(agent.networks))] = np.nan
+        return not missing
 
     def adopt(self, problem: Problem, agents: Sequence[Planner], plan: Solution, marginal: Solution | None) -> None:
         """Makes `plan` these agents' schedule, and `marginal`'s duals the prices."""

@@ -1,5 +1,6 @@
 """Markets with a price-maker in them, which clear on offers."""
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,16 +9,18 @@ from walras.agents.messages import Bid, Call, Dispatch, Offer, ResidualDemand
 from walras.agents.planner import Planner
 from walras.agents.portfolio import pooled
 from walras.agents.problem import Problem, StuckError, solved
-from walras.arrays import Floats
+from walras.arrays import Floats, dot
 from walras.clearing.bus import MessageBus
+from walras.clearing.cournot import NotOneProgramError, PriceLine, mark_up, price_lines, smooth_place
 from walras.clearing.diagnosis import unbounded_price
 from walras.clearing.markets import Markets
+from walras.clearing.stackelberg import followers_in, refusal, require_straight
 from walras.clearing.structure import Group
 from walras.errors import InputError
 from walras.fields import split_place
-from walras.optimization import Expression, Solution
-from walras.optimization.bilevel.follower import Follower
-from walras.optimization.modelling.form import selector
+from walras.optimization import Expression, Program, Solution
+from walras.optimization.bilevel.follower import Follower, Timing
+from walras.optimization.modelling.form import Form, selector
 from walras.optimization.solving.engine import Engine
 
 
@@ -45,50 +48,91 @@ class OfferBook:
                     "Drop them, or give the unit to the market's operator"
                 )
         calls = [Call(self.operator, agent.name, places_in(agent, group.markets)) for agent in group.members]
-        offers = bus.ask(calls, Offer)
-        self.problem = Problem(
-            [offer.program for offer in offers],
-            pooled([(offer.places, offer.supply) for offer in offers], self.places, markets.horizon.periods),
-            self.places,
-            [markets.cleared[market].network for market in group.markets],
-            markets.horizon.step_hours,
-            Engine(markets.solvers),
-        )
+        self._offers = bus.ask(calls, Offer)
+        self.problem = self._problem([(offer.program, offer.places, offer.supply) for offer in self._offers])
         self.at = {maker: places_in(maker, group.markets) for maker in group.makers}
         self.announced = {maker: np.zeros((len(at), markets.horizon.periods)) for maker, at in self.at.items()}
         #: The last clearing. A maker takes its on/off choices as given.
         self.cleared: Solution | None = None
         self._cleared_total: Floats = np.empty(0)
         self._shown: dict[Planner, bytes] = {}
+        #: The makers that others lead, and the market with them in it.
+        self.followers = followers_in(markets, group)
+        self._with_followers = self._take_in_followers() if self.followers else self.problem
+
+    def _problem(self, parts: Sequence[tuple[Program, Sequence[str], Expression]]) -> Problem:
+        markets = self.markets
+        return Problem(
+            [program for program, _, _ in parts],
+            pooled([(places, supply) for _, places, supply in parts], self.places, markets.horizon.periods),
+            self.places,
+            [markets.cleared[market].network for market in self.group.markets],
+            markets.horizon.step_hours,
+            Engine(markets.solvers),
+        )
+
+    def _take_in_followers(self) -> Problem:
+        try:
+            place = smooth_place(self.group)
+            lines = self.price_lines(place)
+            require_straight(self.markets, self.followers, place, lines)
+        except NotOneProgramError as cause:
+            raise refusal(self.group, cause) from None
+        slopes = np.array([line.slopes[0] for line in lines])
+        parts = [(offer.program, offer.places, offer.supply) for offer in self._offers]
+        offers = self._bus.ask([Call(self.operator, each.name, (place,)) for each in self.followers], Offer)
+        for follower, offer in zip(self.followers, offers, strict=True):
+            parts.append((Program().include(offer.program, mark_up(follower, [place], slopes)), (place,), offer.supply))
+        return self._problem(parts)
+
+    def price_lines(self, place: str) -> list[PriceLine]:
+        """For makers that all trade at this place."""
+        market = self._as_follower(self.problem, self.problem.pinned(self.problem.form, 0), [place])
+        return price_lines(self.markets, self.group.makers, place, market)
+
+    @property
+    def movers(self) -> list[Planner]:
+        """The makers that nobody leads."""
+        return [maker for maker in self.at if maker not in self.followers]
 
     @property
     def is_static(self) -> bool:
-        """Whether one maker's first view of it stays true."""
-        return len(self.at) == 1 and not self.problem.form.is_discrete and not self.problem.networks
+        """Whether it has one mover, whose first view of it stays true."""
+        return len(self.movers) == 1 and not self.problem.form.is_discrete and not self.problem.networks
 
-    def total(self, without: Planner | None = None) -> Floats:
+    def total(self, without: Collection[Planner] = ()) -> Floats:
         total = np.zeros(self.problem.columns.shape)
         for maker, at in self.at.items():
-            if maker is not without:
+            if maker not in without:
                 total[[self.rows[place] for place in at]] += self.announced[maker]
         return total
 
+    def _held_by(self, maker: Planner) -> Floats:
+        """The quantities of the rivals that it does not lead."""
+        return self.total(without=[maker, *self.followers] if maker.followers else [maker])
+
     def view(self, maker: Planner) -> Follower:
-        """The clearing problem as it depends on one maker's quantities, with its rivals' held."""
-        problem = self.problem
-        form = problem.pinned(problem.form, -self.total(without=maker))
+        """The clearing problem as it depends on one maker's quantities."""
+        problem = self._with_followers if maker.followers else self.problem
+        form = problem.pinned(problem.form, -self._held_by(maker))
         if form.is_discrete:
             assert self.cleared is not None
             form = problem.held(form, self.cleared)
-        rows = problem.rows[[self.rows[place] for place in self.at[maker]]].ravel()
+        return self._as_follower(problem, form, self.at[maker])
+
+    def _as_follower(self, problem: Problem, form: Form, places: Sequence[str]) -> Follower:
+        rows = problem.rows[[self.rows[place] for place in places]].ravel()
         on_rows = selector(rows, form.height).T.tocsr()
-        return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0]).reduced()
+        is_balance = np.zeros(form.height, bool)
+        is_balance[problem.rows] = True
+        timing = Timing(problem.solver.layout.periods(self.markets.horizon.periods), is_balance)
+        return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0], timing).reduced()
 
     def show_market(self, maker: Planner) -> None:
         """Shows a maker the market, unless nothing has changed since it last saw it."""
         form = self.problem.form
         choices = form.choices(self.cleared.x) if self.cleared and form.is_discrete else ()
-        state = np.concatenate((self.total(without=maker).ravel(), [form.height], *choices)).tobytes()
+        state = np.concatenate((self._held_by(maker).ravel(), [form.height], *choices)).tobytes()
         if self._shown.get(maker) != state:
             self._shown[maker] = state
             self._bus.tell(
@@ -112,6 +156,13 @@ class OfferBook:
         for maker, at in self.at.items():
             self.announced[maker] = maker.value(maker.supply(at))
 
+    def let_followers_answer(self) -> None:
+        """To the other makers' announced quantities."""
+        if self.followers:
+            plan = solved(self._with_followers.clear(-self.total(without=self.followers)), self.name)
+            self.markets.adopt(self._with_followers, self.followers, plan, None)
+            self.read_plans()
+
     def clear(self) -> None:
         """Dispatches the takers. Of the prices that support that, the makers get the ones that they like best."""
         markets = self.markets
@@ -125,15 +176,29 @@ class OfferBook:
             if kept.objective <= plan.objective + markets.limits.allowance(plan.objective):
                 plan = kept
         self.cleared = solved(plan, self.name)
-        # A step of the makers' quantities towards zero costs the market most at the prices that pay them most.
-        steps = plan.form.held(plan.x).tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
-        direction = total / max(np.abs(total).max() / markets.units.quantity, 1e-9)
-        marginal = problem.solver.solve(problem.pinned(steps, direction))
+        marginal = self._prices_that_pay_most(total)
         if marginal.status == "infeasible":
             raise StuckError(f"agent '{self.group.makers[0].name}'", "unbounded")
         duals = solved(marginal, self.name).answer.duals
         markets.adopt(problem, self.group.members, plan, replace(plan, answer=replace(plan.answer, duals=duals)))
         self._cleared_total = total
+
+    def _prices_that_pay_most(self, mw: Floats) -> Solution:
+        """Among those that support the last clearing. Taking a little of `mw` away costs the market most at them."""
+        plan = self.cleared
+        assert plan is not None
+        steps = plan.form.held(plan.x).tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
+        direction = mw / max(np.abs(mw).max() / self.markets.units.quantity, 1e-9)
+        return self.problem.solver.solve(self.problem.pinned(steps, direction))
+
+    def at_risk(self, maker: Planner) -> float:
+        """What a maker loses if the last clearing's ties go against it."""
+        mw = self.total(without=[other for other in self.at if other is not maker])
+        worst = self._prices_that_pay_most(-mw)
+        if worst.answer.duals is None:
+            return np.inf
+        fall = self.markets.prices_at(self.places) - self.problem.prices(worst)
+        return max(dot(fall, mw) * self.markets.horizon.step_hours, 0.0)
 
     def publish(self) -> None:
         markets = self.markets

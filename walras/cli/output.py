@@ -1,5 +1,7 @@
 """What the commands print, and their exit statuses."""
 
+import logging
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
@@ -19,6 +21,7 @@ BAD_INPUT = 2
 NO_EQUILIBRIUM = 3
 NO_SOLUTION = 4
 INTERRUPTED = 130
+_SECONDS_A_LINE = 2
 
 
 def show(*parts: Any) -> None:
@@ -57,5 +60,33 @@ def progress_line() -> Iterator["Progress"]:
         if not console.is_terminal and (number == 1 or number % (25 if number < 200 else 200) == 0):
             console.print(Text(line), soft_wrap=True)
 
-    with console.status("building the agents") as status:
+    printed = time.monotonic()
+
+    def update_search(line: str) -> None:
+        nonlocal printed
+        status.update(Text(line))
+        if not console.is_terminal and time.monotonic() > printed + _SECONDS_A_LINE:
+            printed = time.monotonic()
+            console.print(Text(line), soft_wrap=True)
+
+    with console.status("building the agents") as status, _listening("walras.search", update_search):
         yield update
+
+
+@contextmanager
+def _listening(name: str, hear: Callable[[str], None]) -> Iterator[None]:
+    """To what a logger says."""
+
+    class Listener(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            hear(record.getMessage())
+
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.INFO)
+    logger.addHandler(listener := Listener())
+    try:
+        yield
+    finally:
+        logger.removeHandler(listener)
+        logger.setLevel(level)

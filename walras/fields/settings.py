@@ -15,7 +15,7 @@ class Settings(Spec):
     method: Literal["admm", "best-response", "kkt"] = about("The method", default="admm")
     solver: Literal["auto", "gurobi", "highs"] = about("`auto` is Gurobi where it can, else HiGHS", default="auto")
     max_rounds: Count = about("The run ends after this many rounds", default=5000)
-    time_limit: Positive | None = about("The run ends after this long, with the best point so far", "s", None)
+    time_limit: Positive | None = about("The whole run, with its certificate, ends after this long", "s", None)
     gap: Positive = about("Relative gap at which a search over discrete choices ends", default=1e-4, le=0.1)
     regret_tolerance: Positive = about(
         "Regret that the certificate allows, as a share of an agent's gain from trading", default=1e-3, le=0.01
@@ -45,6 +45,10 @@ class Settings(Spec):
     tariff_search: Literal["single", "learning"] = about(
         "By rounds, a tariff's setter moves one price at a time, or learns from the answers and moves all together",
         default="single",
+    )
+    starts: Count | None = about(
+        "Several price-makers take their turns from this many seeded points, and `equilibria` lists the distinct ones",
+        default=None,
     )
     market_power: bool = about("Also solve with everybody taking prices, and report the difference", default=False)
     message_rows: Count = about(

@@ -8,6 +8,7 @@ import numpy as np
 from walras.agents.messages import FixedPrice
 from walras.clearing.accounts import account, stake
 from walras.clearing.bus import MessageBus
+from walras.clearing.cournot import NotOneProgramError, require_one_program
 from walras.clearing.deviation import deviation, idle_cost
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
@@ -22,6 +23,7 @@ from walras.methods.igdt import Radius, widen
 from walras.methods.kkt import Kkt
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
+from walras.methods.oligopoly import refusal, solve_together
 from walras.methods.rounds import Convergence, Rounds
 from walras.methods.tariff_learning import TariffLearning
 from walras.methods.tariff_search import TariffSearch
@@ -29,16 +31,20 @@ from walras.methods.turns import Turns
 
 #: Of the regret that the certificate allows, the part that a search may leave.
 _OF_ALLOWED = 0.88
+#: It may leave nearly all where the certificate takes over its bound.
+_OF_ALLOWED_IF_KEPT = 0.999
 METHODS: Mapping[str, type[Method]] = {method.name: method for method in (Admm, BestResponse, Kkt)}
 
 
-def require_suitable(method: Method, markets: Markets, structure: Structure) -> None:
+def require_suitable(method: Method, markets: Markets, structure: Structure, settings: Settings) -> None:
     makers = structure.makers
+    if settings.starts and (len(makers) < 2 or isinstance(method, Kkt)):
+        raise InputError("settings.starts: it needs several price-makers that take turns, under best-response or admm")
     if isinstance(method, Kkt) and len(makers) > 1:
-        raise InputError(
-            f"the method kkt solves for one price-maker, but there are {len(makers)} "
-            f"({', '.join(maker.name for maker in makers)}). Use --method best-response, where they take turns"
-        )
+        try:
+            require_one_program(structure)
+        except NotOneProgramError as cause:
+            raise refusal(structure, cause) from None
     for agent in markets.agents.values():
         if not agent.black_box:
             continue
@@ -58,12 +64,15 @@ class EquilibriumSearch:
     bus: MessageBus
     method: Method
     settings: Settings
+    seed: int
     rng: np.random.Generator
     #: For the agent with an information-gap attitude, if there is one.
     radii: dict[str, Radius]
     #: Where the methods say how they ended.
     note: Callable[[str], None]
     convergence: Convergence = field(default_factory=Convergence)
+    #: The number of the point from which several makers start their turns.
+    start: int = 0
 
     def rounds(self) -> Rounds:
         self.announce_fixed_prices()
@@ -95,11 +104,38 @@ class EquilibriumSearch:
         if self.led.tariffs:
             yield from self._set_tariffs(self.led.tariffs)
         elif self.led.are_static:
-            yield from self._negotiate(merged(self.structure.negotiated), self.convergence)
-            self._close_gaps()
+            yield from self._negotiate_with_makers()
+        elif isinstance(self.method, Kkt) and len(self.structure.makers) > 1:
+            try:
+                tolerance = self.settings.regret_tolerance
+                yield from solve_together(self.markets, self.structure, self.led, tolerance, self.convergence)
+            except NotOneProgramError as cause:
+                raise refusal(self.structure, cause) from None
         else:
-            turns = Turns(self.markets, self.structure, self.led, self._negotiate, self.settings, self.note)
-            yield from turns.play(self.convergence)
+            turns = Turns(self.markets, self.structure, self.led, self._negotiate, self.settings, self.note, self.seed)
+            yield from turns.play(self.convergence, self.start)
+
+    def _negotiate_with_makers(self) -> Rounds:
+        if self.structure.makers:
+            solvers = self.markets.solvers
+            gap = min(self.settings.gap, _OF_ALLOWED_IF_KEPT * self.settings.regret_tolerance)
+            solvers.limits = replace(solvers.limits, relative_gap=gap)
+        try:
+            yield from self._negotiate(merged(self.structure.negotiated), self.convergence)
+        except GeneratorExit:
+            self._keep_bounds()
+            raise
+        self._keep_bounds()
+        self._close_gaps()
+
+    def _keep_bounds(self) -> None:
+        """A maker that takes no prices can gain no more by itself than the search that made its plan has left open."""
+        for maker in (maker for book in self.led.books for maker in book.movers):
+            plan = maker.plan
+            if plan is not None and not self.structure.home(maker).markets and np.isfinite(plan.objective - plan.bound):
+                least = float(plan[maker.whole_program().total_cost()]) - (plan.objective - plan.bound)
+                maker.expectations.least_cost = max(maker.expectations.least_cost, least)
+                maker.expectations.was_cut_short = plan.status == "limit"
 
     def _negotiate(self, group: Group, convergence: Convergence) -> Rounds:
         return self.method.solve(
@@ -147,10 +183,13 @@ class EquilibriumSearch:
             money = account(markets, agent)
             gain = idle_cost(markets, agent) - money.cost
             allowed = stake(markets, agent, money, gain).allowed(self.settings.regret_tolerance)
-            if gap > _OF_ALLOWED * allowed:
+            is_proven = money.objective - agent.expectations.least_cost <= allowed
+            if gap > _OF_ALLOWED * allowed and not is_proven:
                 limits = replace(markets.limits, relative_gap=0, absolute_gap=_OF_ALLOWED * allowed)
                 best = deviation(markets, agent, limits)
                 if best.objective < money.objective:
                     agent.plan = best
                 if markets.leads(agent):
-                    self.convergence.gap = best.gap
+                    self.convergence.gap = min(best.gap, self.convergence.gap or np.inf)
+                if not self.led.tariffs:
+                    self._keep_bounds()

@@ -1,6 +1,6 @@
 """Price-makers take turns at best response, each with its rivals' quantities and the operator's choices held."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,6 +10,7 @@ from walras.agents.planner import Planner
 from walras.agents.problem import StuckError, solved
 from walras.arrays import Floats
 from walras.clearing.accounts import account, stake
+from walras.clearing.cournot import mark_up
 from walras.clearing.deviation import deviation, idle_cost
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
@@ -17,6 +18,7 @@ from walras.clearing.offers import OfferBook
 from walras.clearing.structure import Group, Structure, merged
 from walras.fields.settings import Settings
 from walras.methods.rounds import Convergence, Round, Rounds, Stage
+from walras.optimization import Program
 
 #: A maker moves only for a gain above this share of the regret that the certificate allows.
 _WORTH_MOVING = 0.25
@@ -24,6 +26,9 @@ _WORTH_MOVING = 0.25
 _WORTH_MOVING_SMOOTHLY = 1e-6
 _SMOOTH_PASSES = 40
 _MAX_PASSES = 100
+#: A random mark-up adds between these powers of ten of the price, at the largest maker's quantity. It varies by period.
+_MARK_UPS = (-1, 2)
+_JITTER = 0.3
 
 
 @dataclass(eq=False)
@@ -35,19 +40,23 @@ class Turns:
     negotiate: Callable[[Group, Convergence], Rounds]
     settings: Settings
     note: Callable[[str], None]
+    seed: int
     #: How far a maker moves towards its best response.
     step: float = 1.0
 
     @cached_property
     def makers(self) -> list[Planner]:
-        """Those that follow nobody."""
-        return [maker for maker in self.structure.makers if not self.structure.home(maker).makers]
+        """Those that follow nobody, in the order of their turns."""
+        led = {follower for book in self.led.books for follower in book.followers}
+        return [maker for maker in self.structure.makers if not self.structure.home(maker).makers and maker not in led]
 
     def books_of(self, maker: Planner) -> list[OfferBook]:
         return [book for book in self.led.books if maker in book.at]
 
-    def play(self, convergence: Convergence) -> Rounds:
+    def play(self, convergence: Convergence, start: int = 0) -> Rounds:
         yield self._open()
+        if start:
+            yield self._open_at_random(np.random.default_rng([self.seed, start]))
         convergence.heuristic = True
         seen = dict[bytes, int]()
         for number in range(_MAX_PASSES):
@@ -74,12 +83,25 @@ class Turns:
     def _quantities(self, maker: Planner) -> Floats:
         return np.concatenate([book.announced[maker].ravel() for book in self.books_of(maker)])
 
-    def _open(self) -> Round:
+    def _open_at_random(self, rng: np.random.Generator) -> Round:
+        """With a random order of turns, and random mark-ups, which leave the markets able to clear."""
+        mark_ups = []
+        for book in (book for book in self.led.books if not book.is_static):
+            level = max(np.abs(self.markets.prices_at(book.places)).mean(), self.markets.units.price)
+            volume = max(np.abs(mw).max() for mw in book.announced.values()) or self.markets.units.quantity
+            for maker, at in book.at.items():
+                exponents = rng.uniform(*_MARK_UPS) + rng.normal(0, _JITTER, book.announced[maker].shape)
+                mark_ups.append(mark_up(maker, at, level / volume * 10**exponents))
+        self.makers[:] = [self.makers[number] for number in rng.permutation(len(self.makers))]
+        self._open(mark_ups)
+        return Round("random start")
+
+    def _open(self, mark_ups: Sequence[Program] = ()) -> Round:
         """Everybody starts from the outcome in which those who take turns take prices."""
         markets = self.markets
         books = [book for book in self.led.books if not book.is_static]
         group = merged([*self.structure.negotiated, *(book.group for book in books)])
-        problem = markets.problem(group.members, markets.places_of(group.markets))
+        problem = markets.problem(group.members, markets.places_of(group.markets), more=mark_ups)
         solution = solved(problem.clear(0, markets.limits), "the markets")
         markets.adopt(problem, group.members, solution, solution)
         self.led.clear()

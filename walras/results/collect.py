@@ -41,6 +41,8 @@ class FinishedRun:
     certificate: Certificate
     objective: float | None
     price_making: dict[str, dict[str, Any]]
+    #: By maker: what it loses if the ties in its markets go against it.
+    at_risk: Mapping[str, float]
     radii: Mapping[str, Radius]
     notes: Sequence[str]
     seconds: float
@@ -125,7 +127,7 @@ def _messages(markets: Markets, log: Log) -> Iterator[Row]:
         yield from _placed(labels, message.places, *values)
 
 
-def _agents(markets: Markets, certificate: Certificate) -> pd.DataFrame:
+def _agents(markets: Markets, certificate: Certificate, at_risk: Mapping[str, float]) -> pd.DataFrame:
     rows = []
     for name, agent in markets.agents.items():
         money = account(markets, agent)
@@ -135,8 +137,9 @@ def _agents(markets: Markets, certificate: Certificate) -> pd.DataFrame:
         solver = "+".join(sorted(agent.engine.used)) or "none"
         rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
         rows[-1] |= {"regret": regret["regret"], "regret_share": regret["share"], "solver": solver}
+        rows[-1]["worst_cost"] = money.cost + at_risk.get(name, np.nan)
     columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "risk_premium", "regret", "solver"]
-    columns.append("regret_share")
+    columns += ["regret_share", *["worst_cost"] * bool(at_risk)]
     return pd.DataFrame(rows, columns=columns).set_index("agent")
 
 
@@ -174,7 +177,7 @@ def collect(run: FinishedRun) -> Record:
         scenario=as_data(run.scenario),
         method=run.method,
         converged=convergence.converged,
-        objective=run.objective,
+        objective=None if run.objective is None or np.isnan(run.objective) else run.objective,
         gap=convergence.gap,
         seconds=run.seconds,
         certificate=run.certificate,
@@ -191,7 +194,7 @@ def collect(run: FinishedRun) -> Record:
             (row for bid in bids for row in _placed([bid.sender], bid.places, bid.price, bid.mw)),
             *("agent market node", "price mw", periods),
         ),
-        agents=_agents(markets, run.certificate),
+        agents=_agents(markets, run.certificate, run.at_risk),
         assets=pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"]),
         dispatch=by_period(
             (row for a, h in held for row in _placed([a.name, h.name], h.places, a.value(h.injections))),

@@ -14,8 +14,8 @@ import pandas as pd
 from walras.certificate.certify import Certificate
 from walras.errors import InputError
 from walras.files.yaml_file import read_yaml, to_yaml
-from walras.results.ownership import LISTED, REPORT, SUMMARY, digest, is_report, read_summary, require_writable, writing
-from walras.results.record import TABLES, Record
+from walras.results.ownership import LISTED, REPORT, SUMMARY, digest, is_report, own_optional_files, read_summary, require_writable, writing
+from walras.results.record import OPTIONAL_TABLES, TABLES, TEXT_COLUMNS, Record, column_types
 from walras.results.replacing import replacing
 
 FORMAT = 1
@@ -32,8 +32,6 @@ _FACTS = (
     "notes",
     "versions",
 )
-_TEXT = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
-_TEXT |= {"solver", "stage", "type"}
 #: A spreadsheet takes a cell that starts so for a formula. An apostrophe in front keeps it text.
 FORMULA = re.compile(r"^(?=[=+\-@'])")
 #: Before 3.1, pandas rounds the last digit unless it is asked not to. From then on, asking is deprecated.
@@ -48,11 +46,19 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def _tables_of(result: Record) -> list[str]:
+    return [name for name in TABLES if name not in OPTIONAL_TABLES or len(getattr(result, name))]
+
+
+def _optional_files(result: Record) -> list[str]:
+    return [f"{name}.csv" for name in _tables_of(result) if name in OPTIONAL_TABLES]
+
+
 def _write(result: Record, folder: Path) -> None:
-    for name in TABLES:
+    for name in _tables_of(result):
         table = getattr(result, name)
         table = table.reset_index() if name == "agents" else table.copy(deep=False)
-        for column in _TEXT.intersection(table):
+        for column in TEXT_COLUMNS.intersection(table):
             if pd.Series(table[column].unique(), dtype=str).str.contains(FORMULA.pattern).any():
                 table[column] = table[column].str.replace(FORMULA.pattern, "'", regex=True)
         table.to_csv(folder / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\n")
@@ -60,27 +66,26 @@ def _write(result: Record, folder: Path) -> None:
     summary |= {"certificate": asdict(result.certificate), "agents": result.agents.to_dict("index")}
     (folder / "scenario.yaml").write_text(to_yaml(result.scenario), encoding="utf-8")
     summary["python_parts"] = result.python_parts
-    summary["files"] = {name: digest(folder / name) for name in LISTED}
+    summary["files"] = {name: digest(folder / name) for name in (*LISTED, *_optional_files(result))}
     (folder / "summary.json").write_text(json.dumps(_finite(summary), indent=1, ensure_ascii=False), encoding="utf-8")
 
 
 def save(result: Record, target: str | os.PathLike[str]) -> None:
     """Replaces an earlier result whole or not at all, and removes its report."""
     folder = Path(target)
-    require_writable(folder)
+    require_writable(folder, _optional_files(result))
     with writing(f"a result to {folder}"):
         stale = [REPORT] if is_report(folder / REPORT) else []
+        stale += [name for name in own_optional_files(folder) if name not in _optional_files(result)]
         with replacing(folder, SUMMARY, stale) as fresh:
             _write(result, fresh)
 
 
 def _read(path: Path, rows: int | None) -> pd.DataFrame:
     titles = pd.read_csv(path, nrows=0).columns
-    text = [title for title in titles if title in _TEXT]
-    types = {
-        title: str if title in _TEXT else int if title in ("period", "round", "outcome") else float for title in titles
-    }
-    missing = {title: [""] for title in titles if title not in _TEXT}
+    text = [title for title in titles if title in TEXT_COLUMNS]
+    types = column_types(titles)
+    missing = {title: [""] for title in titles if title not in TEXT_COLUMNS}
     table: pd.DataFrame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, nrows=rows, **_EXACT)
     for title in text:
         table[title] = table[title].str.removeprefix("'")
@@ -95,7 +100,8 @@ def load(folder: Path, skipped: Collection[str] = ()) -> Record:
             f"{folder} is in format {summary['format']!r}, but this version of Walras reads format {FORMAT}"
         )
     tables: dict[str, Any] = {}
-    for name in TABLES:
+    listed = summary["files"] if isinstance(summary.get("files"), dict) else {}
+    for name in (name for name in TABLES if name not in OPTIONAL_TABLES or f"{name}.csv" in listed):
         try:
             tables[name] = _read(folder / f"{name}.csv", 0 if name in skipped else None)
             tables[name] = tables[name].set_index("agent") if name == "agents" else tables[name]

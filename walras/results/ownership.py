@@ -3,7 +3,7 @@
 import hashlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from walras.errors import InputError, SaveError
 from walras.files.text import read_text
 from walras.files.yaml_file import read_yaml, to_yaml
 from walras.results.checkpoint import EARLIER, NAME, is_checkpoint
-from walras.results.record import TABLES
+from walras.results.record import OPTIONAL_TABLES, TABLES
 from walras.results.replacing import stages
 
 SUMMARY = "summary.json"
@@ -20,7 +20,9 @@ SCENARIO = "scenario.yaml"
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="Walras">'
 #: The files of a result whose digests its summary lists.
-LISTED = (SCENARIO, *(f"{name}.csv" for name in TABLES))
+LISTED = (SCENARIO, *(f"{name}.csv" for name in TABLES if name not in OPTIONAL_TABLES))
+#: So are these, where a result has them.
+OPTIONAL = tuple(f"{name}.csv" for name in OPTIONAL_TABLES)
 
 
 @contextmanager
@@ -90,7 +92,7 @@ def require_report_writable(path: Path) -> None:
             raise InputError(f"{path} is not a report of Walras, so it is left alone")
 
 
-def require_writable(folder: Path) -> None:
+def require_writable(folder: Path, optional: Collection[str] = ()) -> None:
     """Refuses a folder that is not Walras's, and one in which a result would replace a file of the user's."""
     require_folder(folder, f"a result to {folder}")
     with writing(f"a result to {folder}"):
@@ -101,7 +103,7 @@ def require_writable(folder: Path) -> None:
         if not (summaries or interrupted or is_checkpoint(folder / NAME) or is_checkpoint(folder / EARLIER)):
             raise InputError(f"{folder} is not empty and is not a result, so it is left alone: choose another")
         foreign = [SUMMARY] if _is_there(folder / SUMMARY) and folder not in summaries else []
-        for name in LISTED:
+        for name in (*LISTED, *optional):
             if _is_there(folder / name) and not any(_wrote(each, folder / name) for each in summaries.values()):
                 foreign.append(name)
     if foreign:
@@ -109,6 +111,11 @@ def require_writable(folder: Path) -> None:
             f"{folder / foreign[0]} is not as Walras wrote it, so it is left alone: "
             "move or delete it, or choose another folder"
         )
+
+
+def own_optional_files(folder: Path) -> list[str]:
+    summary = _summary_in(folder)
+    return [name for name in OPTIONAL if summary and _wrote(summary, folder / name)]
 
 
 def require_source_kept(folder: Path, source: Path | None) -> None:
@@ -141,7 +148,7 @@ def _wrote(summary: dict[str, Any], path: Path) -> bool:
         return digests.get(path.name) == digest(path)
     # An older summary lists no files. A comment, a case or another layout still shows that a scenario was edited.
     if path.name != SCENARIO:
-        return True
+        return path.name not in OPTIONAL
     with suppress(InputError):
         data = read_yaml(path).data
         return isinstance(data, dict) and "cases" not in data and to_yaml(data) == read_text(path)

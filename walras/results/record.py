@@ -2,12 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 import pandas as pd
 
 from walras.certificate.certify import Certificate
+
+TEXT_COLUMNS = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
+TEXT_COLUMNS |= {"solver", "stage", "type"}
+_WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts"}
+#: The columns of the tables that only some runs fill. A folder may lack their files.
+OPTIONAL_TABLES = {"equilibria": "equilibrium starts agent market node period price mw profit"}
+
+
+def column_types(titles: Iterable[str]) -> dict[str, type]:
+    return {title: str if title in TEXT_COLUMNS else int if title in _WHOLE_COLUMNS else float for title in titles}
+
+
+def no_rows(table: str) -> pd.DataFrame:
+    types = column_types(OPTIONAL_TABLES[table].split())
+    return pd.DataFrame(columns=list(types)).astype(types)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,6 +66,8 @@ class Record:
 
     #: The paths of black boxes and of the user's own classes, whose code `scenario` does not hold.
     python_parts: list[str] = field(default_factory=list)
+    #: With `starts`: the makers' quantities, prices and profits in each distinct certified equilibrium.
+    equilibria: pd.DataFrame = field(default_factory=lambda: no_rows("equilibria"))
 
     @property
     def seed(self) -> int:

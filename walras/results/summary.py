@@ -14,6 +14,8 @@ from walras.results.record import Record
 
 _MOST_AGENTS = 30
 _MOST_FAILURES = 10
+#: A smaller share of its turnover that a maker could lose at ties is not shown.
+_KNIFE_EDGE = 1e-5
 
 
 def as_table(frame: pd.DataFrame) -> Table:
@@ -73,8 +75,15 @@ def facts(result: Record) -> Iterator[str]:
         yield f"Objective: {cell(result.objective)}"
     for maker, view in result.price_making.items():
         yield f"Price-maker {maker}: by {view['form']}"
+        money = result.agents.loc[maker]
+        if money.get("worst_cost", math.nan) - money.cost > _KNIFE_EDGE * money.turnover:
+            worst = f"is {cell(-money.worst_cost)}" if math.isfinite(money.worst_cost) else "has no floor"
+            yield f"If the market's ties go against {maker}, its profit of {cell(-money.cost)} {worst}"
     if result.gap is not None and result.price_making:
         yield f"Proven gap: {result.gap:.3%}"
+    for number, rows in result.equilibria.groupby("equilibrium"):
+        profits = ", ".join(f"{name} {cell(profit)}" for name, profit in rows.groupby("agent").profit.first().items())
+        yield f"Equilibrium {number}, from {_counted(rows.starts.iloc[0], 'start')}: profits {profits}"
     if power := result.market_power:
         changes = [f"{name} gains {cell(gain)}" for name, gain in power["gain"].items()]
         changes += [

@@ -97,7 +97,8 @@ class _Builder:
             ]
             portfolio = Portfolio(name, horizons, outcomes.probabilities)
             if owner := self.scenario.agents.get(name):
-                self.agents[name] = Planner(portfolio, self.horizon, self.pool, owner.price_maker_in, owner.risk)
+                terms = owner.price_maker_in, owner.risk, owner.leads or ()
+                self.agents[name] = Planner(portfolio, self.horizon, self.pool, *terms)
             else:
                 self.agents[name] = Planner(portfolio, self.horizon, self.pool)
         return self.agents[name]

@@ -64,6 +64,7 @@ class Agent(Spec):
 
     assets: dict[Name, SerializeAsAny[Annotated[Asset, PlainValidator(_asset)]]] = about("Its assets, by name")
     price_maker_in: tuple[MarketName, ...] = about("Markets whose clearing it anticipates", default=())
+    leads: tuple[Name, ...] | None = about("Price-makers whose answers it foresees, as it moves first", default=None)
     igdt: Igdt | None = about("An information-gap attitude to its renewables", default=None)
     risk: Risk | None = about("An aversion to its worst outcomes", default=None)
     buses: tuple[Name, ...] = about("Private places, `own/NAME`, that must balance in every outcome", default=())
@@ -205,6 +206,7 @@ class Scenario(Spec):
             if not owner.assets and name not in operators:
                 found.append((("agents", name, "assets"), "must not be empty, unless the agent operates a market"))
             found += [(("agents", name, "price_maker_in"), text) for text in self._leading_faults(name, owner)]
+            found += [(("agents", name, "leads"), text) for text in self._following_faults(name, owner)]
             if len(used := self.outcome_sets(name)) > 1:
                 found.append(
                     (
@@ -223,6 +225,23 @@ class Scenario(Spec):
         if found:
             raise faults("Scenario", found)
         return self
+
+    def _following_faults(self, name: str, agent: Agent) -> list[str]:
+        found = []
+        if agent.leads and not agent.price_maker_in:
+            found.append("only a price-maker can lead others: add price_maker_in")
+        for number, other in enumerate(agent.leads or ()):
+            if other not in self.agents:
+                found.append(f"there is no agent '{other}'{did_you_mean(other, self.agents)}")
+            elif other == name:
+                found.append("it cannot lead itself")
+            elif other in (agent.leads or ())[:number]:
+                found.append(f"'{other}' is listed twice")
+            elif not self.agents[other].price_maker_in:
+                found.append(f"'{other}' takes prices, so every price-maker foresees it already")
+            elif self.agents[other].leads:
+                found.append(f"'{other}' leads others itself, and a game can have only two stages")
+        return found
 
     def _leading_faults(self, name: str, agent: Agent) -> list[str]:
         found = []

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Floats, Indices, Matrix
+from walras.arrays import Floats, Indices
 from walras.optimization.bilevel.conditions import Conditions
 from walras.optimization.bilevel.curves import MAX_DIMENSIONS, Curve, trace
 from walras.optimization.bilevel.flat import FlatPrices, flat_prices
 from walras.optimization.bilevel.follower import Follower
+from walras.optimization.bilevel.linked.embedding import LinkedMarket
 from walras.optimization.bilevel.segments import Segments, trace_prices
-from walras.optimization.modelling.expression import Expression, Quadratic
-from walras.optimization.modelling.form import components, reach
+from walras.optimization.modelling.expression import Expression, Quadratic, concatenate
+from walras.optimization.modelling.form import components, label_range, reach
 from walras.optimization.modelling.program import Program, set_unit
 from walras.optimization.solving.engine import Engine
 
@@ -52,13 +53,21 @@ class Anticipation:
                 for edge in block.curve.edges[block.curve.edges[:, -1] < -1e-9]:
                     self.brinks.append((edge[:-1] @ given - edge[-1], block.given[np.abs(edge[:-1]) > 1e-12]))
             else:
-                inner = follower.part(block.rows, block.columns, block.given)
-                conditions = Conditions(inner, part.variable("answers", inner.form.width))
-                part.include(conditions.program)
-                revenue = conditions.revenue()
+                revenue = _by_conditions(part, follower.part(block.rows, block.columns, block.given), curves)
             part.minimize(revenue * -units.money)
             self.program.include(part)
         set_unit(self.program, 1.0)
+
+
+def _by_conditions(program: Program, follower: Follower, curves: bool) -> Quadratic:
+    """Returns the revenue."""
+    sold = program.variable("sold", follower.given.size)
+    program.require("sold", sold == follower.given)
+    conditions = Conditions(replace(follower, given=sold), program.variable("answers", follower.form.width))
+    program.include(conditions.program)
+    if follower.timing is not None and not follower.form.is_quadratic:
+        program.shortcuts.append((LinkedMarket(conditions, curves), concatenate([sold, *conditions.variables])))
+    return conditions.revenue()
 
 
 def price_curve(follower: Follower, lower: Floats, upper: Floats, engine: Engine) -> Curve | Segments | None:
@@ -87,7 +96,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     known: dict[bytes, tuple[Block, Floats, Floats]] = {}
     while True:
         label = components(matrix[np.flatnonzero(binding)])
-        first, last = _label_range(matrix, label)
+        first, last = label_range(matrix, label)
         links = np.flatnonzero(active & (first < last))
         blocks = []
         least = np.zeros(form.height)
@@ -116,12 +125,3 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
         if not len(broken):
             return blocks
         binding[broken] = True
-
-
-def _label_range(matrix: Matrix, label: Indices) -> tuple[Indices, Indices]:
-    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-    first = np.full(matrix.shape[0], len(label))
-    last = np.full(matrix.shape[0], -1)
-    np.minimum.at(first, rows, label[matrix.indices])
-    np.maximum.at(last, rows, label[matrix.indices])
-    return first, last

@@ -54,6 +54,7 @@ class Conditions:
         if drivers is not None:
             used = used[np.isin(used.keys, drivers.keys)]
         program.pairs.append(Pairs(slacks, self.multipliers[~free], used))
+        self.variables = answers, self.multipliers, slacks
         #: The shadow price of each of the follower's rows.
         self.prices = pick[:, : form.height].T @ self.multipliers
 
@@ -66,6 +67,18 @@ class Conditions:
         slacks = self._pick @ levels - limits
         multipliers = self._pick @ np.concatenate((duals, form.cost + form.curvature * x - form.matrix.T @ duals))
         return np.asarray(slacks <= np.maximum(multipliers, 1e-10))[self._equalities :]
+
+    def values(self, given: Floats, x: Floats, duals: Floats) -> Floats:
+        """Of its `variables`, at an optimum of a linear follower."""
+        form = self.follower.form
+        multipliers = self._pick @ np.concatenate((duals, form.cost - duals @ form.matrix))
+        multipliers = np.maximum(multipliers, self.multipliers.lower)
+        slacks = (self.matrix @ x + self.on_rows @ given - self.limits)[self._equalities :]
+        return np.concatenate((x, multipliers, np.maximum(slacks, 0)))
+
+    def costs(self) -> Floats:
+        """Of its `variables`, in a linear follower's negative revenue."""
+        return np.concatenate((self.follower.form.cost, -self.limits, np.zeros(self.variables[-1].size)))
 
     def revenue(self) -> Quadratic:
         """By strong duality: `prices @ on_rows @ given`, plus what `given` adds to the follower's cost. Concave."""

@@ -36,7 +36,7 @@ def flat_prices(follower: Follower, lower: Floats, upper: Floats, engine: Engine
     duals = engine.solve(follower.at((lower + upper) / 2)).duals
     if duals is None:
         return None
-    face = Follower(_optimal_face(follower.form, duals), follower.given, follower.on_rows, follower.on_costs)
+    face = Follower(optimal_face(follower.form, duals), follower.given, follower.on_rows, follower.on_costs)
     form = face.at(lower)
     start = engine.solve(form).x
     if start is None:
@@ -57,7 +57,7 @@ def flat_prices(follower: Follower, lower: Floats, upper: Floats, engine: Engine
     return FlatPrices(duals @ follower.on_rows, least[: form.width], most[: form.width])
 
 
-def _optimal_face(form: Form, duals: Floats) -> Form:
+def optimal_face(form: Form, duals: Floats) -> Form:
     """With every limit that has a price held as an equality."""
 
     def held(prices: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Floats, Indices, Matrix
+from walras.arrays import Floats, Indices, Mask, Matrix
 from walras.errors import InputError
 from walras.optimization.modelling.expression import Expression, concatenate
 from walras.optimization.modelling.form import Form, reach
@@ -21,6 +21,19 @@ from walras.optimization.solving.solver import Solver
 
 
 @dataclass(frozen=True, eq=False)
+class Timing:
+    """What is known of a follower that is a market over several periods."""
+
+    #: By column: its period, or -1 if it has none.
+    periods: Indices
+    #: By row: whether it balances the trades at a node. Any other belongs to one agent, or to the network.
+    is_balance: Mask
+
+    def part(self, rows: Indices, columns: Indices) -> Timing:
+        return Timing(self.periods[columns], self.is_balance[rows])
+
+
+@dataclass(frozen=True, eq=False)
 class Follower:
     """`form`, with `on_rows @ given` added to its rows and `on_costs @ given` to its costs."""
 
@@ -28,6 +41,7 @@ class Follower:
     given: Expression
     on_rows: Matrix
     on_costs: Matrix
+    timing: Timing | None = None
 
     @staticmethod
     def split(form: Form, given: Expression) -> Follower:
@@ -51,12 +65,13 @@ class Follower:
         form = scaling.apply(self.form)
         on_rows = sparse.diags_array(unit / scaling.rows) @ self.on_rows
         on_costs = sparse.diags_array(unit * self.form.column_units / self.form.objective_unit) @ self.on_costs
-        return Follower(form, self.given / unit, sparse.csr_array(on_rows), sparse.csr_array(on_costs))
+        return Follower(form, self.given / unit, sparse.csr_array(on_rows), sparse.csr_array(on_costs), self.timing)
 
     def reduced(self) -> Follower:
         """Without fixed columns, and the rows that only bound one column or force all of theirs, so that it splits."""
         form = self.form
-        rows = np.arange(self.form.height)
+        rows = np.arange(form.height)
+        columns = np.arange(form.width)
         while True:
             inner = np.diff(self.on_rows[rows].indptr) == 0
             count = np.diff(form.matrix.indptr)
@@ -77,18 +92,20 @@ class Follower:
             idle = inner & ((count == 1) | ((least >= form.row_lower - 1e-9) & (most <= form.row_upper + 1e-9)))
             fixed = np.abs(upper - lower) <= 1e-9
             if not (idle.any() or fixed.any()) or (lower > upper + 1e-9).any():
-                return Follower(form, self.given, self.on_rows[rows], sparse.csr_array((form.width, self.given.size)))
+                on_costs = sparse.csr_array((form.width, self.given.size))
+                return Follower(form, self.given, self.on_rows[rows], on_costs, self.timing and self.timing.part(rows, columns))
             shift = form.matrix @ np.where(fixed, lower, 0)
             form = form.but(
                 lower=lower, upper=upper, row_lower=form.row_lower - shift, row_upper=form.row_upper - shift
             )
             form = form.part(np.flatnonzero(~idle), np.flatnonzero(~fixed))
             rows = rows[~idle]
+            columns = columns[~fixed]
 
     def part(self, rows: Indices, columns: Indices, given: Indices) -> Follower:
         on_rows = self.on_rows[rows][:, given]
         on_costs = self.on_costs[columns][:, given]
-        return Follower(self.form.part(rows, columns), self.given[given], on_rows, on_costs)
+        return Follower(self.form.part(rows, columns), self.given[given], on_rows, on_costs, self.timing and self.timing.part(rows, columns))
 
 
 def as_follower(program: Program, outside: Sequence[Variable], engine: Engine) -> tuple[Follower, Solver]:

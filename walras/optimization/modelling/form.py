@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Protocol, TypeAlias
 
@@ -12,6 +13,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from walras.arrays import Floats, Indices, Mask, Matrix, dot
+from walras.errors import OutOfTimeError
 from walras.optimization.modelling.units import Scale, power_of_two, row_units
 
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "limit"]
@@ -43,6 +45,8 @@ class Form:
     scale: Scale | None = None
     #: Whether it is one step of an iteration, whose last digits do not matter.
     is_step: bool = False
+    #: Other ways to search its pairs, each with the columns that it needs.
+    shortcuts: tuple[tuple[Shortcut, Indices], ...] = ()
 
     @staticmethod
     def linear(matrix: Matrix, row_lower: ArrayLike, row_upper: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Form:
@@ -265,6 +269,17 @@ class SearchLimits:
     absolute_gap: float = 1e-7
     #: On the clock of `time.monotonic`.
     deadline: float = np.inf
+    #: Then any solve is given up, even a linear one.
+    stop: float = np.inf
+    #: Hears the proven bound as it rises.
+    watch: Callable[[float], None] | None = None
+
+    def seconds_left(self) -> float:
+        """Until `stop`."""
+        left = self.stop - time.monotonic()
+        if left <= 0:
+            raise OutOfTimeError
+        return left
 
     def allowance(self, objective: float) -> float:
         return max(self.absolute_gap, self.relative_gap * abs(objective)) if np.isfinite(objective) else 0.0
@@ -280,6 +295,36 @@ class SearchLimits:
 
 class Solve(Protocol):
     def __call__(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer: ...
+
+
+class Shortcut(Protocol):
+    """A search that knows what some pairs stand for. It returns None where it does not apply."""
+
+    def search(self, form: Form, placed: Any, engine: Any, limits: SearchLimits, start: Floats | None) -> Answer | None: ...
+
+
+def beside(first: Form, second: Form, below: Matrix | None = None) -> Form:
+    """Both as one problem. `below` puts the first's columns into the second's rows."""
+    below = sparse.csr_array((second.height, first.width)) if below is None else below
+    right = sparse.csr_array((first.height, second.width))
+    keys = ("row_lower", "row_upper", "lower", "upper", "cost", "curvature", "integer", "lazy", "bulk")
+    return Form(
+        sparse.block_array([[first.matrix, right], [below, second.matrix]], format="csr"),
+        **{key: np.concatenate((getattr(first, key), getattr(second, key))) for key in keys},
+        offset=first.offset + second.offset,
+        pairs=np.vstack((first.pairs, first.width + second.pairs)),
+        drivers=np.append(first.drivers, first.width + second.drivers),
+    )
+
+
+def label_range(matrix: Matrix, label: Indices) -> tuple[Indices, Indices]:
+    """The lowest and the highest label among each row's columns. In an empty row the highest is -1."""
+    rows = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+    first = np.full(matrix.shape[0], np.iinfo(np.int64).max)
+    last = np.full(matrix.shape[0], -1)
+    np.minimum.at(first, rows, label[matrix.indices])
+    np.maximum.at(last, rows, label[matrix.indices])
+    return first, last
 
 
 def components(matrix: Matrix, joined: Indices | None = None) -> Indices:

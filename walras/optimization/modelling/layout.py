@@ -56,5 +56,11 @@ class Layout:
             return None
         return np.arange(self.width) % length
 
+    def periods(self, count: int) -> Indices:
+        """For each column, its position on its variable's last axis, or -1 if that has another length."""
+        sizes = np.diff(self.starts)
+        is_dated = np.repeat(np.array([variable.shape[-1:] == (count,) for variable in self.variables], bool), sizes)
+        return np.where(is_dated, (np.arange(self.width) - np.repeat(self.starts[:-1], sizes)) % count, -1)
+
     def keys(self) -> Indices:
         return np.concatenate([np.empty(0, np.int64), *(variable.keys for variable in self.variables)])

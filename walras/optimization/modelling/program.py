@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from walras.arrays import Floats, Mask
 from walras.errors import InputError, did_you_mean
 from walras.optimization.modelling.expression import Expression, Quadratic, Relation, Sense
+from walras.optimization.modelling.form import Shortcut
 
 #: A variable's key is its block's number, shifted by this many bits, plus its position in the block.
 KEY_BITS = 32
@@ -83,6 +84,8 @@ class Program:
         self.variables: dict[str, Variable] = {}
         self.constraints: dict[str, Constraint] = {}
         self.pairs: list[Pairs] = []
+        #: Other ways to search its pairs, each with the variables that it needs.
+        self.shortcuts: list[tuple[Shortcut, Expression]] = []
         self.parts: list[Program] = []
         self.cost = Quadratic.of(0)
         #: -1 where the objective is maximised; `cost` is always what is minimised.

@@ -54,6 +54,15 @@ class PairSearch:
             bound = max(bound, self._branch(form, form.pairs, first_only=True))
         if self.best.x is not None and not self._closes(bound) and not self._late() and not self.vast:
             bound = max(bound, self._branch(*_with_binaries(self._bounded(root.x))))
+        return self._ended(bound)
+
+    def prove(self, start: Floats | None) -> Answer:
+        """For a form whose pairs have the best bounds that are known."""
+        if start is not None:
+            self._descend(start)
+        return self._ended(self._branch(*_with_binaries(self.form)))
+
+    def _ended(self, bound: float) -> Answer:
         if self.best.x is None:
             return self.best
         bound = min(bound, self.best.objective)
@@ -172,7 +181,8 @@ class PairSearch:
                 return min(proven, nodes[0][0])
             _, _, zeros = heapq.heappop(nodes)
             node = form.unpaired().within(np.array(zeros, np.int64), 0, 0)
-            answer = solve(node, self.limits, None if zeros else self._start(form))
+            # Only the first node's bound holds for the whole problem.
+            answer = solve(node, replace(self.limits, watch=None)) if zeros else solve(node, self.limits, self._start(form))
             if answer.status == "infeasible":
                 continue
             x = self._far_point(node) if answer.x is None else answer.x

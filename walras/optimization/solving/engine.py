@@ -1,6 +1,7 @@
 """Which solver gets which problem, and the fallback from Gurobi to the open ones."""
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 from typing import Literal, TypeAlias, get_args
 
@@ -38,6 +39,8 @@ class Solvers:
         self.units = Units()
         #: When the run's searches over discrete choices may stop.
         self.limits = SearchLimits()
+        #: When every solve is given up, on the clock of `time.monotonic`.
+        self.stop = np.inf
         self.journal: Journal | None = None
 
     @cached_property
@@ -152,8 +155,16 @@ class Engine:
 
         return self._working.solve(form, search, mend)
 
+    def _timed(self, limits: SearchLimits) -> SearchLimits:
+        if np.isinf(self.solvers.stop):
+            return limits
+        limits = replace(limits, stop=self.solvers.stop)
+        limits.seconds_left()
+        return limits
+
     def _solve_directly(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         kind = (form.is_discrete, form.is_quadratic)
+        limits = self._timed(limits)
         if kind not in self._live:
             self._live[kind] = self._open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)
         try:
@@ -168,9 +179,13 @@ class Engine:
         return answer
 
     def _solve_paired(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        if form.shortcuts:
+            engine = Engine(self.solvers, self.used, journaled=False)
+            if answer := form.shortcuts[0][0].search(form, form.shortcuts, engine, limits, start):
+                return answer
         if self.solvers.choice != "highs":
             try:
-                answer = Gurobi(self.solvers.licence).solve(form, limits, start)
+                answer = Gurobi(self.solvers.licence).solve(form, self._timed(limits), start)
             except GurobiRefusedError as error:
                 self.solvers.fall_back(error)
             else:

@@ -28,6 +28,13 @@ class Solution:
     form: Form
     sign: float = 1.0
 
+    @staticmethod
+    def blank(program: Program) -> Solution:
+        """NaN for every variable."""
+        layout = Layout([variable for _, part in program.walk() for variable in part.variables.values()])
+        form = Form.linear(sparse.csr_array((0, layout.width)), 0, 0, -np.inf, np.inf)
+        return Solution(Answer("limit", np.full(layout.width, np.nan)), layout, {}, form)
+
     @property
     def status(self) -> Status:
         return self.answer.status
@@ -124,6 +131,8 @@ class Solver:
             keys = np.vstack([np.column_stack((pair.first.keys, pair.second.keys)) for pair in pairs])
             drivers = np.concatenate([pair.drivers.keys for pair in pairs])
             self.form = self.form.but(pairs=layout.columns(keys), drivers=np.unique(layout.columns(drivers)))
+            shortcuts = [(each, layout.columns(used.keys)) for part in parts for each, used in part.shortcuts]
+            self.form = self.form.but(shortcuts=tuple(shortcuts))
         if scaled and (units := engine.solvers.units) != Units():
             given = np.repeat([variable.unit or 0.0 for variable in variables], np.diff(layout.starts))
             columns = np.where(given > 0, given, units.of_columns(self.form.lower, self.form.upper))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats
-from walras.errors import SolverError
+from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
 
 _SIZE_LIMIT_EXCEEDED = 10010
@@ -69,6 +69,7 @@ class Gurobi:
         self._licence = licence
         self._loaded: Form | None = None
         self._model: Any = None
+        self._was_timed = False
         licence.users.add(self)
 
     def unload(self) -> None:
@@ -124,18 +125,25 @@ class Gurobi:
             options.MIPGap = limits.relative_gap
             options.MIPGapAbs = limits.absolute_gap
             options.IntFeasTol = 1e-8
-            options.TimeLimit = max(limits.deadline - time.monotonic(), 0.01)
+            options.TimeLimit = max(min(limits.deadline, limits.stop) - time.monotonic(), 0.01)
             if len(form.pairs):
-                options.NumericFocus = 2  # Below this, Gurobi 14 cuts off feasible points of unbounded pairs.
+                # With its presolve, or less care, Gurobi 14 cuts off feasible points of unbounded pairs.
+                options.NumericFocus = 2
+                options.Presolve = 0
             if start is not None:
                 self._x.Start = start
         elif form.is_quadratic:
             options.Method = 1  # The simplex method restarts warm and ends on exact bounds; the barrier does neither.
+        if not form.is_discrete and (self._was_timed or np.isfinite(limits.stop)):
+            options.TimeLimit = limits.seconds_left()
+            self._was_timed = True
         model.optimize()
-        if model.Status == GRB.TIME_LIMIT and not model.SolCount:
-            options.TimeLimit = np.inf
+        if form.is_discrete and model.Status == GRB.TIME_LIMIT and not model.SolCount:
+            options.TimeLimit = limits.seconds_left()
             options.SolutionLimit = 1
             model.optimize()
+        if model.Status == GRB.TIME_LIMIT and not (form.is_discrete and model.SolCount):
+            raise OutOfTimeError
         if model.Status == GRB.INTERRUPTED:  # Gurobi catches Ctrl-C itself.
             raise KeyboardInterrupt
         if model.Status == GRB.INFEASIBLE:

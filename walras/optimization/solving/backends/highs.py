@@ -4,7 +4,7 @@ import itertools
 import signal
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats
-from walras.errors import SolverError
+from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
 from walras.optimization.solving.scaling import Scaling, equilibrated
 
@@ -85,6 +85,18 @@ def _interruptible(highs: Any) -> Iterator[None]:
         signal.signal(signal.SIGINT, signal.default_int_handler)
     if pressed:
         raise KeyboardInterrupt
+
+
+@contextmanager
+def _watched(highs: Any, watch: Callable[[float], None] | None) -> Iterator[None]:
+    if watch is None:
+        yield
+        return
+    highs.cbMipInterrupt.subscribe(lambda event: watch(event.data_out.mip_dual_bound))
+    try:
+        yield
+    finally:
+        highs.cbMipInterrupt.clear()
 
 
 class Highs:
@@ -181,14 +193,17 @@ class Highs:
         self._set(mip_heuristic_run_rens=False, mip_heuristic_run_rins=False, mip_allow_restart=False)
         self._set(mip_heuristic_run_root_reduced_cost=False)
         self._set(mip_rel_gap=limits.relative_gap, mip_abs_gap=limits.absolute_gap, mip_feasibility_tolerance=1e-7)
-        self._set(time_limit=max(limits.deadline - time.monotonic(), 0.01), mip_max_improving_sols=_UNLIMITED)
+        seconds = min(limits.deadline, limits.stop) - time.monotonic()
+        self._set(time_limit=max(seconds, 0.01), mip_max_improving_sols=_UNLIMITED)
         if start is not None:
             self._highs.setSolution(form.width, np.arange(form.width), start)
-        with _interruptible(self._highs):
+        with _interruptible(self._highs), _watched(self._highs, limits.watch):
             status = self._run()
             if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
-                self._set(time_limit=np.inf, mip_max_improving_sols=1)
+                self._set(time_limit=limits.seconds_left(), mip_max_improving_sols=1)
                 status = self._run()
+        if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
+            raise OutOfTimeError
         return status
 
     def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
@@ -205,10 +220,14 @@ class Highs:
         else:
             self._prepare(form)
             self._set(objective_bound=_runaway(form))
+            # For a linear program, HiGHS counts the time of all its earlier solves too.
+            self._set(time_limit=np.inf if np.isinf(limits.stop) else highs.getRunTime() + limits.seconds_left())
             self._loaded = form
             status = self._run()
         if status not in _DECIDED:
             status = self._retry(ran_away=status == _Status.kObjectiveBound)
+        if status == _Status.kTimeLimit and not mixed:
+            raise OutOfTimeError
         if status == _Status.kInfeasible and (mixed or not form.cost.any()):
             return Answer("infeasible")
         if status in (_Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible):

@@ -1,0 +1,1 @@
+"""The search for a leader whose market has periods that stores or ramps link."""

@@ -1,0 +1,172 @@
+"""A good point at once, then narrower and narrower ranges around it, and last the proof."""
+
+from __future__ import annotations
+
+import logging
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from walras.arrays import Floats
+from walras.optimization.bilevel.linked.formulation import Formulation
+from walras.optimization.bilevel.linked.game import Competition, Game, Point
+from walras.optimization.bilevel.linked.local import LocalSearch
+from walras.optimization.bilevel.linked.periods import split_periods
+from walras.optimization.bilevel.linked.ramps import idle_ramps
+from walras.optimization.bilevel.linked.ranges import Ranges, extremes
+from walras.optimization.bilevel.linked.supply import trace_supply
+from walras.optimization.modelling.form import Answer, Form, SearchLimits
+from walras.optimization.solving.complementarity import PairSearch
+from walras.optimization.solving.engine import Engine
+
+progress = logging.getLogger("walras.search")
+_MOST_NARROWINGS = 3
+#: A search stops for another narrowing once it has left this share of the gap.
+_OF_THE_GAP = 0.25
+
+
+class LinkedSearch:
+    def __init__(self, game: Game, engine: Engine, limits: SearchLimits, curves: bool) -> None:
+        self.game = game
+        self.engine = engine
+        self.limits = limits
+        self.curves = curves
+        self.local = LocalSearch(game, engine, limits)
+        self.bound = -np.inf
+        self._reported = ""
+
+    @property
+    def gap(self) -> float:
+        return self.local.objective - self.bound
+
+    @property
+    def is_closed(self) -> bool:
+        objective = self.local.objective
+        noise = 1e-6 * (1 + 0.1 * abs(objective))  # Between two solves of one linear program.
+        return self.gap <= self.limits.allowance(objective) + noise
+
+    def is_over(self) -> bool:
+        return self.is_closed or time.monotonic() > self.limits.deadline
+
+    def _prove(self, bound: float) -> None:
+        self.bound = min(max(self.bound, bound), self.local.objective)
+        self._report(self.bound)
+
+    def _report(self, bound: float) -> None:
+        best = self.local.objective
+        bound = min(max(self.bound, bound), best)
+        money = self.engine.solvers.units.money
+        figures = f"best {best * money:,.6g}, bound {bound * money:,.6g}, gap {(best - bound) / max(abs(best), 1):.2%}"
+        if figures != self._reported:
+            self._reported = figures
+            progress.info("price-maker's search: %s", figures)
+
+    def run(self, start: Floats | None) -> Point | None:
+        """None if it finds no first point, or no first bound."""
+        local = self.local
+        competition = Competition.of(self.game, self.engine)
+        if competition is None:
+            return None
+        if start is not None:
+            local.descend(start, choose=False)
+        local.descend(competition.taking.decisions)
+        local.withhold_all(competition.taking.decisions if local.best is None else local.best.decisions)
+        if local.best is None:
+            return None
+        self._prove(competition.bound)
+        if not self.is_over():
+            local.withhold_each()
+            self._prove(competition.bound)
+        if not self.is_over():
+            self._close(self._first_ranges(competition.to_beat(local.objective)))
+        return local.best
+
+    def _first_ranges(self, competition: Competition) -> Ranges:
+        game = self.game
+        idle = idle_ramps(game, competition, self.engine, self.is_over)
+        ranges = Ranges(game, competition, idle, [], np.where(idle, 0, -np.inf), np.where(idle, 0, np.inf))
+        for period in split_periods(game, idle, *competition.column_ranges(game)):
+            if not len(period.nodes):
+                continue
+            supply = trace_supply(game, competition, period, self.engine, self.is_over) if self.curves else None
+            if supply is not None:
+                ranges.supplies.append(supply)
+            elif not self.is_over():
+                ranges.bound_period(game.periods[period.columns[0]], period.rows, self.engine, self.is_over)
+        ranges.prune_supplies()
+        return ranges
+
+    def _close(self, ranges: Ranges) -> None:
+        while not self.is_over():
+            for _ in range(_MOST_NARROWINGS):
+                if self.is_over() or not self._narrow(ranges):
+                    break
+            gap = self.gap
+            if not self.is_over():
+                self._branch(ranges)
+            if self.gap > 0.9 * gap:
+                return
+
+    def _relax(self, ranges: Ranges) -> tuple[Formulation, Answer]:
+        ranges.competition = ranges.competition.to_beat(self.local.objective)
+        hull = Formulation(ranges, self.engine, exact=False)
+        relaxed = self.engine.spawn().solve(hull.form.relaxed())
+        if relaxed.x is not None:
+            self.local.descend(relaxed.x[: self.game.leader.width])
+            self._prove(relaxed.bound)
+        return hull, relaxed
+
+    def _narrow(self, ranges: Ranges) -> bool:
+        """Says whether that is worth doing again."""
+        while True:
+            hull, relaxed = self._relax(ranges)
+            if relaxed.x is None or relaxed.duals is None or self.is_over():
+                return False
+            form = hull.form
+            losses = form.cost - relaxed.duals @ form.matrix
+            cutoff = self.local.objective + 1e-6 * (1 + abs(self.local.objective))
+            by_curve = zip(ranges.supplies, hull.weight_columns, strict=True)
+            ranges.supplies = [each.within_loss(losses[at], cutoff - relaxed.objective) for each, at in by_curve]
+            ranges.prune_supplies()
+            if sum(each.touches.sum() for each in ranges.supplies) >= 0.7 * sum(map(len, hull.weight_columns)):
+                break
+        before = (ranges.highest - ranges.lowest)[hull.priced]
+        rows, same = _distinct_prices(ranges, hull)
+        lowest, highest = extremes(_no_worse(form, relaxed.x, cutoff), hull.price_columns[rows], self.engine, self.is_over)
+        base = ranges.competition.taking.prices[hull.priced]
+        shift = base - base[rows][same]
+        ranges.narrow(hull.priced, lowest[same] + shift, highest[same] + shift)
+        ranges.prune_supplies()
+        after = (ranges.highest - ranges.lowest)[hull.priced]
+        return bool(np.mean(after < 0.8 * before) > 0.2)
+
+    def _branch(self, ranges: Ranges) -> None:
+        assert self.local.best is not None
+        exact = Formulation(ranges, self.engine, exact=True)
+        start = self.engine.spawn().solve(exact.at(self.local.best)).x
+        limits = replace(self.limits, watch=self._report)
+        if _OF_THE_GAP * self.gap > 2 * limits.allowance(self.local.objective):
+            limits = replace(limits, absolute_gap=_OF_THE_GAP * self.gap)
+        found = PairSearch(exact.form, lambda: self.engine.spawn().solve, limits).prove(start)
+        if found.x is not None:
+            self.local.descend(found.x[: self.game.leader.width], choose=False, even_if_late=True)
+            self._prove(found.bound)
+
+
+def _no_worse(form: Form, x: Floats, cutoff: float) -> Form:
+    """The relaxation, with its objective's tangent at `x` held to the cutoff."""
+    gradient = form.cost + form.curvature * x
+    return form.relaxed().with_rows(sparse.csr_array(gradient[None]), -np.inf, cutoff - form.value(x) + gradient @ x)
+
+
+def _distinct_prices(ranges: Ranges, hull: Formulation) -> tuple[np.ndarray, np.ndarray]:
+    """Among the priced rows, those that stand for all, and which of them each moves with. No line parts such nodes."""
+    labels = [np.arange(start := len(hull.kept))]
+    for supply in ranges.supplies:
+        rises = np.round(supply.steps @ supply.merging, 9) + 0.0
+        labels.append(start + np.unique(rises, axis=1, return_inverse=True)[1].ravel())
+        start += len(supply.rows)
+    _, rows, same = np.unique(np.concatenate(labels), return_index=True, return_inverse=True)
+    return rows, same
