@@ -10,12 +10,12 @@ import walras
 from walras.clearing.structure import merged
 from walras.optimization.modelling.form import selector
 
-#: The guess, for slacks and for multipliers, unless a slack is known to be larger. The benchmarks check the optimum.
+#: The guess, for multipliers and for the slacks that have no range of their own. The benchmarks check the optimum.
 BIG_M = 2500.0
 
 
 def solve(scenario, time_limit):
-    """Returns the objective, its proven bound, and the seconds in HiGHS with its default options."""
+    """Returns the objective, its proven bound, and the seconds in HiGHS. Each slack has its own range as its bound."""
     model = walras.MarketModel(scenario, method="kkt", solver="highs", price_making="kkt")
     model.search.announce_fixed_prices()
     model.led.open()
@@ -26,11 +26,11 @@ def solve(scenario, time_limit):
             pass
     form = problem.pinned(problem.form, 0)
     (slacks, multipliers), count = form.pairs.T, len(form.pairs)
-    big = max(BIG_M, form.upper[slacks][np.isfinite(form.upper[slacks])].max(initial=0))
+    ranges = np.where(np.isfinite(form.upper[slacks]), form.upper[slacks], BIG_M)
     width, binaries = form.width + count, form.width + np.arange(count)
     form = form.with_columns(sparse.csr_array((form.height, count)), 0, 0, 1, integer=True)
-    form = form.with_rows(selector(slacks, width) - selector(binaries, width, big), -np.inf, 0)
-    form = form.with_rows(selector(multipliers, width) + selector(binaries, width, big), -np.inf, big)
+    form = form.with_rows(selector(slacks, width) - selector(binaries, width, ranges), -np.inf, 0)
+    form = form.with_rows(selector(multipliers, width) + selector(binaries, width, BIG_M), -np.inf, BIG_M)
 
     highs, matrix = highspy.Highs(), form.matrix
     highs.setOptionValue("output_flag", False)

@@ -2,6 +2,8 @@
 
 import importlib.util
 import logging
+import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -33,13 +35,23 @@ def with_battery(grid, scale=LOAD_SCALE):
     return walras.load_scenario(scenario(grid, scale, battery=battery))
 
 
-def with_walras(grid, scale=LOAD_SCALE):
-    return walras.run(scenario(grid, scale), method="kkt", solver="highs")
+def stores(grid, count=20):
+    """Of 100 to 290 MW and two to six hours, at the buses with the largest loads."""
+    buses = sorted(grid["buses"], key=lambda bus: -bus["load_mw"])[:count]
+    return {
+        f"store{number}": {"type": "storage", "at": f"grid/{bus['name']}", "charge_efficiency": 0.95 - number / 200}
+        | {"mw": 100 + 10 * number, "mwh": (100 + 10 * number) * (2 + number % 5)}
+        for number, bus in enumerate(buses)
+    }
 
 
-def with_pypsa(grid, scale=LOAD_SCALE, time_limit=600):
-    """The optimum, or None if HiGHS has not found it in time. PyPSA is spared its post-processing."""
+def with_walras(grid, scale=LOAD_SCALE, **agents):
+    return walras.run(scenario(grid, scale, **agents), method="kkt", solver="highs")
+
+
+def pypsa_network(grid, scale, stores):
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore")
     buses, lines, plants = (pd.DataFrame(grid[key]) for key in ("buses", "lines", "generators"))
     buses, plants, network = buses.set_index("name"), plants.set_index("name"), pypsa.Network()
     network.set_snapshots(range(len(scale)))
@@ -49,6 +61,40 @@ def with_pypsa(grid, scale=LOAD_SCALE, time_limit=600):
     network.add("Generator", plants.index, bus=plants.bus, p_nom=plants.mw, marginal_cost=plants.price)
     lines.index = lines.index.astype(str)
     network.add("Line", lines.index, bus0=lines["from"], bus1=lines.to, x=lines.x * lines.tap / 100, s_nom=lines.mw)
-    model = network.optimize.create_model(include_objective_constant=False)
-    _, ending = model.solve("highs", io_api="direct", time_limit=float(time_limit), output_flag=False)
+    for name, store in stores.items():
+        half = store["mwh"] / 2
+        terms = {"p_nom": store["mw"], "max_hours": store["mwh"] / store["mw"], "state_of_charge_initial": half}
+        terms["state_of_charge_set"] = [np.nan] * (len(scale) - 1) + [half]
+        bus = store["at"].split("/")[1]
+        network.add("StorageUnit", name, bus=bus, efficiency_store=store["charge_efficiency"], **terms)
+    return network
+
+
+def solved(model, **options):
+    _, ending = model.solve("highs", io_api="direct", output_flag=False, **options)
     return model.objective.value if ending == "optimal" else None
+
+
+def with_pypsa(grid, stores, **options):
+    """The whole day's optimum, or None if HiGHS has not found it. PyPSA is spared its post-processing."""
+    network = pypsa_network(grid, LOAD_SCALE, stores)
+    return solved(network.optimize.create_model(include_objective_constant=False), **options)
+
+
+def with_pypsa_hourly(grid):
+    """The optimum and the seconds, with one hour's model built once, and solved again for each hour's loads."""
+    started = time.perf_counter()
+    network = pypsa_network(grid, [0, 1], {})
+    model = network.optimize.create_model([0], include_objective_constant=False)
+    seconds = time.perf_counter() - started
+    # The second model only says where the loads go, so its time does not count.
+    full = network.optimize.create_model([1], include_objective_constant=False)
+    names = [name for name in model.constraints if "nodal_balance" in name]
+    ends = {name: (model.constraints[name].rhs.copy(), full.constraints[name].rhs.to_numpy()) for name in names}
+    started = time.perf_counter()
+    total = 0
+    for scale in LOAD_SCALE:
+        for name, (unloaded, loaded) in ends.items():
+            model.constraints[name].rhs = unloaded * (1 - scale) + loaded * scale
+        total += solved(model)
+    return total, seconds + time.perf_counter() - started

@@ -5,7 +5,7 @@ import statistics
 import subprocess
 import sys
 import time
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import big_m
@@ -28,12 +28,49 @@ def require_equal(ours, theirs, share=1e-4):
         raise SystemExit(f"the objectives differ: {ours} and {theirs}")
 
 
+def against_big_m(objective, bound):
+    if objective == float("inf"):
+        return "big-M did not finish, and has no feasible point"
+    ending = (
+        "finished at" if objective - bound <= 1e-4 * abs(objective) else f"did not finish, bounded by {bound:.1f}, at"
+    )
+    return f"big-M {ending} {objective:.1f}"
+
+
 def battery():
     """A 120 MW, 400 MWh price-making battery on the 24-bus system: a whole run, against big-M's solve alone."""
-    objective, _, baseline = big_m.solve(walras.load_scenario("storage-market-power"), time_limit=600)
-    result, ours = timed(lambda: walras.run("storage-market-power", solver="highs"), repeats=5)
+    scenario = walras.load_scenario("storage-market-power")
+    objective, _, baseline = big_m.solve(scenario, time_limit=600)
+    result, ours = timed(lambda: walras.run(scenario, solver="highs"), repeats=9)
+    general, slower = timed(lambda: walras.run(scenario, solver="highs", price_making="kkt"))
     require_equal(result.objective, objective)
-    return f"{baseline / ours:.0f}x faster ({ours:.2f} s against {baseline:.1f} s), both at {objective:.2f}"
+    require_equal(general.objective, objective)
+    return (
+        f"{baseline / ours:.0f}x faster ({ours:.2f} s against {baseline:.1f} s), both at {objective:.2f}; "
+        f"the general form is {baseline / slower:.1f}x faster ({slower:.1f} s)"
+    )
+
+
+def stores():
+    """The same battery among price-taking stores, certified, against our own competitive solve."""
+    lines = []
+    for count in (3, 6, 12):
+        sizes = [(6, 60, 240, 0.9), (15, 100, 600, 0.87), (23, 40, 80, 0.94)] * 4
+        changes = {
+            f"agents.store{number}": {"type": "storage", "at": f"wholesale/{(bus + 5 * (number // 3) - 1) % 24 + 1}"}
+            | {"mw": mw * 3 / count, "mwh": mwh * 3 / count}
+            | dict.fromkeys(("charge_efficiency", "discharge_efficiency"), efficiency - number // 3 / 100)
+            for number, (bus, mw, mwh, efficiency) in enumerate(sizes[:count])
+        }
+        run = partial(walras.run, "storage-market-power", changes=changes, method="kkt", solver="highs")
+        _, competitive = timed(partial(run, case="taker"), repeats=3)
+        for case in ("maker", "congested"):
+            result, ours = timed(partial(run, case=case, time_limit=200 * competitive))
+            ending = "certified" if result.certificate.equilibrium else "not certified"
+            lines.append(
+                f"{count} stores, {case}: {ours / competitive:.0f}x ({ours:.1f} s), gap {result.gap:.3%}, {ending}"
+            )
+    return "\n    ".join(lines)
 
 
 def parking():
@@ -44,24 +81,40 @@ def parking():
     require_equal(admm.objective, kkt.objective, 1e-3)
     objective, bound, baseline = big_m.solve(scenario, time_limit=10 * ours)
     return (
-        f"kkt has {kkt.objective:.1f} after {ours:.1f} s; big-M has {objective:.1f}, bounded by {bound:.1f}, after "
+        f"kkt has {kkt.objective:.1f} after {ours:.1f} s; {against_big_m(objective, bound)} after "
         f"{baseline:.0f} s; admm takes {rounds / ours:.1f}x kkt's time, in {len(admm.rounds)} rounds"
     )
 
 
 def nodal():
-    """24 hours on 2,000 buses, from the data to the result, against PyPSA given ten times as long."""
+    """24 hours on 2,000 buses, from the data to the certified result, against PyPSA hour by hour."""
     import grid
 
     data = grid.data(2000)
-    peak = grid.LOAD_SCALE[[12]]
-    require_equal(grid.with_walras(data, peak).objective, grid.with_pypsa(data, peak))
     result, ours = timed(lambda: grid.with_walras(data))
-    objective, baseline = timed(lambda: grid.with_pypsa(data, time_limit=10 * ours))
-    if objective is not None:
-        require_equal(result.objective, objective)
-    ending = "not finished" if objective is None else "finished"
-    return f"{baseline / ours:.1f}x ({ours:.1f} s; PyPSA {ending} after {baseline:.1f} s). {result.certificate}"
+    objective, baseline = grid.with_pypsa_hourly(data)
+    require_equal(result.objective, objective)
+    return f"{baseline / ours:.1f}x faster ({ours:.1f} s against {baseline:.1f} s), {result.certificate.equilibrium=}"
+
+
+def nodal_stores():
+    """The same with 20 price-taking stores, against PyPSA with the better of HiGHS's two methods."""
+    import grid
+
+    data = grid.data(2000)
+    result, ours = timed(lambda: grid.with_walras(data, **grid.stores(data)))
+    times = {}
+    for method in ("simplex", "ipm"):
+        objective, seconds = timed(
+            partial(grid.with_pypsa, data, grid.stores(data), solver=method, time_limit=30 * ours)
+        )
+        if objective is not None:
+            require_equal(result.objective, objective)
+        times[method + " (did not finish)" * (objective is None)] = seconds
+    theirs = ", ".join(f"{seconds:.1f} s by {method}" for method, seconds in times.items())
+    return (
+        f"{min(times.values()) / ours:.1f}x faster ({ours:.1f} s against {theirs}), {result.certificate.equilibrium=}"
+    )
 
 
 def maker():
@@ -79,8 +132,8 @@ def maker():
     if not bound - 1e-4 * abs(bound) <= result.objective <= objective + 1e-4 * abs(objective):
         raise SystemExit(f"{result.objective} is not between big-M's bound {bound} and its best point {objective}")
     return (
-        f"{result.objective:.1f} is proven to {result.gap:.4%} after {ours:.1f} s; big-M has {objective:.1f}, bounded "
-        f"by {bound:.1f}, after {baseline:.0f} s"
+        f"{result.objective:.1f} is proven to {result.gap:.4%} after {ours:.1f} s; "
+        f"{against_big_m(objective, bound)} after {baseline:.0f} s"
     )
 
 
@@ -137,7 +190,7 @@ def workers():
     return f"{spread([one['seconds'] / two['seconds'] for one, two in pairs], '.2f')} times faster: {times}"
 
 
-BENCHMARKS = [battery, parking, fleets, nodal, maker, crowd, workers, solvers]
+BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, crowd, workers, solvers]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

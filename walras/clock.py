@@ -10,6 +10,8 @@ _BUILDS_TO_FINISH = 5
 _OVERRUN = 1.03
 #: With a shorter limit, a small run still gets its first point and its certificate.
 _LEAST_SECONDS = 1.0
+#: No run could keep a limit below this, so it asks for the first point, however long that takes.
+AT_ONCE = 0.1
 
 
 @dataclass(frozen=True)
@@ -29,4 +31,5 @@ class Deadlines:
             return Deadlines()
         finishing = max(_TO_FINISH * time_limit, min(_BUILDS_TO_FINISH * building_seconds, time_limit / 2))
         end = started + time_limit
-        return Deadlines(end - finishing, end, started + max(_OVERRUN * time_limit, _LEAST_SECONDS))
+        stop = math.inf if time_limit < AT_ONCE else started + max(_OVERRUN * time_limit, _LEAST_SECONDS)
+        return Deadlines(end - finishing, end, stop)

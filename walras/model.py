@@ -23,7 +23,7 @@ from walras.clearing.leaders import LedMarkets
 from walras.clearing.log import Log
 from walras.clearing.structure import analyse
 from walras.clearing.ties import break_ties
-from walras.clock import Deadlines
+from walras.clock import AT_ONCE, Deadlines
 from walras.errors import InputError, OutOfTimeError
 from walras.methods.equilibrium import EquilibriumSearch, require_suitable
 from walras.methods.igdt import Radius
@@ -68,7 +68,6 @@ class MarketModel(mesa.Model):
         self.seconds = 0.0
         #: Whether a limit on rounds or time may have kept it from an equilibrium.
         self.cut_short = False
-        self._was_resumed = False
         self._at_risk: dict[str, float] = {}
         self._agent_numbers = itertools.count(1)
         self._participants: dict[str, Participant] = {}
@@ -110,9 +109,6 @@ class MarketModel(mesa.Model):
 
     def _play_round(self) -> None:
         self.log.round = len(self.history) + 1
-        if self.pool.solvers.journal and self.pool.solvers.journal.replaying:
-            self._was_resumed = True
-            self.pool.solvers.stop = math.inf
         self.history.append(next(self._rounds, Round("settlement")))
         if self.history[-1].stage == "settlement" or self._is_out_of_budget():
             self._settle()
@@ -125,7 +121,6 @@ class MarketModel(mesa.Model):
             self._start_clock(time.monotonic())
             is_late = False
         else:
-            solvers.stop = self._deadlines.stop
             is_late = time.monotonic() > solvers.limits.deadline
         is_long = len(self.history) >= self.settings.max_rounds
         if is_long and not self.search.convergence.converged:
@@ -145,9 +140,9 @@ class MarketModel(mesa.Model):
         self._rounds.close()
         self.led.clear()
         # The certificate takes nothing from a checkpoint.
-        solvers.journal = None
-        for agent in self.markets.agents.values() if self._was_resumed else ():
+        for agent in self.markets.agents.values() if solvers.journal and solvers.journal.is_resumed else ():
             agent.expectations.least_cost = -math.inf
+        solvers.journal = None
         was_late = time.monotonic() > self._deadlines.search
         solvers.limits = replace(solvers.limits, deadline=self._deadlines.certificate)
         break_ties(self.markets, self.structure)
@@ -282,7 +277,7 @@ class MarketModel(mesa.Model):
     def seconds_left(self) -> float | None:
         if self.settings.time_limit is None:
             return None
-        return max(self._deadlines.certificate - time.monotonic(), 1e-9)
+        return max(self._deadlines.certificate - time.monotonic(), min(self.settings.time_limit, AT_ONCE))
 
     @property
     def prices(self) -> pd.DataFrame:

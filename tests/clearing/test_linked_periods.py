@@ -38,7 +38,11 @@ def linked_market(seed):
         ramp = {"ramp_mw_per_h": 5 * int(rng.integers(2, 9))} if rng.random() < 0.6 else {}
         agents[f"plant{number}"] = {"type": "generator", "at": place(), "blocks": blocks} | ramp
     for number, at in enumerate(places):
-        agents[f"town{number}"] = {"type": "load", "at": at, "mw": (10 * rng.integers(3, 18, periods) / len(places)).tolist()}
+        agents[f"town{number}"] = {
+            "type": "load",
+            "at": at,
+            "mw": (10 * rng.integers(3, 18, periods) / len(places)).tolist(),
+        }
     for number in range(rng.integers(0, 4)):
         sizes = (5 * rng.integers(1, [5, 9])).tolist()
         agents[f"store{number}"] = store(place(), *sizes, float(rng.choice([0.8, 0.9, 1])))
@@ -91,18 +95,20 @@ def test_the_certificate_takes_over_the_bound(monkeypatch):
     runs = []
     run = search.LinkedSearch.run
     monkeypatch.setattr(search.LinkedSearch, "run", lambda *terms: runs.append(1) or run(*terms))
-    assert walras.run(two_hours(), method="kkt", solver="highs").certificate.equilibrium
+    assert walras.run(two_hours(), method="kkt", solver="highs", price_making="kkt").certificate.equilibrium
     assert len(runs) == 1
 
 
 def test_a_search_that_is_cut_short_has_a_point_and_a_valid_bound():
-    result = walras.run(two_hours(), method="kkt", solver="highs", time_limit=1e-3)
+    result = walras.run(two_hours(), method="kkt", solver="highs", price_making="kkt", time_limit=1e-3)
     assert not result.converged and not result.certificate.equilibrium
     assert result.objective - result.gap * max(abs(result.objective), 1) <= -720 + 1e-6 <= result.objective + 2e-6
 
 
 def test_the_search_logs_its_best_point_and_its_bound(caplog):
     with caplog.at_level(logging.INFO, "walras.search"):
-        walras.run(linked_market(1), method="kkt", solver="highs")
-    gaps = [float(record.getMessage().rsplit(" ", 1)[1][:-1]) for record in caplog.records if "bound" in record.getMessage()]
+        walras.run(linked_market(2), method="kkt", solver="highs", price_making="kkt")
+    gaps = [
+        float(record.getMessage().rsplit(" ", 1)[1][:-1]) for record in caplog.records if "bound" in record.getMessage()
+    ]
     assert gaps[0] > 0.1 and gaps[-1] <= 0.01

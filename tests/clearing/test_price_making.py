@@ -150,8 +150,9 @@ def test_cournot(case, firms):
 
 
 def test_kkt_with_several_makers_names_the_method_to_use():
+    steps = blocks("load", (300, 90), (300, 40))
     with pytest.raises(walras.InputError, match="--method best-response"):
-        walras.run("cournot", method="kkt")
+        walras.run("cournot", method="kkt", changes={"agents.buyers": steps})
 
 
 def test_makers_that_never_settle():
@@ -220,6 +221,7 @@ def test_a_time_limit_gives_the_best_point_and_its_gap():
 def test_a_vast_problem_gets_a_local_search_and_its_gap(monkeypatch):
     """The monopolist's optimum is 17,745. Taking prices would earn nothing, and no plan earns above the welfare."""
     monkeypatch.setattr("walras.optimization.solving.complementarity.MAX_PAIRS", 0)
+    monkeypatch.setattr("walras.optimization.bilevel.linked.embedding.LinkedMarket.search", lambda *_: None)
     bids = blocks("load", *((5, 99.75 - step / 2) for step in range(200)))
     agents = {"firm": generator(900, 16, price_maker_in=["pool"]), "buyers": bids}
     result = walras.run(scenario(agents), method="kkt", solver="highs", price_making="kkt")

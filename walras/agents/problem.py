@@ -67,6 +67,8 @@ class Problem(Terms):
         self.trade = program.variable("trade", supply.shape, labels=places)
         self.balance = program.require("balance", supply == self.trade, labels=places)
         self.solver = Solver(program, engine)
+        if len(places) > 1:
+            self.solver.form = self.solver.form.but(periods=self.solver.layout.periods(supply.shape[1]))
         #: The last search for its owner's best deviation.
         self.searched: Solution | None = None
         self.columns = self.solver.columns(self.trade).reshape(supply.shape)

@@ -60,9 +60,9 @@ def require_one_program(structure: Structure) -> None:
     for group in structure.led:
         if any(structure.home(maker).makers for maker in group.makers):
             raise NotOneProgramError(f"'{group.makers[0].name}' takes the prices that another makes")
-        if len(group.makers) > 1:
-            smooth_place(group)
         leaders = [maker for maker in group.makers if maker.followers]
+        if len(group.makers) > 1 and not leaders:
+            smooth_place(group)
         if leaders and len(leaders[0].followers) < len(group.makers) - 1:
             raise NotOneProgramError(f"'{leaders[0].name}' leads only some of its rivals")
 

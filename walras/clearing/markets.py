@@ -80,7 +80,9 @@ class Markets:
     def leads(self, agent: Planner) -> bool:
         return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
 
-    def problem(self, agents: Sequence[Planner], places: Sequence[str], payments: bool = True, more: Sequence[Program] = ()) -> Problem:
+    def problem(
+        self, agents: Sequence[Planner], places: Sequence[str], payments: bool = True, more: Sequence[Program] = ()
+    ) -> Problem:
         """The agents' programs as one, trading at these places, with or without what they expect to pay elsewhere."""
         wanted = set(places)
         parts = []

@@ -32,7 +32,9 @@ def _fault(follower: Planner, group: Group, structure: Structure) -> str:
         return f"is no price-maker in '{group.markets[0]}', where its leader is one"
     if follower.program.is_discrete:
         return "has on/off decisions, and optimality conditions describe continuous problems only"
-    if others := [name for name in (*structure.home(follower).markets, *follower.price_maker_in) if name not in group.markets]:
+    if others := [
+        name for name in (*structure.home(follower).markets, *follower.price_maker_in) if name not in group.markets
+    ]:
         return f"also trades in '{others[0]}', whose price its leader does not foresee"
     return ""
 

@@ -42,7 +42,9 @@ def solve_together(
         markets.adopt(problem, group.members, solution, solution)
         led.clear()
         totals = [book.total().sum(axis=0) for book in books]
-        pieces = [[line.piece_at(mw) for line, mw in zip(*pair, strict=True)] for pair in zip(lines, totals, strict=True)]
+        pieces = [
+            [line.piece_at(mw) for line, mw in zip(*pair, strict=True)] for pair in zip(lines, totals, strict=True)
+        ]
     for book, place, own in zip(books, places, lines, strict=True):
         bent = [period for period, line in enumerate(own) if len(line.mw) > 1]
         for maker in book.group.makers if bent else ():

@@ -121,6 +121,7 @@ class Checkpoint:
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise BusyError(f"another run is writing to {folder.parent}") from None
             raise _damaged(folder, error) from None
+        self.is_resumed = self._last > 0
         self._taken: set[int] = set()
 
     def recall(self, key: bytes) -> Entry | None:

@@ -32,4 +32,6 @@ class Equilibria:
 
     def note(self) -> str:
         certified = sum(table.starts.iloc[0] for table in self._tables)
-        return f"{certified} of {self._starts} starts ended certified; distinct equilibria among them: {len(self._tables)}"
+        return (
+            f"{certified} of {self._starts} starts ended certified; distinct equilibria among them: {len(self._tables)}"
+        )

@@ -14,7 +14,17 @@ import pandas as pd
 from walras.certificate.certify import Certificate
 from walras.errors import InputError
 from walras.files.yaml_file import read_yaml, to_yaml
-from walras.results.ownership import LISTED, REPORT, SUMMARY, digest, is_report, own_optional_files, read_summary, require_writable, writing
+from walras.results.ownership import (
+    LISTED,
+    REPORT,
+    SUMMARY,
+    digest,
+    is_report,
+    own_optional_files,
+    read_summary,
+    require_writable,
+    writing,
+)
 from walras.results.record import OPTIONAL_TABLES, TABLES, TEXT_COLUMNS, Record, column_types
 from walras.results.replacing import replacing
 

@@ -7,8 +7,12 @@ from walras.scenarios.schema import Scenario
 
 
 def without_makers(scenario: Scenario) -> Scenario:
-    agents = {name: agent.model_copy(update={"price_maker_in": (), "leads": None}) for name, agent in scenario.agents.items()}
-    settings = scenario.settings.overridden({"market_power": False, "method": "kkt"}).model_copy(update={"starts": None})
+    agents = {
+        name: agent.model_copy(update={"price_maker_in": (), "leads": None}) for name, agent in scenario.agents.items()
+    }
+    settings = scenario.settings.overridden({"market_power": False, "method": "kkt"}).model_copy(
+        update={"starts": None}
+    )
     return scenario.model_copy(update={"agents": agents, "settings": settings})
 
 

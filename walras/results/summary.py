@@ -83,7 +83,7 @@ def facts(result: Record) -> Iterator[str]:
         yield f"Proven gap: {result.gap:.3%}"
     for number, rows in result.equilibria.groupby("equilibrium"):
         profits = ", ".join(f"{name} {cell(profit)}" for name, profit in rows.groupby("agent").profit.first().items())
-        yield f"Equilibrium {number}, from {_counted(rows.starts.iloc[0], 'start')}: profits {profits}"
+        yield f"Equilibrium {number}, from {_counted(int(rows.starts.iloc[0]), 'start')}: profits {profits}"
     if power := result.market_power:
         changes = [f"{name} gains {cell(gain)}" for name, gain in power["gain"].items()]
         changes += [

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from walras.arrays import Floats, Indices
 from walras.optimization.bilevel.conditions import Conditions
-from walras.optimization.bilevel.curves import MAX_DIMENSIONS, Curve, trace
+from walras.optimization.bilevel.curves import MAX_DIMENSIONS, Curve, TraceLimits, trace
 from walras.optimization.bilevel.flat import FlatPrices, flat_prices
 from walras.optimization.bilevel.follower import Follower
 from walras.optimization.bilevel.linked.embedding import LinkedMarket
@@ -18,6 +18,9 @@ from walras.optimization.modelling.expression import Expression, Quadratic, conc
 from walras.optimization.modelling.form import components, label_range, reach
 from walras.optimization.modelling.program import Program, set_unit
 from walras.optimization.solving.engine import Engine
+
+#: Beyond this, a curve for each period is quicker than one for all that a store links.
+_CORNERS_WITH_STORES = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +76,18 @@ def _by_conditions(program: Program, follower: Follower, curves: bool) -> Quadra
 def price_curve(follower: Follower, lower: Floats, upper: Floats, engine: Engine) -> Curve | Segments | None:
     """Steps for linear costs, in a few quantities; segments for quadratic costs, in one."""
     if not follower.form.is_quadratic or not len(lower):
-        return trace(follower, lower, upper, engine)
+        limits = TraceLimits(corners=_CORNERS_WITH_STORES) if _has_stores(follower) else None
+        return trace(follower, lower, upper, engine, limits)
     return trace_prices(follower, lower[0], upper[0], engine) if len(lower) == 1 else None
+
+
+def _has_stores(follower: Follower) -> bool:
+    """Whether an equality links periods."""
+    if follower.timing is None:
+        return False
+    form = follower.form
+    first, last = label_range(form.matrix, follower.timing.periods)
+    return bool(((first < last) & (form.row_lower == form.row_upper)).any())
 
 
 def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool) -> list[Block]:
@@ -84,6 +97,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     holds for every combination of the blocks' answers at their corners, since every other answer is a mix of those.
     """
     form = follower.form
+    engine = engine.spawn()
     moving = np.flatnonzero(lower < upper)
     matrix = sparse.csr_array(sparse.hstack((form.matrix, follower.on_rows[:, moving])))
     lowest = np.append(form.lower, lower[moving])
@@ -93,6 +107,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     # An inequality that has a price when the leader does nothing surely binds, which spares tracing around it.
     if curves and (duals := engine.spawn().solve(form).duals) is not None:
         binding |= np.abs(duals) > (1e-4 if form.is_quadratic else 1e-7)
+    by_column = sparse.csc_array(matrix)
     known: dict[bytes, tuple[Block, Floats, Floats]] = {}
     while True:
         label = components(matrix[np.flatnonzero(binding)])
@@ -110,11 +125,12 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
                 part = follower.part(rows, columns, given)
                 find = flat_prices if len(given) > MAX_DIMENSIONS else price_curve
                 curve = find(part, lower[given], upper[given], engine) if curves else None
-                span = reach(matrix[:, members], lowest[members], highest[members])
-                if isinstance(curve, FlatPrices):
+                if curve is None:
+                    span = reach(matrix[:, members], lowest[members], highest[members])
+                elif isinstance(curve, FlatPrices):
                     span = reach(form.matrix[:, columns], curve.least, curve.most)
-                elif curve is not None:
-                    activity = form.matrix[:, columns] @ curve.answers.T
+                else:
+                    activity = by_column[:, columns] @ curve.answers.T
                     span = activity.min(axis=1), activity.max(axis=1)
                 known[key] = Block(rows, columns, given, curve), *span
             block, low, high = known[key]

@@ -200,7 +200,9 @@ def _vertices(halfspaces: Floats, inside: Floats) -> Floats:
     halfspaces = halfspaces / np.linalg.norm(halfspaces[:, :-1], axis=1, keepdims=True)
     distances = points @ halfspaces[:, :-1].T + halfspaces[:, -1]
     on_planes, firsts = np.unique(distances > -1e-7, axis=0, return_index=True)
-    moves = [np.linalg.lstsq(halfspaces[on, :-1], distances[i, on], 1e-7)[0] for on, i in zip(on_planes, firsts, strict=True)]
+    moves = [
+        np.linalg.lstsq(halfspaces[on, :-1], distances[i, on], 1e-7)[0] for on, i in zip(on_planes, firsts, strict=True)
+    ]
     return np.asarray(points[firsts] - moves)
 
 
@@ -219,7 +221,7 @@ def trace(
     limits = limits or TraceLimits()
     if len(lower) > limits.dimensions or not np.isfinite(upper - lower).all():
         return None
-    tracer = _Tracer(follower, lower, upper, engine.spawn(), limits.ceiling)
+    tracer = _Tracer(follower, lower, upper, engine.for_matrix(follower.form.matrix), limits.ceiling)
     while True:
         centre = tracer.centre()
         if centre is None:

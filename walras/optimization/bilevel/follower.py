@@ -93,7 +93,9 @@ class Follower:
             fixed = np.abs(upper - lower) <= 1e-9
             if not (idle.any() or fixed.any()) or (lower > upper + 1e-9).any():
                 on_costs = sparse.csr_array((form.width, self.given.size))
-                return Follower(form, self.given, self.on_rows[rows], on_costs, self.timing and self.timing.part(rows, columns))
+                return Follower(
+                    form, self.given, self.on_rows[rows], on_costs, self.timing and self.timing.part(rows, columns)
+                )
             shift = form.matrix @ np.where(fixed, lower, 0)
             form = form.but(
                 lower=lower, upper=upper, row_lower=form.row_lower - shift, row_upper=form.row_upper - shift
@@ -104,8 +106,16 @@ class Follower:
 
     def part(self, rows: Indices, columns: Indices, given: Indices) -> Follower:
         on_rows = self.on_rows[rows][:, given]
-        on_costs = self.on_costs[columns][:, given]
-        return Follower(self.form.part(rows, columns), self.given[given], on_rows, on_costs, self.timing and self.timing.part(rows, columns))
+        on_costs = (
+            self.on_costs[columns][:, given] if self.on_costs.nnz else sparse.csr_array((len(columns), len(given)))
+        )
+        return Follower(
+            self.form.part(rows, columns),
+            self.given[given],
+            on_rows,
+            on_costs,
+            self.timing and self.timing.part(rows, columns),
+        )
 
 
 def as_follower(program: Program, outside: Sequence[Variable], engine: Engine) -> tuple[Follower, Solver]:

@@ -45,6 +45,8 @@ class Form:
     scale: Scale | None = None
     #: Whether it is one step of an iteration, whose last digits do not matter.
     is_step: bool = False
+    #: The period of each column, or -1. It only changes how a large problem is solved.
+    periods: Indices | None = None
     #: Other ways to search its pairs, each with the columns that it needs.
     shortcuts: tuple[tuple[Shortcut, Indices], ...] = ()
 
@@ -300,7 +302,9 @@ class Solve(Protocol):
 class Shortcut(Protocol):
     """A search that knows what some pairs stand for. It returns None where it does not apply."""
 
-    def search(self, form: Form, placed: Any, engine: Any, limits: SearchLimits, start: Floats | None) -> Answer | None: ...
+    def search(
+        self, form: Form, placed: Any, engine: Any, limits: SearchLimits, start: Floats | None
+    ) -> Answer | None: ...
 
 
 def beside(first: Form, second: Form, below: Matrix | None = None) -> Form:

@@ -182,7 +182,9 @@ class PairSearch:
             _, _, zeros = heapq.heappop(nodes)
             node = form.unpaired().within(np.array(zeros, np.int64), 0, 0)
             # Only the first node's bound holds for the whole problem.
-            answer = solve(node, replace(self.limits, watch=None)) if zeros else solve(node, self.limits, self._start(form))
+            answer = (
+                solve(node, replace(self.limits, watch=None)) if zeros else solve(node, self.limits, self._start(form))
+            )
             if answer.status == "infeasible":
                 continue
             x = self._far_point(node) if answer.x is None else answer.x

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Matrix
 from walras.errors import InputError, SolverError, did_you_mean
 from walras.optimization.modelling.form import Answer, Form, SearchLimits, Solve
 from walras.optimization.modelling.units import Units
@@ -69,11 +69,19 @@ class Engine:
         self._live: dict[tuple[bool, bool], Backend] = {}
         self._scaling = Scaling()
         self._working = WorkingRows()
+        self._by_matrix: dict[tuple[object, ...], Engine] = {}
         self._pieces: pieces.Pieces | None = None
 
     def spawn(self, shared: bool = False) -> "Engine":
         """An engine for a different matrix, on the same account. If `shared`, it shares a HiGHS if this one does."""
         return Engine(self.solvers, self.used, self._journaled, shared and self._shared)
+
+    def for_matrix(self, matrix: Matrix) -> "Engine":
+        """A spawned engine, kept for all problems with an equal matrix, so that each starts from the last optimum."""
+        key = matrix.shape, matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.tobytes()
+        if key not in self._by_matrix:
+            self._by_matrix[key] = self.spawn()
+        return self._by_matrix[key]
 
     @cached_property
     def _outer(self) -> outer.OuterSearch:

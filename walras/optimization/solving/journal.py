@@ -19,6 +19,8 @@ class Entry(NamedTuple):
 class Journal(Protocol):
     #: Whether it has had every answer so far.
     replaying: bool
+    #: Whether an earlier run has left answers in it.
+    is_resumed: bool
 
     def recall(self, key: bytes) -> Entry | None:
         """An earlier run's answer, each once and in order. One that was cut short comes only if there is no other."""

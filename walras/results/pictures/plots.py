@@ -240,9 +240,8 @@ class Plots:
     def regret(self) -> go.Figure:
         """The agents nearest to, or furthest past, what the certificate allows."""
         known = {name: each for name, each in self._result.certificate.regret.items() if np.isfinite(each["regret"])}
-        shares = pd.Series({name: 100 * each["regret"] / each["allowed"] for name, each in known.items()}).nlargest(
-            _MOST_BARS
-        )
+        percents = {name: 100 * each["regret"] / each["allowed"] for name, each in known.items()}
+        shares = pd.Series(percents, dtype=float).nlargest(_MOST_BARS)
         picture = figure("Regret by agent", "Regret (% of what the certificate allows)", "")
         colours = [COLOURS[3] if share > 100 else COLOURS[0] for share in shares]
         labels = {"text": [f"{share:,.0f}%" for share in shares], "textposition": "outside", "cliponaxis": False}

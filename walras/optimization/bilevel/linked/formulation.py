@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Floats, Indices, Mask
+from walras.arrays import Indices, Mask
 from walras.optimization.bilevel.linked.game import Point
 from walras.optimization.bilevel.linked.ranges import Ranges
 from walras.optimization.bilevel.linked.supply import Supply

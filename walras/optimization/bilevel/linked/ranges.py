@@ -85,7 +85,9 @@ class Ranges:
             dual = dual.with_columns(sparse.eye_array(len(own), format="csr")[:, limited] * side, slack[limited])
         dual = dual.with_rows(sparse.csr_array(dual.cost[None]), -np.inf, self.competition.room)
         positions = np.searchsorted(touched, rows)
-        self.narrow(rows, *extremes(dual.within(positions, self.lowest[rows], self.highest[rows]), positions, engine, is_late))
+        self.narrow(
+            rows, *extremes(dual.within(positions, self.lowest[rows], self.highest[rows]), positions, engine, is_late)
+        )
 
 
 def widened(values: Floats, side: int) -> Floats:

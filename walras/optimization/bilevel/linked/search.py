@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Indices
 from walras.optimization.bilevel.linked.formulation import Formulation
 from walras.optimization.bilevel.linked.game import Competition, Game, Point
 from walras.optimization.bilevel.linked.local import LocalSearch
@@ -36,6 +36,8 @@ class LinkedSearch:
         self.local = LocalSearch(game, engine, limits)
         self.bound = -np.inf
         self._reported = ""
+        #: By row: whether its price is worth two solves of the whole relaxation.
+        self._is_narrowed = np.ones(game.market.height, bool)
 
     @property
     def gap(self) -> float:
@@ -95,6 +97,7 @@ class LinkedSearch:
                 ranges.supplies.append(supply)
             elif not self.is_over():
                 ranges.bound_period(game.periods[period.columns[0]], period.rows, self.engine, self.is_over)
+                self._is_narrowed[np.delete(period.rows, period.nodes)] = False
         ranges.prune_supplies()
         return ranges
 
@@ -132,15 +135,19 @@ class LinkedSearch:
             ranges.prune_supplies()
             if sum(each.touches.sum() for each in ranges.supplies) >= 0.7 * sum(map(len, hull.weight_columns)):
                 break
-        before = (ranges.highest - ranges.lowest)[hull.priced]
-        rows, same = _distinct_prices(ranges, hull)
-        lowest, highest = extremes(_no_worse(form, relaxed.x, cutoff), hull.price_columns[rows], self.engine, self.is_over)
-        base = ranges.competition.taking.prices[hull.priced]
-        shift = base - base[rows][same]
-        ranges.narrow(hull.priced, lowest[same] + shift, highest[same] + shift)
+        return self._narrow_prices(ranges, hull, _no_worse(form, relaxed.x, cutoff))
+
+    def _narrow_prices(self, ranges: Ranges, hull: Formulation, region: Form) -> bool:
+        chosen = np.flatnonzero(self._is_narrowed[hull.priced])
+        rows = hull.priced[chosen]
+        before = (ranges.highest - ranges.lowest)[rows]
+        _, firsts, same = np.unique(_price_groups(ranges, hull)[chosen], return_index=True, return_inverse=True)
+        lowest, highest = extremes(region, hull.price_columns[chosen[firsts]], self.engine, self.is_over)
+        base = ranges.competition.taking.prices[rows]
+        shift = base - base[firsts][same]
+        ranges.narrow(rows, lowest[same] + shift, highest[same] + shift)
         ranges.prune_supplies()
-        after = (ranges.highest - ranges.lowest)[hull.priced]
-        return bool(np.mean(after < 0.8 * before) > 0.2)
+        return bool(np.mean((ranges.highest - ranges.lowest)[rows] < 0.8 * before) > 0.2)
 
     def _branch(self, ranges: Ranges) -> None:
         assert self.local.best is not None
@@ -161,12 +168,11 @@ def _no_worse(form: Form, x: Floats, cutoff: float) -> Form:
     return form.relaxed().with_rows(sparse.csr_array(gradient[None]), -np.inf, cutoff - form.value(x) + gradient @ x)
 
 
-def _distinct_prices(ranges: Ranges, hull: Formulation) -> tuple[np.ndarray, np.ndarray]:
-    """Among the priced rows, those that stand for all, and which of them each moves with. No line parts such nodes."""
+def _price_groups(ranges: Ranges, hull: Formulation) -> Indices:
+    """A label for each priced row, equal where prices move together, as at nodes that no full line parts."""
     labels = [np.arange(start := len(hull.kept))]
     for supply in ranges.supplies:
         rises = np.round(supply.steps @ supply.merging, 9) + 0.0
         labels.append(start + np.unique(rises, axis=1, return_inverse=True)[1].ravel())
         start += len(supply.rows)
-    _, rows, same = np.unique(np.concatenate(labels), return_index=True, return_inverse=True)
-    return rows, same
+    return np.concatenate(labels)

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import highspy
@@ -15,6 +16,7 @@ from scipy import sparse
 from walras.arrays import Floats
 from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
+from walras.optimization.solving.backends.first_basis import first_basis
 from walras.optimization.solving.scaling import Scaling, equilibrated
 
 _Status = highspy.HighsModelStatus
@@ -159,13 +161,18 @@ class Highs:
         if (at := np.flatnonzero(moved)).size:
             highs.changeRowsBounds(at.size, at, form.row_lower[at], form.row_upper[at])
 
-    def _prepare(self, form: Form) -> None:
+    def _prepare(self, form: Form, limits: SearchLimits) -> None:
         self._set(solver="ipm" if _is_flooded(self._loaded, form) else "choose")
         if self._loaded is None:
             self._load(form)
+            if basis := first_basis(form, lambda: partial(Highs()._optimal_basis, limits=limits)):
+                self._highs.setBasis(basis)
         else:
             self._set(simplex_iteration_limit=_patience(form))
             self._update(self._loaded, form)
+
+    def _optimal_basis(self, form: Form, limits: SearchLimits) -> Any:
+        return None if self._solve(form, limits, None).x is None else self._highs.getBasis()
 
     def _run(self) -> Any:
         self._highs.run()
@@ -218,7 +225,7 @@ class Highs:
         if mixed:
             status = self._search(form, limits, start)
         else:
-            self._prepare(form)
+            self._prepare(form, limits)
             self._set(objective_bound=_runaway(form))
             # For a linear program, HiGHS counts the time of all its earlier solves too.
             self._set(time_limit=np.inf if np.isinf(limits.stop) else highs.getRunTime() + limits.seconds_left())
@@ -281,7 +288,7 @@ class SharedHighs(Highs):
         self._warned = False
         self._basis: Any = None
 
-    def _prepare(self, form: Form) -> None:
+    def _prepare(self, form: Form, limits: SearchLimits) -> None:
         old = self._loaded
         basis = self._basis
         primal = old is not None and form.has_limits_of(old)
