@@ -32,6 +32,7 @@ def figures(outcome: Record | BaseException) -> dict[str, Any]:
         return {"equilibrium": False, "error": kind + str(outcome).partition("\n")[0]}
     row = {"equilibrium": outcome.certificate.equilibrium, "objective": outcome.objective}
     row |= {"rounds": len(outcome.rounds), "seconds": outcome.seconds}
+    row |= {} if outcome.redispatch_cost is None else {"redispatch": outcome.redispatch_cost}
     means = outcome.prices.groupby("market", sort=False).price.mean()
     return row | {f"{market} price": mean for market, mean in means.items()}
 

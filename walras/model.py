@@ -15,14 +15,13 @@ from walras.agents.participant import Participant
 from walras.agents.pool import SolverPool
 from walras.agents.problem import StuckError
 from walras.arrays import Floats
-from walras.certificate.certify import Certificate, certify
+from walras.certificate.certify import Certificate
 from walras.clearing.accounts import objective
 from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import explained
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.log import Log
 from walras.clearing.structure import analyse
-from walras.clearing.ties import break_ties
 from walras.clock import AT_ONCE, Deadlines
 from walras.errors import InputError, OutOfTimeError
 from walras.methods.equilibrium import EquilibriumSearch, require_suitable
@@ -38,6 +37,8 @@ from walras.scenarios.identity import python_parts
 from walras.scenarios.loading import Source
 from walras.scenarios.roster import Roster, with_programs_written_out
 from walras.scenarios.schema import Scenario
+from walras.scenarios.stages import unused_offers
+from walras.settlement import Settlement, settle
 
 
 class _Abandoned(BaseException):
@@ -61,6 +62,7 @@ class MarketModel(mesa.Model):
         self.history: list[Round] = []
         self.log = Log(self.settings.message_rows, self.setup.horizon.periods)
         self.notes = [note for name, spec in self.setup.markets.items() for note in spec.notes(name)]
+        self.notes += unused_offers(self.setup)
         self.pool = SolverPool(Solvers(self.settings.solver))
         self.datacollector = Recorder(self.setup.markets)
         self.certificate: Certificate | None = None
@@ -68,7 +70,8 @@ class MarketModel(mesa.Model):
         self.seconds = 0.0
         #: Whether a limit on rounds or time may have kept it from an equilibrium.
         self.cut_short = False
-        self._at_risk: dict[str, float] = {}
+        #: The last one: that of the day-ahead clearing, while its balancing runs.
+        self._settlement: Settlement | None = None
         self._agent_numbers = itertools.count(1)
         self._participants: dict[str, Participant] = {}
         self._roster: Roster | None = None
@@ -136,25 +139,27 @@ class MarketModel(mesa.Model):
         solvers.stop = self._deadlines.stop
 
     def _settle(self) -> None:
-        solvers = self.pool.solvers
         self._rounds.close()
-        self.led.clear()
-        # The certificate takes nothing from a checkpoint.
-        for agent in self.markets.agents.values() if solvers.journal and solvers.journal.is_resumed else ():
-            agent.expectations.least_cost = -math.inf
-        solvers.journal = None
-        was_late = time.monotonic() > self._deadlines.search
-        solvers.limits = replace(solvers.limits, deadline=self._deadlines.certificate)
-        break_ties(self.markets, self.structure)
-        self.led.publish()
-        self._at_risk = self.led.at_risk()
-        certificate = certify(self.markets, self.structure, self.led, self.settings)
         was_stopped = self.history[-1].stage != "settlement"
+        was_late = time.monotonic() > self._deadlines.search
+        settlement = settle(self.search, self._deadlines.certificate)
+        certificate = settlement.certificate
         for name, found in self.search.radii.items() if was_stopped else ():
             certificate = certificate.denied(f"the search for the radius of '{name}' was stopped at {found.radius:.4f}")
-        was_limited = was_stopped or was_late or time.monotonic() > solvers.limits.deadline
-        self.cut_short = was_limited and not (self.search.convergence.converged and certificate.equilibrium)
-        self._end(certificate)
+        was_limited = was_stopped or was_late or time.monotonic() > self._deadlines.certificate
+        self.cut_short |= was_limited and not (self.search.convergence.converged and certificate.equilibrium)
+        settlement = replace(settlement, certificate=certificate)
+        if self.markets.is_followed and not self._is_stale:
+            self._settlement = settlement
+            self._begin_balancing()
+        else:
+            self._end(settlement)
+
+    def _begin_balancing(self) -> None:
+        assert self._roster is not None
+        self.pool.host.clear()
+        self.markets = build_markets(self.setup, self.pool, self._roster.absent, earlier=self.markets)
+        self._begin()
 
     def _give_up(self) -> None:
         """The time is up in the middle of a solve."""
@@ -166,12 +171,18 @@ class MarketModel(mesa.Model):
         what = "the certificate was finished" if has_schedule else "every agent had a schedule"
         why = f"time_limit = {self.settings.time_limit:g} s ran out before {what}"
         self.cut_short = True
-        self._end(Certificate.unfinished(why, self.markets.agents, self.settings.regret_tolerance))
+        certificate = Certificate.unfinished(why, self.markets.agents, self.settings.regret_tolerance)
+        self._end(Settlement(certificate, self.search.convergence, self.led.forms(), {}))
 
-    def _end(self, certificate: Certificate) -> None:
+    def _end(self, settlement: Settlement) -> None:
+        if self.markets.earlier and self._settlement:
+            settlement = self._settlement.followed_by(settlement)
+            for name, owner in self.setup.agents.items():
+                self.markets.agents[name].risk = owner.risk
+        self._settlement = settlement
         self.pool.host.clear()
         self.pool.solvers.stop = math.inf
-        self.certificate = certificate
+        self.certificate = settlement.certificate
         self.seconds = time.monotonic() - self.started
         self.running = self._is_stale
 
@@ -182,7 +193,8 @@ class MarketModel(mesa.Model):
         solvers.limits = replace(solvers.limits, absolute_gap=1e-6 * solvers.units.money)
         self.structure = analyse(markets)
         method = self.options.new_method()
-        require_suitable(method, markets, self.structure, self.settings)
+        if not markets.earlier:
+            require_suitable(method, markets, self.structure, self.settings)
         for name, agent in self._participants.items():
             agent.planner = markets.agents[name]
         self.bus = MessageBus(dict(self._participants), self.pool, self.log, self.random)
@@ -232,7 +244,11 @@ class MarketModel(mesa.Model):
         """For `Participant`, when it is removed."""
         if self._participants.get(agent.name) is not agent or self._roster is None:
             return
-        operated = [name for name, market in self.markets.cleared.items() if market.operator.name == agent.name]
+        operated = [
+            name
+            for name, market in (self.markets.earlier or self.markets).cleared.items()
+            if market.operator.name == agent.name
+        ]
         operated += [name for name, spec in self.markets.tariffs.items() if spec.operator == agent.name]
         if operated:
             raise InputError(f"agent '{agent.name}' operates the market '{operated[0]}', so it cannot leave")
@@ -259,6 +275,7 @@ class MarketModel(mesa.Model):
         self._abandon()
         self.pool.host.clear()
         self.certificate = None
+        self.cut_short = False
         self.log.bids.clear()
         earlier = self.markets
         self.setup = self._roster.scenario()
@@ -308,7 +325,7 @@ class MarketModel(mesa.Model):
         return [*python_parts(self.as_scenario()), *(f"agents.{name}" for name in (*own, *gone)), *method]
 
     def finished_run(self) -> FinishedRun:
-        assert self.certificate is not None
+        assert self.certificate is not None and self._settlement is not None
         return FinishedRun(
             scenario=self.as_scenario(),
             python_parts=self.python_parts(),
@@ -316,11 +333,8 @@ class MarketModel(mesa.Model):
             markets=self.markets,
             rounds=self.history,
             log=self.log,
-            convergence=self.search.convergence,
-            certificate=self.certificate,
+            settlement=replace(self._settlement, certificate=self.certificate),
             objective=self.objective(),
-            price_making=self.price_making(),
-            at_risk=self._at_risk,
             radii=self.search.radii,
             notes=self.notes,
             seconds=self.seconds,

@@ -1,4 +1,4 @@
-"""Several makers as one program, a leader of rivals, and several equilibria. Answers are the textbooks' closed forms."""
+"""Several makers as one program, a leader of rivals, and several equilibria. Answers are closed forms."""
 
 import numpy as np
 import pandas as pd

@@ -59,6 +59,15 @@ class FixedPrice(Message):
 
 
 @dataclass(frozen=True, eq=False)
+class OutcomePrices(Message):
+    """The prices at which an agent that is averse to risk is to weigh its outcomes in a balancing market."""
+
+    kind = "outcome prices"
+
+    price: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class Quantity(Message):
     """Net MW into the market, with their cost before this market's payments, and how far they could move."""
 

@@ -110,12 +110,13 @@ class Participant(mesa.Agent):
 
     @property
     def trades(self) -> pd.DataFrame:
-        """Its latest schedule, in the columns market, node, period and mw. Empty before its first round."""
+        """Its latest day-ahead schedule, in the columns market, node, period and mw. Empty before its first round."""
         rows = []
         if self.planner is not None and self.planner.plan is not None:
             places = self.planner.portfolio.places()
             for place, series in zip(places, self.planner.traded(), strict=True):
-                rows += [(*split_place(place), period, mw + 0.0) for period, mw in enumerate(series, 1)]
+                if place not in self.planner.portfolio.outcome_places:
+                    rows += [(*split_place(place), period, mw + 0.0) for period, mw in enumerate(series, 1)]
         return pd.DataFrame(rows, columns=["market", "node", "period", "mw"])
 
     @trades.setter

@@ -10,7 +10,17 @@ from walras.agents.answers import PriceAnswers
 from walras.agents.assets.black_box import BlackBox
 from walras.agents.black_box import BlackBoxAnswers
 from walras.agents.expectations import Expectations, Places
-from walras.agents.messages import Call, Dispatch, FixedPrice, Message, Offer, Price, Quantity, ResidualDemand
+from walras.agents.messages import (
+    Call,
+    Dispatch,
+    FixedPrice,
+    Message,
+    Offer,
+    OutcomePrices,
+    Price,
+    Quantity,
+    ResidualDemand,
+)
 from walras.agents.pool import SolverPool, Task
 from walras.agents.portfolio import Portfolio, pooled
 from walras.agents.problem import Problem, solved
@@ -50,6 +60,10 @@ class Planner:
         self.program = portfolio.program
         #: The markets that it operates, each with its places.
         self.networks: dict[str, tuple[Places, Network]] = {}
+        #: What its networks deliver in markets that have cleared before, by market.
+        self.settled_deliveries: dict[str, tuple[Places, Floats]] = {}
+        #: What it has paid others to change their schedules, after a zonal clearing.
+        self.redispatch_cost = 0.0
         self.expectations = Expectations(portfolio, risk)
         #: Its latest schedule.
         self.plan: Solution | None = None
@@ -78,6 +92,7 @@ class Planner:
     def places(self) -> Places:
         """Where its assets are, and every node of the markets that it operates."""
         groups = [self.portfolio.places(), *(places for places, _ in self.networks.values())]
+        groups += [places for places, _ in self.settled_deliveries.values()]
         return tuple(dict.fromkeys(place for group in groups for place in group))
 
     @cached_property
@@ -107,6 +122,7 @@ class Planner:
         if key not in self._supplies:
             parts = [(each.places, each.injections) for each in self.holdings]
             parts += [(nodes, network.delivery) for nodes, network in self.networks.values()]
+            parts += [(nodes, Expression.of(mw)) for nodes, mw in self.settled_deliveries.values()]
             self._supplies[key] = pooled(parts, places, self.horizon.periods)
         return self._supplies[key]
 
@@ -135,12 +151,14 @@ class Planner:
     def traded(self) -> Floats:
         """By its assets' places, without what its networks deliver."""
         places = self.portfolio.places()
-        return self.value(self.portfolio.trades(places) if self.networks else self.supply(places))
+        return self.value(
+            self.portfolio.trades(places) if self.networks or self.settled_deliveries else self.supply(places)
+        )
 
     def cost_at(self, prices: Floats) -> float:
         assert self.plan is not None
         earned = dot(prices, self.value(self.supply(self.places))) * self.horizon.step_hours
-        return float(self.plan[self.operating_cost]) - earned
+        return float(self.plan[self.operating_cost]) + self.redispatch_cost - earned
 
     def respond(self, message: Message) -> Message | None:
         match message:
@@ -151,6 +169,9 @@ class Planner:
                 return Offer(self.name, message.sender, message.places, self.whole_program(), supply)
             case FixedPrice():
                 self._expect_fixed(message)
+            case OutcomePrices():
+                paid = self._paid_by_outcome(message.places, message.price)
+                self.expect(message.places, Program(), paid - self.portfolio.probabilities @ paid)
             case ResidualDemand():
                 self._anticipate(message)
             case Dispatch() if message.weights is not None:
@@ -200,9 +221,12 @@ class Planner:
         """Its problem has two variables a period, which are equal: its answer and its trade."""
         self.plan = self.problem(self.places).solver.at(np.tile(mw.ravel(), 2))
 
+    def _paid_by_outcome(self, places: Places, prices: Floats) -> Expression:
+        earned = (prices * self.portfolio.trades_by_outcome(places)).sum(2).sum(1)
+        return Expression.of(-earned * self.horizon.step_hours)
+
     def _expect_fixed(self, message: FixedPrice) -> None:
-        earned = (message.price * self.portfolio.trades_by_outcome(message.places)).sum(2).sum(1)
-        paid = Expression.of(-earned * self.horizon.step_hours)
+        paid = self._paid_by_outcome(message.places, message.price)
         mean = self.portfolio.probabilities @ paid
         payments = Program()
         payments.minimize(mean)

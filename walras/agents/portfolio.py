@@ -1,11 +1,14 @@
 """An agent's assets as one program, built once for each of its outcomes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from walras.agents.assets.base import Asset
+from walras.agents.assets.reserve import Product, Reserving
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import OWN, Horizon, split_place
@@ -29,8 +32,21 @@ class Holding:
     costs: list[Quadratic]
 
 
+class Built(NamedTuple):
+    """An asset's program, and by outcome its part of that, its injections by place and its cost."""
+
+    program: Program
+    parts: list[Program]
+    injections: list[dict[str, Expression]]
+    costs: list[Quadratic]
+
+
 class Portfolio:
-    def __init__(self, owner: str, horizons: Sequence[Horizon], probabilities: Floats) -> None:
+    def __init__(
+        self, owner: str, horizons: Sequence[Horizon], probabilities: Floats, products: Mapping[str, Product]
+    ) -> None:
+        #: What each reserve market buys.
+        self.products = products
         self.owner = owner
         self.horizons = horizons
         self.probabilities = probabilities
@@ -38,6 +54,8 @@ class Portfolio:
         #: Its cost is the mean operating cost.
         self.program = Program(owner)
         self.holdings: list[Holding] = []
+        #: Its places in balancing markets.
+        self.outcome_places: set[str] = set()
 
     def mean(self, each: Sequence[Expression]) -> Expression:
         return (
@@ -46,34 +64,61 @@ class Portfolio:
             else Expression.of(self.probabilities @ stack([e.reshape(-1) for e in each])).reshape(*each[0].shape)
         )
 
-    def add(self, name: str, asset: Asset, renamed: Mapping[str, str]) -> None:
-        program = Program("" if name == self.owner else name)
+    def new_program(self, name: str) -> Program:
+        return Program("" if name == self.owner else name)
+
+    @contextmanager
+    def naming(self, name: str) -> Iterator[None]:
+        """Puts the agent and the asset in front of an error, once."""
+        try:
+            yield
+        except InputError as error:
+            where = f"agent '{self.owner}', asset '{name}': "
+            raise InputError(where + str(error).removeprefix(where)) from None
+
+    def build(self, name: str, asset: Asset, program: Program, horizon: Horizon) -> dict[str, Expression]:
+        with self.naming(name):
+            injections = asset.build(program, horizon)
+            if not isinstance(injections, Mapping) or not injections:
+                raise InputError("build must return its injections by place")
+            if isinstance(asset, Reserving) and asset.reserve:
+                injections = {**injections, **asset.offer_reserve(program, horizon, self.products)}
+            return {place: _by_period(mw, self.periods) for place, mw in injections.items()}
+
+    def build_by_outcome(self, name: str, asset: Asset) -> Built:
+        program = self.new_program(name)
         several = len(self.horizons) > 1
         parts = [Program(f"outcome {i + 1}") for i in range(len(self.horizons))] if several else [program]
-        try:
-            built = [asset.build(part, horizon) for part, horizon in zip(parts, self.horizons, strict=True)]
-            if not isinstance(built[0], Mapping) or not built[0]:
-                raise InputError("build must return its injections by place")
-            each = [stack([_by_period(mw, self.periods) for mw in injections.values()]) for injections in built]
-        except InputError as error:
-            raise InputError(f"agent '{self.owner}', asset '{name}': {error}") from None
+        injections = [self.build(name, asset, part, each) for part, each in zip(parts, self.horizons, strict=True)]
         costs = [part.total_cost() for part in parts]
         if several:
             for part, probability in zip(program.include(*parts).parts, self.probabilities, strict=True):
                 for _, inner in part.walk():
                     inner.cost = inner.cost * probability
             self._decide_ahead(asset, program, parts)
-        places = tuple(renamed.get(place, place) for place in built[0])
-        self.program.include(program)
-        self.holdings.append(
-            Holding(name, asset, program, places, tuple(built[0]), self.mean(each), parts, each, costs)
-        )
+        return Built(program, parts, injections, costs)
+
+    def add(self, name: str, asset: Asset, renamed: Mapping[str, str]) -> Holding:
+        built = self.build_by_outcome(name, asset)
+        return self.hold(name, asset, built, renamed, tuple(built.injections[0]))
+
+    def hold(
+        self, name: str, asset: Asset, built: Built, renamed: Mapping[str, str], stated: tuple[str, ...]
+    ) -> Holding:
+        places = tuple(renamed.get(place, place) for place in built.injections[0])
+        each = [stack(list(injections.values())) for injections in built.injections]
+        mean = each[0] if all(one is built.injections[0] for one in built.injections) else self.mean(each)
+        self.outcome_places.update(set(built.injections[0]).difference(stated))
+        self.program.include(built.program)
+        self.holdings.append(Holding(name, asset, built.program, places, stated, mean, built.parts, each, built.costs))
+        return self.holdings[-1]
 
     def _decide_ahead(self, asset: Asset, program: Program, parts: list[Program]) -> None:
         known = [asset.known_ahead(horizon) for horizon in self.horizons]
         first = np.array([known.index(each) for each in known])
         later = np.flatnonzero(first != np.arange(len(parts)))
-        for key in set(asset.here_and_now).intersection(parts[0].variables):
+        ahead = [*asset.here_and_now, *["reserve"] * isinstance(asset, Reserving)]
+        for key in (key for key in ahead if key in parts[0].variables):
             decisions = stack([part.variables[key] for part in parts])
             program.require(f"the same {key} in every outcome", decisions[later] == decisions[first[later]])
 

@@ -41,6 +41,22 @@ class Certificate:
         unknown = Regret(np.inf, np.nan, np.nan, np.nan, [])
         return Certificate(False, {}, {name: unknown.figures() for name in agents}, tolerance, {}, [why])
 
+    def followed_by(self, balancing: "Certificate") -> "Certificate":
+        """Of a day-ahead clearing and its balancing. Each agent's regret is that of the stage where it counts more."""
+        return Certificate(
+            self.equilibrium and balancing.equilibrium,
+            self.balance | balancing.balance,
+            {
+                name: max(balancing.regret[name], own, key=lambda each: each["share"])
+                for name, own in self.regret.items()
+            },
+            self.regret_tolerance,
+            self.physics | balancing.physics,
+            [*self.failures, *(f"in the balancing, {failure}" for failure in balancing.failures)],
+            list(dict.fromkeys([*self.warnings, *balancing.warnings])),
+            list(dict.fromkeys([*self.unchecked, *balancing.unchecked])),
+        )
+
     def denied(self, failure: str) -> "Certificate":
         return replace(self, equilibrium=False, failures=[*self.failures, failure])
 

@@ -12,6 +12,7 @@ from walras.clearing.deviation import deviation, idle_cost, taken_places
 from walras.clearing.diagnosis import describe
 from walras.clearing.markets import Markets
 from walras.fields.settings import Settings
+from walras.optimization import Solution
 from walras.optimization.modelling.form import Answer, SearchLimits
 from walras.optimization.solving.conflicts import violations
 
@@ -114,13 +115,13 @@ def _regret(
         elif not most <= allowed:
             faults.append(f"has no known gain, but up to {most:,.6g} is not ruled out, where {allowed:,.3g} is allowed")
         worst = max(worst, most)
-    return Regret.of(worst, at_stake, tolerance, faults + _broken_limits(markets, agent), gained)
+    return Regret.of(worst, at_stake, tolerance, faults + broken_limits(markets, agent, agent.plan), gained)
 
 
-def _broken_limits(markets: Markets, agent: Planner) -> list[str]:
+def broken_limits(markets: Markets, agent: Planner, plan: Solution | None) -> list[str]:
     """A schedule that the agent cannot run has no regret either."""
-    assert agent.plan is not None
-    broken, fractions = violations(agent.program, agent.plan, 1e-5, markets.units.quantity)
+    assert plan is not None
+    broken, fractions = violations(agent.program, plan, 1e-5, markets.units.quantity)
     return [
         *(f"breaks {describe(each, markets.horizon.periods)} by {abs(each.amount):.4g}" for each in broken[:1]),
         *(f"has a fraction for its decision '{each.block.name}'" for each in fractions[:1]),

@@ -8,7 +8,8 @@ from walras.agents.assets.backstop import Backstop
 from walras.agents.planner import Planner
 from walras.arrays import Floats, dot
 from walras.clearing.markets import Markets
-from walras.clearing.structure import Structure, merged
+from walras.clearing.structure import Structure, analyse, merged
+from walras.fields import split_place
 from walras.optimization.modelling.units import TYPICAL, Units
 
 #: The solvers' tolerance. A price or a quantity may be off by this share.
@@ -33,18 +34,22 @@ class Account:
 
 
 def costs_by_outcome(markets: Markets, agent: Planner) -> Floats:
-    """It pays for each outcome's own trades at fixed prices and at its own tariffs, and for their mean elsewhere."""
+    """It pays for each outcome's own trades at fixed prices, own tariffs and balancing; elsewhere for their mean."""
     assert agent.plan is not None
     direct_markets = [
         m
         for m in agent.markets
-        if m in markets.fixed or (m in markets.tariffs and markets.tariffs[m].operator == agent.name)
+        if (m in markets.fixed and m not in agent.settled_deliveries)
+        or (m in markets.tariffs and markets.tariffs[m].operator == agent.name)
     ]
     direct = markets.places_of(direct_markets)
-    pooled = [place for place in agent.places if place not in direct]
+    pooled = [place for place in agent.places if place not in direct and split_place(place)[0] not in markets.balancing]
     earned = (markets.prices_at(direct) * agent.value(agent.portfolio.trades_by_outcome(direct))).sum(axis=(1, 2))
     earned += (markets.prices_at(pooled) * agent.value(agent.supply(pooled))).sum()
-    operating = np.array([agent.plan[cost] for cost in agent.portfolio.costs_by_outcome()])
+    for market in (markets.balancing[name] for name in agent.markets if name in markets.balancing):
+        money = markets.prices_at(market.places) * agent.value(agent.supply(market.places))
+        earned += money.reshape(len(earned), -1).sum(axis=1) / market.probabilities
+    operating = agent.redispatch_cost + np.array([agent.plan[cost] for cost in agent.portfolio.costs_by_outcome()])
     return np.asarray(operating - earned * markets.horizon.step_hours)
 
 
@@ -52,18 +57,21 @@ def account(markets: Markets, agent: Planner) -> Account:
     assert agent.plan is not None
     money = markets.prices_at(agent.places) * agent.value(agent.supply(agent.places)) * markets.horizon.step_hours
     premium = agent.risk.premium(costs_by_outcome(markets, agent), agent.portfolio.probabilities) if agent.risk else 0.0
-    return Account(
-        float(agent.plan[agent.operating_cost]), float(0.0 - money.sum()), float(np.abs(money).sum()), premium
-    )
+    operating = float(agent.plan[agent.operating_cost]) + agent.redispatch_cost
+    return Account(operating, float(0.0 - money.sum()), float(np.abs(money).sum()), premium)
 
 
 def objective(markets: Markets, structure: Structure) -> float | None:
     """What `kkt` minimises, at the present schedules. None with several price-makers."""
-    leaders = [agent for agent in markets.agents.values() if markets.leads(agent)]
+    first = markets.earlier or markets
+    structure = analyse(first) if markets.earlier else structure
+    leaders = [agent for agent in first.agents.values() if first.leads(agent)]
     if len(leaders) > 1:
         return None
     group = structure.home(leaders[0]) if leaders else merged(structure.negotiated)
-    total = 0.0
+    if markets.earlier:
+        return sum(account(markets, markets.agents[agent.name]).objective for agent in group.members)
+    total = sum(agent.redispatch_cost for agent in group.members)
     for agent in group.members:
         outside = markets.places_of(name for name in agent.markets if name not in group.markets)
         total += float(agent.plan[agent.operating_cost]) if agent.plan else np.nan

@@ -54,9 +54,8 @@ def require_feasible(markets: Markets) -> None:
             market, node = split_place(problem.places[element.index[0]])
             where = f"market '{market}'" + (f" at node {node}" if node else "")
             what = "supply is short of demand" if element.amount > 0 else "supply exceeds demand"
-            lines.append(
-                f"{where} cannot balance in period {element.index[1] + 1}: {what} by {abs(element.amount):.4g} MW"
-            )
+            mw = abs(element.amount) / markets.probability_at(problem.places[element.index[0]])
+            lines.append(f"{where} cannot balance in period {element.index[1] + 1}: {what} by {mw:.4g} MW")
         advice = "price_cap" if conflict.shortfalls[0].amount > 0 else "price_floor"
         period = min(element.index[1] for element in conflict.shortfalls)
         raise _error(

@@ -8,6 +8,7 @@ from walras.agents.problem import StuckError
 from walras.clearing.bus import MessageBus
 from walras.clearing.markets import Markets
 from walras.clearing.offers import OfferBook
+from walras.clearing.outcome_prices import announce_outcome_prices
 from walras.clearing.stackelberg import require_followers
 from walras.clearing.structure import Structure
 from walras.clearing.tariffs import TariffBook
@@ -72,7 +73,8 @@ class LedMarkets:
             book.publish()
 
     def update_views(self) -> None:
-        """Gives every leader the exact view of its markets, with its rivals' final quantities."""
+        """With the rivals' final quantities for each leader, and the final prices for each agent's risk."""
+        announce_outcome_prices(self._markets, self._bus, self._markets.prices)
         for book in self.books:
             book.read_plans()
             for maker in book.group.makers:

@@ -1,7 +1,7 @@
 """The markets of a run: their places and present prices, and who operates and trades in them."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from walras.agents.portfolio import pooled
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
 from walras.fields import Horizon, split_place
+from walras.markets.balancing import BalancingMarket
 from walras.markets.tariff import Tariff
 from walras.networks.base import Network
 from walras.optimization import Program, Solution
@@ -28,6 +29,8 @@ class ClearedMarket:
     operator: Planner
     #: The solve whose duals are its prices.
     marginal: Solution | None = None
+    #: Where its clearing ignores the real lines.
+    real_network: Network | None = None
 
 
 @dataclass(eq=False)
@@ -40,6 +43,12 @@ class Markets:
     tariffs: Mapping[str, Tariff]
     fixed: Sequence[str]
     agents: Mapping[str, Planner]
+    #: Those of the cleared markets that balance the outcomes of another.
+    balancing: Mapping[str, BalancingMarket] = field(default_factory=dict)
+    #: Whether a balancing is still to come, which this clearing ignores.
+    is_followed: bool = False
+    #: The day-ahead clearing that these markets follow. Its prices are among the fixed ones here.
+    earlier: "Markets | None" = None
 
     def __post_init__(self) -> None:
         #: Each place's row in `prices`, whose columns are the periods.
@@ -59,6 +68,11 @@ class Markets:
 
     def rows(self, places: Iterable[str]) -> Indices:
         return np.array([self.position[place] for place in places], np.int64)
+
+    def probability_at(self, place: str) -> float:
+        """What is traded in an outcome is counted times its probability."""
+        market = self.balancing.get(split_place(place)[0])
+        return 1.0 if market is None else float(market.probabilities[market.labels[place][1] - 1])
 
     def prices_at(self, places: Iterable[str]) -> Floats:
         return self.prices[self.rows(places)]

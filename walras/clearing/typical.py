@@ -15,7 +15,7 @@ _SAMPLE = 200
 
 def typical_units(holdings: Sequence[Holding], given_prices: Sequence[Floats], hours: float) -> Units:
     """Medians over the assets, so that neither a slack limit nor a price cap sets them."""
-    assets = [holding for holding in holdings if holding.asset.type != "backstop"]
+    assets = [holding for holding in holdings if holding.asset.type not in ("backstop", "allocation")]
     sample = assets[:: len(assets) // _SAMPLE + 1]
     sells, buys = np.array([_reach(holding) for holding in sample]).reshape(-1, 2).T
     volume = min(sells.sum(), buys.sum()) * len(assets) / max(len(sample), 1) or np.inf
@@ -34,7 +34,7 @@ def _median(values: Floats) -> float:
 
 def _reach(holding: Holding) -> tuple[float, float]:
     """The most that it can sell, and buy. Without a limit, that is where its marginal cost is zero."""
-    layout = Layout([variable for _, part in holding.parts[0].walk() for variable in part.variables.values()])
+    layout = Layout([variable for _, part in holding.program.walk() for variable in part.variables.values()])
     least, most = layout.reach(holding.each[0])
     cost = holding.costs[0]
     linear = np.bincount(layout.columns(cost.linear.keys), cost.linear.weights, layout.width)

@@ -4,6 +4,7 @@ from walras.fields.horizon import Horizon, OutcomeSeries, Realised, is_plain, ou
 from walras.fields.references import (
     OWN,
     AgentName,
+    AnyAgentName,
     Context,
     EfficiencySeries,
     MarketName,
@@ -39,6 +40,7 @@ from walras.fields.spec import (
 __all__ = [
     "OWN",
     "AgentName",
+    "AnyAgentName",
     "Context",
     "Count",
     "Efficiency",

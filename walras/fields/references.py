@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -206,6 +207,15 @@ def _listed_in(what: str) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _listed_or_new(name: str, info: ValidationInfo) -> str:
+    known = info.context.agents if info.context else None
+    if known is not None and name not in known and (near := get_close_matches(name, known, 1, 0.75)):
+        raise ValueError(f"there is no agent '{name}'; did you mean '{near[0]}'? If not, list it with `assets: {{}}`")
+    return name
+
+
+#: An agent of the scenario, or a new one whose name is not just a misspelling.
+AnyAgentName: TypeAlias = Annotated[Name, AfterValidator(_listed_or_new)]
 AgentName: TypeAlias = Annotated[Name, _listed_in("agent")]
 MarketName: TypeAlias = Annotated[Name, _listed_in("market")]
 #: A number, or one number a period.

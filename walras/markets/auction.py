@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Literal
 
-from walras.markets.base import Cleared
+from walras.markets.balancing import Balanced
 
 
-class Auction(Cleared):
+class Auction(Balanced):
     """One node, with one price a period."""
 
     type: Literal["auction"] = "auction"

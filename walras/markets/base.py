@@ -12,6 +12,7 @@ from walras.agents.assets.interruptible_load import InterruptibleLoad
 from walras.agents.assets.load import Load
 from walras.fields import (
     AgentName,
+    AnyAgentName,
     Horizon,
     Kind,
     Name,
@@ -39,6 +40,10 @@ class Market(Kind):
         """The assets that come with the market's network, by owner."""
         return {}
 
+    def named_agents(self) -> set[str]:
+        """The scenario's own agents that it gives a part to."""
+        return {name for key in ("operator", "load_owner") if (name := getattr(self, key, None))}
+
     def notes(self, name: str) -> list[str]:
         """What a result should say about how the market was read."""
         return []
@@ -61,6 +66,16 @@ class Cleared(Market):
 
     def build(self, horizon: Horizon) -> Network:
         return Network(self.nodes, horizon.periods)
+
+    def real_network(self, horizon: Horizon) -> Network | None:
+        """Where it clears on a simpler one, and its operator then redispatches."""
+        return None
+
+
+class Regulated(Cleared):
+    """Its operator is a system operator or an authority, which seldom has assets of its own."""
+
+    operator: AnyAgentName | None = about("The agent that clears it, or a name for a new one", default=None)
 
 
 class Networked(Cleared):

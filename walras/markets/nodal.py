@@ -15,16 +15,14 @@ from walras.fields import (
     from_tables,
     join_place,
 )
+from walras.markets.balancing import Balanced
 from walras.markets.electric import Electric
 from walras.networks.base import Network
 from walras.networks.grid import Grid, Line, require_known
 from walras.networks.transmission import Transmission
 
 
-class Nodal(Electric):
-    """DC power flow, with a price at each bus."""
-
-    type: Literal["nodal"] = "nodal"
+class OnTransmission(Electric):
     network: Annotated[Grid, from_tables("grid")] | None = about("A built-in name, or a path", default=None)
     lines: tuple[Line, ...] = about("The lines, in place of `network`", default=())
     without_load: tuple[Name, ...] = about("Buses whose own load is left out", default=())
@@ -32,13 +30,13 @@ class Nodal(Electric):
     @model_validator(mode="after")
     def _one_form(self) -> Self:
         if (self.network is None) == (not self.lines):
-            raise ValueError("a nodal market needs either network or lines")
+            raise ValueError(f"a {self.type} market needs either network or lines")
         if flat := [line for line in self.grid.lines if not line.x]:
             raise ValueError(f"line {flat[0].start}-{flat[0].end} has x = 0, but a DC power flow needs a reactance")
         self.line_limits()
         require_known("bus", self.nodes, [("without_load", bus) for bus in self.without_load])
         if any(limit.ka is not None for limit in self.limits):
-            raise ValueError("limits has a ka, but a nodal market has no currents: give mw")
+            raise ValueError(f"limits has a ka, but a {self.type} market has no currents: give mw")
         self.suppliers("network")
         return self
 
@@ -59,3 +57,9 @@ class Nodal(Electric):
 
     def build(self, horizon: Horizon) -> Network:
         return Transmission(self.grid, horizon.periods, self.line_limits())
+
+
+class Nodal(OnTransmission, Balanced):
+    """DC power flow, with a price at each bus."""
+
+    type: Literal["nodal"] = "nodal"

@@ -12,6 +12,7 @@ from walras.clearing.cournot import NotOneProgramError, require_one_program
 from walras.clearing.deviation import deviation, idle_cost
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
+from walras.clearing.outcome_prices import exposed_agents
 from walras.clearing.structure import Group, Structure, merged
 from walras.clearing.tariffs import TariffBook
 from walras.errors import InputError
@@ -24,6 +25,7 @@ from walras.methods.kkt import Kkt
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
 from walras.methods.oligopoly import refusal, solve_together
+from walras.methods.risk_aversion import settle_risks
 from walras.methods.rounds import Convergence, Rounds
 from walras.methods.tariff_learning import TariffLearning
 from walras.methods.tariff_search import TariffSearch
@@ -78,7 +80,12 @@ class EquilibriumSearch:
         self.announce_fixed_prices()
         for name, radius in self.radii.items():
             yield from widen(self.markets, self.markets.agents[name], radius, self._cleared_equilibrium)
-        if not self.radii:
+        if exposed_agents(self.markets):
+            is_content = yield from settle_risks(self.markets, self.led, self.bus, self.settings, self._equilibrium)
+            self.convergence = Convergence(self.convergence.converged and is_content)
+            if not is_content:
+                self.note("the prices at which agents weigh their risks did not settle; a smaller damping may help")
+        elif not self.radii:
             yield from self._equilibrium()
 
     def announce_fixed_prices(self) -> None:

@@ -4,26 +4,25 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
-from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from walras.arrays import Floats
 from walras.certificate.certify import Certificate
 from walras.clearing.accounts import account, costs_by_outcome
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets
-from walras.fields import split_place
+from walras.clearing.redispatch import Redispatch
 from walras.methods.igdt import Radius
-from walras.methods.rounds import Convergence, Round
+from walras.methods.rounds import Round
 from walras.results.record import Record
+from walras.results.stages import balancing_prices, balancing_trades, redispatch_table
+from walras.results.tables import Row, by_period, placed
 from walras.scenarios.loading import as_data
 from walras.scenarios.schema import Scenario
+from walras.settlement import Settlement
 from walras.uncertainty.risk import Risk, cvar
 
-#: The labels of one row, and for each value column one number a period.
-Row: TypeAlias = tuple[Sequence[Any], Sequence[Floats]]
 _PACKAGES = ("walras", "mesa", "numpy", "scipy", "highspy", "piqp", "gurobipy")
 
 
@@ -37,46 +36,27 @@ class FinishedRun:
     markets: Markets
     rounds: Sequence[Round]
     log: Log
-    convergence: Convergence
-    certificate: Certificate
+    settlement: Settlement
     objective: float | None
-    price_making: dict[str, dict[str, Any]]
-    #: By maker: what it loses if the ties in its markets go against it.
-    at_risk: Mapping[str, float]
     radii: Mapping[str, Radius]
     notes: Sequence[str]
     seconds: float
 
 
-def by_period(rows: Iterable[Row], labels: str, values: str, periods: int) -> pd.DataFrame:
-    rows = list(rows)
-    label_names = labels.split()
-    value_names = values.split()
-    keys = pd.DataFrame([row[0] for row in rows], columns=label_names, dtype=None if rows else str)
-    keys = keys.astype({"round": int}) if "round" in keys else keys
-    table = keys.take(np.repeat(np.arange(len(rows)), periods))
-    table.index = pd.RangeIndex(len(table))
-    table["period"] = np.tile(np.arange(1, periods + 1), len(rows))
-    for i, name in enumerate(value_names):
-        table[name] = np.concatenate([np.empty(0), *(row[1][i] for row in rows)]) + 0.0
-    return table
-
-
-def _placed(labels: Sequence[Any], places: Sequence[str], *values: Floats) -> Iterator[Row]:
-    for row, place in enumerate(places):
-        yield (*labels, *split_place(place)), [each[row] for each in values]
+def _day_ahead(markets: Markets, rows: Iterable[Row]) -> Iterator[Row]:
+    """Of rows whose labels end with a market and a node. Balancing has tables of its own."""
+    return (row for row in rows if row[0][-2] not in markets.balancing)
 
 
 def price_table(markets: Markets) -> pd.DataFrame:
-    return by_period(
-        _placed([], list(markets.position), markets.prices), "market node", "price", markets.horizon.periods
-    )
+    rows = _day_ahead(markets, placed([], list(markets.position), markets.prices))
+    return by_period(rows, "market node", "price", markets.horizon.periods)
 
 
 def _trades(markets: Markets) -> Iterator[Row]:
     for name, agent in markets.agents.items():
         places = agent.portfolio.places()
-        yield from _placed([name], places, agent.traded())
+        yield from placed([name], places, agent.traded())
 
 
 def _states(markets: Markets) -> Iterator[Row]:
@@ -91,7 +71,11 @@ def _outcomes(markets: Markets) -> tuple[pd.DataFrame, dict[str, dict[str, float
     rows = []
     risk = {}
     for name, agent in markets.agents.items():
-        if len(chances := agent.portfolio.probabilities) > 1:
+        balancing = [market for market in markets.balancing.values() if market.day_ahead in agent.markets]
+        if len(chances := agent.portfolio.probabilities) == 1 and balancing:
+            profit = 0.0 - account(markets, agent).cost
+            rows += [(name, i, p, profit) for i, p in enumerate(balancing[0].probabilities, 1)]
+        elif len(chances) > 1:
             costs = costs_by_outcome(markets, agent)
             confidence = (agent.risk or Risk(beta=0)).confidence
             rows += [(name, i, p, 0.0 - cost) for i, (p, cost) in enumerate(zip(chances, costs, strict=True), 1)]
@@ -103,19 +87,21 @@ def _outcomes(markets: Markets) -> tuple[pd.DataFrame, dict[str, dict[str, float
 
 
 def _price_parts(markets: Markets) -> Iterator[Row]:
-    for cleared_market in markets.cleared.values():
+    for cleared_market in (markets.earlier or markets).cleared.values():
         if cleared_market.marginal is not None:
             parts = cleared_market.network.price_parts(
                 cleared_market.marginal, markets.prices_at(cleared_market.places), markets.horizon.step_hours
             )
             for part, values in parts.items():
-                yield from (((*labels, part), series) for labels, series in _placed([], cleared_market.places, values))
+                yield from (((*labels, part), series) for labels, series in placed([], cleared_market.places, values))
 
 
-def _network(markets: Markets) -> Iterator[Row]:
-    for name, cleared_market in markets.cleared.items():
-        assert cleared_market.operator.plan is not None
-        for quantity, (values, elements) in cleared_market.network.states(cleared_market.operator.plan).items():
+def _network(markets: Markets, done: Redispatch | None) -> Iterator[Row]:
+    cleared = {**(markets.earlier or markets).cleared, **markets.cleared}
+    networks = [(name, market.network, market.operator.plan) for name, market in cleared.items()]
+    for name, network, plan in (*networks, *([(done.market.name, done.network, done.flows)] if done else [])):
+        assert plan is not None
+        for quantity, (values, elements) in network.states(plan).items():
             yield from (((name, element, quantity), [row]) for element, row in zip(elements, values, strict=True))
 
 
@@ -124,17 +110,18 @@ def _messages(markets: Markets, log: Log) -> Iterator[Row]:
     for number, message in log:
         values = (blank if (each := getattr(message, key, None)) is None else each for key in ("price", "mw"))
         labels = number, message.kind, message.sender, message.receiver
-        yield from _placed(labels, message.places, *values)
+        yield from placed(labels, message.places, *values)
 
 
 def _agents(markets: Markets, certificate: Certificate, at_risk: Mapping[str, float]) -> pd.DataFrame:
     rows = []
     for name, agent in markets.agents.items():
         money = account(markets, agent)
-        roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
+        first = (markets.earlier or markets).agents[name]
+        roles = ["maker"] * bool(first.price_maker_in) + ["operator"] * bool(first.networks)
         roles += ["setter"] * any(spec.operator == name for spec in markets.tariffs.values())
         regret = certificate.regret[name]
-        solver = "+".join(sorted(agent.engine.used)) or "none"
+        solver = "+".join(sorted(agent.engine.used | first.engine.used)) or "none"
         rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
         rows[-1] |= {"regret": regret["regret"], "regret_share": regret["share"], "solver": solver}
         rows[-1]["worst_cost"] = money.cost + at_risk.get(name, np.nan)
@@ -157,7 +144,9 @@ def _versions() -> dict[str, str]:
 def collect(run: FinishedRun) -> Record:
     markets = run.markets
     periods = markets.horizon.periods
-    convergence = run.convergence
+    settlement = run.settlement
+    convergence = settlement.convergence
+    done = settlement.redispatch
     held = [(agent, holding) for agent in markets.agents.values() for holding in agent.holdings]
     bids = run.log.bids
     costs = [
@@ -165,6 +154,8 @@ def collect(run: FinishedRun) -> Record:
         for agent, each in held
         if agent.plan
     ]
+    if done:
+        costs.append((done.market.operator.name, f"{done.market.name} redispatch", "redispatch", done.cost))
     outcomes, risk = _outcomes(markets)
     notes = [*run.notes, *filter(None, [markets.solvers.notice])]
     if run.log.dropped:
@@ -180,30 +171,36 @@ def collect(run: FinishedRun) -> Record:
         objective=None if run.objective is None or np.isnan(run.objective) else run.objective,
         gap=convergence.gap,
         seconds=run.seconds,
-        certificate=run.certificate,
-        price_making=run.price_making,
+        certificate=settlement.certificate,
+        price_making=settlement.price_making,
         market_power=None,
         igdt={name: found.figures() for name, found in run.radii.items()},
         notes=notes,
         python_parts=run.python_parts,
+        balancing_prices=balancing_prices(markets),
+        balancing=balancing_trades(markets),
+        redispatch=redispatch_table(markets, done),
+        redispatch_cost=done.cost if done else None,
         versions=dict(_versions()),
         prices=price_table(markets),
         price_parts=by_period(_price_parts(markets), "market node part", "price", periods),
-        trades=by_period(_trades(markets), "agent market node", "mw", periods),
+        trades=by_period(_day_ahead(markets, _trades(markets)), "agent market node", "mw", periods),
         bids=by_period(
-            (row for bid in bids for row in _placed([bid.sender], bid.places, bid.price, bid.mw)),
+            _day_ahead(markets, (row for bid in bids for row in placed([bid.sender], bid.places, bid.price, bid.mw))),
             *("agent market node", "price mw", periods),
         ),
-        agents=_agents(markets, run.certificate, run.at_risk),
+        agents=_agents(markets, settlement.certificate, settlement.at_risk),
         assets=pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"]),
         dispatch=by_period(
-            (row for a, h in held for row in _placed([a.name, h.name], h.places, a.value(h.injections))),
+            _day_ahead(
+                markets, (row for a, h in held for row in placed([a.name, h.name], h.places, a.value(h.injections)))
+            ),
             *("agent asset market node", "mw", periods),
         ),
         states=by_period(_states(markets), "agent asset quantity", "value", periods),
         outcomes=outcomes,
         risk=risk,
-        network=by_period(_network(markets), "market element quantity", "value", periods),
+        network=by_period(_network(markets, done), "market element quantity", "value", periods),
         rounds=pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(run.rounds, 1)]),
         messages=by_period(_messages(markets, run.log), "round kind sender receiver market node", "price mw", periods),
     )

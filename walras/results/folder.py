@@ -76,6 +76,8 @@ def _write(result: Record, folder: Path) -> None:
     summary |= {"certificate": asdict(result.certificate), "agents": result.agents.to_dict("index")}
     (folder / "scenario.yaml").write_text(to_yaml(result.scenario), encoding="utf-8")
     summary["python_parts"] = result.python_parts
+    if result.redispatch_cost is not None:
+        summary["redispatch_cost"] = result.redispatch_cost
     summary["files"] = {name: digest(folder / name) for name in (*LISTED, *_optional_files(result))}
     (folder / "summary.json").write_text(json.dumps(_finite(summary), indent=1, ensure_ascii=False), encoding="utf-8")
 
@@ -121,6 +123,7 @@ def load(folder: Path, skipped: Collection[str] = ()) -> Record:
         certificate = Certificate(**summary["certificate"])
         facts = {key: summary[key] for key in _FACTS}
         facts["python_parts"] = list(summary.get("python_parts", []))
+        facts["redispatch_cost"] = summary.get("redispatch_cost")
         for each in certificate.regret.values():
             each["regret"] = math.inf if each["regret"] is None else each["regret"]
     except (KeyError, TypeError, AttributeError) as error:

@@ -14,7 +14,12 @@ TEXT_COLUMNS = {"agent", "asset", "element", "kind", "market", "node", "part", "
 TEXT_COLUMNS |= {"solver", "stage", "type"}
 _WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts"}
 #: The columns of the tables that only some runs fill. A folder may lack their files.
-OPTIONAL_TABLES = {"equilibria": "equilibrium starts agent market node period price mw profit"}
+OPTIONAL_TABLES = {
+    "equilibria": "equilibrium starts agent market node period price mw profit",
+    "balancing_prices": "market node outcome probability period price",
+    "balancing": "agent market node outcome period mw",
+    "redispatch": "agent asset market node period zonal_mw final_mw change_mw",
+}
 
 
 def column_types(titles: Iterable[str]) -> dict[str, type]:
@@ -68,6 +73,12 @@ class Record:
     python_parts: list[str] = field(default_factory=list)
     #: With `starts`: the makers' quantities, prices and profits in each distinct certified equilibrium.
     equilibria: pd.DataFrame = field(default_factory=lambda: no_rows("equilibria"))
+    #: With balancing: each outcome's prices, and what each agent then puts in beyond its day-ahead trades.
+    balancing_prices: pd.DataFrame = field(default_factory=lambda: no_rows("balancing_prices"))
+    balancing: pd.DataFrame = field(default_factory=lambda: no_rows("balancing"))
+    #: With a zonal market: each asset's schedule before and after the redispatch, and what that cost the operator.
+    redispatch: pd.DataFrame = field(default_factory=lambda: no_rows("redispatch"))
+    redispatch_cost: float | None = None
 
     @property
     def seed(self) -> int:

@@ -10,6 +10,7 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from walras.markets.balancing import balancing_name
 from walras.results.record import Record
 
 _MOST_AGENTS = 30
@@ -60,6 +61,9 @@ def heading(result: Record) -> str:
 
 def price_table(result: Record) -> pd.DataFrame:
     prices = result.prices.groupby("market", sort=False).price.agg(["min", "mean", "max"])
+    for market, rows in result.balancing_prices.groupby("market", sort=False):
+        mean = (rows.price * rows.probability).sum() / rows.probability.sum()
+        prices.loc[balancing_name(str(market))] = [rows.price.min(), mean, rows.price.max()]
     return prices.set_axis(["lowest price", "mean", "highest"], axis=1).reset_index()
 
 
@@ -73,12 +77,14 @@ def agent_table(result: Record) -> pd.DataFrame:
 def facts(result: Record) -> Iterator[str]:
     if result.objective is not None:
         yield f"Objective: {cell(result.objective)}"
+    if result.redispatch_cost is not None:
+        yield f"Redispatch costs the operator {cell(result.redispatch_cost)}"
     for maker, view in result.price_making.items():
         yield f"Price-maker {maker}: by {view['form']}"
-        money = result.agents.loc[maker]
-        if money.get("worst_cost", math.nan) - money.cost > _KNIFE_EDGE * money.turnover:
-            worst = f"is {cell(-money.worst_cost)}" if math.isfinite(money.worst_cost) else "has no floor"
-            yield f"If the market's ties go against {maker}, its profit of {cell(-money.cost)} {worst}"
+        money = result.agents.loc[maker].to_dict()
+        if money.get("worst_cost", math.nan) - money["cost"] > _KNIFE_EDGE * money["turnover"]:
+            worst = f"is {cell(-money['worst_cost'])}" if math.isfinite(money["worst_cost"]) else "has no floor"
+            yield f"If the market's ties go against {maker}, its profit of {cell(-money['cost'])} {worst}"
     if result.gap is not None and result.price_making:
         yield f"Proven gap: {result.gap:.3%}"
     for number, rows in result.equilibria.groupby("equilibrium"):
@@ -91,7 +97,7 @@ def facts(result: Record) -> Iterator[str]:
         ]
         yield f"Market power: {'; '.join(changes)}; welfare falls by {cell(power['welfare_lost'])}"
     for name, found in result.risk.items():
-        if result.scenario["agents"][name].get("risk"):
+        if result.scenario["agents"].get(name, {}).get("risk"):
             figures = (cell(found[key]) for key in ("mean_profit", "deviation", "cvar"))
             yield "Profit of {}: mean {}, standard deviation {}, CVaR {}".format(name, *figures)
     for name, found in result.igdt.items():

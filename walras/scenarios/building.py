@@ -15,13 +15,17 @@ from walras.agents.portfolio import Portfolio
 from walras.clearing.markets import ClearedMarket, Markets
 from walras.clearing.typical import typical_units
 from walras.errors import InputError, did_you_mean
-from walras.fields import Realised, is_plain, join_place
+from walras.fields import is_plain, join_place
+from walras.markets.balancing import BalancingNetwork, balancing_name
 from walras.markets.base import Cleared, Market
 from walras.markets.fixed import Fixed
+from walras.markets.reserve import Reserve
 from walras.markets.tariff import Tariff
 from walras.memory import require_memory
+from walras.optimization import Expression
 from walras.optimization.solving.engine import Solvers
 from walras.scenarios.schema import Scenario
+from walras.scenarios.stages import Stages
 from walras.uncertainty.outcomes import Outcomes
 
 #: The least that a run was measured to take for each period: of a fixed load or a node, and of an asset that can move.
@@ -29,24 +33,35 @@ _FIXED_BYTES = 200
 _FLEXIBLE_BYTES = 700
 
 
-def build_markets(scenario: Scenario, pool: SolverPool | None = None, absent: Collection[str] = ()) -> Markets:
-    """`absent` names agents that come with a network, but have left."""
-    return _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent).markets()
+def build_markets(
+    scenario: Scenario, pool: SolverPool | None = None, absent: Collection[str] = (), earlier: Markets | None = None
+) -> Markets:
+    """`absent` names agents that come with a network, but have left.
+
+    With the `earlier` markets of a day-ahead clearing, it builds the balancing that follows them.
+    """
+    return _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent, earlier).markets()
 
 
 class _Builder:
-    def __init__(self, scenario: Scenario, pool: SolverPool, absent: Collection[str]) -> None:
+    def __init__(self, scenario: Scenario, pool: SolverPool, absent: Collection[str], earlier: Markets | None) -> None:
         self.scenario = scenario
         self.horizon = scenario.horizon
         self.pool = pool
         self.absent = absent
+        self.earlier = earlier
         self.agents: dict[str, Planner] = {}
         self.cleared: dict[str, ClearedMarket] = {}
         self.places = {name: tuple(join_place(name, n) for n in spec.nodes) for name, spec in scenario.markets.items()}
         self.tariffs = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Tariff)}
+        self.products = {
+            name: m.product(self.horizon) for name, m in scenario.markets.items() if isinstance(m, Reserve)
+        }
         self.outcomes = {
             name: each.realise(name, self.horizon, scenario.seed) for name, each in scenario.outcomes.items()
         }
+        self.stages = Stages(scenario, self.outcomes, self.products, earlier)
+        self.places |= {name: market.places for name, market in self.stages.markets.items()}
 
     def markets(self) -> Markets:
         scenario = self.scenario
@@ -56,13 +71,26 @@ class _Builder:
         for name, spec in scenario.markets.items():
             self._open(name, spec)
         fixed = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Fixed)}
+        settled = list(self.earlier.cleared) if self.earlier else []
         markets = Markets(
-            self.horizon, self.pool.solvers, self.places, self.cleared, self.tariffs, list(fixed), self.agents
+            self.horizon,
+            self.pool.solvers,
+            self.places,
+            self.cleared,
+            self.tariffs,
+            [*fixed, *settled],
+            self.agents,
+            self.stages.markets,
+            self.stages.is_followed,
+            self.earlier,
         )
         for agent in self.agents.values():
             self._finish(agent, markets)
         for name, spec in fixed.items():
             markets.set_prices([name], self.horizon.values(spec.price))
+        if self.earlier:
+            self.stages.take_over_prices(markets)
+            return markets
         given_prices = list(markets.prices_at(fixed))
         given_prices += [
             self.horizon.values(spec.price_max) for spec in self.tariffs.values() if is_plain(spec.price_max)
@@ -90,12 +118,8 @@ class _Builder:
     def _agent(self, name: str) -> Planner:
         if name not in self.agents:
             used = self.scenario.outcome_sets(name)
-            outcomes = self.outcomes[used[0]] if used else Outcomes(np.ones(1), {})
-            horizons = [
-                Realised.model_construct(**vars(self.horizon), series={k: v[i] for k, v in outcomes.series.items()})
-                for i in range(len(outcomes.probabilities))
-            ]
-            portfolio = Portfolio(name, horizons, outcomes.probabilities)
+            outcomes = self.stages.outcomes_of(name) or (self.outcomes[used[0]] if used else Outcomes(np.ones(1), {}))
+            portfolio = Portfolio(name, outcomes.horizons(self.horizon), outcomes.probabilities, self.products)
             if owner := self.scenario.agents.get(name):
                 terms = owner.price_maker_in, owner.risk, owner.leads or ()
                 self.agents[name] = Planner(portfolio, self.horizon, self.pool, *terms)
@@ -111,7 +135,7 @@ class _Builder:
         }
         portfolio = self._agent(name).portfolio
         for key, asset in assets.items():
-            portfolio.add(key, asset, own_nodes)
+            self.stages.add(portfolio, key, asset, own_nodes)
 
     def _open(self, name: str, spec: Market) -> None:
         for owner, assets in spec.network_agents(name, self.horizon).items():
@@ -125,13 +149,32 @@ class _Builder:
             self.places[name] += used
             self._give(spec.operator, {f"{name} counter": Counter(market=name, places=used)})
         elif isinstance(spec, Cleared):
-            places = self.places[name]
-            operator = self._agent(spec.operator or f"{name}_operator")
-            self.cleared[name] = ClearedMarket(name, places, spec.build(self.horizon), operator)
-            operator.operate(name, places, self.cleared[name].network)
-            if spec.price_cap is not None or spec.price_floor is not None:
-                backstop = Backstop(places=places, price_cap=spec.price_cap, price_floor=spec.price_floor)
-                self._give(operator.name, {f"{name} backstop": backstop})
+            self._operate(name, spec)
+
+    def _operate(self, name: str, spec: Cleared) -> None:
+        places = self.places[name]
+        operator = self._agent(spec.operator or f"{name}_operator")
+        if self.earlier:
+            earlier = self.earlier.cleared[name]
+            operator.settled_deliveries[name] = places, earlier.operator.value(earlier.network.delivery)
+            delivery = Expression.of(operator.settled_deliveries[name][1])
+        else:
+            network = spec.build(self.horizon)
+            delivery = network.delivery
+            self._clear(ClearedMarket(name, places, network, operator, real_network=spec.real_network(self.horizon)))
+        backstop = Backstop(places=places, price_cap=spec.price_cap, price_floor=spec.price_floor)
+        has_backstop = spec.price_cap is not None or spec.price_floor is not None
+        if has_backstop:
+            self._give(operator.name, {f"{name} backstop": backstop})
+        if market := self.stages.markets.get(balancing_name(name)):
+            copies = [spec.build(self.horizon) for _ in market.probabilities]
+            self._clear(ClearedMarket(market.name, market.places, BalancingNetwork(market, copies, delivery), operator))
+            if has_backstop:
+                self.stages.recourse(operator.portfolio).add_for_outcomes(f"{market.name} backstop", backstop)
+
+    def _clear(self, market: ClearedMarket) -> None:
+        self.cleared[market.name] = market
+        market.operator.operate(market.name, market.places, market.network)
 
     def _finish(self, agent: Planner, markets: Markets) -> None:
         if unknown := [place for place in agent.places if place not in markets.position]:
@@ -143,4 +186,6 @@ class _Builder:
         owner = self.scenario.agents.get(agent.name)
         is_firm = owner is not None and owner.trades == "firm"
         served = markets.places_of(name for name, spec in self.tariffs.items() if spec.operator == agent.name)
-        agent.portfolio.close([place for place in agent.portfolio.places() if is_firm and place not in served])
+        if not self.earlier or self.stages.takes_part(agent.name):
+            agent.portfolio.close([place for place in agent.portfolio.places() if is_firm and place not in served])
+        self.stages.finish(agent, markets)

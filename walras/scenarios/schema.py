@@ -33,6 +33,7 @@ from walras.fields import (
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
 from walras.markets.tariff import Tariff
+from walras.scenarios.designs import design_faults
 from walras.uncertainty.outcomes import OutcomeSet
 from walras.uncertainty.risk import Risk
 
@@ -193,15 +194,15 @@ class Scenario(Spec):
         if OWN in self.markets:
             found.append((("markets", OWN), "this name is kept for agents' own buses"))
         for name, market in self.markets.items():
-            named = {key: getattr(market, key, None) for key in ("operator", "load_owner")}
-            operators |= set(named.values())
-            made = set(market.network_agents(name, self.horizon)) - {named["load_owner"]}
+            operators |= market.named_agents()
+            made = set(market.network_agents(name, self.horizon)) - market.named_agents()
             made |= {f"{name}_operator"} if isinstance(market, Cleared) and not market.operator else set()
             for agent in made.intersection(self.agents):
                 found.append((("agents", agent), f"market '{name}' brings an agent of this name: choose another"))
             for agent in made & brought:
                 found.append((("markets", name), f"another market also brings an agent '{agent}': rename one of them"))
             brought |= made
+        found += design_faults(self.markets, self.outcomes)
         for name, owner in self.agents.items():
             if not owner.assets and name not in operators:
                 found.append((("agents", name, "assets"), "must not be empty, unless the agent operates a market"))
@@ -216,7 +217,7 @@ class Scenario(Spec):
                 )
             if len(owner.assets) > 1 and any(isinstance(asset, BlackBox) for asset in owner.assets.values()):
                 found.append((("agents", name), "a black box is a whole agent, and can have no other asset"))
-            if owner.risk and not used:
+            if owner.risk and not used and not any(getattr(each, "balancing", None) for each in owner.assets.values()):
                 found.append((("agents", name, "risk"), "none of its series varies by outcome, so it runs no risk"))
             if owner.igdt and not any(asset.is_uncertain for asset in owner.assets.values()):
                 found.append((("agents", name, "igdt"), "the agent has no solar or wind"))

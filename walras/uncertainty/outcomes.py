@@ -12,7 +12,7 @@ from pydantic import PlainValidator, SerializeAsAny, ValidationInfo, model_valid
 
 from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
-from walras.fields import Count, Horizon, Name, Share, Spec, about, require_whole
+from walras.fields import Count, Horizon, Name, Realised, Share, Spec, about, require_whole
 from walras.memory import require_memory
 from walras.uncertainty.makers import Draw, Given, Maker
 from walras.uncertainty.reduction import fast_forward
@@ -26,6 +26,16 @@ class Outcomes:
     probabilities: Floats
     #: By outcome and period.
     series: dict[str, Floats]
+
+    def horizons(self, horizon: Horizon) -> list[Horizon]:
+        return [
+            Realised.model_construct(**vars(horizon), series={key: each[number] for key, each in self.series.items()})
+            for number in range(len(self.probabilities))
+        ]
+
+    def mean(self) -> Outcomes:
+        """As one certain outcome."""
+        return Outcomes(np.ones(1), {key: (self.probabilities @ each)[None] for key, each in self.series.items()})
 
 
 def _maker(data: Any, info: ValidationInfo) -> Any:

@@ -5,7 +5,9 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import Injections
 from walras.agents.assets.commitment import Unit
+from walras.agents.assets.emissions import Emitting
 from walras.agents.assets.region import convex_pieces
+from walras.agents.assets.reserve import Held, Reserving
 from walras.fields import Horizon, NonNegative, Place, Positive, Series, Spec, about
 from walras.optimization import Expression, Program
 
@@ -17,7 +19,7 @@ class Corner(Spec):
     heat: NonNegative = about("Heat output", "MW")
 
 
-class Chp(Unit):
+class Chp(Unit, Reserving, Emitting):
     """Combined heat and power, anywhere within a region that need not be convex. Ramps apply to its power."""
 
     type: Literal["chp"] = "chp"
@@ -73,4 +75,19 @@ class Chp(Unit):
             fuel += (self.startup_fuel_mwh * status.start + self.shutdown_fuel_mwh * status.stop) / horizon.step_hours
         self.limit_ramps(program, horizon, power, status, corners[:, 0].min())
         program.minimize(cost + status.cost if status else cost)
-        return {self.fuel: -fuel, self.power: power, self.heat: heat}
+        trades = {self.fuel: -fuel, self.power: power, self.heat: heat}
+        return trades | self.permits(horizon, fuel, trades)
+
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        """The point with that much more power, or less, and the same heat, lies in the same piece of the region."""
+        pieces = self._pieces()
+        corners = np.vstack(pieces)
+        piece = np.repeat(np.arange(len(pieces)), [len(each) for each in pieces])
+        variables = program.variables
+        chosen = variables["corner"].scatter(piece, len(pieces))
+        for name, change in (("up", up.mw), ("down", -down.mw)):
+            if len(change.keys):
+                weight = program.variable(f"corner for reserve {name}", variables["corner"].shape, lower=0)
+                program.require(f"piece for reserve {name}", weight.scatter(piece, len(pieces)) == chosen)
+                program.require(f"power with reserve {name}", corners[:, 0] @ weight == variables["power"] + change)
+                program.require(f"heat with reserve {name}", corners[:, 1] @ weight == variables["heat"])

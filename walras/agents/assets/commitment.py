@@ -20,6 +20,14 @@ class Status:
     stop: Expression
     cost: Expression
 
+    @staticmethod
+    def of(program: Program) -> "Status | None":
+        """The decisions of a built program, without their cost."""
+        if "on" not in program.variables:
+            return None
+        variables = program.variables
+        return Status(variables["on"], variables["start"], variables["stop"], Expression.of(0))
+
 
 class Ramped(Asset):
     ramp_mw_per_h: NonNegative | None = about("Largest change of output", "MW/h", None)

@@ -2,12 +2,13 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from walras.agents.assets.base import Asset, Injections
+from walras.agents.assets.base import Injections
+from walras.agents.assets.emissions import Emitting
 from walras.fields import Horizon, NonNegativeSeries, Place, Series, about
 from walras.optimization import Program
 
 
-class Converter(Asset):
+class Converter(Emitting):
     """Turns one or more inputs into one or more outputs in fixed proportions: a boiler, a heat pump, a simple CHP."""
 
     type: Literal["converter"] = "converter"
@@ -32,4 +33,5 @@ class Converter(Asset):
             program.minimize(horizon.values(self.price) @ intake * horizon.step_hours)
         inputs = {self.start: 1.0, **(self.also_from or {})}
         bought = {place: -horizon.values(ratio) * intake for place, ratio in inputs.items()}
-        return bought | {place: horizon.values(ratio) * intake for place, ratio in self.to.items()}
+        trades = bought | {place: horizon.values(ratio) * intake for place, ratio in self.to.items()}
+        return trades | self.permits(horizon, intake, trades)

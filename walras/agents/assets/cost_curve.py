@@ -4,12 +4,13 @@ import numpy as np
 
 from walras.agents.assets.base import Injections
 from walras.agents.assets.commitment import Ramped
+from walras.agents.assets.plant import Headroom, Plant
 from walras.fields import Horizon, Place, about
 from walras.networks.grid import Costs
-from walras.optimization import Program
+from walras.optimization import Expression, Program
 
 
-class CostCurve(Ramped, Costs):
+class CostCurve(Ramped, Plant, Costs):
     """A unit that is always on, with a quadratic or piecewise-linear cost. A network's own generators are these."""
 
     type: Literal["cost_curve"] = "cost_curve"
@@ -19,7 +20,7 @@ class CostCurve(Ramped, Costs):
         lowest = -np.inf if self.least_mw is None else self.least_mw
         highest = np.inf if self.mw is None else self.mw
         output = program.variable("output", horizon.periods, lower=lowest, upper=highest)
-        self.limit_ramps(program, horizon, output, None, 0)
+        self.limit_changes(program, program, horizon, output)
         if self.points:
             # The first and the last piece run on beyond their points.
             mw, cost = np.array([(point.mw, point.cost) for point in self.points]).T
@@ -37,4 +38,11 @@ class CostCurve(Ramped, Costs):
             hourly = (self.price or 0) * output + self.hourly_cost
             hourly = hourly + self.quadratic * (output * output) if self.quadratic else hourly
         program.minimize(hourly.sum() * horizon.step_hours)
-        return {self.at: output}
+        return {self.at: output} | self.permits(horizon, output, [self.at])
+
+    def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
+        self.limit_ramps(part, horizon, output, None, 0)
+
+    def headroom(self, program: Program) -> Headroom:
+        output = program.variables["output"]
+        return Headroom(output, output.upper - output, output - output.lower)

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import model_validator
 from scipy import sparse
 
-from walras.agents.assets.base import ONE_WAY_ADVICE, Asset, Injections, OpposedFlows, run_one_way
+from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
+from walras.agents.assets.reserve import Held, Reserving
 from walras.arrays import Floats, Indices, Mask, Matrix
 from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about, require_whole
 from walras.optimization import Expression, Program, Solution
@@ -57,7 +58,7 @@ class Slots:
         return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(slot),) * 2)
 
 
-class EvFleet(Asset):
+class EvFleet(Reserving):
     """Cars that share a travel pattern. Each outcome has its own schedule, and the fleet trades their mean."""
 
     type: Literal["ev_fleet"] = "ev_fleet"
@@ -89,6 +90,8 @@ class EvFleet(Asset):
             raise ValueError("a fleet needs either outcomes or travel")
         if self.outcomes:
             require_whole([stay.probability for stay in self.outcomes])
+        if self.reserve and self.charging == "dumb":
+            raise ValueError("under dumb charging it has no reserve to offer")
         if self.min_soc >= self.departure_soc:
             raise ValueError("min_soc must be below departure_soc")
         if self.desired_soc is not None and self.desired_soc < self.min_soc:
@@ -98,19 +101,19 @@ class EvFleet(Asset):
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        stays = self.travel.stays() if self.travel else self.outcomes
+        stays = self._stays
         slots = Slots.of(stays, horizon)
         hours = horizon.step_hours
         capacity = self.vehicles * self.battery_kwh / 1000
         power = self.vehicles * self.charger_kw / 1000 * slots.presence
-        probability, miles = np.array([(stay.probability, stay.miles) for stay in stays])[slots.outcome].T
+        probability = np.array([stay.probability for stay in stays])[slots.outcome]
 
         def expected(by_slot: Expression | Floats) -> Expression:
             return Expression.of((Expression.of(by_slot) * probability).scatter(slots.period, horizon.periods))
 
         # Energy is counted from the lowest state of charge.
         wanted = (self.departure_soc - self.min_soc) * capacity
-        arrives_with = np.maximum(wanted - self.vehicles * miles * self.kwh_per_mile / 1000, 0)
+        arrives_with = self._arrival_mwh(stays)[slots.outcome]
         reachable = arrives_with + slots.running_total @ power * self.efficiency * hours
         if self.charging == "dumb":
             hurried = np.minimum(reachable, wanted)
@@ -139,6 +142,38 @@ class EvFleet(Asset):
         program.record("plugged_share", expected(slots.presence))
         program.record("level_mwh", expected(level + self.min_soc * capacity))
         return {self.at: expected(net)}
+
+    @property
+    def _stays(self) -> tuple[Stay, ...]:
+        return self.travel.stays() if self.travel else self.outcomes
+
+    def _arrival_mwh(self, stays: tuple[Stay, ...]) -> Floats:
+        """Above the lowest state of charge."""
+        wanted = (self.departure_soc - self.min_soc) * (self.vehicles * self.battery_kwh / 1000)
+        miles = np.array([stay.miles for stay in stays])
+        return np.asarray(np.maximum(wanted - self.vehicles * miles * self.kwh_per_mile / 1000, 0))
+
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        """Like its trades, its reserve is the mean over its outcomes."""
+        stays = self._stays
+        slots = Slots.of(stays, horizon)
+        probability = np.array([stay.probability for stay in stays])[slots.outcome]
+        charge = program.variables["charge"]
+        discharge = program.variables["discharge"]
+        stored = (charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours
+        level = self._arrival_mwh(stays)[slots.outcome] + slots.running_total @ stored
+        usable = (1 - self.min_soc) * self.vehicles * self.battery_kwh / 1000
+
+        rooms = {
+            "up": (up, discharge.upper - (discharge - charge), level * self.efficiency),
+            "down": (down, charge.upper + (discharge - charge), (usable - level) / self.efficiency),
+        }
+        for name, (held, power, energy) in rooms.items():
+            if len(held.mw.keys):
+                ready = program.variable(f"reserve {name}", charge.size, lower=0)
+                program.require(f"charger for reserve {name}", ready <= power)
+                program.require(f"energy for reserve {name}", ready * held.hours <= energy, lazy=True)
+                program.require(f"reserve {name}", held.mw == (ready * probability).scatter(slots.period, horizon.periods))
 
     def _depths(self) -> Floats:
         """The ends of the wear curve's segments, as shares of the capacity."""

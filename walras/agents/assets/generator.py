@@ -4,10 +4,10 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.agents.assets.base import Block, Injections, block_variables
-from walras.agents.assets.commitment import Unit
+from walras.agents.assets.commitment import Status, Unit
+from walras.agents.assets.plant import Headroom, Plant
 from walras.fields import (
     Horizon,
-    MarketName,
     NonNegative,
     NonNegativeSeries,
     Place,
@@ -16,10 +16,10 @@ from walras.fields import (
     about,
     is_plain,
 )
-from walras.optimization import Program
+from walras.optimization import Expression, Program
 
 
-class Generator(Unit):
+class Generator(Unit, Plant):
     """Supply: `mw` at one `price`, or `blocks`."""
 
     type: Literal["generator"] = "generator"
@@ -29,7 +29,6 @@ class Generator(Unit):
     blocks: tuple[Block, ...] = about("Offers, in place of `mw` and `price`", default=())
     min_mw: NonNegative = about("Least output when on; brings on/off decisions", "MW", 0)
     outage: ShareSeries | None = about("Share of its capacity that is out. It drops that at once", default=None)
-    emits: dict[MarketName, Series] | None = about("Permits that it buys, by market", "t/MWh", None)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -38,8 +37,6 @@ class Generator(Unit):
         sizes = [block.mw for block in self.offers]
         if all(map(is_plain, sizes)) and self.min_mw > sum(map(np.max, sizes)):
             raise ValueError(f"min_mw is {self.min_mw:g}, above the capacity of {sum(map(np.max, sizes)):g} MW")
-        if self.at in (self.emits or ()):
-            raise ValueError(f"it cannot buy permits in '{self.at}', where it sells")
         return self
 
     @property
@@ -51,14 +48,23 @@ class Generator(Unit):
         blocks = program.variables["block"]
         sizes = blocks.upper.reshape(blocks.shape)
         out = horizon.values(self.outage or 0)
-        tripped_mw = np.maximum(np.diff(out, prepend=0), 0) * sizes.sum(axis=0).max()
         available = sizes * (1 - out)
         blocks.upper = available.ravel()
         status = self.commit(program, horizon, out == 1) if self.min_mw or self.has_switching_terms else None
         if status:
             program.require("capacity", blocks <= available * status.on, labels=blocks.labels)
             program.require("minimum output", output >= self.min_mw * status.on)
-        self.limit_ramps(program, horizon, output, status, self.min_mw, tripped_mw)
+        self.limit_changes(program, program, horizon, output)
         program.minimize(cost + status.cost if status else cost)
-        permits = {market: -horizon.values(rate) * output for market, rate in (self.emits or {}).items()}
-        return {self.at: output} | permits
+        return {self.at: output} | self.permits(horizon, output, [self.at])
+
+    def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
+        capacity = sum(horizon.values(block.mw) for block in self.offers)
+        tripped_mw = np.maximum(np.diff(horizon.values(self.outage or 0), prepend=0), 0) * np.max(capacity)
+        self.limit_ramps(part, horizon, output, Status.of(program), self.min_mw, tripped_mw)
+
+    def headroom(self, program: Program) -> Headroom:
+        blocks = program.variables["block"]
+        output = blocks.sum(0)
+        on = program.variables.get("on", Expression.of(1))
+        return Headroom(output, on * blocks.upper.reshape(blocks.shape).sum(axis=0) - output, output - on * self.min_mw)

@@ -2,12 +2,13 @@ from typing import Literal
 
 import numpy as np
 
-from walras.agents.assets.base import Asset, Injections
+from walras.agents.assets.base import Injections
+from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.fields import Horizon, NonNegative, NonNegativeSeries, Place, Series, Share, about
 from walras.optimization import Program
 
 
-class InterruptibleLoad(Asset):
+class InterruptibleLoad(Reserving):
     """Demand that may be cut, at a cost."""
 
     type: Literal["interruptible_load"] = "interruptible_load"
@@ -24,3 +25,8 @@ class InterruptibleLoad(Asset):
         program.minimize(horizon.values(self.price) @ cut * horizon.step_hours)
         program.record("interrupted_mw", cut)
         return {self.at: cut - demand}
+
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        cut = program.variables["interruption"]
+        require_room(program, "headroom for reserve", up.mw, cut.upper - cut)
+        require_room(program, "footroom for reserve", down.mw, cut)

@@ -2,12 +2,13 @@ from typing import Literal, Self
 
 from pydantic import model_validator
 
-from walras.agents.assets.base import Asset, Block, Injections, block_variables
+from walras.agents.assets.base import Block, Injections, block_variables
+from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.fields import Horizon, Place, Series, about
 from walras.optimization import Program
 
 
-class Load(Asset):
+class Load(Reserving):
     """Demand: a fixed `mw`, or bids that are served where the price is no higher."""
 
     type: Literal["load"] = "load"
@@ -19,6 +20,8 @@ class Load(Asset):
     def _one_form(self) -> Self:
         if (self.mw is None) == (not self.blocks):
             raise ValueError("a load needs either mw or blocks")
+        if self.reserve and not self.blocks:
+            raise ValueError("a fixed load has no reserve to offer: give it blocks, or make it an interruptible_load")
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
@@ -27,3 +30,9 @@ class Load(Asset):
         served, value = block_variables(program, horizon, self.blocks)
         program.minimize(-value)
         return {self.at: -served}
+
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        blocks = program.variables["block"]
+        served = blocks.sum(0)
+        require_room(program, "headroom for reserve", up.mw, served)
+        require_room(program, "footroom for reserve", down.mw, blocks.upper.reshape(blocks.shape).sum(axis=0) - served)

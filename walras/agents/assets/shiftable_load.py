@@ -1,11 +1,12 @@
 from typing import Literal
 
-from walras.agents.assets.base import Asset, Injections
+from walras.agents.assets.base import Injections
+from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.fields import Horizon, NonNegative, NonNegativeSeries, Place, Share, about
 from walras.optimization import Program
 
 
-class ShiftableLoad(Asset):
+class ShiftableLoad(Reserving):
     """Demand that may move to other periods. Its energy over the horizon stays the same."""
 
     type: Literal["shiftable_load"] = "shiftable_load"
@@ -22,3 +23,9 @@ class ShiftableLoad(Asset):
         program.minimize(self.price * horizon.step_hours * less.sum())
         program.record("shifted_mw", more - less)
         return {self.at: less - more - demand}
+
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        less = program.variables["moved out"]
+        fall = less - program.variables["moved in"]
+        require_room(program, "headroom for reserve", up.mw, less.upper - fall)
+        require_room(program, "footroom for reserve", down.mw, less.upper + fall)

@@ -3,7 +3,8 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from walras.agents.assets.base import Asset, Injections, OpposedFlows, at_once, run_one_way
+from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
+from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.arrays import Floats
 from walras.fields import (
     Efficiency,
@@ -40,7 +41,7 @@ def hold(
     program.record("level_mwh", level)
 
 
-class Storage(Asset):
+class Storage(Reserving):
     """Shifts energy in time. By default it ends where it began."""
 
     type: Literal["storage"] = "storage"
@@ -96,6 +97,14 @@ class Storage(Asset):
         initial = halfway if self.initial_mwh is None else self.initial_mwh
         final = None if self.final_mwh == "free" else initial if self.final_mwh is None else self.final_mwh
         hold(program, stored_mwh, lowest, initial, self.mwh, final, kept)
+
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        charge, discharge, level = (program.variables[name] for name in ("charge", "discharge", "level"))
+        net = discharge - charge
+        require_room(program, "headroom for reserve", up.mw, discharge.upper - net)
+        require_room(program, "footroom for reserve", down.mw, charge.upper + net)
+        require_room(program, "energy for reserve", up.mwh / self.discharge_efficiency, level - level.lower)
+        require_room(program, "space for reserve", down.mwh * self.charge_efficiency, level.upper - level)
 
     def opposed_flows(self, program: Program) -> OpposedFlows | None:
         if self.charge_efficiency == self.discharge_efficiency == 1:

@@ -192,7 +192,7 @@ class _Tracer:
 
 
 def _vertices(halfspaces: Floats, inside: Floats) -> Floats:
-    """Where many planes meet in a point, Qhull may fail. It then shakes them, and each point is put back on its planes."""
+    """Where many planes meet in a point, Qhull may fail. It then shakes them, and the points are put back."""
     try:
         return np.asarray(HalfspaceIntersection(halfspaces, inside).intersections)
     except QhullError:

@@ -312,9 +312,10 @@ def beside(first: Form, second: Form, below: Matrix | None = None) -> Form:
     below = sparse.csr_array((second.height, first.width)) if below is None else below
     right = sparse.csr_array((first.height, second.width))
     keys = ("row_lower", "row_upper", "lower", "upper", "cost", "curvature", "integer", "lazy", "bulk")
+    arrays: dict[str, Any] = {key: np.concatenate((getattr(first, key), getattr(second, key))) for key in keys}
     return Form(
         sparse.block_array([[first.matrix, right], [below, second.matrix]], format="csr"),
-        **{key: np.concatenate((getattr(first, key), getattr(second, key))) for key in keys},
+        **arrays,
         offset=first.offset + second.offset,
         pairs=np.vstack((first.pairs, first.width + second.pairs)),
         drivers=np.append(first.drivers, first.width + second.drivers),

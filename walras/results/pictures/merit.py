@@ -22,7 +22,7 @@ def steps(result: Record, markets: Markets, market: str, period: int) -> tuple[F
             if market not in {split_place(place)[0] for place in holding.places}:
                 continue
             program = holding.program
-            firm = scheduled[agent.name, holding.name]
+            firm = scheduled.get((agent.name, holding.name), 0.0)
             tied = any(each.sense == "==" or not each.shape for each in program.constraints.values())
             if len(holding.places) == 1 and not (tied or program.parts or len(program.cost.rows)):
                 layout = Layout(list(program.variables.values()))

@@ -11,6 +11,7 @@ import plotly.graph_objects as go
 
 from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
+from walras.fields import join_place
 from walras.results.pictures.merit import steps
 from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
 from walras.results.record import Record
@@ -20,6 +21,8 @@ from walras.scenarios.loading import load_scenario
 _MOST_LINES = 9
 _MOST_BARS = 25
 _MOST_NODES = 300
+_QUANTITIES = {"reserve": "Held ready (MW)", "permits": "Permits sold, less bought (t/h)"}
+_PRICE_UNITS = {"reserve": " (per MW and h)", "permits": " (per t)"}
 #: Rounds whose objective is no estimate of the equilibrium's.
 _ASIDES = ("bounding", "scouting")
 
@@ -45,6 +48,13 @@ def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
             **{"others' supply": others.clip(lower=0).sum(axis=1), "others' demand": others.clip(upper=0).sum(axis=1)}
         )
     return kept.reindex(columns=kept.columns[kept.abs().sum() > 0]) if rest else kept
+
+
+def _stacked(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
+    for name, mw in _largest(table, rest=True).items():
+        colour = GREY if str(name).startswith("others'") else None
+        picture.add_bar(x=mw.index, y=mw, name=text(name), marker_color=colour)
+    return picture.update_layout(barmode="relative")
 
 
 def _away(point: np.ndarray, neighbours: list[np.ndarray]) -> str:
@@ -100,7 +110,11 @@ class Plots:
                 y = [*table.max(axis=1), *table.min(axis=1)[::-1]]
                 band = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "line_width": 0, "mode": "lines"}
                 picture.add_scatter(x=x, y=y, **band, showlegend=False, hoverinfo="skip")
-            label = text(name) + " (mean and range)" * wide
+            label = (
+                text(name)
+                + _PRICE_UNITS.get(self._result.scenario["markets"][name]["type"], "")
+                + " (mean and range)" * wide
+            )
             picture.add_scatter(
                 x=table.index, y=table.mean(axis=1), name=label, mode="lines+markers", line_color=colour
             )
@@ -131,12 +145,8 @@ class Plots:
         table = table[table.market == (market := _one_of(market, table.market[table.market != "own"], "market"))]
         several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
         table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
-        picture = self._over_time(f"Dispatch in {market}", "Into the market (MW)").update_layout(barmode="relative")
-        for name, mw in _largest(table.pivot_table("mw", "period", "who", "sum"), rest=True).items():
-            picture.add_bar(
-                x=mw.index, y=mw, name=text(name), marker_color=GREY if str(name).startswith("others'") else None
-            )
-        return picture
+        unit = _QUANTITIES.get(self._result.scenario["markets"][market]["type"], "Into the market (MW)")
+        return _stacked(self._over_time(f"Dispatch in {market}", unit), table.pivot_table("mw", "period", "who", "sum"))
 
     def _states(self, quantity: str, what: str, unit: str) -> go.Figure:
         table = self._result.states[self._result.states.quantity == quantity]
@@ -253,6 +263,44 @@ class Plots:
             type="category", autorange="reversed"
         )
         return picture.update_layout(showlegend=False, height=140 + 20 * max(len(shares), 5))
+
+    def balancing_prices(self, market: str | None = None, node: str | None = None) -> go.Figure:
+        """Each outcome's price beside the day-ahead one, at one node: by default that where they differ most."""
+        table = self._result.balancing_prices
+        market, ahead = self._prices(_one_of(market, table.market, "balancing"))
+        table = table[table.market == market]
+        spreads = table.groupby(["node", "period"], sort=False).price.std().groupby("node", sort=False).sum()
+        node = _one_of(
+            None if node is None else str(node), spreads.sort_values(ascending=False, kind="stable").index, "node"
+        )
+        table = table[table.node == node]
+        picture = self._over_time(f"Day-ahead and balancing prices at {join_place(market, node)}", PRICE)
+        marker = {"size": 5 + 12 * np.sqrt(table.probability), "color": COLOURS[1], "opacity": 0.6}
+        about = [f"outcome {number}" for number in table.outcome]
+        picture.add_scatter(
+            x=table.period, y=table.price, name="by outcome", mode="markers", marker=marker, hovertext=about
+        )
+        return picture.add_scatter(
+            x=ahead.index, y=ahead[node], name="day ahead", mode="lines+markers", line_color=COLOURS[0]
+        )
+
+    def balancing(self, market: str | None = None) -> go.Figure:
+        """Who makes up for whom in each outcome, over the horizon."""
+        table = self._result.balancing
+        table = table[table.market == (market := _one_of(market, table.market, "balancing"))]
+        hours = self._result.scenario["horizon"]["step_minutes"] / 60
+        picture = figure(f"Balancing in {market}", "Outcome", "Beyond the day-ahead trades (MWh)")
+        return _stacked(picture, hours * table.pivot_table("mw", "outcome", "agent", "sum")).update_xaxes(
+            type="category"
+        )
+
+    def redispatch(self, market: str | None = None) -> go.Figure:
+        """How the operator of a zonal market has moved each asset."""
+        table = self._result.redispatch
+        zonal = [name for name, spec in self._result.scenario["markets"].items() if spec["type"] == "zonal"]
+        table = table[table.market == (market := _one_of(market, zonal, "zonal market"))]
+        changes = table.assign(who=_owner(table)).pivot_table("change_mw", "period", "who", "sum")
+        return _stacked(self._over_time(f"Redispatch in {market}", "Change from the zonal schedule (MW)"), changes)
 
     def outcomes(self, agent: str | None = None) -> go.Figure:
         table = self._result.outcomes

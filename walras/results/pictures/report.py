@@ -88,7 +88,9 @@ def result_page(result: Record) -> str:
         result.prices.groupby("market", sort=False).node.nunique().items(), _MOST_MARKETS
     ):
         pictures = [plot.dispatch, plot.price_parts, *([plot.node_prices, plot.network] if 1 < nodes <= 1000 else [])]
-        pictures += [plot.supply_demand] * (nodes == 1)
+        is_energy = result.scenario["markets"][market]["type"] not in ("reserve", "permits")
+        pictures += [plot.supply_demand] * (nodes == 1 and is_energy)
+        pictures += [plot.balancing_prices, plot.balancing, plot.redispatch]
         parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]

@@ -124,7 +124,7 @@ class Formulation:
             on_step = weight.scatter(step, len(supply.steps))
             on_corner = weight.scatter(corner, len(supply.corners))
             self._keep_to_one_face(part, supply, on_step, on_corner)
-        return supply.base @ put_in + (supply.steps[step] * supply.corners[corner]).sum(axis=1) @ weight
+        return Expression.of(supply.base @ put_in + (supply.steps[step] * supply.corners[corner]).sum(axis=1) @ weight)
 
     def _keep_to_one_face(self, part: Program, supply: Supply, on_step: Expression, on_corner: Expression) -> None:
         """A step and a corner that do not touch cannot both have weight."""
@@ -161,4 +161,4 @@ def _sums(members: Mask, weights: Expression) -> Expression:
     """Of weights that add up to 1, each by the fewer terms."""
     is_most = members.mean(axis=1) > 0.5
     terms = sparse.csr_array(np.where(is_most[:, None], -1.0 * ~members, 1.0 * members))
-    return terms @ weights + 1.0 * is_most
+    return Expression.of(terms @ weights + 1.0 * is_most)

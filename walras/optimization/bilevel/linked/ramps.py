@@ -150,13 +150,15 @@ class _Offers:
         self._parts: dict[tuple[int, ...], tuple[Indices, Form, Engine]] = {}
 
     def fit(self, chain: Ramp, supply_cost: float, demand_cost: float) -> bool:
-        """Whether the price can be `supply_cost` or less where the chain starts, and `demand_cost` or more at its end."""
+        """Whether the price can be at most `supply_cost` at the chain's start and at least `demand_cost` at its end."""
         if self._prices[chain.low] <= supply_cost and self._prices[chain.high] >= demand_cost:
             return True
         columns = self._game.market.width + np.array([chain.low, chain.high])
         costs = np.array([supply_cost, demand_cost])
         # Those two periods alone often save too much already, and are far quicker to solve than all.
-        return all(self._saving(each, columns, costs) <= self._room for each in (self._periods[columns], []))
+        if self._saving(self._periods[columns], columns, costs) > self._room:
+            return False
+        return self._saving((), columns, costs) <= self._room
 
     def _saving(self, periods: Iterable[int], columns: Indices, costs: Floats) -> float:
         moving, form, engine = self._part(tuple(sorted(periods)))

@@ -58,8 +58,8 @@ class Supply:
 
     def keeping(self, steps: Mask, corners: Mask) -> Supply:
         touches = self.touches & steps[:, None] & corners
-        steps = touches.any(axis=1)
-        corners = touches.any(axis=0)
+        steps = np.asarray(touches.any(axis=1))
+        corners = np.asarray(touches.any(axis=0))
         kept = replace(self, steps=self.steps[steps], binding=self.binding[:, steps])
         return replace(kept, corners=self.corners[corners], touches=touches[steps][:, corners])
 
@@ -76,7 +76,7 @@ class Supply:
         affordable[self.touches] = losses <= room
         steps = self.touches[:, affordable.any(axis=0)].any(axis=1)
         corners = self.touches[affordable.any(axis=1)].any(axis=0)
-        return self.keeping(steps, corners)
+        return self.keeping(np.asarray(steps), np.asarray(corners))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,82 @@
+"""A market that clears by zone, on a transmission network that its operator then has to make hold."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import model_validator
+
+from walras.arrays import Floats
+from walras.errors import did_you_mean
+from walras.fields import Horizon, Name, NonNegativeSeries, Spec, about
+from walras.markets.base import Regulated
+from walras.markets.nodal import OnTransmission
+from walras.networks.base import Network, incidence_of
+from walras.networks.grid import edge_names, require_known
+from walras.optimization import Solution
+
+
+class Transfer(Spec):
+    """What the market may trade between two zones."""
+
+    start: Name = about("One zone", alias="from")
+    end: Name = about("The other", alias="to")
+    mw: NonNegativeSeries | None = about("Limit, either way; none by default", "MW", None)
+
+
+class Zonal(Regulated, OnTransmission):
+    """One price for each zone. The operator keeps the rent between zones, and redispatches at cost."""
+
+    type: Literal["zonal"] = "zonal"
+    zones: dict[Name, tuple[Name, ...]] | None = about("Each zone's buses; by default all are one zone", default=None)
+    transfers: tuple[Transfer, ...] = about("Zones that are not listed here cannot trade with each other", default=())
+
+    @model_validator(mode="after")
+    def _each_bus_in_one_zone(self) -> Self:
+        zones = self.buses_by_zone
+        require_known("bus", self.nodes, [(f"zone '{zone}'", bus) for zone in zones for bus in zones[zone]])
+        counts = Counter(bus for buses in zones.values() for bus in buses)
+        for bus in self.nodes:
+            if counts[bus] != 1:
+                raise ValueError(f"bus {bus} is listed {counts[bus]} times under zones, where each must be in one")
+        for transfer in self.transfers:
+            for zone in (transfer.start, transfer.end):
+                if zone not in zones:
+                    raise ValueError(f"transfers: there is no zone '{zone}'{did_you_mean(zone, zones)}")
+            if transfer.start == transfer.end:
+                raise ValueError(f"transfers: from and to are both '{transfer.start}'")
+        return self
+
+    @property
+    def buses_by_zone(self) -> dict[str, tuple[str, ...]]:
+        return {"all": tuple(self.nodes)} if self.zones is None else self.zones
+
+    def build(self, horizon: Horizon) -> Network:
+        return Zones(self, horizon)
+
+    def real_network(self, horizon: Horizon) -> Network:
+        return super().build(horizon)
+
+
+class Zones(Network):
+    """Within a zone, anything moves freely."""
+
+    def __init__(self, market: Zonal, horizon: Horizon) -> None:
+        super().__init__(market.nodes, horizon.periods)
+        zones = list(market.buses_by_zone)
+        number = {bus: n for n, buses in enumerate(market.buses_by_zone.values()) for bus in buses}
+        ends = [(transfer.start, transfer.end) for transfer in market.transfers]
+        start, end = incidence_of(zones, ends)
+        limits = [horizon.values(np.inf if each.mw is None else each.mw) for each in market.transfers]
+        most = np.reshape(limits, (len(ends), horizon.periods))
+        self.names = edge_names(ends)
+        self.transfer = self.program.variable("transfer", most.shape, lower=-most, upper=most, labels=self.names)
+        self.delivery = self.program.variable("delivery", self.delivery.shape, labels=self.nodes)
+        by_zone = self.delivery.scatter(np.array([number[bus] for bus in self.nodes]), len(zones))
+        imports = self.transfer.scatter(end, len(zones)) - self.transfer.scatter(start, len(zones))
+        self.program.require("the balance of zone", by_zone == imports, labels=zones)
+
+    def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
+        return {"transfer_mw": (solution[self.transfer], self.names)}
