@@ -1,6 +1,7 @@
 """Runs random markets by each method, and checks every certificate against the plain model in tests/random_markets.
 
     python benchmarks/random_markets.py                       2,000 markets
+    python benchmarks/random_markets.py --first 2000 --count 500    with reserve, permits, balancing and zones
     python benchmarks/random_markets.py --first 17 --count 1 --reasons
     python benchmarks/random_markets.py --show 17 > market.yaml
 
@@ -16,9 +17,8 @@ import yaml
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.random_markets.campaign import campaign, is_failure, report
-from tests.random_markets.generator import generate
-from tests.random_markets.market import KINDS
-from tests.random_markets.trial import ERROR, WRONG
+from tests.random_markets.market import DESIGNS, KINDS
+from tests.random_markets.trial import ERROR, WRONG, trial_of
 
 
 def positive(text: str) -> int:
@@ -32,17 +32,19 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=positive, default=2000, help="how many seeds")
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds, in place of --first and --count")
-    parser.add_argument("--kind", choices=KINDS, help="leave out the seeds of other kinds")
+    parser.add_argument("--kind", choices=[*KINDS, *DESIGNS], help="leave out the seeds of other kinds")
     parser.add_argument("--processes", type=positive, default=1, help="how many markets at once")
     parser.add_argument("--solver", choices=["auto", "gurobi", "highs"], default="auto")
     parser.add_argument("--reasons", action="store_true", help="print why each failure failed, as it happens")
     parser.add_argument("--show", type=int, metavar="SEED", help="print this seed's scenario, and run nothing")
     options = parser.parse_args()
     if options.show is not None:
-        print(yaml.safe_dump(generate(options.show).scenario(), sort_keys=False, default_flow_style=None), end="")
+        print(
+            yaml.safe_dump(trial_of(options.show).market.scenario(), sort_keys=False, default_flow_style=None), end=""
+        )
         return 0
     seeds = options.seeds or range(options.first, options.first + options.count)
-    seeds = [seed for seed in seeds if options.kind in (None, generate(seed).kind)]
+    seeds = [seed for seed in seeds if options.kind in (None, trial_of(seed).market.kind)]
     outcomes = []
     for done, found in enumerate(campaign(seeds, options.solver, options.processes), 1):
         outcomes += found

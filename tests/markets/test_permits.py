@@ -55,7 +55,9 @@ def test_a_maker_sells_fewer_of_its_permits(method):
     ],
 )
 def test_whatever_burns_fuel_can_emit(asset, tonnes):
-    markets = {name: {"type": "fixed", "price": price} for name, price in {"pool": 99, "gas": 1, "heat": 1, "co2": 2}.items()}
+    markets = {
+        name: {"type": "fixed", "price": price} for name, price in {"pool": 99, "gas": 1, "heat": 1, "co2": 2}.items()
+    }
     result = walras.run(scenario({"it": asset | {"emits": {"co2": 0.2}}}, markets), method="kkt")
     assert result.trades.query("market == 'co2'").mw.tolist() == pytest.approx([-tonnes])
 

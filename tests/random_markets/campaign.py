@@ -4,8 +4,8 @@ import multiprocessing
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
-from tests.random_markets.market import KINDS
-from tests.random_markets.trial import CERTIFIED, ERROR, NOT_CERTIFIED, SPOILED, STATUSES, Trial, compared
+from tests.random_markets.market import DESIGNS, KINDS
+from tests.random_markets.trial import CERTIFIED, ERROR, NOT_CERTIFIED, SPOILED, STATUSES, compared, trial_of
 
 HANG_S = 240
 
@@ -57,7 +57,7 @@ def campaign(seeds, solver="auto", processes=1):
     """Yields each market's outcomes, in the order of the seeds."""
     pool = ThreadPoolExecutor(processes)
     try:
-        yield from pool.map(lambda seed: guarded(Trial(seed, solver)), seeds)
+        yield from pool.map(lambda seed: guarded(trial_of(seed, solver)), seeds)
     finally:
         pool.shutdown(cancel_futures=True)
 
@@ -72,7 +72,7 @@ def report(outcomes):
     counts = Counter((each.kind, each.method, each.status) for each in outcomes)
     lines = [f"| kind | method | {' | '.join(STATUSES)} |", "|---" * (2 + len(STATUSES)) + "|"]
     failures = [""]
-    for kind in KINDS:
+    for kind in (*KINDS, *DESIGNS):
         for method in ("kkt", "admm", "best-response", SPOILED):
             row = [counts[kind, method, status] for status in STATUSES]
             if any(row):

@@ -8,10 +8,10 @@ from tests.random_markets.market import KINDS, Agent, Line, Market
 
 
 def generate(seed):
-    return _Draw(seed).market()
+    return Draw(seed).market()
 
 
-class _Draw:
+class Draw:
     """Everything comes from `random()`, the one stream that Python keeps the same in every version."""
 
     def __init__(self, seed):

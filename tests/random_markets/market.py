@@ -7,6 +7,7 @@ import numpy as np
 from tests.random_markets.assets import Asset, Frame, Plant
 
 KINDS = ("convex", "on/off", "one maker", "two makers")
+DESIGNS = ("reserve", "permits", "together", "in_turn", "zonal")
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,15 @@
 """Runs one market by each method, and has the judge look at whatever Walras certifies."""
 
+import random
 import traceback
 from dataclasses import dataclass, replace
 
 import walras
+from tests.random_markets.design_judge import design_faults
+from tests.random_markets.designs import FIRST_SEED, generate_design
 from tests.random_markets.generator import generate
 from tests.random_markets.judge import Judge
-from tests.random_markets.spoiling import spoiled_result, spoils
+from tests.random_markets.spoiling import Spoil, spoiled_result, spoils
 from tests.random_markets.tables import read
 
 CERTIFIED = "certified"
@@ -84,6 +87,33 @@ class Trial:
             outcome = self._judged(SPOILED, spoiled_result(model, spoil))
             outcomes.append(replace(outcome, reason=f"{spoil}: {outcome.reason}", objective=None))
         return max(outcomes, key=lambda outcome: STATUSES.index(outcome.status))
+
+
+class DesignTrial(Trial):
+    def __init__(self, seed, solver="auto"):
+        self.seed = seed
+        self.solver = solver
+        self.market = generate_design(seed)
+
+    def _judged(self, method, result):
+        if not result.certificate.equilibrium:
+            return self.outcome(method, NOT_CERTIFIED, result.certificate.failures[0])
+        faults = design_faults(self.market, result)
+        return self.outcome(method, WRONG if faults else CERTIFIED, "; ".join(faults))
+
+    def _spoil(self):
+        """In turn, only the balancing's prices can still be spoiled."""
+        model = self._model("kkt")
+        model.run_model()
+        markets = model.markets
+        draw = random.Random(self.seed).random
+        place = list(markets.places_of(markets.cleared))[int(draw() * len(markets.places_of(markets.cleared)))]
+        markets.prices[markets.position[place], 0] += 10 ** (-2 * draw()) * self.market.frame.price
+        return self._judged(SPOILED, spoiled_result(model, Spoil()))
+
+
+def trial_of(seed, solver="auto"):
+    return (Trial if seed < FIRST_SEED else DesignTrial)(seed, solver)
 
 
 def compared(outcomes):

@@ -19,6 +19,8 @@ _LONGEST = 24
 _LENGTH = 1
 #: More constraints than this across each cut would cost more than the cuts save.
 _MOST_LINKS = 8
+#: An agent that trades at so many places, as in many outcomes, has any chain cut, and may have a ramp for each place.
+_MANY_PLACES = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +75,12 @@ class Sections:
         section = np.zeros(label.max() + 1, np.int64)
         section[labels] = np.arange(len(labels))
         longest = np.bincount(section_of_period).max()
-        if period_of_column is not None and longest > (1 if form.is_discrete else _LONGEST):
+        is_wide = len(trade) >= _MANY_PLACES
+        if period_of_column is not None and longest > (1 if form.is_discrete or is_wide else _LONGEST):
             of_column = period_of_column // (1 if form.is_discrete else _LENGTH)
             crossing = _crossing(form, of_column)
-            if len(crossing) <= _MOST_LINKS * (of_column.max() + 1) and not np.isin(balance, crossing).any():
+            most_links = _MOST_LINKS + 2 * len(trade) * is_wide
+            if len(crossing) <= most_links * (of_column.max() + 1) and not np.isin(balance, crossing).any():
                 return Sections(form, trade, of_column, crossing)
         return Sections(form, trade, section[label], uncut)
 

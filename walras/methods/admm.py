@@ -37,7 +37,7 @@ class Admm(Method):
         targets = answers.mw - market.shares_of(clearing.imbalance)
         price_error = penalty * (targets - self.targets) * inverse(market.traders.size)
         self.targets = targets
-        return Residuals(primal=float(np.abs(clearing.imbalance).max()), dual=float(np.abs(price_error).max()))
+        return Residuals(primal=market.largest_mw(clearing.imbalance), dual=float(np.abs(price_error).max()))
 
     def start(self, market: Negotiation) -> None:
         self.penalty.restart()

@@ -25,7 +25,7 @@ from walras.methods.kkt import Kkt
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
 from walras.methods.oligopoly import refusal, solve_together
-from walras.methods.risk_aversion import settle_risks
+from walras.methods.risk_aversion import RiskAversion
 from walras.methods.rounds import Convergence, Rounds
 from walras.methods.tariff_learning import TariffLearning
 from walras.methods.tariff_search import TariffSearch
@@ -81,7 +81,8 @@ class EquilibriumSearch:
         for name, radius in self.radii.items():
             yield from widen(self.markets, self.markets.agents[name], radius, self._cleared_equilibrium)
         if exposed_agents(self.markets):
-            is_content = yield from settle_risks(self.markets, self.led, self.bus, self.settings, self._equilibrium)
+            aversion = RiskAversion(self.markets, self.structure, self.led, self.bus, self.settings)
+            is_content = yield from aversion.settle(self._equilibrium)
             self.convergence = Convergence(self.convergence.converged and is_content)
             if not is_content:
                 self.note("the prices at which agents weigh their risks did not settle; a smaller damping may help")

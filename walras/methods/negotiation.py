@@ -34,6 +34,8 @@ from walras.optimization.modelling.units import TYPICAL
 _RUNAWAY = 1e9
 #: In the solvers' units: how far a mix's prices may move at first.
 WIDTH = 10.0
+#: Of the whole volume: the least that a balancing counts as.
+_LEAST_BALANCING = 0.02
 
 
 class InfeasibleChoicesError(Exception):
@@ -238,6 +240,14 @@ class Negotiation:
         self.objective += sum(trader.cost_of_mix() for trader in self.traders)
         return Clearing(problem.prices(solution), master.imbalance(solution.x))
 
+    @cached_property
+    def _probabilities(self) -> Floats:
+        return np.array([self.markets.probability_at(place) for place in self.places])[:, None]
+
+    def largest_mw(self, imbalance: Floats) -> float:
+        """In any place, period and outcome."""
+        return float(np.abs(imbalance / self._probabilities).max())
+
     def shares_of(self, imbalance: Floats) -> Floats:
         """Divided among the participants by their ranges of trade, in rows as in `Answers.mw`."""
         return np.asarray(self.traders.size * (imbalance * inverse(self.size))[self.traders.rows])
@@ -249,8 +259,12 @@ class Negotiation:
 
     @property
     def volume(self) -> float:
-        """The most that changes hands in a period, in MW."""
+        """The most that changes hands in a period, in MW. With balancing it is that of the smaller stage."""
         traded = np.abs(self.firm).sum(axis=0) + np.abs(self.traders.mw()).sum(axis=0)
+        if (is_outcome := self._probabilities[:, 0] < 1).any():
+            deviations = np.abs(self.firm[is_outcome]).sum(axis=0)
+            deviations += np.abs(self.traders.mw()[is_outcome[self.traders.rows]]).sum(axis=0)
+            traded = np.maximum(deviations, _LEAST_BALANCING * traded)
         return float(max(traded.max() / 2, 1e-3 * min(self.size.max(), TYPICAL * self.units.quantity)))
 
     @property

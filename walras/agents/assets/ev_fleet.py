@@ -173,7 +173,9 @@ class EvFleet(Reserving):
                 ready = program.variable(f"reserve {name}", charge.size, lower=0)
                 program.require(f"charger for reserve {name}", ready <= power)
                 program.require(f"energy for reserve {name}", ready * held.hours <= energy, lazy=True)
-                program.require(f"reserve {name}", held.mw == (ready * probability).scatter(slots.period, horizon.periods))
+                program.require(
+                    f"reserve {name}", held.mw == (ready * probability).scatter(slots.period, horizon.periods)
+                )
 
     def _depths(self) -> Floats:
         """The ends of the wear curve's segments, as shares of the capacity."""

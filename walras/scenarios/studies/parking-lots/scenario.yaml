@@ -164,3 +164,8 @@ cases:
   robust-wind: {agents.wind*.mw.scale: 1, agents.wind*.budget: 1}
   # Lot 4 is next to the substation, so only its market changes.
   strategic: {agents.lot4.assets.*.at: wholesale/20, agents.lot4.price_maker_in: [wholesale]}
+  # Not in the paper, so all of it is assumed: the company buys a fifth of the peak load as reserve, and pays 20 for
+  # what the lots cannot hold.
+  reserve:
+    markets.reserve: {type: reserve, direction: up, mw: 12, operator: disco, price_cap: 20}
+    agents.lot*.assets.cars.reserve: [{in: reserve, mw: 3, price: 1}]
