@@ -14,8 +14,11 @@ from walras.optimization.modelling.form import selector
 BIG_M = 2500.0
 
 
-def solve(scenario, time_limit):
-    """Returns the objective, its proven bound, and the seconds in HiGHS. Each slack has its own range as its bound."""
+def solve(scenario, time_limit, own_ranges=False):
+    """Returns the objective, its proven bound, and the seconds in HiGHS.
+
+    With `own_ranges` each slack is bounded by its range. That is tighter, but HiGHS is not always faster for it.
+    """
     model = walras.MarketModel(scenario, method="kkt", solver="highs", price_making="kkt")
     model.search.announce_fixed_prices()
     model.led.open()
@@ -27,6 +30,8 @@ def solve(scenario, time_limit):
     form = problem.pinned(problem.form, 0)
     (slacks, multipliers), count = form.pairs.T, len(form.pairs)
     ranges = np.where(np.isfinite(form.upper[slacks]), form.upper[slacks], BIG_M)
+    if not own_ranges:
+        ranges = np.full(count, max(BIG_M, ranges.max()))
     width, binaries = form.width + count, form.width + np.arange(count)
     form = form.with_columns(sparse.csr_array((form.height, count)), 0, 0, 1, integer=True)
     form = form.with_rows(selector(slacks, width) - selector(binaries, width, ranges), -np.inf, 0)

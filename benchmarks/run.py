@@ -38,9 +38,9 @@ def against_big_m(objective, bound):
 
 
 def battery():
-    """A 120 MW, 400 MWh price-making battery on the 24-bus system: a whole run, against big-M's solve alone."""
+    """A 120 MW, 400 MWh price-making battery on the 24-bus system: a whole run, against the faster big-M."""
     scenario = walras.load_scenario("storage-market-power")
-    objective, _, baseline = big_m.solve(scenario, time_limit=600)
+    objective, _, baseline = min((big_m.solve(scenario, 600, ranges) for ranges in (False, True)), key=lambda x: x[2])
     result, ours = timed(lambda: walras.run(scenario, solver="highs"), repeats=9)
     general, slower = timed(lambda: walras.run(scenario, solver="highs", price_making="kkt"))
     require_equal(result.objective, objective)
@@ -137,6 +137,22 @@ def maker():
     )
 
 
+def balancing():
+    """The 24-bus day with reserve and 20 wind outcomes: whole certified runs, against HiGHS on the same matrices."""
+    import balancing as day
+
+    scenario = day.scenario()
+    objective, baseline = min((day.straight_to_highs(scenario, how) for how in ("simplex", "ipm")), key=lambda x: x[1])
+    lines = []
+    for method in ("kkt", "admm"):
+        result, ours = timed(partial(walras.run, scenario, method=method, solver="highs"))
+        require_equal(result.objective, objective, 1e-5)
+        ending = "certified" if result.certificate.equilibrium else "not certified"
+        times = f"{ours:.1f} s against {baseline:.1f} s"
+        lines.append(f"{method}: {ours / baseline:.1f}x ({times}), {len(result.rounds)} rounds, {ending}")
+    return "\n    ".join(lines)
+
+
 def fleets():
     """One round of 100 fleets, against building each one's model again in linopy."""
     import crowd as crowds
@@ -190,7 +206,7 @@ def workers():
     return f"{spread([one['seconds'] / two['seconds'] for one, two in pairs], '.2f')} times faster: {times}"
 
 
-BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, crowd, workers, solvers]
+BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing, crowd, workers, solvers]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

@@ -5,7 +5,7 @@ import pytest
 
 import walras
 from tests.builders import METHODS, SOLVERS, merit_order, random_grid
-from walras import model as scheduler
+from walras import settlement
 from walras.clock import Deadlines
 from walras.errors import OutOfTimeError
 from walras.optimization.modelling.form import SearchLimits
@@ -28,13 +28,13 @@ def test_a_run_with_no_schedule_says_so(method, solver, monkeypatch, tmp_path):
 
 
 def test_an_unfinished_certificate_keeps_the_schedule(monkeypatch):
-    certify = scheduler.certify
+    certify = settlement.certify
 
     def too_late(markets, *more):
         markets.solvers.stop = 0
         return certify(markets, *more)
 
-    monkeypatch.setattr(scheduler, "certify", too_late)
+    monkeypatch.setattr(settlement, "certify", too_late)
     result = walras.run(merit_order(), method="kkt", time_limit=5)
     assert result.certificate.failures == ["time_limit = 5 s ran out before the certificate was finished"]
     assert result.objective == pytest.approx(4600)

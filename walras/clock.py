@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 #: Settling and certifying get this share of the limit, or so many times as long as the model took to build.
 _TO_FINISH = 0.1
-_BUILDS_TO_FINISH = 5
-#: Solves are given up this far past the limit, which leaves time to make the tables.
+_BUILDS_TO_FINISH = 8
+#: Solves are given up this far past the limit, less the time for making the tables, as a share of that for building.
 _OVERRUN = 1.03
+_BUILDS_FOR_TABLES = 0.5
 #: With a shorter limit, a small run still gets its first point and its certificate.
 _LEAST_SECONDS = 1.0
 #: No run could keep a limit below this, so it asks for the first point, however long that takes.
@@ -31,5 +32,6 @@ class Deadlines:
             return Deadlines()
         finishing = max(_TO_FINISH * time_limit, min(_BUILDS_TO_FINISH * building_seconds, time_limit / 2))
         end = started + time_limit
-        stop = math.inf if time_limit < AT_ONCE else started + max(_OVERRUN * time_limit, _LEAST_SECONDS)
+        solving = max(_OVERRUN * time_limit - _BUILDS_FOR_TABLES * building_seconds, _LEAST_SECONDS)
+        stop = math.inf if time_limit < AT_ONCE else started + solving
         return Deadlines(end - finishing, end, stop)

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import walras
-from tests.builders import METHODS, pick, prices, trades
+from tests.builders import METHODS, certify_again, pick, prices, trades
 
 
 def run(case, method="kkt", **changes):
@@ -137,10 +137,10 @@ def test_reserve_and_permits_beside_it():
     assert run("together", **changes).objective == pytest.approx(3184 + 30 + 0.4 * 40)
 
 
-def test_a_spoiled_outcome_price_is_refused():
-    from tests.builders import certify_again
-
-    model = walras.MarketModel("wind-balancing", method="kkt")
+@pytest.mark.parametrize("case", ["together", "in-turn"])
+def test_a_spoiled_outcome_price_is_refused(case):
+    """In turn, the line's day-ahead rent must not hide what its operator could gain."""
+    model = walras.MarketModel("wind-balancing", case, method="kkt", changes=on_two_buses(30))
     model.run_model()
     model.markets.prices[-1] += 5
     assert not certify_again(model).equilibrium

@@ -1,8 +1,11 @@
 import numpy as np
 import pytest
 
+import walras
+from tests.builders import random_grid
 from walras.optimization import Program, solve
 from walras.optimization.solving import pieces
+from walras.optimization.solving.backends import first_basis, highs
 
 
 def merit_order(demand):
@@ -28,3 +31,16 @@ def test_hours_solved_apart_have_their_own_prices(monkeypatch):
 
 def test_one_short_hour_makes_the_whole_infeasible():
     assert solve(merit_order(np.append(np.ones(47), 1001))[0]).status == "infeasible"
+
+
+def test_a_start_from_the_periods_bases_gives_the_same_optimum(monkeypatch):
+    data = random_grid(3, periods=12)
+    cold = walras.run(data, method="kkt", solver="highs")
+    bases = []
+    monkeypatch.setattr(first_basis, "_SMALLEST", 0)
+    monkeypatch.setattr(first_basis, "_SMALLEST_PERIOD", 0)
+    monkeypatch.setattr(first_basis, "_MOST_LINKING", 1)
+    monkeypatch.setattr(highs, "first_basis", lambda *terms: bases.append(first_basis.first_basis(*terms)) or bases[-1])
+    warm = walras.run(data, method="kkt", solver="highs")
+    assert any(basis is not None for basis in bases)
+    assert warm.certificate.equilibrium and warm.objective == pytest.approx(cold.objective)

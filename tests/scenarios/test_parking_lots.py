@@ -38,3 +38,11 @@ def test_a_lot_and_the_company_both_make_prices():
     result = walras.run(STUDY, "strategic")
     assert result.certificate.equilibrium, result.certificate
     assert set(result.price_making) == {"disco", "lot4"}
+
+
+@pytest.mark.slow
+def test_the_lots_sell_all_the_reserve():
+    result = walras.run("parking-lots", "reserve", method="kkt")
+    assert result.certificate.equilibrium
+    held = result.trades.query("market == 'reserve' and agent != 'disco'").groupby("period").mw.sum()
+    assert held.tolist() == pytest.approx([12] * 24)

@@ -229,7 +229,9 @@ class Planner:
         paid = self._paid_by_outcome(message.places, message.price)
         mean = self.portfolio.probabilities @ paid
         payments = Program()
-        payments.minimize(mean)
+        places, delivered = self.settled_deliveries.get(message.sender, ((), np.empty(0)))
+        rent = dot(message.price, delivered) * self.horizon.step_hours if places else 0.0
+        payments.minimize(mean - rent)
         self.expect(message.places, payments, paid - mean)
 
     def _anticipate(self, message: ResidualDemand) -> None:

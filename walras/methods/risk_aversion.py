@@ -43,7 +43,7 @@ class RiskAversion:
         markets = self.markets
         agents = exposed_agents(markets)
         anderson = Anderson()
-        assumed = None
+        assumed: Floats | None = None
         for _ in range(_MAX_PASSES):
             announce_outcome_prices(markets, self.bus, markets.prices if assumed is None else assumed)
             self.led.discard_offers([agent.name for agent in agents], ())

@@ -83,8 +83,9 @@ def facts(result: Record) -> Iterator[str]:
         yield f"Price-maker {maker}: by {view['form']}"
         money = result.agents.loc[maker].to_dict()
         if money.get("worst_cost", math.nan) - money["cost"] > _KNIFE_EDGE * money["turnover"]:
-            worst = f"is {cell(-money['worst_cost'])}" if math.isfinite(money["worst_cost"]) else "has no floor"
-            yield f"If the market's ties go against {maker}, its profit of {cell(-money['cost'])} {worst}"
+            loss = money["worst_cost"] - money["cost"]
+            how = f"by {cell(loss)}" if math.isfinite(loss) else "without bound"
+            yield f"If the market's ties go against {maker}, it is worse off {how}"
     if result.gap is not None and result.price_making:
         yield f"Proven gap: {result.gap:.3%}"
     for number, rows in result.equilibria.groupby("equilibrium"):

@@ -59,8 +59,15 @@ class Engine:
     """Solves one problem over and over as it changes, keeping a live back end for each kind that it turns into."""
 
     def __init__(
-        self, solvers: Solvers, used: set[str] | None = None, journaled: bool = True, shared: bool = False
+        self,
+        solvers: Solvers,
+        used: set[str] | None = None,
+        journaled: bool = True,
+        shared: bool = False,
+        many_steps: bool = False,
     ) -> None:
+        """With `many_steps`, `auto` leaves linear programs to HiGHS, which takes small changes far faster."""
+        self._many_steps = many_steps
         self.solvers = solvers
         self._journaled = journaled
         self._shared = shared
@@ -74,7 +81,7 @@ class Engine:
 
     def spawn(self, shared: bool = False) -> "Engine":
         """An engine for a different matrix, on the same account. If `shared`, it shares a HiGHS if this one does."""
-        return Engine(self.solvers, self.used, self._journaled, shared and self._shared)
+        return Engine(self.solvers, self.used, self._journaled, shared and self._shared, self._many_steps)
 
     def for_matrix(self, matrix: Matrix) -> "Engine":
         """A spawned engine, kept for all problems with an equal matrix, so that each starts from the last optimum."""
@@ -174,7 +181,10 @@ class Engine:
         kind = (form.is_discrete, form.is_quadratic)
         limits = self._timed(limits)
         if kind not in self._live:
-            self._live[kind] = self._open(*kind) if self.solvers.choice == "highs" else Gurobi(self.solvers.licence)
+            is_open = self.solvers.choice == "highs" or (
+                self.solvers.choice == "auto" and self._many_steps and not any(kind)
+            )
+            self._live[kind] = self._open(*kind) if is_open else Gurobi(self.solvers.licence)
         try:
             answer = self._live[kind].solve(form, limits, start)
         except SolverError as error:
@@ -188,7 +198,7 @@ class Engine:
 
     def _solve_paired(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         if form.shortcuts:
-            engine = Engine(self.solvers, self.used, journaled=False)
+            engine = Engine(self.solvers, self.used, journaled=False, many_steps=True)
             if answer := form.shortcuts[0][0].search(form, form.shortcuts, engine, limits, start):
                 return answer
         if self.solvers.choice != "highs":

@@ -48,6 +48,7 @@ def first_basis(form: Form, new_solver: Callable[[], Callable[[Form], Any]]) -> 
         column_status[columns] = found.col_status
         row_status[rows] = found.row_status
     basis = highspy.HighsBasis()
+    basis.alien = False  # It is known to be a basis, so HiGHS need not factor it once more to find out.
     basis.col_status = column_status.tolist()
     basis.row_status = row_status.tolist()
     return basis

@@ -41,6 +41,15 @@ def _is_flooded(old: Form | None, form: Form) -> bool:
     return form.width >= 4 * form.height and new >= 0.8 * form.height >= 160 and not form.is_quadratic
 
 
+def _only_widens(old: Form, form: Form) -> bool:
+    """Whether a large program has new columns, and still allows its last point."""
+    width = old.width
+    if form.width == width or form.height != old.height or form.height < _LARGE:
+        return False
+    has_same_rows = np.array_equal(form.row_lower, old.row_lower) and np.array_equal(form.row_upper, old.row_upper)
+    return has_same_rows and bool((form.lower[:width] <= old.lower).all() and (form.upper[:width] >= old.upper).all())
+
+
 def _patience(form: Form) -> int:
     """A warm start that takes far more steps than a cold one would has stalled."""
     return 10 * form.height + 2 * form.width + 1000
@@ -146,7 +155,7 @@ class Highs:
         if form.has_limits_of(old):
             self._set(simplex_strategy=_PRIMAL)
             return
-        self._set(simplex_strategy=_DUAL)
+        self._set(simplex_strategy=_PRIMAL if _only_widens(old, form) else _DUAL)
         if form.width > width:
             new = sparse.csc_array(form.matrix[:height, width:])
             vectors = form.cost[width:], form.lower[width:], form.upper[width:]
