@@ -3,7 +3,7 @@
 import itertools
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -15,29 +15,32 @@ from walras.agents.participant import Participant
 from walras.agents.pool import SolverPool
 from walras.agents.problem import StuckError
 from walras.arrays import Floats
+from walras.budget import Budget
 from walras.certificate.certify import Certificate
 from walras.clearing.accounts import objective
 from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import explained
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.log import Log
+from walras.clearing.markets import Markets
 from walras.clearing.structure import analyse
-from walras.clock import AT_ONCE, Deadlines
 from walras.errors import InputError, OutOfTimeError
 from walras.methods.equilibrium import EquilibriumSearch, require_suitable
 from walras.methods.igdt import Radius
 from walras.methods.rounds import Round, Rounds
-from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.engine import Solvers
 from walras.options import read_options
 from walras.recording import Recorder
-from walras.results.collect import FinishedRun, price_table
+from walras.results.collect import FinishedRun, collect, price_table, round_table
+from walras.results.record import Record
+from walras.results.rolling import RollingRun
 from walras.scenarios.building import build_markets
 from walras.scenarios.identity import python_parts
-from walras.scenarios.loading import Source
+from walras.scenarios.loading import Source, as_data
 from walras.scenarios.roster import Roster, with_programs_written_out
 from walras.scenarios.schema import Scenario
 from walras.scenarios.stages import unused_offers
+from walras.scenarios.windows import require_rollable, windows_of
 from walras.settlement import Settlement, settle
 
 
@@ -75,13 +78,25 @@ class MarketModel(mesa.Model):
         self._agent_numbers = itertools.count(1)
         self._participants: dict[str, Participant] = {}
         self._roster: Roster | None = None
-        self.markets = build_markets(self.setup, self.pool)
+        windows = windows_of(self.setup)
+        #: With a rolling horizon, `markets` are those of its present window.
+        self.rolling = RollingRun(windows) if windows else None
+        #: The rounds before that window.
+        self._earlier_rounds = 0
+        self.markets = self._build(())
         for name in self.markets.agents:
             Participant(self, name)
         self._roster = Roster(self.setup)
-        self._building_seconds = time.monotonic() - self.started
-        self._start_clock(self.started)
+        self.budget = Budget(self.settings, self.pool.solvers, self.started)
         self._begin()
+
+    def _build(self, absent: Collection[str]) -> Markets:
+        if self.rolling is None:
+            return build_markets(self.setup, self.pool, absent)
+        require_rollable(self.setup)
+        if self.settings.starts:
+            raise InputError("horizon.rolling: each window may have its own equilibria, so starts cannot list them")
+        return build_markets(self.rolling.window.of(self.setup), self.pool, absent, carried=self.rolling.carried)
 
     def __del__(self) -> None:
         if hasattr(self, "_rounds"):
@@ -104,6 +119,8 @@ class MarketModel(mesa.Model):
             if not isinstance(error, StuckError):
                 raise
             self.failure = explained(self.markets, self.structure, error)
+            if self.rolling:
+                self.failure = type(self.failure)(f"in {self.rolling.window}: {self.failure}")
             raise self.failure from None
         finally:
             if not self.running:
@@ -119,34 +136,20 @@ class MarketModel(mesa.Model):
             self.led.clear_if_possible()
 
     def _is_out_of_budget(self) -> bool:
-        solvers = self.pool.solvers
-        if solvers.journal and solvers.journal.replaying:  # The clock waits, or a resumed run might never catch up.
-            self._start_clock(time.monotonic())
-            is_late = False
-        else:
-            is_late = time.monotonic() > solvers.limits.deadline
-        is_long = len(self.history) >= self.settings.max_rounds
-        if is_long and not self.search.convergence.converged:
-            self.notes.append(f"stopped early, at max_rounds = {self.settings.max_rounds}")
-        elif is_late and not self.search.convergence.converged:
-            self.notes.append(f"stopped early, at time_limit = {self.settings.time_limit:g} s")
-        return is_long or is_late
-
-    def _start_clock(self, started: float) -> None:
-        solvers = self.pool.solvers
-        self._deadlines = Deadlines.of(started, self.settings.time_limit, self._building_seconds)
-        solvers.limits = SearchLimits(self.settings.gap, solvers.limits.absolute_gap, self._deadlines.search)
-        solvers.stop = self._deadlines.stop
+        limit = self.budget.limit_reached(len(self.history) - self._earlier_rounds)
+        if limit and not self.search.convergence.converged:
+            self.notes.append(f"stopped early, at {limit}")
+        return bool(limit)
 
     def _settle(self) -> None:
         self._rounds.close()
         was_stopped = self.history[-1].stage != "settlement"
-        was_late = time.monotonic() > self._deadlines.search
-        settlement = settle(self.search, self._deadlines.certificate)
+        was_late = time.monotonic() > self.budget.deadlines.search
+        settlement = settle(self.search, self.budget.deadlines.certificate)
         certificate = settlement.certificate
         for name, found in self.search.radii.items() if was_stopped else ():
             certificate = certificate.denied(f"the search for the radius of '{name}' was stopped at {found.radius:.4f}")
-        was_limited = was_stopped or was_late or time.monotonic() > self._deadlines.certificate
+        was_limited = was_stopped or was_late or time.monotonic() > self.budget.deadlines.certificate
         self.cut_short |= was_limited and not (self.search.convergence.converged and certificate.equilibrium)
         settlement = replace(settlement, certificate=certificate)
         if self.markets.is_followed and not self._is_stale:
@@ -154,6 +157,18 @@ class MarketModel(mesa.Model):
             self._begin_balancing()
         else:
             self._end(settlement)
+
+    def _begin_window(self) -> None:
+        """From the last window's prices, which are a fair guess where the windows are days."""
+        assert self._roster is not None
+        earlier = self.markets
+        self._earlier_rounds = len(self.history)
+        self.setup = self._roster.scenario() if self._is_stale else self.setup
+        self.markets = self._build(self._roster.absent)
+        self.log.restart()
+        cleared = self.markets.places_of(self.markets.cleared)
+        self.markets.set_prices(cleared, earlier.prices_at(cleared)[:, : self.markets.horizon.periods])
+        self._begin()
 
     def _begin_balancing(self) -> None:
         assert self._roster is not None
@@ -165,6 +180,7 @@ class MarketModel(mesa.Model):
         """The time is up in the middle of a solve."""
         self._abandon()
         self.pool.solvers.journal = None
+        self.budget.run_out()
         if self.log.round > len(self.history):
             self.history.append(Round("out of time"))
         has_schedule = self.markets.leave_blank()
@@ -181,6 +197,13 @@ class MarketModel(mesa.Model):
                 self.markets.agents[name].risk = owner.risk
         self._settlement = settlement
         self.pool.host.clear()
+        if self.rolling:
+            self.rolling.keep(collect(self._finished_window()), self.markets, self.structure)
+            if not self.rolling.is_over and not self.budget.is_late():
+                self._begin_window()
+                return
+            self.cut_short |= not self.rolling.is_over
+            settlement = replace(settlement, certificate=self.rolling.certificate())
         self.pool.solvers.stop = math.inf
         self.certificate = settlement.certificate
         self.seconds = time.monotonic() - self.started
@@ -264,7 +287,7 @@ class MarketModel(mesa.Model):
     def rebuild(self) -> None:
         """Has every program built again before the next round. A model that had finished runs on."""
         if not self.running:
-            self._start_clock(time.monotonic())
+            self.budget.start_clock(time.monotonic())
         self._is_stale = True
         self.running = True
         self.failure = None
@@ -279,9 +302,12 @@ class MarketModel(mesa.Model):
         self.log.bids.clear()
         earlier = self.markets
         self.setup = self._roster.scenario()
-        self.markets = build_markets(self.setup, self.pool, self._roster.absent)
+        if self.rolling and self.rolling.is_over:
+            self.rolling = RollingRun(self.rolling.windows)
+        self.markets = self._build(self._roster.absent)
         kept = [place for place in self.markets.position if place in earlier.position]
-        self.markets.set_prices(kept, earlier.prices_at(kept))
+        if earlier.horizon.periods == self.markets.horizon.periods:
+            self.markets.set_prices(kept, earlier.prices_at(kept))
         self._begin()
 
     def start_turns_from(self, number: int) -> None:
@@ -291,22 +317,18 @@ class MarketModel(mesa.Model):
 
     # What can be read
 
-    def seconds_left(self) -> float | None:
-        if self.settings.time_limit is None:
-            return None
-        return max(self._deadlines.certificate - time.monotonic(), min(self.settings.time_limit, AT_ONCE))
-
     @property
     def prices(self) -> pd.DataFrame:
         """The present prices, in the columns market, node, period and price."""
-        return price_table(self.markets)
+        table = price_table(self.markets)
+        return table.assign(period=table.period + self.rolling.window.start) if self.rolling else table
 
     def prices_at(self, places: Sequence[str]) -> Floats:
         return self.markets.prices_at(places)
 
     def objective(self) -> float | None:
         """What `kkt` minimises, at the present schedules. None with several price-makers."""
-        return objective(self.markets, self.structure)
+        return self.rolling.objective if self.rolling else objective(self.markets, self.structure)
 
     def price_making(self) -> dict[str, dict[str, Any]]:
         """For each leader: the form in which it saw its markets, and the size of that."""
@@ -323,6 +345,32 @@ class MarketModel(mesa.Model):
         gone = sorted(self._roster.absent - self.options.scenario.agents.keys()) if self._roster else []
         method = ["settings.method"] if self.options.own_method else []
         return [*python_parts(self.as_scenario()), *(f"agents.{name}" for name in (*own, *gone)), *method]
+
+    def record(self) -> Record:
+        """Of the finished run."""
+        if self.rolling is None:
+            return collect(self.finished_run())
+        whole = {"scenario": as_data(self.as_scenario()), "python_parts": self.python_parts(), "seconds": self.seconds}
+        return self.rolling.record(whole | {"rounds": round_table(self.history)})
+
+    def _finished_window(self) -> FinishedRun:
+        """Without what only the whole run's record needs."""
+        assert self._settlement is not None
+        scenario = self.setup.model_copy(update={"agents": {}, "markets": {}})
+        method = self.search.method.name
+        return FinishedRun(
+            scenario,
+            [],
+            method,
+            self.markets,
+            [],
+            self.log,
+            self._settlement,
+            objective=None,
+            radii={},
+            notes=self.notes,
+            seconds=0.0,
+        )
 
     def finished_run(self) -> FinishedRun:
         assert self.certificate is not None and self._settlement is not None

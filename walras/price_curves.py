@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from walras.clearing.price_curve import Step, steps
+from walras.errors import InputError
 from walras.model import MarketModel
 from walras.scenarios.loading import Source
 
@@ -29,5 +30,7 @@ def price_curve(
     from walras.results.pictures.curves import PriceCurve
 
     model = MarketModel(scenario, case, changes=changes, **settings)
+    if model.rolling:
+        raise InputError("horizon.rolling: a price curve is for one clearing, so set it to null")
     model.run_model()
     return PriceCurve(at, pd.DataFrame(steps(model.markets, model.structure, at, mw), columns=Step._fields))

@@ -18,7 +18,6 @@ from walras.model import MarketModel
 from walras.parallel.workers import Workers, started_workers
 from walras.result import Result
 from walras.results.checkpoint import Checkpoint
-from walras.results.collect import collect
 from walras.results.equilibria import Equilibria
 from walras.results.market_power import market_power, without_makers
 from walras.results.ownership import keeping, require_writable
@@ -54,14 +53,14 @@ class _Run:
             raise model.failure
         self.cut_short |= model.cut_short
         try:
-            return Result.of(collect(model.finished_run()))
+            return Result.of(model.record())
         finally:
             model.pool.solvers.licence.release()
 
     def _variant(self, model: MarketModel, scenario: Scenario, start: int = 0) -> Result:
         """A run of the same agents, in the time that the model has left."""
         method = model.options.own_method if start else None
-        variant = MarketModel(scenario, time_limit=model.seconds_left(), method=method)
+        variant = MarketModel(scenario, time_limit=model.budget.seconds_left(), method=method)
         for agent in list(variant.agents):
             if isinstance(agent, Participant) and agent.name not in model.markets.agents:
                 agent.remove()
@@ -74,7 +73,7 @@ class _Run:
         found.add(first)
         chosen = first
         for start in range(1, starts):
-            if (model.seconds_left() or np.inf) < first.seconds:
+            if (model.budget.seconds_left() or np.inf) < first.seconds:
                 self.notes.append(f"time_limit left time for {start} of {starts} starts")
                 self.cut_short = True
                 break

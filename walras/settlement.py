@@ -52,7 +52,6 @@ def settle(search: EquilibriumSearch, deadline: float) -> Settlement:
     if done := redispatch(markets):
         certificate = with_redispatch(certificate, markets, done)
         done.market.operator.redispatch_cost = done.cost
-    if markets.is_followed:
-        solvers.journal = journal
-        solvers.limits = limits
+    solvers.journal = journal
+    solvers.limits = limits
     return Settlement(certificate, search.convergence, led.forms(), at_risk, done)

@@ -8,7 +8,7 @@ from walras.agents.assets.backstop import Backstop
 from walras.agents.planner import Planner
 from walras.arrays import Floats, dot
 from walras.clearing.markets import Markets
-from walras.clearing.structure import Structure, analyse, merged
+from walras.clearing.structure import Group, Structure, analyse, merged
 from walras.fields import split_place
 from walras.optimization.modelling.units import TYPICAL, Units
 
@@ -61,14 +61,19 @@ def account(markets: Markets, agent: Planner) -> Account:
     return Account(operating, float(0.0 - money.sum()), float(np.abs(money).sum()), premium)
 
 
-def objective(markets: Markets, structure: Structure) -> float | None:
-    """What `kkt` minimises, at the present schedules. None with several price-makers."""
-    first = markets.earlier or markets
-    structure = analyse(first) if markets.earlier else structure
-    leaders = [agent for agent in first.agents.values() if first.leads(agent)]
+def objective_group(markets: Markets, structure: Structure) -> Group | None:
+    """The agents whose costs make up the objective."""
+    leaders = [agent for agent in markets.agents.values() if markets.leads(agent)]
     if len(leaders) > 1:
         return None
-    group = structure.home(leaders[0]) if leaders else merged(structure.negotiated)
+    return structure.home(leaders[0]) if leaders else merged(structure.negotiated)
+
+
+def objective(markets: Markets, structure: Structure) -> float | None:
+    """What `kkt` minimises, at the present schedules. None with several price-makers."""
+    group = objective_group(markets.earlier or markets, analyse(markets.earlier) if markets.earlier else structure)
+    if group is None:
+        return None
     if markets.earlier:
         return sum(account(markets, markets.agents[agent.name]).objective for agent in group.members)
     total = sum(agent.redispatch_cost for agent in group.members)

@@ -18,8 +18,17 @@ class Log:
         #: Bids are part of the result, so none is dropped from here.
         self.bids: list[Bid] = []
         self.dropped = 0
+        self._is_kept = True
         #: The round that new messages belong to.
         self.round = 0
+
+    def restart(self) -> None:
+        """For the next window of a rolling horizon, of which only the bids are kept."""
+        self._first = []
+        self._last.clear()
+        self.dropped = 0
+        self.bids = []
+        self._is_kept = False
 
     def _rows(self, message: Message) -> int:
         return max(len(message.places), 1) * self._periods
@@ -28,6 +37,8 @@ class Log:
         number = self.round
         if isinstance(message, Bid):
             self.bids.append(message)
+        if not self._is_kept:
+            return
         rows = self._rows(message)
         if not (self._last or self.dropped) and self._first_rows + rows <= self._half:
             self._first.append((number, message))

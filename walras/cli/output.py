@@ -54,6 +54,9 @@ def progress_line() -> Iterator["Progress"]:
         latest = model.history[-1]
         number = len(model.history)
         line = f"round {number}: {latest.stage}"
+        if (rolling := model.rolling) and rolling.done:
+            left = (time.monotonic() - model.started) * (len(rolling.windows) / rolling.done - 1)
+            line = f"{rolling.done} of {len(rolling.windows)} windows, about {left:,.0f} s left; {line}"
         if latest.primal > 0 or latest.dual > 0:
             line += f", imbalance {latest.primal:.3g} MW, price residual {latest.dual:.3g}"
         status.update(Text(line))

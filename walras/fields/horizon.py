@@ -23,6 +23,7 @@ from walras.fields.spec import (
     Number,
     Positive,
     Spec,
+    Whole,
     about,
     shown,
 )
@@ -41,6 +42,13 @@ def _zone(name: str) -> str:
 Zone: TypeAlias = Annotated[str, AfterValidator(_zone)]
 
 
+class Rolling(Spec):
+    """Solves the horizon window by window. Each window starts from the state that the one before has left."""
+
+    every: Count = about("Periods that each window keeps")
+    look_ahead: Whole = about("Further periods that it solves, and leaves to the next", default=0)
+
+
 class Horizon(Spec):
     """The periods that a study covers."""
 
@@ -48,6 +56,7 @@ class Horizon(Spec):
     step_minutes: Positive = about("Length of a period", "min", 60)
     timezone: Zone = about("Zone of `start`, and of time stamps that name none", default="UTC")
     start: str | None = about("Local time at which period 1 begins, as `2025-03-30 00:00`", default=None)
+    rolling: Rolling | None = about("Solves it a window at a time", default=None)
 
     @field_validator("start", mode="before")
     @classmethod

@@ -160,7 +160,8 @@ Positive: TypeAlias = Annotated[float, Field(gt=0), BeforeValidator(_plain_numbe
 Share: TypeAlias = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_number)]
 Efficiency: TypeAlias = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]
 Count: TypeAlias = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
-Seed: TypeAlias = Annotated[int, Field(ge=0), BeforeValidator(_plain_number)]
+Whole: TypeAlias = Annotated[int, Field(ge=0), BeforeValidator(_plain_number)]
+Seed: TypeAlias = Whole
 Name: TypeAlias = Annotated[str, AfterValidator(check_name)]
 
 

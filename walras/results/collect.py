@@ -141,6 +141,10 @@ def _versions() -> dict[str, str]:
     return versions
 
 
+def round_table(rounds: Sequence[Round]) -> pd.DataFrame:
+    return pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(rounds, 1)])
+
+
 def collect(run: FinishedRun) -> Record:
     markets = run.markets
     periods = markets.horizon.periods
@@ -201,6 +205,6 @@ def collect(run: FinishedRun) -> Record:
         outcomes=outcomes,
         risk=risk,
         network=by_period(_network(markets, done), "market element quantity", "value", periods),
-        rounds=pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(run.rounds, 1)]),
+        rounds=round_table(run.rounds),
         messages=by_period(_messages(markets, run.log), "round kind sender receiver market node", "price mw", periods),
     )

@@ -12,18 +12,20 @@ from walras.certificate.certify import Certificate
 
 TEXT_COLUMNS = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
 TEXT_COLUMNS |= {"solver", "stage", "type"}
-_WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts"}
+_WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts", "window", "first_period", "last_period"}
 #: The columns of the tables that only some runs fill. A folder may lack their files.
 OPTIONAL_TABLES = {
     "equilibria": "equilibrium starts agent market node period price mw profit",
     "balancing_prices": "market node outcome probability period price",
     "balancing": "agent market node outcome period mw",
+    "windows": "window first_period last_period certified objective",
     "redispatch": "agent asset market node period zonal_mw final_mw change_mw",
 }
 
 
 def column_types(titles: Iterable[str]) -> dict[str, type]:
-    return {title: str if title in TEXT_COLUMNS else int if title in _WHOLE_COLUMNS else float for title in titles}
+    known = dict.fromkeys(TEXT_COLUMNS, str) | dict.fromkeys(_WHOLE_COLUMNS, int) | {"certified": bool}
+    return {title: known.get(title, float) for title in titles}
 
 
 def no_rows(table: str) -> pd.DataFrame:
@@ -79,6 +81,8 @@ class Record:
     #: With a zonal market: each asset's schedule before and after the redispatch, and what that cost the operator.
     redispatch: pd.DataFrame = field(default_factory=lambda: no_rows("redispatch"))
     redispatch_cost: float | None = None
+    #: With a rolling horizon: the periods that each window kept, and whether it was certified.
+    windows: pd.DataFrame = field(default_factory=lambda: no_rows("windows"))
 
     @property
     def seed(self) -> int:

@@ -77,6 +77,8 @@ def agent_table(result: Record) -> pd.DataFrame:
 def facts(result: Record) -> Iterator[str]:
     if result.objective is not None:
         yield f"Objective: {cell(result.objective)}"
+    if len(result.windows):
+        yield f"Windows certified: {result.windows.certified.sum():,} of {len(result.windows):,}"
     if result.redispatch_cost is not None:
         yield f"Redispatch costs the operator {cell(result.redispatch_cost)}"
     for maker, view in result.price_making.items():

@@ -1,6 +1,7 @@
 """From a scenario to its markets, with every agent's program built."""
 
 from collections.abc import Collection, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -34,13 +35,20 @@ _FLEXIBLE_BYTES = 700
 
 
 def build_markets(
-    scenario: Scenario, pool: SolverPool | None = None, absent: Collection[str] = (), earlier: Markets | None = None
+    scenario: Scenario,
+    pool: SolverPool | None = None,
+    absent: Collection[str] = (),
+    earlier: Markets | None = None,
+    carried: Mapping[tuple[str, str], Mapping[str, Any]] | None = None,
 ) -> Markets:
     """`absent` names agents that come with a network, but have left.
 
-    With the `earlier` markets of a day-ahead clearing, it builds the balancing that follows them.
+    With the `earlier` markets of a day-ahead clearing, it builds the balancing that follows them. `carried` has the
+    state that an earlier window has left, as new values of keys by agent and asset.
     """
-    return _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent, earlier).markets()
+    builder = _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent, earlier)
+    builder.carried = carried or {}
+    return builder.markets()
 
 
 class _Builder:
@@ -50,6 +58,7 @@ class _Builder:
         self.pool = pool
         self.absent = absent
         self.earlier = earlier
+        self.carried: Mapping[tuple[str, str], Mapping[str, Any]] = {}
         self.agents: dict[str, Planner] = {}
         self.cleared: dict[str, ClearedMarket] = {}
         self.places = {name: tuple(join_place(name, n) for n in spec.nodes) for name, spec in scenario.markets.items()}
@@ -135,7 +144,8 @@ class _Builder:
         }
         portfolio = self._agent(name).portfolio
         for key, asset in assets.items():
-            self.stages.add(portfolio, key, asset, own_nodes)
+            state = self.carried.get((name, key))
+            self.stages.add(portfolio, key, asset.model_copy(update=state) if state else asset, own_nodes)
 
     def _open(self, name: str, spec: Market) -> None:
         for owner, assets in spec.network_agents(name, self.horizon).items():

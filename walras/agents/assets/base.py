@@ -8,8 +8,11 @@ from typing import Any, ClassVar, TypeAlias
 import numpy as np
 
 from walras.arrays import Floats
+from walras.errors import InputError
 from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
 from walras.optimization import Expression, Program, Solution
+from walras.optimization.modelling.form import label_range
+from walras.optimization.modelling.layout import Layout
 from walras.optimization.modelling.program import Variable
 
 #: MW into the market by place, one value a period.
@@ -51,6 +54,17 @@ class Asset(Kind):
 
     def derate(self, program: Program, horizon: Horizon, share: float) -> None:
         """Lets the built program count on only this share of the forecast."""
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        """In a rolling horizon: the keys that the next window starts from, once so many periods have been run."""
+        parts = [part for _, part in program.walk()]
+        layout = Layout([variable for part in parts for variable in part.variables.values()])
+        dates = layout.periods(horizon.periods)
+        for constraint in (each for part in parts for each in part.constraints.values()):
+            first, last = label_range(layout.matrix(constraint.difference), dates)
+            if (first < last).any():
+                raise InputError(f"'{constraint.name}' links its periods, so a rolling horizon needs its state_after")
+        return {}
 
     def opposed_flows(self, program: Program) -> OpposedFlows | None:
         """The built program's flows that should not run together unless that pays."""

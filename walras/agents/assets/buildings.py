@@ -1,11 +1,11 @@
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from walras.agents.assets.base import Asset, Injections
 from walras.errors import InputError
 from walras.fields import Horizon, Number, Place, Positive, Series, about
-from walras.optimization import Program
+from walras.optimization import Program, Solution
 
 
 class Buildings(Asset):
@@ -37,3 +37,6 @@ class Buildings(Asset):
         program.require("the comfort band's highest temperature", indoor <= highest)
         program.record("indoor_c", indoor)
         return {self.at: -heating * (self.homes / 1000)}
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        return {"initial_c": float(solution[program.variables["indoor temperature"]][periods - 1])}

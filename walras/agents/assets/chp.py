@@ -1,4 +1,4 @@
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,7 +9,7 @@ from walras.agents.assets.emissions import Emitting
 from walras.agents.assets.region import convex_pieces
 from walras.agents.assets.reserve import Held, Reserving
 from walras.fields import Horizon, NonNegative, Place, Positive, Series, Spec, about
-from walras.optimization import Expression, Program
+from walras.optimization import Expression, Program, Solution
 
 
 class Corner(Spec):
@@ -91,3 +91,7 @@ class Chp(Unit, Reserving, Emitting):
                 program.require(f"piece for reserve {name}", weight.scatter(piece, len(pieces)) == chosen)
                 program.require(f"power with reserve {name}", corners[:, 0] @ weight == variables["power"] + change)
                 program.require(f"heat with reserve {name}", corners[:, 1] @ weight == variables["heat"])
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        on = None if self.always_on else solution[program.variables["on"]][:periods]
+        return self.unit_state(on, solution[program.variables["power"]][:periods], horizon.step_hours)

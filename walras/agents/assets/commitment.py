@@ -1,7 +1,7 @@
 """Ramps and on/off decisions, for any asset that generates."""
 
 from dataclasses import dataclass
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -79,6 +79,17 @@ class Unit(Ramped):
     @property
     def has_switching_terms(self) -> bool:
         return any((self.startup_cost, self.shutdown_cost, self.no_load_cost, self.min_up_h, self.min_down_h))
+
+    def unit_state(self, on: Floats | None, output: Floats, hours: float) -> dict[str, Any]:
+        """After these periods. `on` is None for a unit with no such decisions."""
+        if on is None:
+            return {"initial_mw": float(output[-1])}
+        is_on = np.append(bool(self.initial_mw), np.round(on) == 1)
+        switches = np.flatnonzero(np.diff(is_on))
+        before = None if self.initial_hours is None else self.initial_hours + len(on) * hours
+        # Any output above 0 says that it is on.
+        mw = max(float(output[-1]), np.finfo(float).tiny) if is_on[-1] else 0.0
+        return {"initial_mw": mw, "initial_hours": (len(on) - switches[-1]) * hours if len(switches) else before}
 
     def commit(self, program: Program, horizon: Horizon, is_out: Mask | None = None) -> Status:
         """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves.

@@ -1,4 +1,4 @@
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from walras.agents.assets.commitment import Ramped
 from walras.agents.assets.plant import Headroom, Plant
 from walras.fields import Horizon, Place, about
 from walras.networks.grid import Costs
-from walras.optimization import Expression, Program
+from walras.optimization import Expression, Program, Solution
 
 
 class CostCurve(Ramped, Plant, Costs):
@@ -46,3 +46,6 @@ class CostCurve(Ramped, Plant, Costs):
     def headroom(self, program: Program) -> Headroom:
         output = program.variables["output"]
         return Headroom(output, output.upper - output, output - output.lower)
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        return {"initial_mw": float(solution[program.variables["output"]][periods - 1])}

@@ -1,11 +1,11 @@
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
 from walras.agents.assets.base import Asset, Injections, run_one_way
 from walras.errors import InputError
 from walras.fields import Efficiency, Horizon, NonNegativeSeries, Place, Positive, Share, about
-from walras.optimization import Program
+from walras.optimization import Program, Solution
 
 
 class EvAggregator(Asset):
@@ -49,3 +49,8 @@ class EvAggregator(Asset):
             run_one_way(program, charge, discharge)
         program.record("level_mwh", level)
         return {self.charging: charge, self.discharging: -discharge, self.supply: discharge - charge}
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        share = solution[program.variables["level"]][periods - 1] / (self.vehicles * self.battery_kwh / 1000)
+        first = horizon.values(self.initial_soc)[0]
+        return {"initial_soc": float(share.clip(self.min_soc, self.max_soc) if self.cumulative else first)}

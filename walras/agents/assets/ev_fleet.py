@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -9,6 +9,7 @@ from scipy import sparse
 from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
 from walras.agents.assets.reserve import Held, Reserving
 from walras.arrays import Floats, Indices, Mask, Matrix
+from walras.errors import InputError
 from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about, require_whole
 from walras.optimization import Expression, Program, Solution
 from walras.uncertainty.travel import Stay, Travel
@@ -210,3 +211,8 @@ class EvFleet(Reserving):
         if not most:
             return []
         return [f"charges and discharges at once in some outcome, by up to {most:.4g} MW. {ONE_WAY_ADVICE}"]
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        if self.charging == "smart" and (periods < horizon.periods or periods * horizon.step_hours % 24):
+            raise InputError("its stays wrap around a day, so a rolling horizon needs whole days, and no look_ahead")
+        return {}

@@ -1,4 +1,4 @@
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -12,11 +12,12 @@ from walras.fields import (
     NonNegativeSeries,
     Place,
     Series,
+    Share,
     ShareSeries,
     about,
     is_plain,
 )
-from walras.optimization import Expression, Program
+from walras.optimization import Expression, Program, Solution
 
 
 class Generator(Unit, Plant):
@@ -29,6 +30,7 @@ class Generator(Unit, Plant):
     blocks: tuple[Block, ...] = about("Offers, in place of `mw` and `price`", default=())
     min_mw: NonNegative = about("Least output when on; brings on/off decisions", "MW", 0)
     outage: ShareSeries | None = about("Share of its capacity that is out. It drops that at once", default=None)
+    initial_outage: Share | None = about("Share that was out before period 1", default=None)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -60,7 +62,9 @@ class Generator(Unit, Plant):
 
     def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
         capacity = sum(horizon.values(block.mw) for block in self.offers)
-        tripped_mw = np.maximum(np.diff(horizon.values(self.outage or 0), prepend=0), 0) * np.max(capacity)
+        tripped_mw = np.maximum(
+            np.diff(horizon.values(self.outage or 0), prepend=self.initial_outage or 0), 0
+        ) * np.max(capacity)
         self.limit_ramps(part, horizon, output, Status.of(program), self.min_mw, tripped_mw)
 
     def headroom(self, program: Program) -> Headroom:
@@ -68,3 +72,8 @@ class Generator(Unit, Plant):
         output = blocks.sum(0)
         on = program.variables.get("on", Expression.of(1))
         return Headroom(output, on * blocks.upper.reshape(blocks.shape).sum(axis=0) - output, output - on * self.min_mw)
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        on = solution[program.variables["on"]][:periods] if "on" in program.variables else None
+        state = self.unit_state(on, solution[program.variables["block"].sum(0)][:periods], horizon.step_hours)
+        return state | {"initial_outage": float(horizon.values(self.outage or 0)[periods - 1])}

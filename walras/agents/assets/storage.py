@@ -1,4 +1,4 @@
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -116,3 +116,9 @@ class Storage(Reserving):
         if flows is None:
             return []
         return at_once(solution[flows.ahead], solution[flows.back], self.mw, "charges and discharges")
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        level = solution[program.variables["level"]].clip(0, self.mwh)
+        # With no final level of its own, every window ends where the first one did.
+        final = float(level[-1]) if self.final_mwh in (None, "cyclic") else self.final_mwh
+        return {"initial_mwh": float(level[periods - 1]), "final_mwh": final}

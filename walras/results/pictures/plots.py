@@ -129,6 +129,22 @@ class Plots:
             x=table.index, y=[text(n) for n in table], z=table.T, colorscale="Viridis", colorbar=bar
         )
 
+    def duration(self, market: str | None = None) -> go.Figure:
+        """The mean price over the nodes, from the dearest period to the cheapest."""
+        market, table = self._prices(market)
+        prices = table.mean(axis=1).sort_values(ascending=False)
+        hours = np.arange(1, len(prices) + 1) * self._result.scenario["horizon"]["step_minutes"] / 60
+        picture = figure(f"Price duration curve of {market}", "Hours at this price or more", PRICE)
+        return picture.add_scatter(x=hours, y=prices, mode="lines", line_shape="vh", showlegend=False)
+
+    def days(self, market: str | None = None) -> go.Figure:
+        """The mean price over the nodes by day and hour, as colours. A day is 24 hours from the start."""
+        market, table = self._prices(market)
+        day, hour = np.divmod((table.index - 1) * self._result.scenario["horizon"]["step_minutes"] / 60, 24)
+        picture = figure(f"Prices in {market} by day and hour", "Day", "Hour")
+        bar = {"title": {"text": PRICE, "side": "right"}}
+        return picture.add_heatmap(x=day + 1, y=hour, z=table.mean(axis=1), colorscale="Viridis", colorbar=bar)
+
     def price_parts(self, market: str | None = None, node: str | None = None) -> go.Figure:
         """Energy, losses, voltage and congestion at one node of a feeder: by default its dearest."""
         parts = self._result.price_parts

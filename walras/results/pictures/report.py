@@ -83,6 +83,7 @@ def html_page(title: str, parts: Iterable[str]) -> str:
 def result_page(result: Record) -> str:
     plot = Plots(result)
     certificate = result.certificate
+    horizon = result.scenario["horizon"]
     parts = [overview(result), "<h2>Markets</h2>", table(price_table(result)), _picture(plot.prices)]
     for market, nodes in itertools.islice(
         result.prices.groupby("market", sort=False).node.nunique().items(), _MOST_MARKETS
@@ -90,6 +91,7 @@ def result_page(result: Record) -> str:
         pictures = [plot.dispatch, plot.price_parts, *([plot.node_prices, plot.network] if 1 < nodes <= 1000 else [])]
         is_energy = result.scenario["markets"][market]["type"] not in ("reserve", "permits")
         pictures += [plot.supply_demand] * (nodes == 1 and is_energy)
+        pictures += [plot.duration, plot.days] * (horizon["periods"] * horizon["step_minutes"] >= 7 * 24 * 60)
         pictures += [plot.balancing_prices, plot.balancing, plot.redispatch]
         parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
