@@ -48,6 +48,7 @@ def demo():
             os.killpg(server.pid, signal.SIGKILL)
 
 
+@pytest.mark.slow
 def test_the_demo_steps_follows_a_slider_and_resets(demo, page):
     page.goto(demo)
     status, wait = page.locator(".status"), {"timeout": 60_000}

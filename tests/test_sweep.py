@@ -29,12 +29,14 @@ def test_a_failed_point_is_recorded_and_the_rest_go_on(workers):
     require_the_merit_order(walras.sweep(POOL, GRID, workers=workers))
 
 
+@pytest.mark.slow
 def test_on_a_cluster(tmp_path):
     options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
         require_the_merit_order(walras.sweep(POOL, GRID, cluster=cluster.scheduler_address))
 
 
+@pytest.mark.slow
 def test_a_process_that_dies_takes_only_its_point():
     class Fuse(walras.Asset):
         type: Literal["fuse"] = "fuse"

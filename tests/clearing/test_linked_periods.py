@@ -107,7 +107,7 @@ def test_a_search_that_is_cut_short_has_a_point_and_a_valid_bound():
 
 def test_the_search_logs_its_best_point_and_its_bound(caplog):
     with caplog.at_level(logging.INFO, "walras.search"):
-        walras.run(linked_market(2), method="kkt", solver="highs", price_making="kkt")
+        walras.run(linked_market(28), method="kkt", solver="highs", price_making="kkt")
     gaps = [
         float(record.getMessage().rsplit(" ", 1)[1][:-1]) for record in caplog.records if "bound" in record.getMessage()
     ]

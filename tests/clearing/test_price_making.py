@@ -63,6 +63,7 @@ def with_maker(seed, periods):
 
 
 @pytest.mark.parametrize("seed", range(15))
+@pytest.mark.slow
 def test_curves_and_optimality_conditions_agree(seed):
     data = with_maker(seed, 2 if seed % 3 == 0 else 4)
     ways = [("auto", "highs"), ("kkt", "highs"), ("kkt", "gurobi")]
@@ -189,6 +190,7 @@ def test_a_local_maker_under_an_upstream_maker():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_maker_on_a_feeder_holds_back_for_the_losses(method):
     markets = {
         "spot": {"type": "fixed", "price": 50},

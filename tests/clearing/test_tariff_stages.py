@@ -63,6 +63,7 @@ def test_stages_find_the_optimum_of_the_optimality_conditions(seed, periods):
 
 @pytest.mark.parametrize(("size", "money", "minutes"), [(1e-3, 1, 60), (1e3, 1e3, 60), (1, 1e-3, 60), (1, 1, 15)])
 @pytest.mark.parametrize("method", ["kkt", "best-response"])
+@pytest.mark.slow
 def test_units_change_only_the_size_of_the_profit(size, money, minutes, method):
     """With shorter periods, the stores shrink to match."""
     data = local_systems(1, 2, size, money)
@@ -75,6 +76,7 @@ def test_units_change_only_the_size_of_the_profit(size, money, minutes, method):
     assert result.objective == pytest.approx(plain.objective * size * money * minutes / 60, rel=near)
 
 
+@pytest.mark.slow
 def test_a_search_cut_short_reports_what_it_left_open():
     data = local_systems(0, 8)
     short, full = (run(data, method="kkt", price_making="stages", time_limit=limit) for limit in (1e-3, 600))

@@ -113,6 +113,7 @@ def compare(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_a_random_network_has_pypsas_objective_and_prices(seed):
     compare(seed)
 
@@ -180,6 +181,7 @@ def test_one_snapshot_with_signs_set_points_and_dc_lines():
     assert {"grid_loads", "grid_loads_unit"} <= set(result.agents.index)
 
 
+@pytest.mark.slow
 def test_init_writes_a_scenario_that_runs_and_saves(tmp_path):
     network = random_network(0)
     network.export_to_netcdf(tmp_path / "model.nc")

@@ -57,6 +57,7 @@ STAMPS = {
     steps=st.sampled_from([(60, 60), (15, 60), (60, 15), (30, 15)]),
     flags=st.sets(st.sampled_from(["newest first", "title rows", "empty rows", "loud title", "footer"])),
 )
+@pytest.mark.slow
 def test_any_way_of_saving_gives_the_same_values(read, day, stamps, marks, encoding, ending, steps, flags):
     (delimiter, decimal, thousands), (given_step, wanted_step), (date, hours) = marks, steps, day
     first = pd.Timestamp(date, tz="Europe/Berlin") - pd.Timedelta(hours=3)

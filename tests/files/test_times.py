@@ -128,6 +128,7 @@ def test_each_form_on_plain_short_and_long_days(read, titles, zone, day):
     with_keys=st.booleans(),
     with_zone=st.booleans(),
 )
+@pytest.mark.slow
 def test_any_mix_of_forms_comes_back_or_is_refused(read, titles, zone, day, minutes, extras, with_keys, with_zone):
     text, wanted = written(titles, zone, DAYS[zone][day], minutes, extras)
     keys = (FORMS[titles][1] if with_keys else {}) | ({"timezone": zone} if with_zone else {})

@@ -36,6 +36,7 @@ def test_methods_agree_and_money_adds_up(seed):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_methods_agree_on_three_levels(seed):
     exact, *others = (walras.run(three_levels(seed), method=method) for method in METHODS)
     assert exact.objective == pytest.approx(exact.agents.cost[["disco", "homes", "large", "small"]].sum())

@@ -114,6 +114,7 @@ def test_a_process_killed_while_it_owes_answers_keeps_the_choices_that_were_held
     assert not killed[0].is_running()
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_has_its_agents_rebuilt(tmp_path, joint):
     with loopback(tmp_path) as cluster, Client(cluster, set_as_default=False) as client:
         kill = in_round(4, lambda model: os.kill(min(client.run(os.getpid).values()), signal.SIGKILL))
@@ -122,6 +123,7 @@ def test_a_killed_dask_worker_has_its_agents_rebuilt(tmp_path, joint):
         assert "workers lost, whose agents were rebuilt on others: 1" in result.notes
 
 
+@pytest.mark.slow
 def test_a_lost_scheduler_leaves_a_run_to_resume(tmp_path, joint):
     with loopback(tmp_path) as cluster, pytest.raises(walras.SolverError, match="dask"):
         stop = in_round(4, lambda model: cluster.close())

@@ -56,6 +56,7 @@ def replayed(result):
 
 
 @pytest.mark.parametrize(("how", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_a_killed_run_loses_no_round_and_leaves_no_process(tmp_path, joint, how, status):
     (tmp_path / "crowd.yaml").write_text(json.dumps(crowd()))
     command = ["run", str(tmp_path / "crowd.yaml"), "--out", str(tmp_path / "out")]

@@ -68,6 +68,7 @@ def paths(data, above=""):
 @pytest.mark.parametrize("study", ["ev-retail", "ev-households"])
 @seeded
 @given(data=st.data())
+@pytest.mark.slow
 def test_any_value_at_any_key_is_read_or_refused(study, data):
     document = read_yaml(walras.scenarios.loading.STUDIES / study / "scenario.yaml").data
     path = data.draw(st.sampled_from([path for path in paths(document) if not path.startswith("cases")]))
