@@ -21,7 +21,7 @@ def battery(rng):
 
 
 def fleet(rng):
-    """Like a lot of `parking-lots`: ten outcomes of an overnight stay, with vehicle-to-grid and four wear segments."""
+    """Ten outcomes of an overnight stay, with vehicle-to-grid and four wear segments."""
     stays = np.round(rng.uniform([15, 5, 5], [22, 9, 60], (10, 3)), 2).tolist()
     outcomes = [{"arrival": a, "departure": d, "miles": miles, "probability": 0.1} for a, d, miles in stays]
     cars = {"vehicles": int(rng.integers(50, 150)), "battery_kwh": int(rng.integers(30, 80)), "charger_kw": 10}

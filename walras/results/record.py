@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
+from functools import cache
 from typing import Any
 
 import pandas as pd
@@ -29,6 +30,11 @@ def column_types(titles: Iterable[str]) -> dict[str, type]:
 
 
 def no_rows(table: str) -> pd.DataFrame:
+    return _template(table).copy()
+
+
+@cache
+def _template(table: str) -> pd.DataFrame:
     types = column_types(OPTIONAL_TABLES[table].split())
     return pd.DataFrame(columns=list(types)).astype(types)
 

@@ -70,6 +70,7 @@ class _Tracer:
         self.size = len(lower)
         self.planes = np.empty((0, self.size + 1))  # cost >= plane[:-1] @ point + plane[-1]
         self.edges = np.empty((0, self.size + 1))  # edge[:-1] @ point + edge[-1] <= 0
+        self._box = np.column_stack((np.kron([[-1], [1]], np.eye(self.size)), np.repeat([0.0, -1.0], self.size)))
         self.seen: dict[bytes, Floats] = {}
         self.solves = 0
         self._elastic: tuple[Form, Engine] | None = None
@@ -116,8 +117,7 @@ class _Tracer:
         return True
 
     def _walls(self) -> Floats:
-        eye = np.eye(self.size)
-        return np.vstack((np.c_[-eye, np.zeros(self.size)], np.c_[eye, -np.ones(self.size)], self.edges))
+        return np.concatenate((self._box, self.edges))
 
     def _bounds(self) -> Floats:
         """The walls, and where each plane reaches the ceiling."""
@@ -147,7 +147,7 @@ class _Tracer:
         slopes, heights = self.planes[np.argsort(self.planes[:, 0])].T
         apart = np.diff(slopes) > 0
         points = np.append(-np.diff(heights)[apart] / np.diff(slopes)[apart], [first, last]).clip(first, last)
-        return _distinct(points[:, None])
+        return np.asarray(points[np.unique(np.round(points, 9), return_index=True)[1], None])
 
     def corners(self, centre: Floats) -> Floats:
         """The corners of the region above all planes, seen from below."""
@@ -175,7 +175,7 @@ class _Tracer:
 
     def probe_all(self, corners: Floats, is_late: Callable[[], bool]) -> bool | None:
         """Like `probe`. It skips the corners that a plane from an earlier one has cut off."""
-        points = np.c_[corners, np.ones(len(corners))]
+        points = np.column_stack((corners, np.ones(len(corners))))
         heights = (points @ self.planes.T).max(axis=1, initial=-np.inf)
         is_open = np.ones(len(corners), bool)
         is_new = False
@@ -254,4 +254,6 @@ def trace(
 
 
 def _rank(points: Floats) -> int:
-    return int(np.linalg.matrix_rank(points - points[0], tol=1e-8)) if points.size else 0
+    if points.shape[1] < 2:
+        return int(points.size and np.ptp(points) > 1e-8)
+    return int(np.linalg.matrix_rank(points - points[0], tol=1e-8))
