@@ -155,3 +155,10 @@ def test_the_evening_peak_of_dumb_charging(solver):
     (warning,) = warned(RELEASED / "parking-lots", case="dumb", solver=solver)
     assert "period 17" in warning
     assert range_in(warning) == pytest.approx([205, 220], rel=0.01)
+
+
+def test_a_range_that_is_too_large_to_search_is_owned_up_to(monkeypatch):
+    monkeypatch.setattr("walras.certificate.price_ranges._MOST_LIMITS", 0)
+    certificate = walras.run(scenario({"plant": generator(100, 20), "city": load(100)}), method="kkt").certificate
+    assert certificate.equilibrium
+    assert "could not be found: 1 of them may have a range" in certificate.warnings[0]

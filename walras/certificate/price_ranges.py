@@ -18,6 +18,8 @@ _OF_PRICE = 1e-3
 _OF_LARGEST = 1e-6
 #: Other choices move every price on a lossy network a little, so those count from this share on.
 _OF_PRICE_BY_CHOICES = 0.01
+#: The search for a range grows with the square of the limits that bind. Beyond this many it would outlast the run.
+_MOST_LIMITS = 100_000
 
 
 def price_range_warnings(markets: Markets, structure: Structure) -> list[str]:
@@ -72,6 +74,11 @@ class _Prices:
         steps = small_steps(self.form, self.schedule.x, self.balance, self.size)
         if steps is None:
             return {}
+        if steps.form.height > _MOST_LIMITS:
+            raise SolverError(
+                f"{steps.doubtful.sum():,} of them may have a range, but {steps.form.height:,} binding limits bear on "
+                f"those, and at most {_MOST_LIMITS:,} are searched"
+            )
         hours = self.problem.hours
         doubtful = np.flatnonzero(steps.doubtful)
         supporting = SupportingPrices(steps, self.prices * hours, self.level * hours)
