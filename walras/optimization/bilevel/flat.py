@@ -10,7 +10,7 @@ from walras.optimization.modelling.form import Form
 from walras.optimization.solving.engine import Engine
 
 #: The solvers' tolerance, on prices and on limits.
-_PRECISION = 1e-7
+PRECISION = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ def flat_prices(follower: Follower, lower: Floats, upper: Floats, engine: Engine
     start = engine.solve(form).x
     if start is None:
         return None
-    lowest = np.concatenate((form.lower, form.row_lower)) - _PRECISION
-    highest = np.concatenate((form.upper, form.row_upper)) + _PRECISION
+    lowest = np.concatenate((form.lower, form.row_lower)) - PRECISION
+    highest = np.concatenate((form.upper, form.row_upper)) + PRECISION
     least = most = np.concatenate((start, form.matrix @ start))
     for number in range(len(lower)):
         step = (upper - lower) * (np.arange(len(lower)) == number)
@@ -61,8 +61,8 @@ def optimal_face(form: Form, duals: Floats) -> Form:
     """With every limit that has a price held as an equality."""
 
     def held(prices: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        at_lower = (prices > _PRECISION) & np.isfinite(lower)
-        at_upper = (prices < -_PRECISION) & np.isfinite(upper)
+        at_lower = (prices > PRECISION) & np.isfinite(lower)
+        at_upper = (prices < -PRECISION) & np.isfinite(upper)
         return np.where(at_upper, upper, lower), np.where(at_lower, lower, upper)
 
     lower, upper = held(form.cost - form.matrix.T @ duals, form.lower, form.upper)

@@ -9,12 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices, Mask, Matrix
+from walras.optimization.bilevel.flat import PRECISION
 from walras.optimization.bilevel.follower import Follower
 from walras.optimization.modelling.form import Form, beside, label_range, selector
 from walras.optimization.solving.engine import Engine
-
-#: The solvers' tolerance, on prices and on limits.
-PRECISION = 1e-7
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,8 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices, Mask
-from walras.optimization.bilevel.linked.game import PRECISION, Competition, Game
+from walras.optimization.bilevel.flat import PRECISION
+from walras.optimization.bilevel.linked.game import Competition, Game
 from walras.optimization.modelling.form import Form, selector
 from walras.optimization.solving.engine import Engine
 

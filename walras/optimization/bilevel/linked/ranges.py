@@ -10,7 +10,8 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices, Mask
-from walras.optimization.bilevel.linked.game import PRECISION, Competition, Game
+from walras.optimization.bilevel.flat import PRECISION
+from walras.optimization.bilevel.linked.game import Competition, Game
 from walras.optimization.bilevel.linked.supply import Supply
 from walras.optimization.modelling.bounds import implied_bounds
 from walras.optimization.modelling.form import Form, reach

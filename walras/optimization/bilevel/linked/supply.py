@@ -18,8 +18,9 @@ from scipy.sparse.linalg import splu
 
 from walras.arrays import Floats, Indices, Mask, Matrix
 from walras.optimization.bilevel.curves import Curve, TraceLimits, trace
+from walras.optimization.bilevel.flat import PRECISION
 from walras.optimization.bilevel.follower import Follower
-from walras.optimization.bilevel.linked.game import PRECISION, Competition, Game
+from walras.optimization.bilevel.linked.game import Competition, Game
 from walras.optimization.bilevel.linked.periods import Period
 from walras.optimization.modelling.expression import Expression
 from walras.optimization.modelling.form import Form, selector
