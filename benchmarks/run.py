@@ -168,10 +168,10 @@ def fleets():
 
 
 @cache
-def apart(*arguments, repeat=0):
-    """A certified run of a crowd, in a process of its own. Each `repeat` is a new run."""
-    script = Path(__file__).with_name("crowd.py")
-    figures = json.loads(subprocess.check_output([sys.executable, script, *map(str, arguments)]))
+def apart(*arguments, repeat=0, script="crowd.py"):
+    """A certified run, in a process of its own. Each `repeat` is a new run."""
+    path = Path(__file__).with_name(script)
+    figures = json.loads(subprocess.check_output([sys.executable, path, *map(str, arguments)]))
     if not figures["certified"]:
         raise SystemExit(f"not certified: {figures}")
     return figures
@@ -206,7 +206,46 @@ def workers():
     return f"{spread([one['seconds'] / two['seconds'] for one, two in pairs], '.2f')} times faster: {times}"
 
 
+def year(days=365):
+    """A year of the 24-bus system with five stores, in daily windows, against PyPSA's rolling horizon."""
+    import year as years
+
+    years.with_walras(years.rolling_scenario(2))  # So that neither side pays for imports.
+    years.rolling_with_pypsa(1)
+    result, ours = timed(lambda: years.with_walras(years.rolling_scenario(days)))
+    objective, baseline = timed(lambda: years.rolling_with_pypsa(days))
+    require_equal(result.objective, objective, 1e-5)
+    return f"{baseline / ours:.1f}x faster ({ours:.1f} s against {baseline:.1f} s), {result.certificate.equilibrium=}"
+
+
+def days(days=360):
+    """360 of those days against 36."""
+    few, many = (apart(count, script="year.py") for count in (days // 10, days))
+    return (
+        f"{many['seconds'] / few['seconds']:.1f}x the time ({many['seconds']:.1f} s against {few['seconds']:.1f} s), "
+        f"{many['gb'] / few['gb']:.2f}x the peak memory ({many['gb']:.2f} GB against {few['gb']:.2f} GB)"
+    )
+
+
+def whole_year(days=365):
+    """8,760 hours of 20 plants and two stores at once, against PyPSA with the best of three settings of HiGHS."""
+    import year as years
+
+    years.with_walras(years.whole_scenario(1))  # So that neither side pays for imports.
+    years.whole_with_pypsa(1)
+    result, ours = timed(lambda: years.with_walras(years.whole_scenario(days)), repeats=3)
+    times = {}
+    for name, options in {"simplex": {}, "no presolve": {"presolve": "off"}, "ipm": {"solver": "ipm"}}.items():
+        objective, times[name] = timed(partial(years.whole_with_pypsa, days, **options), repeats=3)
+        require_equal(result.objective, objective, 1e-8)
+    theirs = ", ".join(f"{seconds:.2f} s with {name}" for name, seconds in times.items())
+    return (
+        f"{min(times.values()) / ours:.1f}x faster ({ours:.2f} s against {theirs}), {result.certificate.equilibrium=}"
+    )
+
+
 BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing, crowd, workers, solvers]
+BENCHMARKS += [year, days, whole_year]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}
