@@ -198,7 +198,7 @@ class MarketModel(mesa.Model):
         self._settlement = settlement
         self.pool.host.clear()
         if self.rolling:
-            self.rolling.keep(collect(self._finished_window()), self.markets, self.structure)
+            self.rolling.keep(self._finished_window(), self.structure)
             if not self.rolling.is_over and not self.budget.is_late():
                 self._begin_window()
                 return

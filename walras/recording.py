@@ -15,6 +15,8 @@ from walras.methods.rounds import Round
 #: Of a crowd, so many agents are recorded. Every place's prices are recorded if they are no more than so many.
 MOST_AGENTS = 100
 MOST_PRICES = 10_000
+#: With a rolling horizon, agents and places are recorded for so many of the last rounds.
+RECENT_ROUNDS = 100
 
 
 class Recorder(mesa.DataCollector):
@@ -40,6 +42,9 @@ class Recorder(mesa.DataCollector):
         # The batch_run of Mesa 3.3 looks for a round's agents under its position, and would find the round before's.
         if not hasattr(self, "_collection_steps"):
             self._agent_records[model.steps - 1] = self._agent_records.pop(model.steps)
+        if model.rolling and len(self._agent_records) > RECENT_ROUNDS:
+            del self._agent_records[next(iter(self._agent_records))]
+            self.model_vars["prices"][-RECENT_ROUNDS - 1] = None
 
 
 def _of_round(name: str, model: Any) -> Any:

@@ -78,12 +78,16 @@ class Horizon(Spec):
     def step_hours(self) -> float:
         return self.step_minutes / 60
 
-    def times(self) -> pd.DatetimeIndex:
-        """When each period begins. With no `start`, the first begins at midnight."""
+    def time_of(self, period: int) -> pd.Timestamp:
+        """When a period begins, counted from 0. With no `start`, the first begins at midnight."""
         first = pd.Timestamp(self.start) if self.start else pd.Timestamp("2001-01-01", tz="UTC")
         first = first.tz_localize(self.timezone) if first.tz is None else first
-        times = pd.date_range(first, periods=self.periods, freq=pd.Timedelta(minutes=self.step_minutes))
-        return times.tz_convert(self.timezone) if self.start else times
+        moment = first + period * pd.Timedelta(minutes=self.step_minutes)
+        return moment.tz_convert(self.timezone) if self.start else moment
+
+    def times(self) -> pd.DatetimeIndex:
+        """When each period begins."""
+        return pd.date_range(self.time_of(0), periods=self.periods, freq=pd.Timedelta(minutes=self.step_minutes))
 
     def clock_hours(self) -> Floats:
         return _clock_hours(self.periods, self.step_minutes, self.timezone, self.start).copy()

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from walras.methods.igdt import Radius
 from walras.methods.rounds import Round
 from walras.results.record import Record
 from walras.results.stages import balancing_prices, balancing_trades, redispatch_table
-from walras.results.tables import Row, by_period, placed
+from walras.results.tables import Row, SeriesTable, by_period, placed
 from walras.scenarios.loading import as_data
 from walras.scenarios.schema import Scenario
 from walras.settlement import Settlement
@@ -48,15 +49,30 @@ def _day_ahead(markets: Markets, rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if row[0][-2] not in markets.balancing)
 
 
-def price_table(markets: Markets) -> pd.DataFrame:
+def _prices(markets: Markets) -> SeriesTable:
     rows = _day_ahead(markets, placed([], list(markets.position), markets.prices))
-    return by_period(rows, "market node", "price", markets.horizon.periods)
+    return SeriesTable.of(rows, "market node", "price", markets.horizon.periods)
+
+
+def price_table(markets: Markets) -> pd.DataFrame:
+    return _prices(markets).frame()
 
 
 def _trades(markets: Markets) -> Iterator[Row]:
     for name, agent in markets.agents.items():
         places = agent.portfolio.places()
         yield from placed([name], places, agent.traded())
+
+
+def _dispatch(markets: Markets) -> Iterator[Row]:
+    for name, agent in markets.agents.items():
+        for holding in agent.holdings:
+            yield from placed([name, holding.name], holding.places, agent.value(holding.injections))
+
+
+def _bids(log: Log) -> Iterator[Row]:
+    for bid in log.bids:
+        yield from placed([bid.sender], bid.places, bid.price, bid.mw)
 
 
 def _states(markets: Markets) -> Iterator[Row]:
@@ -113,16 +129,25 @@ def _messages(markets: Markets, log: Log) -> Iterator[Row]:
         yield from placed(labels, message.places, *values)
 
 
+def role_of(markets: Markets, name: str) -> str:
+    agent = (markets.earlier or markets).agents[name]
+    roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
+    roles += ["setter"] * any(spec.operator == name for spec in markets.tariffs.values())
+    return " and ".join(roles) or "taker"
+
+
+def solver_names(used: Iterable[str]) -> str:
+    return "+".join(sorted(used)) or "none"
+
+
 def _agents(markets: Markets, certificate: Certificate, at_risk: Mapping[str, float]) -> pd.DataFrame:
     rows = []
     for name, agent in markets.agents.items():
         money = account(markets, agent)
         first = (markets.earlier or markets).agents[name]
-        roles = ["maker"] * bool(first.price_maker_in) + ["operator"] * bool(first.networks)
-        roles += ["setter"] * any(spec.operator == name for spec in markets.tariffs.values())
         regret = certificate.regret[name]
-        solver = "+".join(sorted(agent.engine.used | first.engine.used)) or "none"
-        rows.append({"agent": name, "role": " and ".join(roles) or "taker", "cost": money.cost} | asdict(money))
+        solver = solver_names(agent.engine.used | first.engine.used)
+        rows.append({"agent": name, "role": role_of(markets, name), "cost": money.cost} | asdict(money))
         rows[-1] |= {"regret": regret["regret"], "regret_share": regret["share"], "solver": solver}
         rows[-1]["worst_cost"] = money.cost + at_risk.get(name, np.nan)
     columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "risk_premium", "regret", "solver"]
@@ -145,6 +170,34 @@ def round_table(rounds: Sequence[Round]) -> pd.DataFrame:
     return pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(rounds, 1)])
 
 
+def series_tables(run: FinishedRun) -> dict[str, SeriesTable]:
+    """The record's tables that have a row a period, but for the messages."""
+    markets = run.markets
+    periods = markets.horizon.periods
+    network = _network(markets, run.settlement.redispatch)
+    return {
+        "prices": _prices(markets),
+        "price_parts": SeriesTable.of(_price_parts(markets), "market node part", "price", periods),
+        "trades": SeriesTable.of(_day_ahead(markets, _trades(markets)), "agent market node", "mw", periods),
+        "bids": SeriesTable.of(_day_ahead(markets, _bids(run.log)), "agent market node", "price mw", periods),
+        "dispatch": SeriesTable.of(_day_ahead(markets, _dispatch(markets)), "agent asset market node", "mw", periods),
+        "states": SeriesTable.of(_states(markets), "agent asset quantity", "value", periods),
+        "network": SeriesTable.of(network, "market element quantity", "value", periods),
+    }
+
+
+def notes_of(run: FinishedRun) -> list[str]:
+    convergence = run.settlement.convergence
+    notes = [*run.notes, *filter(None, [run.markets.solvers.notice])]
+    if run.log.dropped:
+        notes.append(f"{run.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
+    if convergence.heuristic and convergence.gap is not None:
+        notes.append(
+            f"discrete choices were made by a heuristic; the objective is within {convergence.gap:.2%} of the least"
+        )
+    return notes
+
+
 def collect(run: FinishedRun) -> Record:
     markets = run.markets
     periods = markets.horizon.periods
@@ -152,7 +205,6 @@ def collect(run: FinishedRun) -> Record:
     convergence = settlement.convergence
     done = settlement.redispatch
     held = [(agent, holding) for agent in markets.agents.values() for holding in agent.holdings]
-    bids = run.log.bids
     costs = [
         (agent.name, each.name, each.asset.type, float(agent.plan[each.program.total_cost()]) + 0.0)
         for agent, each in held
@@ -161,13 +213,7 @@ def collect(run: FinishedRun) -> Record:
     if done:
         costs.append((done.market.operator.name, f"{done.market.name} redispatch", "redispatch", done.cost))
     outcomes, risk = _outcomes(markets)
-    notes = [*run.notes, *filter(None, [markets.solvers.notice])]
-    if run.log.dropped:
-        notes.append(f"{run.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
-    if convergence.heuristic and convergence.gap is not None:
-        notes.append(
-            f"discrete choices were made by a heuristic; the objective is within {convergence.gap:.2%} of the least"
-        )
+    tables: dict[str, Any] = {name: table.frame() for name, table in series_tables(run).items()}
     return Record(
         scenario=as_data(run.scenario),
         method=run.method,
@@ -179,32 +225,18 @@ def collect(run: FinishedRun) -> Record:
         price_making=settlement.price_making,
         market_power=None,
         igdt={name: found.figures() for name, found in run.radii.items()},
-        notes=notes,
+        notes=notes_of(run),
         python_parts=run.python_parts,
         balancing_prices=balancing_prices(markets),
         balancing=balancing_trades(markets),
         redispatch=redispatch_table(markets, done),
         redispatch_cost=done.cost if done else None,
         versions=dict(_versions()),
-        prices=price_table(markets),
-        price_parts=by_period(_price_parts(markets), "market node part", "price", periods),
-        trades=by_period(_day_ahead(markets, _trades(markets)), "agent market node", "mw", periods),
-        bids=by_period(
-            _day_ahead(markets, (row for bid in bids for row in placed([bid.sender], bid.places, bid.price, bid.mw))),
-            *("agent market node", "price mw", periods),
-        ),
+        **tables,
         agents=_agents(markets, settlement.certificate, settlement.at_risk),
         assets=pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"]),
-        dispatch=by_period(
-            _day_ahead(
-                markets, (row for a, h in held for row in placed([a.name, h.name], h.places, a.value(h.injections)))
-            ),
-            *("agent asset market node", "mw", periods),
-        ),
-        states=by_period(_states(markets), "agent asset quantity", "value", periods),
         outcomes=outcomes,
         risk=risk,
-        network=by_period(_network(markets, done), "market element quantity", "value", periods),
         rounds=round_table(run.rounds),
         messages=by_period(_messages(markets, run.log), "round kind sender receiver market node", "price mw", periods),
     )

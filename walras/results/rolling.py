@@ -1,7 +1,7 @@
 """A rolling run: what each window keeps, the state that it hands on, and all of that as one record."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Holding
 from walras.certificate.certify import Certificate
+from walras.certificate.windows import MOST_LINES, WorstOfWindows
 from walras.clearing.accounts import objective_group
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
@@ -17,25 +18,45 @@ from walras.errors import InputError
 from walras.fields.cutting import cut
 from walras.optimization import Program
 from walras.optimization.modelling.layout import Layout
+from walras.results.collect import FinishedRun, collect, notes_of, role_of, series_tables, solver_names
 from walras.results.record import Record
+from walras.results.spool import Spool
 from walras.scenarios.windows import Window
 
-_BY_PERIOD = ("prices", "price_parts", "trades", "bids", "dispatch", "states", "network")
-_MONEY = ["cost", "operating_cost", "payments", "turnover"]
-#: Of a long run's failures, warnings and notes, so many are kept.
-_MOST_LINES = 20
+
+@dataclass
+class _Totals:
+    """An agent's money over the periods kept so far."""
+
+    role: str
+    operating_cost: float = 0.0
+    payments: float = 0.0
+    turnover: float = 0.0
+    solvers: set[str] = field(default_factory=set)
 
 
 class RollingRun:
+    """It holds only sums in memory, and a few figures a window."""
+
     def __init__(self, windows: Sequence[Window]) -> None:
         self.windows = windows
         #: By agent and asset: the keys that the present window starts from.
         self.carried: dict[tuple[str, str], dict[str, Any]] = {}
-        self._records: list[Record] = []
+        self._first: Record | None = None
+        self._checks: WorstOfWindows | None = None
+        self._spools: dict[str, Spool] = {}
+        self._agents: dict[str, _Totals] = {}
+        #: By agent, asset and type.
+        self._asset_costs: dict[tuple[str, str, str], float] = {}
+        self._notes: dict[str, None] = {}
+        self._certified: list[bool] = []
+        self._objectives: list[float] = []
+        self._converged = True
+        self._gap: float | None = 0.0
 
     @property
     def done(self) -> int:
-        return len(self._records)
+        return len(self._certified)
 
     @property
     def is_over(self) -> bool:
@@ -46,122 +67,114 @@ class RollingRun:
         """The one being solved, or else the last."""
         return self.windows[min(self.done, len(self.windows) - 1)]
 
-    def keep(self, record: Record, markets: Markets, structure: Structure) -> None:
+    def keep(self, run: FinishedRun, structure: Structure) -> None:
         """Ends the present window."""
         window = self.window
-        tables: dict[str, Any] = {}
-        for name in _BY_PERIOD:
-            table = getattr(record, name)
-            table = table[table.period <= window.kept]
-            tables[name] = table.assign(period=table.period + window.start)
-        held = [(agent, holding) for agent in markets.agents.values() for holding in agent.holdings]
-        assets = record.assets.assign(cost=[_kept_cost(agent, holding, window.kept) for agent, holding in held])
-        money = pd.DataFrame([_kept_payments(markets, agent, window.kept) for agent in markets.agents.values()])
-        agents = record.agents.drop(columns="worst_cost", errors="ignore")
-        agents[["payments", "turnover"]] = money.to_numpy()
-        agents["operating_cost"] = assets.groupby("agent").cost.sum().reindex(agents.index, fill_value=0.0)
-        agents["cost"] = agents.operating_cost + agents.payments
+        markets = run.markets
+        certificate = run.settlement.certificate
+        convergence = run.settlement.convergence
+        self._first = self._first or collect(run)
+        self._checks = self._checks or WorstOfWindows(certificate.regret_tolerance)
+        self._checks.add(str(window), certificate)
+        for name, table in series_tables(run).items():
+            if name not in self._spools:
+                self._spools[name] = Spool(table)
+            self._spools[name].add(table, window.start, window.kept)
+        costs = {agent: self._book(markets, agent, window.kept) for agent in markets.agents.values()}
         group = objective_group(markets, structure)
-        objective = (
-            None if group is None else float(agents.cost[[agent.name for agent in group.members]].sum(skipna=False))
-        )
-        messages = record.messages.iloc[:0].copy() if self._records else record.messages
-        self._records.append(
-            replace(record, **tables, assets=assets, agents=agents, objective=objective, messages=messages)
-        )
-        for agent, holding in held if not self.is_over else ():
-            self._carry(agent, holding, window)
+        self._objectives.append(np.nan if group is None else sum(costs[agent] for agent in group.members))
+        self._certified.append(certificate.equilibrium)
+        self._converged &= convergence.converged
+        self._gap = None if self._gap is None or convergence.gap is None else max(self._gap, convergence.gap)
+        if len(self._notes) < MOST_LINES:
+            self._notes |= dict.fromkeys(notes_of(run))
+        if not self.is_over:
+            for agent in markets.agents.values():
+                self._carry(agent, window)
 
-    def _carry(self, agent: Planner, holding: Holding, window: Window) -> None:
+    def _book(self, markets: Markets, agent: Planner, kept: int) -> float:
+        """Adds an agent's kept periods to its totals, and returns what they cost it."""
+        totals = self._agents.setdefault(agent.name, _Totals(role_of(markets, agent.name)))
+        operating = 0.0
+        for holding in agent.holdings:
+            key = agent.name, holding.name, holding.asset.type
+            cost = _kept_cost(agent, holding, kept)
+            self._asset_costs[key] = self._asset_costs.get(key, 0.0) + float(np.nan_to_num(cost))
+            operating += cost
+        payments, turnover = _kept_payments(markets, agent, kept)
+        totals.solvers |= agent.engine.used
+        if not np.isnan(operating + payments):
+            totals.operating_cost += operating
+            totals.payments += payments
+            totals.turnover += turnover
+        return operating + payments
+
+    def _carry(self, agent: Planner, window: Window) -> None:
         assert agent.plan is not None
-        if not np.isnan(agent.plan.x).any():
+        if np.isnan(agent.plan.x).any():
+            return
+        for holding in agent.holdings:
             with agent.portfolio.naming(holding.name):
                 state = holding.asset.state_after(holding.program, agent.plan, agent.horizon, window.kept)
             self.carried[agent.name, holding.name] = self.carried.get((agent.name, holding.name), {}) | state
 
     @property
     def objective(self) -> float | None:
-        total = sum(np.nan if record.objective is None else record.objective for record in self._records)
+        total = sum(self._objectives)
         return None if np.isnan(total) else total
 
     def certificate(self) -> Certificate:
-        """Each figure is that of the window in which it is worst."""
-        each = [record.certificate for record in self._records]
-        lines: dict[str, Any] = {}
-        for kind in ("failures", "warnings", "unchecked"):
-            found = [
-                f"{window}: {line}"
-                for window, one in zip(self.windows, each, strict=False)
-                for line in getattr(one, kind)
-            ]
-            more = [f"... and {len(found) - _MOST_LINES:,} more"] if len(found) > _MOST_LINES else []
-            lines[kind] = found[:_MOST_LINES] + more
-        merged = Certificate(
-            all(one.equilibrium for one in each),
-            _worst([one.balance for one in each], "imbalance_mw"),
-            _worst([one.regret for one in each], "share"),
-            each[0].regret_tolerance,
-            _worst([one.physics for one in each], None),
-            **lines,
-        )
+        assert self._checks is not None
+        merged = self._checks.certificate()
         if self.is_over:
             return merged
         return merged.denied(f"time_limit ran out, and the periods from {self.window.start + 1} on have no result")
 
     def record(self, whole: dict[str, Any]) -> Record:
         """`whole` has the fields that no single window knows."""
-        records = self._records
+        assert self._first is not None
         certificate = self.certificate()
-        tables: dict[str, Any] = {name: _joined([getattr(each, name) for each in records]) for name in _BY_PERIOD}
-        by_window = pd.concat([each.agents for each in records])
-        agents = by_window[~by_window.index.duplicated(keep="last")].copy()
-        agents[_MONEY] = by_window.reindex(columns=_MONEY).groupby("agent").sum(min_count=1)
-        for column, key in (("regret", "regret"), ("regret_share", "share")):
-            agents[column] = [certificate.regret[name][key] for name in agents.index]
-        assets = pd.concat([each.assets for each in records])
-        gaps = [each.gap for each in records if each.gap is not None]
-        notes = list(dict.fromkeys(note for each in records for note in each.notes))[:_MOST_LINES]
+        tables: dict[str, Any] = {name: spool.frame() for name, spool in self._spools.items()}
+        assets = [(*key, cost) for key, cost in self._asset_costs.items()]
+        notes = list(self._notes)[:MOST_LINES]
         return replace(
-            records[0],
+            self._first,
             **tables,
             **whole,
-            agents=agents,
-            assets=assets.groupby(["agent", "asset", "type"], sort=False).cost.sum().reset_index(),
+            agents=self._agent_table(certificate),
+            assets=pd.DataFrame(assets, columns=self._first.assets.columns),
             certificate=certificate,
-            converged=self.is_over and all(each.converged for each in records),
+            converged=self.is_over and self._converged,
             objective=self.objective,
-            gap=max(gaps) if len(gaps) == len(records) else None,
+            gap=self._gap,
             notes=[*notes, "messages are those of the first window; each regret is that of the agent's worst window"],
-            windows=self._table(),
+            windows=self._window_table(),
         )
 
-    def _table(self) -> pd.DataFrame:
+    def _agent_table(self, certificate: Certificate) -> pd.DataFrame:
         rows = [
-            (window.number, window.start + 1, window.kept_end, each.certificate.equilibrium, each.objective)
-            for window, each in zip(self.windows, self._records, strict=False)
+            {
+                "agent": name,
+                "role": totals.role,
+                "cost": totals.operating_cost + totals.payments,
+                "operating_cost": totals.operating_cost,
+                "payments": totals.payments,
+                "turnover": totals.turnover,
+                "risk_premium": 0.0,
+                "regret": certificate.regret[name]["regret"],
+                "solver": solver_names(totals.solvers),
+                "regret_share": certificate.regret[name]["share"],
+            }
+            for name, totals in self._agents.items()
         ]
-        table = pd.DataFrame(rows, columns=["window", "first_period", "last_period", "certified", "objective"])
-        return table.astype({"objective": float})
+        return pd.DataFrame(rows).set_index("agent")
 
-
-def _joined(tables: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """With each series in one piece, as in a plain run."""
-    table = pd.concat(tables, ignore_index=True)
-    labels = list(table.columns[: table.columns.get_loc("period")])
-    order = np.argsort(table.groupby(labels, sort=False).ngroup().to_numpy(), kind="stable")
-    return table.take(order).reset_index(drop=True)
-
-
-def _worst(figures: Sequence[dict[str, dict[str, float]]], key: str | None) -> dict[str, dict[str, float]]:
-    """For each name, the entry that is largest at the `key`, or else the largest of each figure."""
-    worst: dict[str, dict[str, float]] = {}
-    for name, entry in (item for each in figures for item in each.items()):
-        known = worst.setdefault(name, entry)
-        if key is None:
-            worst[name] = {figure: max(value, known.get(figure, value)) for figure, value in entry.items()}
-        elif not entry[key] <= known[key]:
-            worst[name] = entry
-    return worst
+    def _window_table(self) -> pd.DataFrame:
+        rows = [
+            (window.number, window.start + 1, window.kept_end, certified, objective)
+            for window, certified, objective in zip(self.windows, self._certified, self._objectives, strict=False)
+        ]
+        return pd.DataFrame(rows, columns=["window", "first_period", "last_period", "certified", "objective"])
 
 
 def _kept_payments(markets: Markets, agent: Planner, kept: int) -> tuple[float, float]:

@@ -1,6 +1,7 @@
 """Long tables, with a row for each period."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,18 +14,37 @@ from walras.fields import split_place
 Row: TypeAlias = tuple[Sequence[Any], Sequence[Floats]]
 
 
+@dataclass(frozen=True)
+class SeriesTable:
+    """Labelled series, before they are spread over a row a period."""
+
+    label_names: tuple[str, ...]
+    value_names: tuple[str, ...]
+    labels: list[tuple[Any, ...]]
+    #: By value column, series and period.
+    values: Floats
+
+    @staticmethod
+    def of(rows: Iterable[Row], labels: str, values: str, periods: int) -> "SeriesTable":
+        rows = list(rows)
+        value_names = tuple(values.split())
+        numbers = np.empty((len(value_names), len(rows), periods))
+        for position, (_, series) in enumerate(rows):
+            numbers[:, position] = series[: len(value_names)]
+        return SeriesTable(tuple(labels.split()), value_names, [tuple(row[0]) for row in rows], numbers)
+
+    def frame(self) -> pd.DataFrame:
+        _, count, periods = self.values.shape
+        keys = pd.DataFrame(self.labels, columns=list(self.label_names), dtype=None if count else str)
+        keys = keys.astype({"round": int}) if "round" in keys else keys
+        columns: dict[str, Any] = {name: keys[name].array.repeat(periods) for name in keys}
+        columns["period"] = np.tile(np.arange(1, periods + 1), count)
+        columns |= {name: values.ravel() + 0.0 for name, values in zip(self.value_names, self.values, strict=True)}
+        return pd.DataFrame(columns, copy=False)
+
+
 def by_period(rows: Iterable[Row], labels: str, values: str, periods: int) -> pd.DataFrame:
-    rows = list(rows)
-    label_names = labels.split()
-    value_names = values.split()
-    keys = pd.DataFrame([row[0] for row in rows], columns=label_names, dtype=None if rows else str)
-    keys = keys.astype({"round": int}) if "round" in keys else keys
-    table = keys.take(np.repeat(np.arange(len(rows)), periods))
-    table.index = pd.RangeIndex(len(table))
-    table["period"] = np.tile(np.arange(1, periods + 1), len(rows))
-    for i, name in enumerate(value_names):
-        table[name] = np.concatenate([np.empty(0), *(row[1][i] for row in rows)]) + 0.0
-    return table
+    return SeriesTable.of(rows, labels, values, periods).frame()
 
 
 def placed(labels: Sequence[Any], places: Sequence[str], *values: Floats) -> Iterator[Row]:

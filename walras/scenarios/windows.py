@@ -31,7 +31,7 @@ class Window:
     def of(self, scenario: Scenario) -> Scenario:
         periods = slice(self.start, self.end)
         horizon = scenario.horizon
-        moment = horizon.times()[self.start].isoformat()
+        moment = horizon.time_of(self.start).isoformat()
         keys = {"periods": self.end - self.start, "rolling": None, "start": moment}
         keys["timezone"] = horizon.timezone if horizon.start else "UTC"
         agents = {

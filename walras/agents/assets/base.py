@@ -58,6 +58,8 @@ class Asset(Kind):
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         """In a rolling horizon: the keys that the next window starts from, once so many periods have been run."""
         parts = [part for _, part in program.walk()]
+        if not any(part.constraints for part in parts):
+            return {}
         layout = Layout([variable for part in parts for variable in part.variables.values()])
         dates = layout.periods(horizon.periods)
         for constraint in (each for part in parts for each in part.constraints.values()):

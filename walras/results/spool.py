@@ -1,0 +1,54 @@
+"""The series that the windows of a rolling horizon keep. They wait in a temporary file until the last has ended."""
+
+import tempfile
+import weakref
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from walras.results.tables import SeriesTable
+
+#: A table stays in memory up to this many bytes.
+_IN_MEMORY = 100_000
+
+
+class Spool:
+    """One table, window after window. A series may be missing from some, as when its agent joins late."""
+
+    def __init__(self, first: SeriesTable) -> None:
+        self._first = first
+        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - it lives as long as the spool
+        weakref.finalize(self, self._file.close)
+        #: By its labels and by how many series before it have the same: each series' row in the whole table.
+        self._rows: dict[tuple[tuple[Any, ...], int], int] = {}
+        self._periods = 0
+
+    def add(self, table: SeriesTable, start: int, kept: int) -> None:
+        """Its first `kept` periods, which follow `start` earlier ones."""
+        seen = Counter[tuple[Any, ...]]()
+        rows = []
+        for labels in table.labels:
+            rows.append(self._rows.setdefault((labels, seen[labels]), len(self._rows)))
+            seen[labels] += 1
+        self._periods = start + kept
+        if rows:
+            self._file.write(np.array([start, kept, len(rows), *rows], np.int64).tobytes())
+            self._file.write(table.values[:, :, :kept].tobytes())
+
+    def frame(self) -> pd.DataFrame:
+        """With each series in one piece, as in a plain run."""
+        columns = len(self._first.value_names)
+        values = np.empty((columns, len(self._rows), self._periods))
+        is_known = np.zeros(values.shape[1:], bool)
+        self._file.seek(0)
+        while head := self._file.read(3 * 8):
+            start, kept, count = np.frombuffer(head, np.int64).tolist()
+            rows = np.frombuffer(self._file.read(8 * count), np.int64)
+            numbers = np.frombuffer(self._file.read(8 * columns * count * kept))
+            values[:, rows, start : start + kept] = numbers.reshape(columns, count, kept)
+            is_known[rows, start : start + kept] = True
+        table = replace(self._first, labels=[labels for labels, _ in self._rows], values=values).frame()
+        return table if is_known.all() else table[is_known.ravel()].reset_index(drop=True)
