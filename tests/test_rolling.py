@@ -123,3 +123,24 @@ def test_what_cannot_roll_is_refused():
     data = scenario({"coal": generator(9, 1)}, {"pool": {"type": "auction"}, "co2": {"type": "permits", "cap": 5}}, 4)
     with pytest.raises(walras.InputError, match="no window sees"):
         rolled(data, 2)
+
+
+@pytest.mark.parametrize("solver", ["highs", "auto"])
+def test_a_solver_that_is_passed_on_gives_each_day_what_it_costs_alone(solver):
+    demand = np.random.default_rng(3).uniform(20, 90, (6, 4))
+    fuel = np.random.default_rng(4).uniform(10, 60, (6, 4))
+
+    def days(rows):
+        agents = {"base": generator(50, 30), "peak": generator(60, fuel[rows].ravel().tolist())}
+        agents["town"] = load(demand[rows].ravel().tolist())
+        agents["store"] = {"type": "storage", "at": "pool", "mw": 10, "mwh": 15, "charge_efficiency": 0.9}
+        return scenario(agents, periods=4 * len(rows))
+
+    alone = [walras.run(days([day]), method="kkt").objective for day in range(6)]
+    assert rolled(days(range(6)), 4, solver=solver).windows.objective.tolist() == pytest.approx(alone)
+
+
+def test_series_come_back_whole_from_their_temporary_file(monkeypatch):
+    monkeypatch.setattr("walras.results.spool._IN_MEMORY", 1)
+    result = rolled(facing(PRICES, {"type": "generator", "mw": 10, "price": 20}), 3, 1)
+    assert trades(result, "it") == pytest.approx([10 * (price > 20) for price in PRICES])

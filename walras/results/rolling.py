@@ -91,6 +91,7 @@ class RollingRun:
         if not self.is_over:
             for agent in markets.agents.values():
                 self._carry(agent, window)
+            markets.solvers.spares.end_window()
 
     def _book(self, markets: Markets, agent: Planner, kept: int) -> float:
         """Adds an agent's kept periods to its totals, and returns what they cost it."""

@@ -252,7 +252,10 @@ class Quadratic:
         weights = np.concatenate([part.weights for part in parts])
         left = np.concatenate([p.left for p in parts])
         right = np.concatenate([p.right for p in parts])
-        linear = concatenate([part.linear.reshape(-1) for part in parts]).sum()
+        keys = np.concatenate([part.linear.keys for part in parts])
+        factors = np.concatenate([part.linear.weights for part in parts])
+        constant = np.concatenate([part.linear.constant.ravel() for part in parts]).sum()
+        linear = Affine(np.zeros_like(keys), keys, factors, constant)
         return Quadratic(linear, np.zeros_like(left), left, right, weights)
 
     def sum(self) -> Quadratic:

@@ -8,7 +8,6 @@ from scipy import sparse
 from walras.arrays import Floats, Indices, Matrix
 from walras.errors import InputError
 from walras.optimization.modelling.expression import Expression
-from walras.optimization.modelling.form import reach
 from walras.optimization.modelling.program import KEY_BITS, Variable
 
 
@@ -30,6 +29,8 @@ class Layout:
         return np.where(self._numbers[at] == numbers, self.starts[self._order[at]] + keys - (numbers << KEY_BITS), -1)
 
     def columns(self, keys: Indices) -> Indices:
+        if not len(keys):
+            return keys
         columns = self.find(keys)
         if (columns < 0).any():
             raise InputError("an expression uses a variable of a program that is not part of this problem")
@@ -45,10 +46,14 @@ class Layout:
         """The least and the most that each element can be, going by its variables' bounds alone."""
         lower = np.concatenate([[], *(variable.lower for variable in self.variables)])
         upper = np.concatenate([[], *(variable.upper for variable in self.variables)])
-        least, most = reach(self.matrix(expression), lower, upper)
-        return least.reshape(expression.shape) + expression.constant, most.reshape(
-            expression.shape
-        ) + expression.constant
+        # Terms of one variable are added up first. A sparse matrix would do that too, but is slow to make.
+        entries, entry = np.unique(expression.rows * self.width + self.columns(expression.keys), return_inverse=True)
+        weights = np.bincount(entry, expression.weights)
+        rows, columns = np.divmod(entries[weights != 0], max(self.width, 1))
+        weights = weights[weights != 0]
+        ends = np.sort([weights * lower[columns], weights * upper[columns]], axis=0)
+        least, most = (np.bincount(rows, end, expression.size).reshape(expression.shape) for end in ends)
+        return least + expression.constant, most + expression.constant
 
     def last_index(self, length: int) -> Indices | None:
         """For each column, its position on its variable's last axis. None unless all those have this length."""

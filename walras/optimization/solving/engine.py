@@ -21,6 +21,7 @@ from walras.optimization.solving.complementarity import PairSearch
 from walras.optimization.solving.journal import Entry, Journal, digest, fingerprint
 from walras.optimization.solving.lazy import WorkingRows
 from walras.optimization.solving.scaling import Scaling
+from walras.optimization.solving.spares import MatrixKey, Spares, matrix_key
 
 SolverName: TypeAlias = Literal["auto", "gurobi", "highs"]
 log = logging.getLogger("walras")
@@ -42,6 +43,7 @@ class Solvers:
         #: When every solve is given up, on the clock of `time.monotonic`.
         self.stop = np.inf
         self.journal: Journal | None = None
+        self.spares = Spares()
 
     @cached_property
     def shared_highs(self) -> Highs:
@@ -76,7 +78,7 @@ class Engine:
         self._live: dict[tuple[bool, bool], Backend] = {}
         self._scaling = Scaling()
         self._working = WorkingRows()
-        self._by_matrix: dict[tuple[object, ...], Engine] = {}
+        self._by_matrix: dict[MatrixKey, Engine] = {}
         self._pieces: pieces.Pieces | None = None
 
     def spawn(self, shared: bool = False) -> "Engine":
@@ -85,7 +87,7 @@ class Engine:
 
     def for_matrix(self, matrix: Matrix) -> "Engine":
         """A spawned engine, kept for all problems with an equal matrix, so that each starts from the last optimum."""
-        key = matrix.shape, matrix.indptr.tobytes(), matrix.indices.tobytes(), matrix.data.tobytes()
+        key = matrix_key(matrix)
         if key not in self._by_matrix:
             self._by_matrix[key] = self.spawn()
         return self._by_matrix[key]
@@ -180,6 +182,9 @@ class Engine:
     def _solve_directly(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         kind = (form.is_discrete, form.is_quadratic)
         limits = self._timed(limits)
+        can_pass_on = not any(kind) and not self._shared
+        if kind not in self._live and can_pass_on and (spare := self.solvers.spares.take(form.matrix)):
+            self._live[kind] = spare
         if kind not in self._live:
             is_open = self.solvers.choice == "highs" or (
                 self.solvers.choice == "auto" and self._many_steps and not any(kind)
@@ -194,6 +199,8 @@ class Engine:
             self._live[kind] = self._open(*kind)
             answer = self._live[kind].solve(form, limits, start)
         self.used.add(self._live[kind].name)
+        if can_pass_on:
+            self.solvers.spares.note(self._live[kind], form.matrix)
         return answer
 
     def _solve_paired(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:

@@ -65,6 +65,8 @@ class Solution:
     def __getitem__(self, expression: Expression | Quadratic) -> Floats:
         if not isinstance(expression, Quadratic):
             return expression.value(self.x[self.layout.columns(expression.keys)])
+        if not len(expression.weights):
+            return self[expression.linear]
         left, right = (self.x[self.layout.columns(keys)] for keys in (expression.left, expression.right))
         terms = expression.weights * left * right
         rest = self[expression.linear]
