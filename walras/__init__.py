@@ -9,8 +9,10 @@ if TYPE_CHECKING:
     from walras.agents.assets.base import Asset
     from walras.agents.assets.black_box import BlackBox
     from walras.agents.assets.formulation import from_gurobi, from_pyomo
+    from walras.agents.bidder import Bidder
     from walras.agents.participant import Participant
     from walras.comparison import compare
+    from walras.environment import bidding_env
     from walras.fields import Horizon, Place, Series
     from walras.files.libraries.pandapower_net import from_pandapower
     from walras.files.libraries.pypsa_grid import from_pypsa
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Asset",
+    "Bidder",
     "BlackBox",
     "Horizon",
     "InputError",
@@ -41,6 +44,7 @@ __all__ = [
     "Series",
     "SolverError",
     "WalrasError",
+    "bidding_env",
     "compare",
     "from_gurobi",
     "from_pandapower",
@@ -57,6 +61,7 @@ __all__ = [
 # Imported at first use, so that the command line starts without the numerical libraries.
 _HOMES = {
     "Asset": "agents.assets.base",
+    "Bidder": "agents.bidder",
     "BlackBox": "agents.assets.black_box",
     "Horizon": "fields",
     "MarketModel": "model",
@@ -66,6 +71,7 @@ _HOMES = {
     "Residuals": "methods.rounds",
     "Result": "result",
     "Series": "fields",
+    "bidding_env": "environment",
     "compare": "comparison",
     "from_gurobi": "agents.assets.formulation",
     "from_pandapower": "files.libraries.pandapower_net",

@@ -11,6 +11,7 @@ from typing import Any
 import mesa
 import pandas as pd
 
+from walras.agents.bidder import Bidder
 from walras.agents.participant import Participant
 from walras.agents.pool import SolverPool
 from walras.agents.problem import StuckError
@@ -42,6 +43,9 @@ from walras.scenarios.schema import Scenario
 from walras.scenarios.stages import unused_offers
 from walras.scenarios.windows import require_rollable, windows_of
 from walras.settlement import Settlement, settle
+from walras.simulation.days import Simulation
+from walras.simulation.design import is_simulation, require_bidders_if_paid_as_bid, require_simulable
+from walras.simulation.record import certificate_of, record_of
 
 
 class _Abandoned(BaseException):
@@ -50,6 +54,8 @@ class _Abandoned(BaseException):
 
 class MarketModel(mesa.Model):
     """A scenario's agents and markets. One `step()` is one round; the last one settles and certifies.
+
+    With bidders or forecasts it is a `simulation`, and a step is one day.
 
     It takes whatever `walras.run` takes. A keyword with a dot in it is a path to change, and `rng` or `seed` is the
     scenario's seed, so that Mesa's `batch_run` can vary them.
@@ -83,6 +89,7 @@ class MarketModel(mesa.Model):
         self.rolling = RollingRun(windows) if windows else None
         #: The rounds before that window.
         self._earlier_rounds = 0
+        self.simulation: Simulation | None = None
         self.markets = self._build(())
         for name in self.markets.agents:
             Participant(self, name)
@@ -91,6 +98,8 @@ class MarketModel(mesa.Model):
         self._begin()
 
     def _build(self, absent: Collection[str]) -> Markets:
+        if is_simulation(self.setup):
+            require_simulable(self.setup)
         if self.rolling is None:
             return build_markets(self.setup, self.pool, absent)
         require_rollable(self.setup)
@@ -99,7 +108,7 @@ class MarketModel(mesa.Model):
         return build_markets(self.rolling.window.of(self.setup), self.pool, absent, carried=self.rolling.carried)
 
     def __del__(self) -> None:
-        if hasattr(self, "_rounds"):
+        if hasattr(self, "budget"):
             self._abandon()
             self.pool.solvers.licence.release()
 
@@ -110,7 +119,11 @@ class MarketModel(mesa.Model):
             return
         try:
             self._catch_up()
-            self._play_round()
+            require_bidders_if_paid_as_bid(self.setup)
+            if self.simulation:
+                self._play_day(self.simulation)
+            else:
+                self._play_round()
         except OutOfTimeError:
             self._give_up()
         except BaseException as error:
@@ -126,6 +139,16 @@ class MarketModel(mesa.Model):
             if not self.running:
                 self.pool.solvers.licence.release()
         self.datacollector.collect(self)
+
+    def _play_day(self, simulation: Simulation) -> None:
+        self.pool.solvers.stop = math.inf  # A day that has begun is finished.
+        self.markets = simulation.play().markets
+        self.history.append(Round("day"))
+        if simulation.is_over or self.budget.is_late():
+            self.cut_short = not simulation.is_over
+            self.certificate = certificate_of(simulation)
+            self.seconds = time.monotonic() - self.started
+            self.running = self._is_stale
 
     def _play_round(self) -> None:
         self.log.round = len(self.history) + 1
@@ -214,6 +237,9 @@ class MarketModel(mesa.Model):
         markets = self.markets
         solvers = self.pool.solvers
         solvers.limits = replace(solvers.limits, absolute_gap=1e-6 * solvers.units.money)
+        if is_simulation(self.setup):
+            self._begin_days()
+            return
         self.structure = analyse(markets)
         method = self.options.new_method()
         if not markets.earlier:
@@ -241,9 +267,22 @@ class MarketModel(mesa.Model):
         self._rounds: Rounds = self.search.rounds()
         self._is_stale = False
 
+    def _begin_days(self) -> None:
+        """A simulation that is under way goes on from its next day."""
+        absent = self._roster.absent if self._roster else ()
+        if self.simulation and not self.simulation.is_over:
+            self.simulation.restate(self.setup, absent)
+        else:
+            self.history.clear()
+            self.simulation = Simulation(self.setup, self.pool, self._participants, absent)
+        self.rolling = None
+        self.markets = self.simulation.today.markets
+        self._is_stale = False
+
     def _abandon(self) -> None:
-        with suppress(_Abandoned):
-            self._rounds.throw(_Abandoned())
+        if hasattr(self, "_rounds"):
+            with suppress(_Abandoned):
+                self._rounds.throw(_Abandoned())
 
     # Agents that join and leave
 
@@ -256,12 +295,16 @@ class MarketModel(mesa.Model):
 
     def enrol(self, agent: Participant, assets: Mapping[str, Any], terms: Mapping[str, Any]) -> None:
         """For `Participant`, when it is made."""
-        if agent.name in self._participants:
+        known = self._participants.get(agent.name)
+        takes_over = isinstance(agent, Bidder) and not assets and agent.name in self.setup.agents
+        if known and not takes_over:
             raise InputError(f"there is already an agent named '{agent.name}'")
         if self._roster is not None:
             self._roster.add(agent.name, assets, terms)
             self._note_change(f"'{agent.name}' joined")
         self._participants[agent.name] = agent
+        if known:
+            known.remove()
 
     def withdraw(self, agent: Participant) -> None:
         """For `Participant`, when it is removed."""
@@ -302,6 +345,9 @@ class MarketModel(mesa.Model):
         self.log.bids.clear()
         earlier = self.markets
         self.setup = self._roster.scenario()
+        if self.simulation:
+            self._begin_days()
+            return
         if self.rolling and self.rolling.is_over:
             self.rolling = RollingRun(self.rolling.windows)
         self.markets = self._build(self._roster.absent)
@@ -321,18 +367,22 @@ class MarketModel(mesa.Model):
     def prices(self) -> pd.DataFrame:
         """The present prices, in the columns market, node, period and price."""
         table = price_table(self.markets)
+        if self.simulation:
+            return table.assign(period=table.period + self.simulation.windows[max(self.simulation.done - 1, 0)].start)
         return table.assign(period=table.period + self.rolling.window.start) if self.rolling else table
 
     def prices_at(self, places: Sequence[str]) -> Floats:
         return self.markets.prices_at(places)
 
     def objective(self) -> float | None:
-        """What `kkt` minimises, at the present schedules. None with several price-makers."""
+        """What `kkt` minimises, at the present schedules. None with several price-makers, or in a simulation."""
+        if self.simulation:
+            return None
         return self.rolling.objective if self.rolling else objective(self.markets, self.structure)
 
     def price_making(self) -> dict[str, dict[str, Any]]:
         """For each leader: the form in which it saw its markets, and the size of that."""
-        return self.led.forms()
+        return {} if self.simulation else self.led.forms()
 
     def as_scenario(self) -> Scenario:
         """With the agents and settings in force."""
@@ -342,16 +392,22 @@ class MarketModel(mesa.Model):
     def python_parts(self) -> list[str]:
         """The paths of whatever `as_scenario` cannot say in full."""
         own = [name for name, agent in self._participants.items() if type(agent) is not Participant]
+        own += list(self.simulation.given) if self.simulation else []
         gone = sorted(self._roster.absent - self.options.scenario.agents.keys()) if self._roster else []
         method = ["settings.method"] if self.options.own_method else []
         return [*python_parts(self.as_scenario()), *(f"agents.{name}" for name in (*own, *gone)), *method]
 
     def record(self) -> Record:
         """Of the finished run."""
-        if self.rolling is None:
-            return collect(self.finished_run())
+        if self.rolling:
+            return self.rolling.record(self._facts_of_whole_run())
+        if self.simulation and self.certificate:
+            return record_of(self.simulation, self.certificate, self.notes, self._facts_of_whole_run())
+        return collect(self.finished_run())
+
+    def _facts_of_whole_run(self) -> dict[str, Any]:
         whole = {"scenario": as_data(self.as_scenario()), "python_parts": self.python_parts(), "seconds": self.seconds}
-        return self.rolling.record(whole | {"rounds": round_table(self.history)})
+        return whole | {"rounds": round_table(self.history)}
 
     def _finished_window(self) -> FinishedRun:
         """Without what only the whole run's record needs."""

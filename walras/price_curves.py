@@ -30,6 +30,8 @@ def price_curve(
     from walras.results.pictures.curves import PriceCurve
 
     model = MarketModel(scenario, case, changes=changes, **settings)
+    if model.simulation:
+        raise InputError("a price curve is for an equilibrium, so no agent can have bids or a forecast")
     if model.rolling:
         raise InputError("horizon.rolling: a price curve is for one clearing, so set it to null")
     model.run_model()

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from walras.agents.participant import Participant
-from walras.errors import InputError
+from walras.errors import InputError, NoSolutionError
 from walras.memory import within_memory
 from walras.model import MarketModel
 from walras.parallel.workers import Workers, started_workers
@@ -24,6 +24,8 @@ from walras.results.ownership import keeping, require_writable
 from walras.results.resuming import checkpointed, discard, finished, require_repeat
 from walras.scenarios.loading import Source, as_data, file_of
 from walras.scenarios.schema import Scenario
+from walras.simulation.benchmarks import benchmark_scenario, with_benchmark
+from walras.simulation.days import Simulation
 
 Progress = Callable[[MarketModel], None]
 
@@ -85,11 +87,34 @@ class _Run:
         self.notes.append(found.note())
         return replace(chosen, equilibria=found.table(), seconds=time.monotonic() - model.started)
 
+    def _beside_equilibria(self, model: MarketModel, simulation: Simulation, result: Result) -> Result:
+        """With the competitive and the Cournot prices: always if one day stands for all, and else on request."""
+        if not (simulation.repeats_one_day or model.settings.market_power):
+            self.notes.append("the days differ, so only market_power finds their competitive and Cournot prices")
+            return result
+        days = result.days
+        for game in ("competitive", "Cournot") if simulation.history else ("competitive",):
+            if model.budget.is_late():
+                self.notes.append(f"time_limit left no time for the {game} prices")
+                self.cut_short = True
+                continue
+            try:
+                found = self._variant(model, benchmark_scenario(simulation, model.as_scenario(), game == "Cournot"))
+            except (InputError, NoSolutionError) as error:
+                self.notes.append(f"there are no {game} prices: {error}")
+                continue
+            days = with_benchmark(days, f"{game.lower()}_price", found, simulation)
+            if not found.certificate.equilibrium:
+                self.notes.append(f"days with no certified equilibrium have no {game} price")
+        return replace(result, days=days, seconds=time.monotonic() - model.started)
+
     def whole(self, model: MarketModel) -> Result:
         result = self.play(model)
         if model.settings.starts:
             result = self._from_many_starts(model, result, model.settings.starts)
-        if model.settings.market_power:
+        if model.simulation:
+            result = self._beside_equilibria(model, model.simulation, result)
+        elif model.settings.market_power:
             competitive = self._variant(model, without_makers(model.as_scenario()))
             result = replace(result, market_power=market_power(result, competitive))
             if not competitive.certificate.equilibrium:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from walras.agents.assets.base import Asset, Injections
+from walras.agents.learning import Rule
 from walras.agents.messages import Message
 from walras.agents.planner import Planner
 from walras.arrays import Floats
@@ -44,6 +45,9 @@ class Participant(mesa.Agent):
     `assets` is one asset, or a list or dict of them, as objects or as in a scenario file. Other keywords are an
     agent's keys there, such as `price_maker_in`. It takes part from the model's next round on.
     """
+
+    #: With a built-in rule in `bids`: that rule with its memory, from the first day on.
+    learner: Rule
 
     def __init__(self, model: Any, name: str | None = None, assets: Any = None, **terms: Any) -> None:
         if not hasattr(model, "enrol"):

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 NO_EQUILIBRIUM = 3
 NO_SOLUTION = 4
+SIMULATED = 5
 INTERRUPTED = 130
 _SECONDS_A_LINE = 2
 
@@ -57,6 +58,9 @@ def progress_line() -> Iterator["Progress"]:
         if (rolling := model.rolling) and rolling.done:
             left = (time.monotonic() - model.started) * (len(rolling.windows) / rolling.done - 1)
             line = f"{rolling.done} of {len(rolling.windows)} windows, about {left:,.0f} s left; {line}"
+        if days := model.simulation:
+            left = (time.monotonic() - model.started) * (len(days.windows) / max(days.done, 1) - 1)
+            line = f"{days.done} of {len(days.windows)} days, about {left:,.0f} s left"
         if latest.primal > 0 or latest.dual > 0:
             line += f", imbalance {latest.primal:.3g} MW, price residual {latest.dual:.3g}"
         status.update(Text(line))

@@ -46,7 +46,7 @@ def check(
     with explained():
         read = read_scenario(scenario, case, read_changes(changes))
         model = walras.MarketModel(read.scenario)
-        if model.led.tariffs:
+        if not model.simulation and model.led.tariffs:
             model.led.tariffs.require_customers()
         cases = [] if case else outline(scenario)[1]
         for name in cases:

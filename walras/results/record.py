@@ -14,6 +14,9 @@ from walras.certificate.certify import Certificate
 TEXT_COLUMNS = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
 TEXT_COLUMNS |= {"solver", "stage", "type"}
 _WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts", "window", "first_period", "last_period"}
+_WHOLE_COLUMNS |= {"day", "step"}
+#: The `method` of a run with bidders or forecasts.
+SIMULATION = "simulation"
 #: The columns of the tables that only some runs fill. A folder may lack their files.
 OPTIONAL_TABLES = {
     "equilibria": "equilibrium starts agent market node period price mw profit",
@@ -21,6 +24,9 @@ OPTIONAL_TABLES = {
     "balancing": "agent market node outcome period mw",
     "windows": "window first_period last_period certified objective",
     "redispatch": "agent asset market node period zonal_mw final_mw change_mw",
+    "offers": "agent asset step market node period price slope mw accepted_mw",
+    "regrets": "day agent profit best_profit regret best_bound",
+    "days": "day market price competitive_price cournot_price",
 }
 
 
@@ -89,6 +95,15 @@ class Record:
     redispatch_cost: float | None = None
     #: With a rolling horizon: the periods that each window kept, and whether it was certified.
     windows: pd.DataFrame = field(default_factory=lambda: no_rows("windows"))
+    #: In a simulation: the bidders' offers; by day, each bidder's or forecaster's regret, and each market's mean price.
+    offers: pd.DataFrame = field(default_factory=lambda: no_rows("offers"))
+    regrets: pd.DataFrame = field(default_factory=lambda: no_rows("regrets"))
+    days: pd.DataFrame = field(default_factory=lambda: no_rows("days"))
+
+    @property
+    def is_simulation(self) -> bool:
+        """Whether agents bid by rules or planned on forecasts, so that no equilibrium was sought."""
+        return self.method == SIMULATION
 
     @property
     def seed(self) -> int:

@@ -66,7 +66,8 @@ def finished(out: Path, scenario: dict[str, Any], python_parts: list[str]) -> Re
         log.warning("the result in %s is not reused: it is from another version of Walras", out)
         return None
     lacking = scenario["settings"]["market_power"] and result.market_power is None
-    return result if (result.converged or result.certificate.equilibrium) and not lacking else None
+    is_done = result.converged or result.certificate.equilibrium or result.is_simulation
+    return result if is_done and not lacking else None
 
 
 def _remove(folder: Path) -> None:

@@ -13,6 +13,7 @@ from rich.text import Text
 from walras.markets.balancing import balancing_name
 from walras.results.record import Record
 
+NO_CLAIM = "A simulation, which claims no equilibrium"
 _MOST_AGENTS = 30
 _MOST_FAILURES = 10
 #: A smaller share of its turnover that a maker could lose at ties is not shown.
@@ -55,7 +56,7 @@ def _some(lines: Sequence[str]) -> list[str]:
 
 def heading(result: Record) -> str:
     case = f", case {result.scenario['case']}" if result.scenario.get("case") else ""
-    rounds = _counted(len(result.rounds), "round")
+    rounds = _counted(len(result.rounds), "day" if result.is_simulation else "round")
     return f"{result.scenario['name']}{case}: {result.method}, {rounds}, {result.seconds:.1f} s"
 
 
@@ -74,7 +75,28 @@ def agent_table(result: Record) -> pd.DataFrame:
     return table
 
 
+def _simulation_facts(result: Record) -> Iterator[str]:
+    """Of the last tenth of the days, by when learners have learnt most."""
+    last = int(result.days.day.max())
+    first = last - max(last // 10, 1) + 1
+    when = f"days {first:,} to {last:,}" if first < last else f"day {last:,}"
+    for market, rows in result.days[result.days.day >= first].groupby("market", sort=False):
+        known = {"competitive": rows.competitive_price.mean(), "Cournot": rows.cournot_price.mean()}
+        others = "".join(f"; {name} {cell(price)}" for name, price in known.items() if not math.isnan(price))
+        yield f"Mean price in {market}, {when}: {cell(rows.price.mean())}{others}"
+    means = result.regrets[result.regrets.day >= first].dropna().groupby("agent", sort=False).mean()
+    for name, row in means.nlargest(_MOST_FAILURES, "regret").iterrows():
+        yield f"Daily profit of {name}, {when}: {cell(row.profit)}; its best response earns {cell(row.best_profit)}"
+
+
+def faults(result: Record) -> list[str]:
+    """The certificate's failures. A simulation's first says only that it is one."""
+    return result.certificate.failures[result.is_simulation :]
+
+
 def facts(result: Record) -> Iterator[str]:
+    if len(result.days):
+        yield from _simulation_facts(result)
     if result.objective is not None:
         yield f"Objective: {cell(result.objective)}"
     if len(result.windows):
@@ -129,6 +151,9 @@ def summary(result: Record) -> Group:
         measure = "an agent's gain from trading" if "regret_share" in result.agents else "turnover"
         tolerance = f"no regret above {100 * certificate.regret_tolerance:g}% of {measure}"
         parts.append(Text(f"Certified equilibrium: all balances, and {tolerance}.", "bold green"))
+    elif result.is_simulation:
+        parts.append(Text(f"{NO_CLAIM}. Each regret above is a day's, on average.", "bold yellow"))
+        parts += [Text(f"  {fault}", "red") for fault in _some(faults(result))]
     else:
         parts += [Text("No certified equilibrium:", "bold red"), *(Text(f"  {f}") for f in _some(certificate.failures))]
     return Group(*parts)

@@ -28,6 +28,10 @@ class Roster:
         self._context: Context | None = None
 
     def add(self, name: str, assets: Mapping[str, Any], terms: Mapping[str, Any]) -> None:
+        if not assets and "bids" in terms and name in self._agents:
+            known = self._agents[name]
+            assets = known.assets
+            terms = {"buses": known.buses, **terms}
         if not assets:
             raise InputError(f"agent '{name}' has nothing to trade: give it assets, or a method build")
         info = cast(ValidationInfo, SimpleNamespace(context=self._reading_context()))

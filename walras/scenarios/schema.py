@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import (
     PlainValidator,
     SerializeAsAny,
+    TypeAdapter,
     ValidationError,
     ValidationInfo,
     field_validator,
@@ -16,6 +17,7 @@ from pydantic import (
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.black_box import BlackBox
+from walras.agents.learning import Bids
 from walras.errors import did_you_mean
 from walras.fields import (
     OWN,
@@ -24,10 +26,12 @@ from walras.fields import (
     Name,
     NonNegative,
     Seed,
+    Series,
     Spec,
     about,
     check_name,
     faults,
+    is_plain,
     outcomes_in,
 )
 from walras.fields.settings import Settings
@@ -70,6 +74,30 @@ class Agent(Spec):
     risk: Risk | None = about("An aversion to its worst outcomes", default=None)
     buses: tuple[Name, ...] = about("Private places, `own/NAME`, that must balance in every outcome", default=())
     trades: Literal["mean", "firm"] = about("With outcomes: it trades their mean, or the same in each", default="mean")
+    bids: Bids | None = about("It sends offers of its own choosing, and the run is a simulation", default=None)
+    forecast: Literal["yesterday"] | Series | None = about(
+        "The prices at which it plans each day. It is settled at the real ones, and the run is a simulation",
+        "per MWh",
+        None,
+    )
+
+    @field_validator("forecast", mode="wrap")
+    @classmethod
+    def _prices(cls, value: Any, handler: Any, info: ValidationInfo) -> Any:
+        if value is None or (isinstance(value, str) and value == "yesterday"):
+            return value
+        if isinstance(value, str):
+            raise ValueError(f"should be yesterday or a series of prices, not '{value}'")
+        prices = TypeAdapter(Series).validate_python(value, context=info.context)
+        if info.context and info.context.horizon and not is_plain(prices):
+            raise ValueError("cannot vary by outcome")
+        return prices
+
+    @model_validator(mode="after")
+    def _one_behaviour(self) -> Self:
+        if self.bids and self.forecast is not None:
+            raise ValueError("an agent sends either offers or a schedule, so it cannot have both bids and a forecast")
+        return self
 
 
 def read_agent(name: str, data: Any, info: ValidationInfo) -> Agent:

@@ -12,6 +12,7 @@ import plotly.graph_objects as go
 from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
 from walras.fields import join_place
+from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
 from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
 from walras.results.record import Record
@@ -263,8 +264,16 @@ class Plots:
             picture.add_scatter(x=rounds["round"], y=rounds[key].where(rounds[key] > 1e-9), name=name, mode="markers")
         return picture
 
+    def learning(self, market: str | None = None) -> go.Figure:
+        """A simulation's mean price day by day, beside the competitive and the Cournot ones."""
+        days = self._result.days
+        market = _one_of(market, days.market, "simulated market")
+        return daily_prices(days[days.market == market], market)
+
     def regret(self) -> go.Figure:
-        """The agents nearest to, or furthest past, what the certificate allows."""
+        """The agents nearest to, or furthest past, what the certificate allows. In a simulation, day by day."""
+        if self._result.is_simulation:
+            return daily_regrets(self._result.regrets)
         known = {name: each for name, each in self._result.certificate.regret.items() if np.isfinite(each["regret"])}
         percents = {name: 100 * each["regret"] / each["allowed"] for name, each in known.items()}
         shares = pd.Series(percents, dtype=float).nlargest(_MOST_BARS)

@@ -15,7 +15,7 @@ from walras.results.ownership import REPORT_MARK, require_report_writable, writi
 from walras.results.pictures.plots import ComparisonPlots, Plots
 from walras.results.record import Record
 from walras.results.replacing import replace_text
-from walras.results.summary import agent_table, cell, decimals, facts, heading, price_table
+from walras.results.summary import NO_CLAIM, agent_table, cell, decimals, facts, faults, heading, price_table
 
 _MOST_ROWS = 200
 _MOST_MARKETS = 12
@@ -47,7 +47,8 @@ def _verdict(good: bool, said: str, reasons: Iterable[str]) -> str:
 def overview(result: Record) -> str:
     certificate = result.certificate
     said = "Certified equilibrium" if certificate.equilibrium else "No certified equilibrium"
-    reasons = [*certificate.failures, *facts(result), *result.notes, *certificate.warnings]
+    said = NO_CLAIM if result.is_simulation else said
+    reasons = [*faults(result), *facts(result), *result.notes, *certificate.warnings]
     reasons += [f"Not checked: {what}" for what in certificate.unchecked]
     return _verdict(certificate.equilibrium, said, reasons)
 
@@ -92,12 +93,14 @@ def result_page(result: Record) -> str:
         is_energy = result.scenario["markets"][market]["type"] not in ("reserve", "permits")
         pictures += [plot.supply_demand] * (nodes == 1 and is_energy)
         pictures += [plot.duration, plot.days] * (horizon["periods"] * horizon["step_minutes"] >= 7 * 24 * 60)
-        pictures += [plot.balancing_prices, plot.balancing, plot.redispatch]
+        pictures += [plot.learning, plot.balancing_prices, plot.balancing, plot.redispatch]
         parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]
     parts += [*map(_picture, (plot.regret, plot.storage, plot.temperature, plot.outcomes)), "<h2>Convergence</h2>"]
-    if result.rounds.primal.max() > 0 or len(result.rounds) > 3:
+    if result.is_simulation:
+        parts.append("<p>Each day was cleared once, on the offers and schedules that were sent.</p>")
+    elif result.rounds.primal.max() > 0 or len(result.rounds) > 3:
         parts += [_picture(plot.convergence)] * bool(result.rounds.objective.notna().any())
         parts += [_picture(plot.residuals)] * bool(result.rounds.primal.max() > 0)
     else:

@@ -1,0 +1,196 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from typer.testing import CliRunner
+
+import walras
+from tests.simulation.markets import by_agent, days, load, merit_order, plant
+from walras.cli import app
+from walras.files.yaml_file import to_yaml
+
+BUYERS = {"type": "demand_curve", "at": "pool", "intercept": 100, "slope": 0.1}
+TRUTHFUL = {"rule": "truthful"}
+ADDERS = list(range(0, 84, 4))
+
+
+def monopoly(count, rule, **keys):
+    return days(count, {"firm": plant(900, 16, bids={"rule": rule, "adder": ADDERS, **keys}), "buyers": BUYERS})
+
+
+@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow), pytest.param(2, marks=pytest.mark.slow)])
+def test_a_lone_learner_reaches_the_monopoly_profit_and_its_regret_is_that_of_brute_force(seed):
+    result = walras.run(monopoly(150, "q_learning", exploration_days=20), seed=seed)
+    prices = np.linspace(0, 100, 10_001)
+    most = ((prices - 16) * np.minimum((100 - prices) / 0.1, 900)).max()
+    assert result.regrets.profit.tail(15).mean() >= 0.98 * most
+    asked = result.offers.price.to_numpy()
+    assert result.regrets.regret.to_numpy() == approx(most - (asked - 16) * (100 - asked) / 0.1, abs=0.05)
+    assert result.days.iloc[-1][["competitive_price", "cournot_price"]].tolist() == approx([16, 58], abs=1e-3)
+    assert not result.certificate.equilibrium
+
+
+@pytest.mark.parametrize("pricing", ["pay_as_clear", "pay_as_bid"])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+def test_prices_profits_and_regrets_agree_with_a_merit_order(seed, pricing):
+    rng = np.random.default_rng(seed)
+    sizes = np.append(rng.integers(1, 5, 4) * 10, 1e9)
+    costs = np.append(rng.integers(1, 4, 4) * 10, 90)
+    demand = rng.integers(1, 12, 4) * 10
+    bids = {"rule": "roth_erev", "adder": [0, 10, 20], "withhold": [0, 0.5]}
+    agents = {f"p{i}": plant(sizes[i], costs[i], bids=bids if i < 3 else None) for i in range(4)}
+    scenario = days(4, agents | {"city": load(demand)}, price_cap=90, pricing=pricing)
+    result = walras.run(scenario, solver=["highs", "auto"][seed % 2], seed=seed)
+
+    def profit(i, prices, mw, demand):
+        price, accepted = merit_order(prices, mw, demand)
+        return ((prices[i] if pricing == "pay_as_bid" else price) - costs[i]) * accepted[i]
+
+    for day, offers in result.offers.groupby("period"):
+        prices = np.append(offers.price, costs[3:])
+        mw = np.append(offers.mw, sizes[3:])
+        price, accepted = merit_order(prices, mw, demand[day - 1])
+        assert result.prices.price[day - 1] == approx(price)
+        assert offers.accepted_mw.to_numpy() == approx(accepted[:3], abs=1e-4)
+        for i, row in enumerate(result.regrets[result.regrets.day == day].itertuples()):
+            assert row.profit == approx(profit(i, prices, mw, demand[day - 1]), abs=1e-2)
+            is_own = np.arange(5) == i
+            tried = [
+                profit(i, np.where(is_own, asked - 1e-6, prices), np.where(is_own, size, mw), demand[day - 1])
+                for asked in range(10, 100, 10)
+                for size in range(5, int(sizes[i]) + 1, 5)
+            ]
+            assert row.best_profit == approx(max(0, *tried), abs=1e-2)
+    assert result.agents.payments.sum() == approx(0, abs=1e-2)
+
+
+def test_a_congested_line_gives_a_bidder_the_price_of_its_dearer_rival():
+    agents = {
+        "far": plant(200, 10, "pool/a"),
+        "near": plant(100, 20, "pool/b", bids={"rule": "markup", "markup": 0.5}),
+        "dear": plant(100, 50, "pool/b"),
+        "city": load(100, "pool/b"),
+    }
+    result = walras.run(days(2, agents, type="nodal", lines=[{"from": "a", "to": "b", "x": 0.1, "mw": 60}]))
+    assert result.prices.price.tolist() == approx([10, 10, 30, 30])
+    assert result.regrets.iloc[0][["profit", "best_profit"]].tolist() == approx([40 * 10, 40 * 30])
+    assert result.network.value.tolist() == approx([60, 60])
+    assert result.agents.cost.pool_operator == approx(-2 * 60 * 20)
+
+
+def test_a_buyer_bids_less_and_a_store_answers_the_offers():
+    blocks = [{"mw": 30, "price": 100}]
+    agents = {
+        "base": plant(50, 10),
+        "peak": plant(100, 40, bids={"rule": "markup", "adder": 20}),
+        "mill": {"type": "load", "at": "pool", "blocks": blocks, "bids": {"rule": "markup", "markup": 0.5}},
+        "store": {"type": "storage", "at": "pool", "mw": 5, "mwh": 5, "initial_mwh": 0},
+        "city": load([10, 80] * 2),
+    }
+    result = walras.run(days(2, agents, every=2, price_cap=200))
+    assert result.prices.price.tolist() == approx([10, 60] * 2)
+    assert by_agent(result, 4) == approx(
+        {"base": 50, "peak": 25, "mill": 0, "store": 5, "city": -80, "pool_operator": 0}, abs=1e-4
+    )
+    mill = result.regrets[result.regrets.agent == "mill"].iloc[0]
+    assert [mill.profit, mill.best_profit] == approx([30 * 90, 30 * 90 + 30 * 40])
+
+
+def test_a_ramp_is_carried_from_day_to_day():
+    slow = plant(100, 10, ramp_mw_per_h=20, initial_mw=0, bids=TRUTHFUL)
+    result = walras.run(days(3, {"slow": slow, "dear": plant(100, 50), "city": load(90)}))
+    assert result.offers.accepted_mw.tolist() == approx([20, 40, 60])
+
+
+class Climber(walras.Bidder):
+    def bid(self, offers, history):
+        return offers.but(price=history[-1].prices + 10) if history else offers
+
+
+def test_a_bidder_of_ones_own_takes_an_agents_place_and_remembers():
+    model = walras.MarketModel(days(4, {"firm": plant(900, 16), "buyers": BUYERS}, pricing="pay_as_bid"))
+    Climber(model, "firm")
+    model.step()
+    model.step()
+    Climber(model, "late", plant(10, 0))
+    result = walras.run(model)
+    assert result.prices.price.tolist() == approx([16, 26, 36, 46])
+    assert result.offers[result.offers.agent == "late"].period.tolist() == [3, 4]
+    assert sorted(agent.name for agent in model.agents) == ["buyers", "firm", "late", "pool_operator"]
+    assert "agents.firm" in result.python_parts
+    with pytest.raises(walras.InputError, match=r"needs a walras\.Bidder"):
+        walras.run(result.scenario)
+
+
+@pytest.mark.parametrize(
+    ("bid", "message"),
+    [
+        (lambda offers: None, "must return offers"),
+        (lambda offers: offers.but(mw=901), "offers 901 MW of 'firm' in period 1, but has only 900"),
+        (lambda offers: offers.but(price=[1, 2]), "fit 1 steps by 1 periods"),
+        (lambda offers: offers.but(price=np.nan), "must be finite"),
+    ],
+)
+def test_bad_offers_are_refused(bid, message):
+    model = walras.MarketModel(days(2, {"firm": plant(900, 16), "buyers": BUYERS}))
+    walras.Bidder(model, "firm").bid = lambda offers, history: bid(offers)
+    with pytest.raises(walras.InputError, match=message):
+        walras.run(model)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"agents.firm.bids": {"rule": "q_learning", "markup": 1}}, "needs a choice"),
+        ({"agents.firm.bids.discount": 0.5}, "belongs to the rule q_learning"),
+        ({"agents.firm.forecast": "yesterday"}, "both bids and a forecast"),
+        ({"agents.firm.min_mw": 5}, "on/off decisions"),
+        ({"agents.other": plant(5, 5, min_mw=2)}, "only an agent with a forecast"),
+        ({"agents.other": plant(5, 5, price_maker_in=["pool"])}, "the price-maker 'other'"),
+        ({"agents.other": plant(5, 5, forecast="tomorrow")}, "yesterday or a series"),
+        ({"agents.other": plant(5, 5, forecast=[1, 2, 3])}, "has 3 values"),
+        ({"markets.pool.pricing": "pay_as_bid", "agents.firm.bids": None}, "there is none"),
+        ({"markets.pool.pricing": "pay_as_bid", "agents.firm.ramp_mw_per_h": 5, "agents.firm.initial_mw": 9}, "ramp"),
+    ],
+)
+def test_what_is_not_supported_is_refused(changes, message):
+    with pytest.raises(walras.InputError, match=message):
+        walras.run(days(2, {"firm": plant(900, 16, bids=TRUTHFUL), "buyers": BUYERS}), changes=changes)
+
+
+def test_a_bidder_that_the_market_cannot_do_without_needs_a_price_cap():
+    with pytest.raises(walras.NoSolutionError, match=r"on day 1.*Set price_cap"):
+        walras.run(days(2, {"firm": plant(90, 16, bids=TRUTHFUL), "city": load(50)}))
+
+
+def test_an_interrupted_run_resumes_to_the_same_result_which_is_stored_whole(tmp_path):
+    scenario = monopoly(12, "roth_erev")
+
+    def interrupt(model):
+        if len(model.history) == 6:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        walras.run(scenario, out=tmp_path / "run", progress=interrupt)
+    resumed = walras.run(scenario, out=tmp_path / "run", resume=True)
+    assert any(note.startswith("resumed") for note in resumed.notes)
+    plain = walras.run(scenario)
+    stored = walras.load_result(tmp_path / "run")
+    for table in ("offers", "regrets", "days", "prices", "agents"):
+        pd.testing.assert_frame_equal(getattr(stored, table), getattr(plain, table))
+    assert [line.name for line in stored.plot.learning().data] == ["simulated", "Cournot", "competitive"]
+    assert stored.plot.regret().data[0].y == approx(plain.regrets.regret.to_numpy())
+
+
+def test_the_command_line_claims_no_equilibrium(tmp_path):
+    (tmp_path / "study.yaml").write_text(to_yaml(monopoly(3, "q_learning")))
+    assert CliRunner().invoke(app, ["check", str(tmp_path / "study.yaml")]).exit_code == 0
+    done = CliRunner().invoke(app, ["run", str(tmp_path / "study.yaml")])
+    assert done.exit_code == 5
+    assert "A simulation, which claims no equilibrium" in done.output
+
+
+def test_days_that_differ_get_their_own_benchmarks_on_request():
+    scenario = days(2, {"firm": plant(900, 16, bids=TRUTHFUL), "buyers": BUYERS | {"intercept": [100, 60]}})
+    assert walras.run(scenario).days.cournot_price.isna().all()
+    assert walras.run(scenario, market_power=True).days.cournot_price.tolist() == approx([58, 38], abs=1e-3)

@@ -1,0 +1,128 @@
+"""The clearing of one day's offers: the dispatch, its ties, and the prices."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from walras.agents.offers import Offers
+from walras.agents.planner import Planner
+from walras.arrays import Floats
+from walras.clearing.markets import Markets
+from walras.errors import NoSolutionError, SolverError
+from walras.optimization import Expression, Solution
+from walras.optimization.bilevel.follower import Follower, Timing
+from walras.optimization.modelling.form import Form, selector
+from walras.simulation.steps import Steps
+
+#: Offers tie if they are within this share of the highest price.
+_TIE = 1e-7
+
+
+class Auction:
+    """Some agents' programs as one. The market keeps a bidder's limits, and takes its offers for its costs."""
+
+    def __init__(self, markets: Markets, members: Sequence[Planner], steps: Mapping[str, Steps]) -> None:
+        self.markets = markets
+        self.members = members
+        self._steps = {agent.name: steps[agent.name] for agent in members if agent.name in steps}
+        #: Those of the cleared markets. In the problem, the fixed markets' come after them.
+        self.places = markets.places_of(markets.cleared)
+        fixed = markets.places_of(markets.fixed)
+        self.problem = problem = markets.problem(members, (*self.places, *fixed), payments=False)
+        self._trade = problem.columns[: len(self.places)]
+        self._balance = problem.rows[: len(self.places)]
+        self._form = problem.priced(np.vstack((np.zeros(self._trade.shape), markets.prices_at(fixed))))
+        self._pricing = problem.solver.engine.spawn()
+        self._sharing = problem.solver.engine.spawn()
+
+    def form(self, offers: Mapping[str, Offers], scheduled_mw: Floats) -> Form:
+        """`scheduled_mw` is what other agents put in at any price."""
+        form = self._form.within(self._trade, -scheduled_mw, -scheduled_mw)
+        for name, steps in self._steps.items():
+            form = steps.offered(form, self.problem.solver.layout, offers[name])
+        return form
+
+    def clear(self, offers: Mapping[str, Offers], scheduled_mw: Floats) -> tuple[Solution, Floats]:
+        """The dispatch and the prices."""
+        plan = self.problem.solver.solve(self.form(offers, scheduled_mw))
+        if plan.status == "unbounded":
+            raise NoSolutionError("something can be traded without limit at a profit")
+        if plan.answer.x is None:
+            raise NoSolutionError(
+                "the offers and schedules that were sent cannot be balanced. Set price_cap and price_floor on the "
+                "market, and let no bidder withhold what its own limits make it trade"
+            )
+        return self._with_ties_shared(plan), self._lowest_prices(plan)
+
+    def _lowest_prices(self, plan: Solution) -> Floats:
+        """Of those that support the dispatch: what the market saves by its last MW. Else what the next would cost."""
+        moves = plan.form.tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
+        unit = self.markets.units.quantity
+        less = np.full(self._trade.shape, -unit)
+        duals = self._pricing.solve(moves.within(self._trade, less, less)).duals
+        if duals is None:  # Somewhere nothing can give way, so find out where.
+            room = self._pricing.solve(moves.aiming(self._trade, 1).within(self._trade, less, 0)).x
+            if room is not None:
+                less = room[self._trade]
+                more = np.where(less < 0, less, 1e-3 * unit)
+                duals = self._pricing.solve(moves.within(self._trade, more, more)).duals
+                duals = self._pricing.solve(moves.within(self._trade, less, less)).duals if duals is None else duals
+        duals = plan.answer.duals if duals is None else duals
+        assert duals is not None
+        return duals[self._balance] / self.problem.hours + 0.0
+
+    @cached_property
+    def _sides(self) -> Floats:
+        """By column: 1 if it trades for an asset that only sells or only buys, -1 for one that does both, else 0."""
+        layout = self.problem.solver.layout
+        sides = np.zeros(self._form.width)
+        for holding in (holding for agent in self.members for holding in agent.holdings):
+            weights = holding.injections.weights
+            does_both = weights.min(initial=0) < 0 < weights.max(initial=0)
+            sides[layout.columns(holding.injections.keys)] = -1 if does_both else 1
+        return sides
+
+    def _with_ties_shared(self, plan: Solution) -> Solution:
+        """Of the cheapest dispatches, the one that rejects the same share of equal offers, and moves stores least."""
+        form = plan.form
+        duals = plan.answer.duals
+        assert duals is not None
+        x = plan.x
+        size = form.upper - form.lower
+        margins = form.cost + form.curvature * x - form.matrix.T @ duals
+        level = max(np.abs(duals[self._balance]).max(), 1e-3 * self.markets.units.price)
+        is_free = (np.abs(margins) <= _TIE * level) & (form.curvature == 0) & (size > 0)
+        is_tied = is_free & (self._sides != 0)
+        is_shared = is_tied & np.isfinite(size)
+        periods = self.problem.solver.layout.periods(self._trade.shape[1])
+        if not is_shared.any() or np.bincount(periods[is_tied] + 1).max() < 2:
+            return plan
+        is_binding = np.abs(duals) > _TIE * level
+        levels = form.matrix @ x
+        weights = np.zeros(form.width)
+        weights[is_shared] = form.objective_unit / self.markets.units.quantity / size[is_shared]
+        aim = np.where(is_shared, np.where(self._sides > 0, form.upper, form.lower), 0)
+        held = np.flatnonzero(~is_free)
+        ties = form.within(held, x[held], x[held]).but(
+            row_lower=np.where(is_binding, levels, form.row_lower),
+            row_upper=np.where(is_binding, levels, form.row_upper),
+            cost=-weights * aim,
+            curvature=weights,
+        )
+        shared = self._sharing.solve(ties).x
+        if shared is None:
+            raise SolverError("the ties between equal offers could not be shared out. Try another solver")
+        return replace(plan, answer=replace(plan.answer, x=shared.clip(form.lower, form.upper)))
+
+    def residual_demand(self, offers: Mapping[str, Offers], scheduled_mw: Floats, places: Sequence[str]) -> Follower:
+        """The clearing, as it depends on what one more agent puts in at these places."""
+        form = self.form(offers, scheduled_mw)
+        rows = self._balance[[self.places.index(place) for place in places]].ravel()
+        on_rows = sparse.csr_array(selector(rows, form.height).T)
+        is_balance = np.zeros(form.height, bool)
+        is_balance[self.problem.rows] = True
+        timing = Timing(self.problem.solver.layout.periods(self._trade.shape[1]), is_balance)
+        return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0], timing).reduced()
