@@ -22,6 +22,8 @@ from walras.optimization.solving.solver import Solver
 _MAX_REFINEMENTS = 100
 _MAX_SEARCHES = 10
 _MAX_RECOVERIES = 10
+#: Periods above which a solver may gain from knowing which columns belong to each, even at one place.
+_LONG = 335
 _ROUNDING_MW = 1e-9
 
 
@@ -67,7 +69,7 @@ class Problem(Terms):
         self.trade = program.variable("trade", supply.shape, labels=places)
         self.balance = program.require("balance", supply == self.trade, labels=places)
         self.solver = Solver(program, engine)
-        if len(places) > 1:
+        if len(places) > 1 or supply.size > _LONG:
             self.solver.form = self.solver.form.but(periods=self.solver.layout.periods(supply.shape[1]))
         #: The last search for its owner's best deviation.
         self.searched: Solution | None = None

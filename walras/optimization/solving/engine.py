@@ -11,7 +11,7 @@ from walras.arrays import Floats, Matrix
 from walras.errors import InputError, SolverError, did_you_mean
 from walras.optimization.modelling.form import Answer, Form, SearchLimits, Solve
 from walras.optimization.modelling.units import Units
-from walras.optimization.solving import outer, pieces
+from walras.optimization.solving import inspection, outer, pieces
 from walras.optimization.solving.backends import Backend
 from walras.optimization.solving.backends.gurobi import Gurobi, GurobiRefusedError, Licence
 from walras.optimization.solving.backends.highs import Highs, SharedHighs
@@ -133,12 +133,15 @@ class Engine:
             return Answer("optimal", np.empty(0), form.offset, form.offset, np.zeros(form.height))
         if len(form.pairs):
             return self._solve_paired(form, limits, start)
+        is_linear = not form.is_discrete and not form.is_quadratic
+        if is_linear and form.width >= inspection.SMALLEST and (answer := inspection.solve_by_inspection(form)):
+            return answer
         if form.is_discrete:
             if form.bulk.sum() >= outer.SMALLEST:
                 return self._outer.search(form, limits, start)
             if form.lazy.any():
                 self._solve(form.relaxed())  # A cheap way to find most of the rows that matter.
-        elif form.width >= pieces.SMALLEST and not form.is_quadratic:
+        elif form.width >= pieces.SMALLEST and is_linear:
             if self._pieces is None or self._pieces.matrix is not form.matrix:
                 self._pieces = pieces.Pieces(form.matrix, self._helper)
             if self._pieces.are_alike:

@@ -16,7 +16,7 @@ from scipy import sparse
 from walras.arrays import Floats
 from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
-from walras.optimization.solving.backends.first_basis import first_basis
+from walras.optimization.solving.backends.first_basis import Vertex, first_basis
 from walras.optimization.solving.scaling import Scaling, equilibrated
 
 _Status = highspy.HighsModelStatus
@@ -174,14 +174,21 @@ class Highs:
         self._set(solver="ipm" if _is_flooded(self._loaded, form) else "choose")
         if self._loaded is None:
             self._load(form)
-            if basis := first_basis(form, lambda: partial(Highs()._optimal_basis, limits=limits)):
+            if basis := first_basis(form, lambda: partial(Highs()._optimal_vertex, limits=limits)):
+                self._set(solver="choose")  # An interior-point method would ignore it.
                 self._highs.setBasis(basis)
         else:
             self._set(simplex_iteration_limit=_patience(form))
             self._update(self._loaded, form)
 
-    def _optimal_basis(self, form: Form, limits: SearchLimits) -> Any:
-        return None if self._solve(form, limits, None).x is None else self._highs.getBasis()
+    def _optimal_vertex(self, form: Form, limits: SearchLimits) -> Vertex | None:
+        x = self._solve(form, limits, None).x
+        if x is None:
+            return None
+        info = self._highs.getInfo()
+        steps = info.simplex_iteration_count + info.ipm_iteration_count
+        status, basic = self._highs.getBasicVariables()
+        return Vertex(x, basic, steps) if status == highspy.HighsStatus.kOk else None
 
     def _run(self) -> Any:
         self._highs.run()
