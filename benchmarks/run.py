@@ -228,17 +228,17 @@ def days(days=360):
 
 
 def whole_year(days=365):
-    """8,760 hours of 20 plants and two stores at once, against PyPSA with the best of three settings of HiGHS."""
+    """8,760 hours of 20 plants and two stores at once, against PyPSA with the better of HiGHS's two methods."""
     import year as years
 
     years.with_walras(years.whole_scenario(1))  # So that neither side pays for imports.
     years.whole_with_pypsa(1)
     result, ours = timed(lambda: years.with_walras(years.whole_scenario(days)), repeats=3)
     times = {}
-    for name, options in {"simplex": {}, "no presolve": {"presolve": "off"}, "ipm": {"solver": "ipm"}}.items():
-        objective, times[name] = timed(partial(years.whole_with_pypsa, days, **options), repeats=3)
+    for method in ("simplex", "ipm"):
+        objective, times[method] = timed(partial(years.whole_with_pypsa, days, solver=method), repeats=3)
         require_equal(result.objective, objective, 1e-8)
-    theirs = ", ".join(f"{seconds:.2f} s with {name}" for name, seconds in times.items())
+    theirs = ", ".join(f"{seconds:.2f} s by {method}" for method, seconds in times.items())
     return (
         f"{min(times.values()) / ours:.1f}x faster ({ours:.2f} s against {theirs}), {result.certificate.equilibrium=}"
     )
