@@ -28,6 +28,8 @@ from walras.simulation.benchmarks import benchmark_scenario, with_benchmark
 from walras.simulation.days import Simulation
 
 Progress = Callable[[MarketModel], None]
+#: For each equilibrium that a simulation is set beside, unless `market_power` asks for them.
+_SECONDS_UNASKED = 20.0
 
 
 @dataclass
@@ -59,10 +61,11 @@ class _Run:
         finally:
             model.pool.solvers.licence.release()
 
-    def _variant(self, model: MarketModel, scenario: Scenario, start: int = 0) -> Result:
-        """A run of the same agents, in the time that the model has left."""
+    def _variant(self, model: MarketModel, scenario: Scenario, start: int = 0, seconds: float | None = None) -> Result:
+        """A run of the same agents, in the time that the model has left, and in no more than these `seconds`."""
         method = model.options.own_method if start else None
-        variant = MarketModel(scenario, time_limit=model.budget.seconds_left(), method=method)
+        limit = min(filter(None, (model.budget.seconds_left(), seconds)), default=None)
+        variant = MarketModel(scenario, time_limit=limit, method=method)
         for agent in list(variant.agents):
             if isinstance(agent, Participant) and agent.name not in model.markets.agents:
                 agent.remove()
@@ -93,19 +96,22 @@ class _Run:
             self.notes.append("the days differ, so only market_power finds their competitive and Cournot prices")
             return result
         days = result.days
+        seconds = None if model.settings.market_power else _SECONDS_UNASKED
+        was_cut_short = self.cut_short
         for game in ("competitive", "Cournot") if simulation.history else ("competitive",):
             if model.budget.is_late():
                 self.notes.append(f"time_limit left no time for the {game} prices")
-                self.cut_short = True
                 continue
             try:
-                found = self._variant(model, benchmark_scenario(simulation, model.as_scenario(), game == "Cournot"))
+                scenario = benchmark_scenario(simulation, model.as_scenario(), game == "Cournot")
+                found = self._variant(model, scenario, seconds=seconds)
             except (InputError, NoSolutionError) as error:
                 self.notes.append(f"there are no {game} prices: {error}")
                 continue
             days = with_benchmark(days, f"{game.lower()}_price", found, simulation)
             if not found.certificate.equilibrium:
                 self.notes.append(f"days with no certified equilibrium have no {game} price")
+        self.cut_short = was_cut_short or model.budget.is_late()
         return replace(result, days=days, seconds=time.monotonic() - model.started)
 
     def whole(self, model: MarketModel) -> Result:

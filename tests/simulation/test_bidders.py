@@ -194,3 +194,30 @@ def test_days_that_differ_get_their_own_benchmarks_on_request():
     scenario = days(2, {"firm": plant(900, 16, bids=TRUTHFUL), "buyers": BUYERS | {"intercept": [100, 60]}})
     assert walras.run(scenario).days.cournot_price.isna().all()
     assert walras.run(scenario, market_power=True).days.cournot_price.tolist() == approx([58, 38], abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 6))])
+def test_smooth_costs_give_the_same_regrets_on_one_node_as_on_two_with_no_limit_between(seed):
+    """The first are found by merit order, and the second as a price-maker's."""
+    rng = np.random.default_rng(seed)
+    bids = {"rule": "roth_erev", "markup": [0, 0.5], "withhold": [0, 0.3]}
+    draws = rng.integers(1, 5, (8, 2)).astype(float)
+
+    def agents(at):
+        curve = {"type": "cost_curve", "at": at, "mw": 60, "least_mw": 5, "price": 10, "quadratic": 0.1 * draws[0, 0]}
+        return {
+            "smooth": curve | {"hourly_cost": 7, "bids": bids},
+            "utility": {"assets": {"p": plant(20 * draws[1], 20, at), "l": load(10 * draws[2], at)}, "bids": bids},
+            "mill": {"type": "load", "at": at, "blocks": [{"mw": 10 * draws[3], "price": 20 * draws[4]}], "bids": bids},
+            "rival": plant(10 * draws[5], 20, at),
+            "buyers": BUYERS | {"at": at, "intercept": 30 * draws[6], "slope": draws[7] / 2},
+        }
+
+    options = {"changes": {"horizon.step_minutes": 30}, "solver": ["highs", "auto"][seed % 2], "gap": 1e-7}
+    limits = {"every": 1, "price_cap": 100, "price_floor": -20}
+    one = walras.run(days(2, agents("pool"), **limits), **options)
+    line = {"from": "a", "to": "b", "x": 0.1}
+    two = walras.run(days(2, agents("pool/a"), type="nodal", lines=[line], **limits), **options)
+    for column in ("profit", "best_profit"):
+        assert one.regrets[column].to_numpy() == approx(two.regrets[column].to_numpy(), abs=0.02)
+    assert (one.regrets.best_profit >= one.regrets.profit - 1e-3).all()

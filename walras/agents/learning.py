@@ -33,15 +33,16 @@ class Bids(Spec):
     markup: Annotated[tuple[NonNegative, ...], _LISTED] = about("Shares of its cost that it may add", default=())
     adder: Annotated[tuple[Number, ...], _LISTED] = about("Amounts that it may add to that", "per MWh", ())
     withhold: Annotated[tuple[Share, ...], _LISTED] = about("Shares of its MW that it may hold back", default=())
-    recency: Share = about("`roth_erev`: share of each propensity that is forgotten in a day", default=0.02, lt=1)
+    recency: NonNegative = about("`roth_erev`: share of each propensity that is forgotten in a day", default=0.02, lt=1)
     experimentation: Share = about("`roth_erev`: share of a reward that goes to the other actions", default=0.02)
     learning_rate: Efficiency = about("`q_learning`: least weight of a new day in an action's value", default=0.1)
-    discount: Share = about("`q_learning`: weight of tomorrow against today", default=0.0, lt=1)
+    discount: NonNegative = about("`q_learning`: weight of tomorrow against today", default=0.0, lt=1)
     exploration_days: Positive = about("`q_learning`: it acts at random with chance exp(-day / this)", default=100.0)
     price_levels: tuple[Number, ...] = about(
         "`q_learning`: its state is how many of these yesterday's mean price was above", "per MWh", ()
     )
     regret_every: Count = about("Its best response is found on every so many days", default=1)
+    regret_seconds: Positive = about("A search for one ends after this long, with a bound", "s", 5.0)
 
     @model_validator(mode="after")
     def _fits_rule(self) -> Self:

@@ -15,6 +15,7 @@ from walras.errors import NoSolutionError, SolverError
 from walras.optimization import Expression, Solution
 from walras.optimization.bilevel.follower import Follower, Timing
 from walras.optimization.modelling.form import Form, selector
+from walras.simulation.merit_order import Curve, best_hourly_profit
 from walras.simulation.steps import Steps
 
 #: Offers tie if they are within this share of the highest price.
@@ -116,6 +117,39 @@ class Auction:
         if shared is None:
             raise SolverError("the ties between equal offers could not be shared out. Try another solver")
         return replace(plan, answer=replace(plan.answer, x=shared.clip(form.lower, form.upper)))
+
+    @cached_property
+    def _is_merit_order(self) -> bool:
+        """Whether nothing links its periods or its places."""
+        matrix = self._form.matrix
+        trades_once = (np.bincount(matrix.indices, minlength=matrix.shape[1]) == 1).all()
+        return bool(matrix.shape[0] == self._balance.size and trades_once and (np.abs(matrix.data) == 1).all())
+
+    def best_by_merit_order(self, name: str, others: Mapping[str, Offers], scheduled_mw: Floats) -> float | None:
+        """The most that a bidder can earn against the others' offers. None where this way does not apply."""
+        if not self._is_merit_order:
+            return None
+        steps = self._steps[name]
+        form = self.form({**others, name: steps.true}, scheduled_mw)
+        hours = self.problem.hours
+        is_own = np.zeros(form.width, bool)
+        is_own[self.problem.solver.layout.columns(steps.keys)] = True
+        total = -float(steps.agent.operating_cost.linear.constant.sum())
+        fixed = steps.agent.supply(self.places).constant
+        rows = [self.places.index(place) for place in steps.agent.places]
+        for row, fixed_mw in zip(self._balance[rows].ravel(), fixed[rows].ravel(), strict=True):
+            entries = slice(*form.matrix.indptr[row : row + 2])
+            columns = form.matrix.indices[entries]
+            signs = form.matrix.data[entries]
+            own = is_own[columns]
+            if not own.any():
+                return None
+            curves = (Curve.of(form, columns[part], signs[part], hours) for part in (own, ~own))
+            profit = best_hourly_profit(next(curves), next(curves), form.row_lower[row], fixed_mw)
+            if profit is None:
+                return None
+            total += profit * hours
+        return total + 0.0
 
     def residual_demand(self, offers: Mapping[str, Offers], scheduled_mw: Floats, places: Sequence[str]) -> Follower:
         """The clearing, as it depends on what one more agent puts in at these places."""

@@ -1,7 +1,8 @@
 """One day's markets: how they clear on any offers, and the best that each agent could have done in them."""
 
+import time
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -58,6 +59,7 @@ class MarketDay:
         agents = markets.agents
         as_bid = paid_as_bid(scenario)
         self.steps = {name: Steps(markets, agents[name], as_bid) for name, each in scenario.agents.items() if each.bids}
+        self._seconds = {name: each.bids.regret_seconds for name, each in scenario.agents.items() if each.bids}
         self.forecasters = [name for name, each in scenario.agents.items() if each.forecast is not None]
         for name, agent in agents.items():
             _require_fit(markets, agent, scenario.agents[name].forecast if name in self.forecasters else None)
@@ -174,6 +176,8 @@ class MarketDay:
 
         No accepted offer is above that price, so the best response earns the same under pay-as-bid.
         """
+        if (profit := self._auction.best_by_merit_order(name, others, scheduled_mw)) is not None:
+            return BestResponse(profit, profit)
         markets = self.markets
         agent = markets.agents[name]
         if name not in self._without:
@@ -187,7 +191,8 @@ class MarketDay:
             if nearest.answer.x is not None and nearest[brink] >= -1e-7:
                 place, period = divmod(int(given[0]), markets.horizon.periods)
                 raise unbounded_price(name, split_place(agent.places[place])[0], period)
-        best = solver.solve(limits=markets.limits)
+        deadline = min(markets.limits.deadline, time.monotonic() + self._seconds[name])
+        best = solver.solve(limits=replace(markets.limits, deadline=deadline))
         if best.answer.x is None and best.status != "limit":
             raise unbounded_price(name, agent.markets[0])
         return BestResponse(0.0 - best.objective, 0.0 - best.bound)

@@ -162,4 +162,7 @@ class Simulation:
         bids = self.scenario.agents[name].bids
         if not self.with_regret or (bids and (self.done + 1) % bids.regret_every):
             return BestResponse(np.nan, np.nan)
-        return self._today.best_response(name, clearing)
+        best = self._today.best_response(name, clearing)
+        if best.bound > best.profit:  # A search that was stopped may not have come upon what it did.
+            return best._replace(profit=max(best.profit, clearing.profits[name]))
+        return best

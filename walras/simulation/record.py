@@ -46,7 +46,21 @@ def certificate_of(run: Simulation) -> Certificate:
     failures = ["it is a simulation, in which agents bid by rules or plan on forecasts", *_lines(run, "faults")]
     if not run.is_over:
         failures.append(f"time_limit ran out, and the periods from {run.window.start + 1} on have no result")
-    return Certificate(False, balance, regret, tolerance, physics, failures, _lines(run, "warnings"))
+    return Certificate(False, balance, regret, tolerance, physics, failures, _lines(run, "warnings"), _unproven(run))
+
+
+def _unproven(run: Simulation) -> list[str]:
+    table = _regrets(run)
+    table["open"] = table.best_bound - table.best_profit
+    table = table[
+        table.open
+        > run.scenario.settings.regret_tolerance * table.best_profit.abs() + 1e-6 * run.today.markets.units.money
+    ]
+    return [
+        f"whether the regret of '{name}' is up to {rows.open.max():,.6g} higher on {len(rows):,} of its days, "
+        "when the search for its best response was stopped"
+        for name, rows in table.groupby("agent", sort=False)
+    ]
 
 
 def _lines(run: Simulation, kind: str) -> list[str]:

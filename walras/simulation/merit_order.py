@@ -1,0 +1,76 @@
+"""A bidder's exact best response where each period is a plain merit order. It needs no solver."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from walras.arrays import Floats, Indices
+from walras.optimization.modelling.form import Form
+
+
+class Curve(NamedTuple):
+    """Steps that each put in between `least` and `most` MW, at a marginal cost of `price + slope x MW`."""
+
+    least: Floats
+    most: Floats
+    price: Floats
+    slope: Floats
+
+    @staticmethod
+    def of(form: Form, columns: Indices, signs: Floats, hours: float) -> "Curve":
+        ends = np.sort([signs * form.lower[columns], signs * form.upper[columns]], axis=0)
+        return Curve(ends[0], ends[1], signs * form.cost[columns] / hours, form.curvature[columns] / hours)
+
+    def corners(self, reach_mw: float) -> tuple[Floats, Floats]:
+        """Rising prices, and by corner and step the MW put in. A step with no limit is followed past `reach_mw`."""
+        ends = np.array([self.least, self.most])
+        bends = (self.price + self.slope * np.where(np.isfinite(ends), ends, 0)).ravel()
+        beyond = reach_mw * self.slope.max()
+        prices = np.repeat(np.unique([bends.min() - beyond, *bends, bends.max() + beyond]), 2)
+        margin = prices[:, None] - self.price
+        is_upper_end = (np.arange(len(prices)) % 2 == 1)[:, None]
+        flat = np.where((margin > 0) | ((margin == 0) & is_upper_end), np.inf, -np.inf)
+        mw = np.where(self.slope > 0, margin / np.where(self.slope > 0, self.slope, 1), flat)
+        return prices, mw.clip(self.least, self.most)
+
+
+def best_hourly_profit(own: Curve, others: Curve, demand_mw: float, fixed_mw: float) -> float | None:
+    """Both curves together must put in `demand_mw`. The bidder also sells `fixed_mw`. None if its price has no bound.
+
+    Along a piece of the residual demand and a piece of its own costs, its profit is a concave parabola.
+    """
+    limits = np.abs(np.concatenate((own.least, own.most, others.least, others.most)))
+    reach = limits[np.isfinite(limits)].sum() + abs(demand_mw) + 1
+    near = 1e-10 * reach
+    marginal, own_mw = own.corners(0)
+    sold = own_mw.sum(axis=1)
+    cost = (own.price * own_mw + own.slope * own_mw**2 / 2).sum(axis=1)
+    prices, others_mw = others.corners(reach)
+    left = demand_mw - others_mw.sum(axis=1)
+    far = reach + np.abs(left[np.isfinite(left)]).max(initial=0)
+    left = left.clip(-far, far)
+    for end, side in ((left[-1], 1), (left[0], -1)):
+        if sold[0] - near <= end <= sold[-1] + near and side * (end + fixed_mw) > near:
+            return None
+
+    # Rows are the residual demand's pieces, from their dearer end. Columns are its own.
+    start, stop, price = left[1:, None], left[:-1, None], prices[1:, None]
+    fall = _slopes(prices, -left, near)[:, None]
+    rise = _slopes(marginal, sold, near)
+    lowest = np.maximum(start, sold[:-1])
+    highest = np.minimum(stop, sold[1:])
+    intercept = price + fall * start
+    gain = intercept - fall * fixed_mw - marginal[:-1] + rise * sold[:-1]
+    bend = 2 * fall + rise
+    top = np.where(bend > 0, gain / np.where(bend > 0, bend, 1), np.where(gain > 0, np.inf, -np.inf))
+    mw = top.clip(lowest, highest)
+    more = mw - sold[:-1]
+    profit = (intercept - fall * mw) * (mw + fixed_mw) - (cost[:-1] + marginal[:-1] * more + rise * more**2 / 2)
+    profit = profit[lowest <= highest + near]
+    return float(profit.max()) if profit.size else None
+
+
+def _slopes(prices: Floats, mw: Floats, near: float) -> Floats:
+    """Of each piece between corners. One with no width counts as flat."""
+    widths = np.diff(mw)
+    return np.diff(prices) / np.where(widths > near, widths, np.inf)
