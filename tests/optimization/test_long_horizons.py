@@ -64,6 +64,15 @@ def test_ramps_across_the_cuts_give_the_optimum_of_a_cold_start(bases, monkeypat
     assert warm.certificate.equilibrium and warm.objective == pytest.approx(cold.objective, rel=1e-9)
 
 
+def test_markets_that_are_solved_apart_each_start_from_their_weeks(bases):
+    data = market()
+    data["markets"]["island"] = {"type": "auction"}
+    data["agents"] |= {f"island_{name}": agent | {"at": "island"} for name, agent in data["agents"].items()}
+    both = walras.run(data, method="kkt", solver="highs")
+    assert bases[0] is not None
+    assert both.objective == pytest.approx(2 * DAYS * (12 * 50 * 10 + 12 * (100 * 10 + 50 * 50) + 100 * 10 - 80 * 50))
+
+
 def test_a_shortage_that_only_the_whole_shows_is_refused(bases):
     """The store must be emptied just before the second week, which needs it too."""
     data = market()

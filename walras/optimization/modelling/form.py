@@ -243,6 +243,7 @@ class Form:
             self.lazy[rows],
             self.bulk[columns],
             scale=self.scale and replace(self.scale, columns=self.scale.columns[columns]),
+            periods=self.periods[columns] if self.periods is not None and len(self.periods) == self.width else None,
         )
 
     def on_rows(self, rows: Indices, matrix: Matrix) -> Form:

@@ -40,9 +40,10 @@ Solve = Callable[[Form], Vertex | None]
 
 def first_basis(form: Form, new_solver: Callable[[], Solve]) -> Any:
     """None where it does not apply. A solver returns the optimal vertex of a form, or None."""
-    periods = form.periods
-    if periods is None or len(periods) != form.width or form.width < _SMALLEST or form.is_quadratic:
+    if form.periods is None or len(form.periods) != form.width or form.width < _SMALLEST or form.is_quadratic:
         return None
+    # A part of a program may lack some periods, so they are numbered again. Columns with none keep their -1.
+    periods = np.unique(np.append(form.periods, -1), return_inverse=True)[1][:-1] - 1
     count = periods.max() + 1
     basis = None
     if count >= 2 and form.width >= _SMALLEST_PERIOD * count:
@@ -69,7 +70,7 @@ def _joined_bases(form: Form, spans: Indices, new_solver: Callable[[], Solve], l
         if key not in solvers:
             solvers[key] = matrix, new_solver()
         matrix, solve = solvers[key]
-        found = solve(form.part(rows, columns, matrix))
+        found = solve(form.part(rows, columns, matrix).but(periods=None))
         if found is None or (span == 0 and found.steps < least_steps):
             return None
         column_status[columns] = _nearer_limit(found.x, form.lower[columns], form.upper[columns])
