@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 
 from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
-from walras.fields import join_place
+from walras.fields import Horizon, join_place
 from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
 from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
@@ -22,6 +22,8 @@ from walras.scenarios.loading import load_scenario
 _MOST_LINES = 9
 _MOST_BARS = 25
 _MOST_NODES = 300
+#: Beyond so many periods, markers run together and bars are too thin to see.
+_MANY_PERIODS = 200
 _QUANTITIES = {"reserve": "Held ready (MW)", "permits": "Permits sold, less bought (t/h)"}
 _PRICE_UNITS = {"reserve": " (per MW and h)", "permits": " (per t)"}
 #: Rounds whose objective is no estimate of the equilibrium's.
@@ -52,9 +54,15 @@ def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
 
 
 def _stacked(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
-    for name, mw in _largest(table, rest=True).items():
+    return _bars(picture, _largest(table, rest=True))
+
+
+def _bars(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
+    for name, values in table.items():
         colour = GREY if str(name).startswith("others'") else None
-        picture.add_bar(x=mw.index, y=mw, name=text(name), marker_color=colour)
+        picture.add_bar(x=values.index, y=values, name=text(name), marker_color=colour)
+    if len(table) > _MANY_PERIODS / 2:
+        picture.update_layout(bargap=0).update_traces(marker_line_width=0)
     return picture.update_layout(barmode="relative")
 
 
@@ -81,6 +89,23 @@ class Plots:
     def __init__(self, result: Record) -> None:
         self._result = result
         self._periods = f"Period ({result.scenario['horizon']['step_minutes']:g} min)"
+        self._horizon = Horizon.model_validate(result.scenario["horizon"])
+        is_long = self._horizon.periods > _MANY_PERIODS
+        self._line = {"mode": "lines", "line_width": 1} if is_long else {"mode": "lines+markers"}
+
+    def _clock(self, periods: pd.Index) -> pd.DataFrame:
+        """The day and the local hour at which each period begins. With no `start`, day 1 begins at midnight."""
+        times = self._horizon.times().tz_localize(None)
+        days = np.asarray((times.normalize() - times[0].normalize()).days) + 1
+        table = pd.DataFrame({"day": days, "hour": self._horizon.clock_hours()}, index=np.arange(len(days)) + 1)
+        return table.loc[periods]
+
+    def _bars_over_time(self, title: str, unit: str, table: pd.DataFrame) -> go.Figure:
+        """`table` has a row a period. Beyond two weeks of them, a bar is a day's mean."""
+        if len(table) <= _MANY_PERIODS or len(table) * self._horizon.step_hours <= 14 * 24:
+            return _bars(self._over_time(title, unit), table)
+        days = self._clock(table.index).day
+        return _bars(figure(f"{title}, mean of each day", "Day", unit), table.fillna(0).groupby(days).mean())
 
     def _over_time(self, title: str, unit: str) -> go.Figure:
         periods = self._result.scenario["horizon"]["periods"]
@@ -116,9 +141,7 @@ class Plots:
                 + _PRICE_UNITS.get(self._result.scenario["markets"][name]["type"], "")
                 + " (mean and range)" * wide
             )
-            picture.add_scatter(
-                x=table.index, y=table.mean(axis=1), name=label, mode="lines+markers", line_color=colour
-            )
+            picture.add_scatter(x=table.index, y=table.mean(axis=1), name=label, line_color=colour, **self._line)
         return picture
 
     def node_prices(self, market: str | None = None) -> go.Figure:
@@ -139,22 +162,21 @@ class Plots:
         return picture.add_scatter(x=hours, y=prices, mode="lines", line_shape="vh", showlegend=False)
 
     def days(self, market: str | None = None) -> go.Figure:
-        """The mean price over the nodes by day and hour, as colours. A day is 24 hours from the start."""
+        """The mean price over the nodes by day and hour, as colours."""
         market, table = self._prices(market)
-        day, hour = np.divmod((table.index - 1) * self._result.scenario["horizon"]["step_minutes"] / 60, 24)
+        grid = self._clock(table.index).assign(price=table.mean(axis=1)).pivot_table("price", "hour", "day")
         picture = figure(f"Prices in {market} by day and hour", "Day", "Hour")
         bar = {"title": {"text": PRICE, "side": "right"}}
-        return picture.add_heatmap(x=day + 1, y=hour, z=table.mean(axis=1), colorscale="Viridis", colorbar=bar)
+        return picture.add_heatmap(x=grid.columns, y=grid.index, z=grid, colorscale="Viridis", colorbar=bar)
 
     def price_parts(self, market: str | None = None, node: str | None = None) -> go.Figure:
         """Energy, losses, voltage and congestion at one node of a feeder: by default its dearest."""
         parts = self._result.price_parts
         market, prices = self._prices(_one_of(market, parts.market, "feeder"))
         node = _one_of(None if node is None else str(node), prices.mean().sort_values(ascending=False).index, "node")
-        picture = self._over_time(f"Parts of the price at {market}/{node}", PRICE).update_layout(barmode="relative")
-        for part, rows in parts[(parts.market == market) & (parts.node == node)].groupby("part", sort=False):
-            picture.add_bar(x=rows.period, y=rows.price, name=part)
-        return picture
+        parts = parts[(parts.market == market) & (parts.node == node)]
+        table = parts.pivot_table("price", "period", "part", sort=False)
+        return self._bars_over_time(f"Parts of the price at {market}/{node}", PRICE, table)
 
     def dispatch(self, market: str | None = None) -> go.Figure:
         """What each asset puts in and takes out, stacked. An agent's several assets of one type are added up."""
@@ -163,7 +185,8 @@ class Plots:
         several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
         table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
         unit = _QUANTITIES.get(self._result.scenario["markets"][market]["type"], "Into the market (MW)")
-        return _stacked(self._over_time(f"Dispatch in {market}", unit), table.pivot_table("mw", "period", "who", "sum"))
+        table = _largest(table.pivot_table("mw", "period", "who", "sum"), rest=True)
+        return self._bars_over_time(f"Dispatch in {market}", unit, table)
 
     def _states(self, quantity: str, what: str, unit: str) -> go.Figure:
         table = self._result.states[self._result.states.quantity == quantity]
@@ -172,7 +195,7 @@ class Plots:
         shown = _largest(table) if len(table.columns) > _MOST_LINES else table
         picture = self._over_time(what + f", the {_MOST_LINES} largest" * (shown is not table), unit)
         for name, values in shown.items():
-            picture.add_scatter(x=values.index, y=values, name=text(name), mode="lines+markers", marker_size=4)
+            picture.add_scatter(x=values.index, y=values, name=text(name), marker_size=4, **self._line)
         return picture
 
     def storage(self) -> go.Figure:
@@ -273,6 +296,7 @@ class Plots:
     def regret(self) -> go.Figure:
         """The agents nearest to, or furthest past, what the certificate allows. In a simulation, day by day."""
         if self._result.is_simulation:
+            _one_of(None, self._result.regrets.dropna().day, "day on which a regret was found")
             return daily_regrets(self._result.regrets)
         known = {name: each for name, each in self._result.certificate.regret.items() if np.isfinite(each["regret"])}
         percents = {name: 100 * each["regret"] / each["allowed"] for name, each in known.items()}
@@ -325,7 +349,8 @@ class Plots:
         zonal = [name for name, spec in self._result.scenario["markets"].items() if spec["type"] == "zonal"]
         table = table[table.market == (market := _one_of(market, zonal, "zonal market"))]
         changes = table.assign(who=_owner(table)).pivot_table("change_mw", "period", "who", "sum")
-        return _stacked(self._over_time(f"Redispatch in {market}", "Change from the zonal schedule (MW)"), changes)
+        unit = "Change from the zonal schedule (MW)"
+        return self._bars_over_time(f"Redispatch in {market}", unit, _largest(changes, rest=True))
 
     def outcomes(self, agent: str | None = None) -> go.Figure:
         table = self._result.outcomes
