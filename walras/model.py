@@ -271,7 +271,7 @@ class MarketModel(mesa.Model):
         """A simulation that is under way goes on from its next day."""
         absent = self._roster.absent if self._roster else ()
         if self.simulation and not self.simulation.is_over:
-            self.simulation.restate(self.setup, absent)
+            self.simulation.restate(self.setup, self._participants, absent)
         else:
             self.history.clear()
             self.simulation = Simulation(self.setup, self.pool, self._participants, absent)

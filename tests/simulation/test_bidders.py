@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -186,7 +189,7 @@ def test_the_command_line_claims_no_equilibrium(tmp_path):
     (tmp_path / "study.yaml").write_text(to_yaml(monopoly(3, "q_learning")))
     assert CliRunner().invoke(app, ["check", str(tmp_path / "study.yaml")]).exit_code == 0
     done = CliRunner().invoke(app, ["run", str(tmp_path / "study.yaml")])
-    assert done.exit_code == 5
+    assert done.exit_code == 3
     assert "A simulation, which claims no equilibrium" in done.output
 
 
@@ -221,3 +224,29 @@ def test_smooth_costs_give_the_same_regrets_on_one_node_as_on_two_with_no_limit_
     for column in ("profit", "best_profit"):
         assert one.regrets[column].to_numpy() == approx(two.regrets[column].to_numpy(), abs=0.02)
     assert (one.regrets.best_profit >= one.regrets.profit - 1e-3).all()
+
+
+def test_early_days_leave_memory_and_can_still_be_read(monkeypatch):
+    monkeypatch.setattr("walras.simulation.history._IN_MEMORY", 1000)
+    monkeypatch.setattr("walras.simulation.history._RECENT_DAYS", 3)
+    monkeypatch.setattr("walras.results.spool._IN_MEMORY", 100)
+    seen = []
+
+    class Counter(walras.Bidder):
+        def bid(self, offers, history):
+            assert [day.offers.price.item() for day in history] == list(range(20, 20 + len(history)))
+            assert [day.prices.item() for day in history[:2]] == approx([20, 21][: len(history)])
+            return offers.but(price=20 + len(history))
+
+    model = walras.MarketModel(days(10, {"firm": plant(90, 16), "city": load([*range(50, 60)])}, price_cap=99))
+    Counter(model, "firm")
+    while model.running:
+        model.step()
+        clearing = model.simulation.clearing
+        seen.append((weakref.ref(clearing.days["firm"]), weakref.ref(clearing.ledger)))
+    gc.collect()
+    assert [day() is None for day, _ in seen] == [True] * 7 + [False] * 3
+    assert all(ledger() is None for _, ledger in seen[:-1])
+    result = walras.run(model)
+    assert result.prices.price.tolist() == approx(range(20, 30))
+    assert result.agents.cost.firm == approx(-sum((4 + day) * (50 + day) for day in range(10)))

@@ -9,7 +9,7 @@ from rich.text import Text
 
 import walras
 from walras.cli.options import Case, Changes, MaxRounds, Method, Scenario, Solver, TimeLimit, read_axes, read_changes
-from walras.cli.output import INTERRUPTED, NO_EQUILIBRIUM, NO_SOLUTION, SIMULATED, explained, progress_line, show
+from walras.cli.output import INTERRUPTED, NO_EQUILIBRIUM, NO_SOLUTION, explained, progress_line, show
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def run(
 ) -> None:
     """Solve a scenario and certify the result."""
     from walras.results.checkpoint import NAME, is_checkpoint
-    from walras.results.summary import faults, summary
+    from walras.results.summary import summary
 
     options: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
     options |= {"market_power": market_power or None}
@@ -49,8 +49,6 @@ def run(
     show(summary(result))
     if out:
         show(Text(f"Results are in {out}" + f". {go_on}, and higher limits" * is_checkpoint(out / NAME)))
-    if result.is_simulation and not faults(result):
-        raise typer.Exit(SIMULATED)
     raise typer.Exit(0 if result.certificate.equilibrium else NO_EQUILIBRIUM)
 
 

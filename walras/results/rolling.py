@@ -99,7 +99,7 @@ class RollingRun:
         operating = 0.0
         for holding in agent.holdings:
             key = agent.name, holding.name, holding.asset.type
-            cost = _kept_cost(agent, holding, kept)
+            cost = kept_cost(agent, holding, kept)
             self._asset_costs[key] = self._asset_costs.get(key, 0.0) + float(np.nan_to_num(cost))
             operating += cost
         payments, turnover = _kept_payments(markets, agent, kept)
@@ -185,7 +185,8 @@ def _kept_payments(markets: Markets, agent: Planner, kept: int) -> tuple[float, 
     return float(0.0 - earned.sum()), float(np.abs(earned).sum())
 
 
-def _kept_cost(agent: Planner, holding: Holding, kept: int) -> float:
+def kept_cost(agent: Planner, holding: Holding, kept: int) -> float:
+    """An asset's operating cost in the first `kept` periods of its agent's plan."""
     assert agent.plan is not None
     cost = holding.costs[0]
     horizon = agent.horizon

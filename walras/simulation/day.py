@@ -22,8 +22,8 @@ from walras.simulation.design import is_forgetful, paid_as_bid
 from walras.simulation.ledger import Ledger, ledger_of
 from walras.simulation.steps import Steps
 
-#: So many clearings are remembered for days that repeat, and as many best responses.
-_REMEMBERED = 2000
+#: For days that repeat, clearings are remembered up to so many variables in all. Each counts for at least 500.
+_REMEMBERED = 1_000_000
 Value = TypeVar("Value")
 
 
@@ -88,9 +88,16 @@ class MarketDay:
     def clear(self, offers: Mapping[str, Offers], forecasts: Mapping[str, Floats]) -> Clearing:
         """Leaves the agents with their schedules. Each forecast has a row for every place of the markets."""
         key = _key(offers, *forecasts.values())
-        clearing = _recalled(self._clearings, key, lambda: self._clear(offers, forecasts))
+        clearing = self._recalled(self._clearings, key, lambda: self._clear(offers, forecasts))
         self._adopt(clearing.plans, clearing.prices)
         return clearing
+
+    def _recalled(self, memory: dict[bytes, Value], key: bytes, find: Callable[[], Value]) -> Value:
+        """The one that has been unused for longest is forgotten first."""
+        value = memory[key] = memory.pop(key) if key in memory else find()
+        if len(memory) * max(self._auction.problem.form.width, 500) > _REMEMBERED:
+            del memory[next(iter(memory))]
+        return value
 
     def _adopt(self, plans: Mapping[str, Solution], prices: Floats) -> None:
         self.markets.prices = prices
@@ -167,7 +174,7 @@ class MarketDay:
         if name in self.steps:
             others = {other: day.offers for other, day in clearing.days.items() if other != name}
             key = name.encode() + _key(others, clearing.scheduled_mw)
-            return _recalled(self._responses, key, lambda: self._make_prices(name, others, clearing.scheduled_mw))
+            return self._recalled(self._responses, key, lambda: self._make_prices(name, others, clearing.scheduled_mw))
         best = self._plan_at(name, clearing.prices)
         return BestResponse(0.0 - best.objective, 0.0 - best.bound)
 
@@ -218,11 +225,3 @@ def _require_fit(markets: Markets, agent: Planner, forecast: object) -> None:
 def _key(offers: Mapping[str, Offers], *more: Floats) -> bytes:
     arrays = [array for each in offers.values() for array in (each.mw, each.price, each.slope)]
     return b"".join(array.tobytes() for array in (*arrays, *more))
-
-
-def _recalled(memory: dict[bytes, Value], key: bytes, find: Callable[[], Value]) -> Value:
-    """The one that has been unused for longest is forgotten first."""
-    memory[key] = memory.pop(key) if key in memory else find()
-    if len(memory) > _REMEMBERED:
-        del memory[next(iter(memory))]
-    return memory[key]

@@ -8,7 +8,7 @@ import numpy as np
 
 from walras.agents.bidder import Bidder
 from walras.agents.learning import RULES, Rule
-from walras.agents.offers import Day, Offers
+from walras.agents.offers import Offers
 from walras.agents.participant import Participant
 from walras.agents.pool import SolverPool
 from walras.arrays import Floats
@@ -18,7 +18,8 @@ from walras.scenarios.schema import Scenario
 from walras.scenarios.windows import Window
 from walras.simulation.day import BestResponse, Clearing, MarketDay
 from walras.simulation.design import days_of, has_equal_days, require_simulable
-from walras.simulation.ledger import Ledger
+from walras.simulation.history import Archive, History
+from walras.simulation.ledger import Totals
 
 
 class DailyRegret(NamedTuple):
@@ -34,10 +35,11 @@ class Simulation:
         self, scenario: Scenario, pool: SolverPool, participants: Mapping[str, Participant], absent: Collection[str]
     ) -> None:
         self.windows = days_of(scenario)
-        self.ledgers: list[Ledger] = []
+        self.totals = Totals()
         self.regrets: list[DailyRegret] = []
         #: By bidder.
-        self.history: dict[str, list[Day]] = {}
+        self.history: dict[str, History] = {}
+        self._archive = Archive()
         #: The latest day's.
         self.clearing: Clearing | None = None
         #: Whether the days differ by more than their series: in an asset's state, or in who takes part.
@@ -49,22 +51,22 @@ class Simulation:
         self.given: dict[str, Offers] = {}
         self.with_regret = True
         self._pool = pool
-        self._participants = participants
         self._carried: dict[tuple[str, str], dict[str, Any]] = {}
-        self.restate(scenario, absent)
+        self.restate(scenario, participants, absent)
 
-    def restate(self, scenario: Scenario, absent: Collection[str]) -> None:
+    def restate(self, scenario: Scenario, participants: Mapping[str, Participant], absent: Collection[str]) -> None:
         """At the start, and after agents have joined or left."""
         require_simulable(scenario)
         self.scenario = scenario
-        self._absent = absent
+        self._participants = dict(participants)
+        self._absent = set(absent)
         self._has_changed |= bool(self.done)
         self.has_equal_days = has_equal_days(scenario)
         self._build()
 
     @property
     def done(self) -> int:
-        return len(self.ledgers)
+        return self.totals.days
 
     @property
     def is_over(self) -> bool:
@@ -109,7 +111,7 @@ class Simulation:
         given = self.given
         offers = {}
         for name, steps in today.steps.items():
-            history = self.history.setdefault(name, [])
+            history = self.history.setdefault(name, History(self._archive))
             chosen = given[name] if name in given else self._chooser(name).bid(steps.true, history)
             offers[name] = steps.checked(chosen)
         try:
@@ -130,7 +132,7 @@ class Simulation:
         self._has_changed |= bool(changed)
         self.clearing = clearing
         self._yesterday = clearing.prices[:, : self.window.kept]
-        self.ledgers.append(clearing.ledger)
+        self.totals.add(clearing.ledger, self.window)
         return today
 
     def _chooser(self, name: str) -> Bidder | Rule:

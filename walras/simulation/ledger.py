@@ -1,35 +1,36 @@
-"""What a day leaves behind: its kept periods' series and money, as bare arrays."""
+"""What a day leaves behind: its kept periods' series and money. And the same of all days together."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from walras.agents.offers import Day
-from walras.agents.planner import Planner
-from walras.agents.portfolio import Holding
 from walras.arrays import Floats
 from walras.certificate.balance import Flows, check_balance, check_physics
 from walras.clearing.markets import Markets
-from walras.errors import InputError
 from walras.fields import split_place
-from walras.fields.cutting import cut
-from walras.optimization import Program
-from walras.optimization.modelling.layout import Layout
-from walras.results.tables import Row, placed
+from walras.results.rolling import kept_cost
+from walras.results.spool import Spool
+from walras.results.tables import Row, SeriesTable, placed
+from walras.scenarios.windows import Window
 
-
-class Series(NamedTuple):
-    labels: list[tuple[Any, ...]]
-    #: By label, value column and period.
-    values: Floats
+#: Each table's labels and values.
+_COLUMNS = {
+    "prices": ("market node", "price"),
+    "trades": ("agent market node", "mw"),
+    "dispatch": ("agent asset market node", "mw"),
+    "states": ("agent asset quantity", "value"),
+    "network": ("market element quantity", "value"),
+    "offers": ("agent asset step market node", "price slope mw accepted_mw"),
+}
+_MOST_LINES = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Ledger:
     #: By table.
-    series: dict[str, Series]
+    series: dict[str, SeriesTable]
     #: By agent, asset and type.
     costs: dict[tuple[str, str, str], float]
     #: By agent: its payments and its turnover.
@@ -38,6 +39,55 @@ class Ledger:
     physics: dict[str, dict[str, float]]
     faults: list[str]
     warnings: list[str]
+
+
+class Lines:
+    """The first few of many, and how many more there were."""
+
+    def __init__(self) -> None:
+        self._first: list[str] = []
+        self._count = 0
+
+    def add(self, day: int, lines: list[str]) -> None:
+        self._first += [f"day {day}: {line}" for line in lines[: _MOST_LINES - len(self._first)]]
+        self._count += len(lines)
+
+    def shown(self) -> list[str]:
+        more = self._count - len(self._first)
+        return self._first + [f"... and {more:,} more"] * bool(more)
+
+
+class Totals:
+    """The ledgers so far: their sums and worst errors. Their series wait in temporary files."""
+
+    def __init__(self) -> None:
+        self.days = 0
+        self.spools: dict[str, Spool] = {}
+        self.costs: dict[tuple[str, str, str], float] = {}
+        self.money: dict[str, tuple[float, float]] = {}
+        self.balance: dict[str, dict[str, float]] = {}
+        self.physics: dict[str, dict[str, float]] = {}
+        self.faults = Lines()
+        self.warnings = Lines()
+
+    def add(self, ledger: Ledger, window: Window) -> None:
+        self.days += 1
+        for name, table in ledger.series.items():
+            if name not in self.spools:
+                self.spools[name] = Spool(table)
+            self.spools[name].add(table, window.start, window.kept)
+        for key, cost in ledger.costs.items():
+            self.costs[key] = self.costs.get(key, 0.0) + cost
+        for name, (payments, turnover) in ledger.money.items():
+            before = self.money.get(name, (0.0, 0.0))
+            self.money[name] = before[0] + payments, before[1] + turnover
+        for name, figures in ledger.balance.items():
+            self.balance[name] = max(self.balance.get(name, figures), figures, key=lambda each: each["imbalance_mw"])
+        for name, errors in ledger.physics.items():
+            worst = self.physics.get(name, errors)
+            self.physics[name] = {key: max(worst[key], error) for key, error in errors.items()}
+        self.faults.add(self.days, ledger.faults)
+        self.warnings.add(self.days, ledger.warnings)
 
 
 def ledger_of(markets: Markets, earned: Mapping[str, Floats], days: Mapping[str, Day], kept: int) -> Ledger:
@@ -56,8 +106,8 @@ def ledger_of(markets: Markets, earned: Mapping[str, Floats], days: Mapping[str,
     balance, faults = check_balance(markets, flows)
     physics = check_physics(markets, flows)
     return Ledger(
-        series={name: _series(each, kept) for name, each in rows.items()},
-        costs={(a.name, h.name, h.asset.type): _kept_cost(a, h, kept) for a, h in held},
+        series={name: SeriesTable.of(each, *_COLUMNS[name], markets.horizon.periods) for name, each in rows.items()},
+        costs={(a.name, h.name, h.asset.type): kept_cost(a, h, kept) for a, h in held},
         money={name: (0.0 - each[:, :kept].sum(), np.abs(each[:, :kept]).sum()) for name, each in earned.items()},
         balance=balance,
         physics={name: exact.errors for name, exact in physics.items() if exact.errors},
@@ -66,12 +116,6 @@ def ledger_of(markets: Markets, earned: Mapping[str, Floats], days: Mapping[str,
             f"agent '{a.name}' {text}" for a, h in held if a.plan for text in h.asset.warnings(h.program, a.plan)
         ],
     )
-
-
-def _series(rows: Iterable[Row], kept: int) -> Series:
-    rows = list(rows)
-    values = np.array([[each[:kept] for each in row[1]] for row in rows], float)
-    return Series([tuple(row[0]) for row in rows], values)
 
 
 def _network(markets: Markets) -> Iterable[Row]:
@@ -86,23 +130,3 @@ def _offers(name: str, day: Day) -> Iterable[Row]:
     values = offers.price, offers.slope, offers.side * offers.mw, offers.side * day.accepted_mw
     for step, (asset, place) in enumerate(zip(offers.assets, offers.places, strict=True)):
         yield (name, asset, step + 1, *split_place(place)), [each[step] for each in values]
-
-
-def _kept_cost(agent: Planner, holding: Holding, kept: int) -> float:
-    assert agent.plan is not None
-    cost = holding.costs[0]
-    horizon = agent.horizon
-    if kept == horizon.periods:
-        return float(agent.plan[cost])
-    layout = Layout([variable for _, part in holding.program.walk() for variable in part.variables.values()])
-    periods = layout.periods(horizon.periods)
-    if (periods < 0).any():
-        raise InputError(f"agent '{agent.name}', asset '{holding.name}': its cost cannot be told apart by period")
-    x = np.where(periods < kept, agent.plan.x[agent.plan.layout.columns(layout.keys())], 0)
-    total = cost.linear.weights @ x[layout.columns(cost.linear.keys)]
-    total += cost.weights @ (x[layout.columns(cost.left)] * x[layout.columns(cost.right)])
-    if cost.linear.constant.any():
-        shorter = Program()
-        cut(holding.asset, slice(kept)).build(shorter, horizon.model_copy(update={"periods": kept}))
-        total += float(shorter.total_cost().linear.constant.sum())
-    return float(total)

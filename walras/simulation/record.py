@@ -1,6 +1,5 @@
 """A simulation's days as one record."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -13,17 +12,6 @@ from walras.results.record import SIMULATION, Record, column_types
 from walras.results.tables import by_period
 from walras.simulation.days import DailyRegret, Simulation
 
-#: Each table's labels and values.
-_COLUMNS = {
-    "prices": ("market node", "price"),
-    "trades": ("agent market node", "mw"),
-    "dispatch": ("agent asset market node", "mw"),
-    "states": ("agent asset quantity", "value"),
-    "network": ("market element quantity", "value"),
-    "offers": ("agent asset step market node", "price slope mw accepted_mw"),
-}
-_MOST_LINES = 10
-
 
 def certificate_of(run: Simulation) -> Certificate:
     """It never finds an equilibrium. Each regret is the mean of the days on which it was found."""
@@ -34,19 +22,12 @@ def certificate_of(run: Simulation) -> Certificate:
         mean = float(rows.regret.mean())
         share = mean / gain if gain else np.nan
         regret[str(name)] = {"regret": mean, "allowed": tolerance * gain, "gain": gain, "share": share}
-    ledgers = list(dict.fromkeys(run.ledgers))
-    balance = {
-        name: max((each.balance[name] for each in ledgers), key=lambda figures: figures["imbalance_mw"])
-        for name in ledgers[0].balance
-    }
-    physics = {
-        name: {key: max(each.physics[name][key] for each in ledgers) for key in errors}
-        for name, errors in ledgers[0].physics.items()
-    }
-    failures = ["it is a simulation, in which agents bid by rules or plan on forecasts", *_lines(run, "faults")]
+    totals = run.totals
+    failures = ["it is a simulation, in which agents bid by rules or plan on forecasts", *totals.faults.shown()]
     if not run.is_over:
         failures.append(f"time_limit ran out, and the periods from {run.window.start + 1} on have no result")
-    return Certificate(False, balance, regret, tolerance, physics, failures, _lines(run, "warnings"), _unproven(run))
+    warnings = totals.warnings.shown()
+    return Certificate(False, totals.balance, regret, tolerance, totals.physics, failures, warnings, _unproven(run))
 
 
 def _unproven(run: Simulation) -> list[str]:
@@ -63,36 +44,9 @@ def _unproven(run: Simulation) -> list[str]:
     ]
 
 
-def _lines(run: Simulation, kind: str) -> list[str]:
-    found = [f"day {day}: {line}" for day, ledger in enumerate(run.ledgers, 1) for line in getattr(ledger, kind)]
-    return found[:_MOST_LINES] + [f"... and {len(found) - _MOST_LINES:,} more"] * (len(found) > _MOST_LINES)
-
-
 def _regrets(run: Simulation) -> pd.DataFrame:
     table = pd.DataFrame(run.regrets, columns=DailyRegret._fields).astype(column_types(DailyRegret._fields))
     table.insert(4, "regret", (table.best_profit - table.profit).clip(lower=0))
-    return table
-
-
-def _joined(run: Simulation, name: str) -> pd.DataFrame:
-    """With each series in one piece, as in a plain run."""
-    labels, values = (each.split() for each in _COLUMNS[name])
-    numbers: dict[tuple[Any, ...], int] = {}
-    series = [np.empty(0, int)]
-    periods = [np.empty(0, int)]
-    blocks = [np.empty((0, len(values)))]
-    for window, ledger in zip(run.windows, run.ledgers, strict=False):
-        day = ledger.series[name]
-        if day.labels:
-            series.append(np.repeat([numbers.setdefault(label, len(numbers)) for label in day.labels], window.kept))
-            periods.append(np.arange(len(series[-1])) % window.kept + window.start + 1)
-            blocks.append(day.values.transpose(0, 2, 1).reshape(-1, len(values)))
-    rows = np.concatenate(series)
-    order = np.argsort(rows, kind="stable")
-    keys = pd.DataFrame(list(numbers), columns=labels).astype(column_types(labels))
-    table = keys.take(rows[order]).reset_index(drop=True)
-    table["period"] = np.concatenate(periods)[order]
-    table[values] = np.vstack(blocks)[order] + 0.0
     return table
 
 
@@ -103,17 +57,11 @@ def mean_by_day(prices: pd.DataFrame, every: int) -> pd.Series:
 
 def _accounts(run: Simulation, certificate: Certificate) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of agents and of assets."""
-    costs: dict[tuple[str, str, str], float] = {}
-    money = {name: np.zeros(2) for name in run.solvers}
-    for ledger, count in Counter(run.ledgers).items():
-        for key, cost in ledger.costs.items():
-            costs[key] = costs.get(key, 0.0) + count * cost
-        for name, amounts in ledger.money.items():
-            money[name] += count * np.array(amounts)
+    costs = run.totals.costs
     assets = pd.DataFrame([(*key, cost) for key, cost in costs.items()], columns=["agent", "asset", "type", "cost"])
     operating = assets.groupby("agent").cost.sum()
     rows = []
-    for name, (payments, turnover) in money.items():
+    for name, (payments, turnover) in run.totals.money.items():
         regret = certificate.regret.get(name, {})
         own = operating.get(name, 0.0)
         row = {"agent": name, "role": run.roles[name], "cost": own + payments, "operating_cost": own}
@@ -125,7 +73,8 @@ def _accounts(run: Simulation, certificate: Certificate) -> tuple[pd.DataFrame, 
 
 def record_of(run: Simulation, certificate: Certificate, notes: Sequence[str], whole: dict[str, Any]) -> Record:
     """`whole` has the fields that only the model knows."""
-    tables: dict[str, Any] = {name: _joined(run, name) for name in _COLUMNS}
+    tables: dict[str, Any] = {name: spool.frame() for name, spool in run.totals.spools.items()}
+    tables["offers"] = tables["offers"].astype({"step": int})
     agents, assets = _accounts(run, certificate)
     prices = tables["prices"]
     days = mean_by_day(prices[prices.market.isin(list(certificate.balance))], run.windows[0].kept).reset_index()
