@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from walras.methods.rounds import Residuals
     from walras.model import MarketModel
     from walras.price_curves import price_curve
+    from walras.programs import agent_program
     from walras.reproduction.reproducing import reproduce
     from walras.result import Result, load_result
     from walras.running import run
@@ -44,6 +45,7 @@ __all__ = [
     "Series",
     "SolverError",
     "WalrasError",
+    "agent_program",
     "bidding_env",
     "compare",
     "from_gurobi",
@@ -71,6 +73,7 @@ _HOMES = {
     "Residuals": "methods.rounds",
     "Result": "result",
     "Series": "fields",
+    "agent_program": "programs",
     "bidding_env": "environment",
     "compare": "comparison",
     "from_gurobi": "agents.assets.formulation",

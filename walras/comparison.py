@@ -17,9 +17,10 @@ from walras.methods.method import Method
 from walras.options import own_method
 from walras.result import Result
 from walras.results.ownership import REPORT, keeping, require_report_writable, require_source_kept, require_writable
-from walras.results.record import Record
+from walras.results.record import SIMULATION, Record
 from walras.running import Progress, run
 from walras.scenarios.loading import Source, file_of, load_scenario, outline
+from walras.simulation.design import is_simulation
 
 if TYPE_CHECKING:
     from walras.results.pictures.plots import ComparisonPlots
@@ -117,6 +118,10 @@ def compare(
     plans: dict[tuple[str, str], str | Method] = {}
     for name, each in loaded.items():
         several = sum(bool(agent.price_maker_in) for agent in each.agents.values()) > 1
+        if is_simulation(each):  # No method has a say in it.
+            each.settings.overridden(settings)
+            plans[name, SIMULATION] = each.settings.method
+            continue
         for method in _listed(methods) or sorted(set(METHODS) - ({"kkt"} if several else set()), key=_kkt_first):
             own = own_method(method)
             each.settings.overridden(settings | {"method": None if own else method})

@@ -193,6 +193,12 @@ def test_the_command_line_claims_no_equilibrium(tmp_path):
     assert "A simulation, which claims no equilibrium" in done.output
 
 
+def test_a_comparison_runs_a_simulation_once_beside_the_equilibria():
+    cases = {"learner": {}, "taker": {"agents.firm.bids": None}}
+    table = walras.compare(monopoly(2, "q_learning"), cases, ["kkt", "admm"]).table
+    assert table.method.tolist() == ["simulation", "kkt", "admm"]
+
+
 def test_days_that_differ_get_their_own_benchmarks_on_request():
     scenario = days(2, {"firm": plant(900, 16, bids=TRUTHFUL), "buyers": BUYERS | {"intercept": [100, 60]}})
     assert walras.run(scenario).days.cournot_price.isna().all()

@@ -6,6 +6,8 @@ import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,15 +17,23 @@ from walras.errors import InputError, did_you_mean
 from walras.optimization.modelling.expression import Expression, Quadratic, Relation, Sense
 from walras.optimization.modelling.form import Shortcut
 
+if TYPE_CHECKING:
+    from walras.optimization.modelling.latex.page import Latex
+    from walras.optimization.modelling.latex.writing import Writer
+
 #: A variable's key is its block's number, shifted by this many bits, plus its position in the block.
 KEY_BITS = 32
 _block_numbers = itertools.count(1)
+#: By block number, so that a follower's formulas can name its leader's variables.
+_variables: WeakValueDictionary[int, Variable] = WeakValueDictionary()
+#: A notebook typesets a program of up to so many arrays of variables.
+_MOST_SHOWN = 500
 
 
 class Variable(Expression):
     """An array of decisions."""
 
-    __slots__ = ("integer", "labels", "lower", "name", "number", "unit", "upper")
+    __slots__ = ("__weakref__", "integer", "labels", "lower", "name", "number", "unit", "upper")
 
     def __init__(
         self,
@@ -39,6 +49,7 @@ class Variable(Expression):
         self.name = name
         self.labels = labels
         self.number = next(_block_numbers)
+        _variables[self.number] = self
         #: How much of it a solver sees as 1. None: it is a quantity.
         self.unit: float | None = None
         super().__init__(positions, positions + (self.number << KEY_BITS), np.ones(zeros.size), zeros)
@@ -168,6 +179,41 @@ class Program:
     @property
     def is_discrete(self) -> bool:
         return any(p.pairs or any(v.integer.any() for v in p.variables.values()) for _, p in self.walk())
+
+    def to_latex(self) -> Latex:
+        """Its objective, constraints and limits, with its own names and a line for each array. It needs amsmath."""
+        return self._writer().program()
+
+    def optimality_conditions(self, *, hold_integers: bool = False) -> Latex:
+        """Its Karush-Kuhn-Tucker conditions in LaTeX. With `hold_integers`, integer variables count as given."""
+        return self._writer().conditions(hold_integers)
+
+    def _repr_latex_(self) -> str | None:
+        if sum(len(part.variables) for _, part in self.walk()) > _MOST_SHOWN:
+            return None
+        try:
+            return str(self.to_latex())
+        except InputError:
+            return None
+
+    def _writer(self) -> Writer:
+        # Here, since a worker that only solves should not wait for pandas.
+        from walras.optimization.modelling.latex.statement import Statement
+        from walras.optimization.modelling.latex.writing import Writer
+
+        parts = list(self.walk())
+        if any(part.pairs for _, part in parts):
+            raise InputError("a program with complementarity pairs cannot be written in LaTeX")
+        variables = [(path, variable) for path, part in parts for variable in part.variables.values()]
+        constraints = [(path, constraint) for path, part in parts for constraint in part.constraints.values()]
+        cost = self.total_cost()
+        keys = [cost.linear.keys, cost.left, cost.right, *(each.difference.keys for _, each in constraints)]
+        numbers = set(np.unique(np.concatenate(keys) >> KEY_BITS).tolist()) - {each.number for _, each in variables}
+        if any(number not in _variables for number in numbers):
+            raise InputError("it uses a variable of a program that no longer exists, so that variable has no name")
+        given = [_variables[number] for number in sorted(numbers)]
+        periods = next((each.shape[-1] for _, part in parts for each in part.records.values() if each.shape), None)
+        return Writer(Statement(variables, given, constraints, cost * self.sign, self.sign < 0, periods))
 
 
 def set_unit(program: Program, unit: float) -> None:

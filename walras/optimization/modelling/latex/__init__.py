@@ -1,0 +1,1 @@
+"""A program in LaTeX, with indices. It holds only numbers, so its formulas are found again from their pattern."""

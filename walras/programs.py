@@ -1,0 +1,62 @@
+"""An agent's own problem, to read or to print."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from walras.agents.messages import FixedPrice
+from walras.agents.planner import Planner
+from walras.clearing.markets import Markets
+from walras.clearing.outcome_prices import exposed_agents
+from walras.errors import InputError, did_you_mean
+from walras.fields import split_place
+from walras.optimization import Program
+from walras.optimization.modelling.program import Variable
+from walras.scenarios.building import build_markets
+from walras.scenarios.loading import Source, load_scenario
+from walras.scenarios.windows import windows_of
+
+
+def agent_program(
+    scenario: Source, agent: str, case: str | None = None, *, changes: Mapping[str, Any] | None = None
+) -> Program:
+    """What an agent minimises at given prices: its operating cost, less what the markets pay it.
+
+    A `fixed` market's prices are numbers. Any other's stay a symbol, `price`, so this program is for `to_latex` and
+    `optimality_conditions`. With a rolling horizon it is that of the first window.
+    """
+    loaded = load_scenario(scenario, case, changes)
+    windows = windows_of(loaded)
+    markets = build_markets(windows[0].of(loaded) if windows else loaded)
+    if agent not in markets.agents:
+        raise InputError(f"there is no agent '{agent}'{did_you_mean(agent, markets.agents)}")
+    planner = markets.agents[agent]
+    _require_one_program(markets, planner)
+    payments = Program()
+    for name in planner.markets:
+        places = tuple(place for place in planner.places if split_place(place)[0] == name)
+        if name in markets.fixed:
+            planner.respond(FixedPrice(name, agent, places, markets.prices_at(places)))
+            continue
+        supply = planner.supply(places)
+        price = Variable("price" if len(planner.markets) == 1 else f"{name} price", supply.shape)
+        payments.record(price.name, price)  # This keeps it, and so its name, alive.
+        payments.minimize(payments.cost - (price * supply).sum() * markets.horizon.step_hours)
+    return planner.whole_program().include(payments)
+
+
+def _require_one_program(markets: Markets, agent: Planner) -> None:
+    name = agent.name
+    if agent.price_maker_in:
+        raise InputError(
+            f"agent '{name}' is a price-maker, so its prices are not given. "
+            f"For its program as a taker, pass changes={{'agents.{name}.price_maker_in': []}}"
+        )
+    if markets.leads(agent):
+        raise InputError(f"agent '{name}' sets a tariff, so its prices are not given")
+    if agent.black_box:
+        raise InputError(f"agent '{name}' is a black box, which has no program")
+    if agent in exposed_agents(markets):
+        raise InputError(f"the risk of agent '{name}' depends on the balancing prices, which only a run finds")
+    for market, (_, network) in agent.networks.items():
+        if network.approximate:
+            raise InputError(f"agent '{name}' operates '{market}', whose equations are not linear")
