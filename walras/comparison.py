@@ -18,6 +18,7 @@ from walras.options import own_method
 from walras.result import Result
 from walras.results.ownership import REPORT, keeping, require_report_writable, require_source_kept, require_writable
 from walras.results.record import SIMULATION, Record
+from walras.results.summary import cell, decimals
 from walras.running import Progress, run
 from walras.scenarios.loading import Source, file_of, load_scenario, outline
 from walras.simulation.design import is_simulation
@@ -81,7 +82,7 @@ class Comparison:
 
     @property
     def plot(self) -> ComparisonPlots:
-        """Pictures: `.convergence()`, `.prices()` and `.frontier()`."""
+        """Pictures: `.convergence()`, `.prices()`, `.schedule(agent)` and `.frontier()`."""
         from walras.results.pictures.plots import ComparisonPlots
 
         return ComparisonPlots(self.results)
@@ -92,7 +93,9 @@ class Comparison:
         return table(self.shown())
 
     def __repr__(self) -> str:
-        return self.table.to_string(index=False)
+        """With every column, however narrow the terminal is."""
+        shown = self.shown()
+        return shown.astype(object).map(cell, digits=decimals(shown)).to_string(index=False)
 
 
 def compare(

@@ -1,6 +1,7 @@
 """`result.plot` and `comparison.plot`: each method returns a Plotly figure."""
 
-from collections.abc import Iterable, Mapping
+import itertools
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -24,6 +25,7 @@ _MOST_BARS = 25
 _MOST_NODES = 300
 #: Beyond so many periods, markers run together and bars are too thin to see.
 _MANY_PERIODS = 200
+_SYMBOLS = ("circle-open", "x-thin-open", "cross-thin-open", "square-open", "diamond-open")
 _QUANTITIES = {"reserve": "Held ready (MW)", "permits": "Permits sold, less bought (t/h)"}
 _PRICE_UNITS = {"reserve": " (per MW and h)", "permits": " (per t)"}
 #: Rounds whose objective is no estimate of the equilibrium's.
@@ -389,17 +391,43 @@ class ComparisonPlots:
         case = _one_of(case, self._by_case(), "case")
         return convergence({m: r for (c, m), r in self._results.items() if c == case}, f"Convergence in case {case}")
 
-    def prices(self, market: str | None = None) -> go.Figure:
-        """One market's mean price over its nodes, case by case."""
-        cases = self._by_case()
-        market = _one_of(
-            market, (name for result in cases.values() for name in result.prices.market.unique()), "market"
-        )
-        picture = Plots(next(iter(cases.values())))._over_time(f"Mean price in {market}", PRICE)
-        for case, result in cases.items():
-            mean = result.prices[result.prices.market == market].groupby("period").price.mean()
-            picture.add_scatter(x=mean.index, y=mean, name=text(case), mode="lines+markers")
+    def _lines(self, title: str, unit: str, series: Callable[[Record], pd.Series]) -> go.Figure:
+        """One for each case, or with a single case for each method. Equal lines stay apart by their marks."""
+        results = self._by_case()
+        if len(results) == 1:
+            results = {method: result for (_, method), result in self._results.items()}
+        first = Plots(next(iter(results.values())))
+        picture = first._over_time(title, unit)
+        for (name, result), symbol in zip(results.items(), itertools.cycle(_SYMBOLS)):
+            values = series(result)
+            marker = {"symbol": symbol, "size": 8}
+            picture.add_scatter(x=values.index, y=values, name=text(name), marker=marker, **first._line)
         return picture
+
+    def prices(self, market: str | None = None) -> go.Figure:
+        """One market's mean price over its nodes: case by case, or with a single case method by method."""
+        names = (name for result in self._results.values() for name in result.prices.market.unique())
+        market = _one_of(market, names, "market")
+
+        def mean(result: Record) -> pd.Series:
+            return result.prices[result.prices.market == market].groupby("period").price.mean()
+
+        return self._lines(f"Mean price in {market}", PRICE, mean)
+
+    def schedule(self, agent: str, market: str | None = None) -> go.Figure:
+        """What an agent puts into a market: case by case, or with a single case method by method."""
+        trades = pd.concat([result.trades[["agent", "market"]].drop_duplicates() for result in self._results.values()])
+        agent = _one_of(agent, trades.agent, "trading agent")
+        market = _one_of(market, trades.market[trades.agent == agent], f"market of '{agent}'")
+
+        def net(result: Record) -> pd.Series:
+            rows = result.trades[(result.trades.agent == agent) & (result.trades.market == market)]
+            return rows.groupby("period").mw.sum()
+
+        kind = next(
+            r.scenario["markets"][market]["type"] for r in self._results.values() if market in r.scenario["markets"]
+        )
+        return self._lines(f"Schedule of {agent} in {market}", _QUANTITIES.get(kind, "Into the market (MW)"), net)
 
     def frontier(self, agent: str | None = None) -> go.Figure:
         """Mean profit against CVaR, one point a case."""
