@@ -12,7 +12,7 @@ import mesa
 import pandas as pd
 
 from walras.agents.bidder import Bidder
-from walras.agents.participant import Participant
+from walras.agents.participant import Participant, assign, is_plain
 from walras.agents.pool import SolverPool
 from walras.agents.problem import StuckError
 from walras.arrays import Floats
@@ -36,11 +36,12 @@ from walras.results.collect import FinishedRun, collect, price_table, round_tabl
 from walras.results.record import Record
 from walras.results.rolling import RollingRun
 from walras.scenarios.building import build_markets
+from walras.scenarios.grouping import groups_of
 from walras.scenarios.identity import python_parts
 from walras.scenarios.loading import Source, as_data
+from walras.scenarios.notes import notes_on
 from walras.scenarios.roster import Roster, with_programs_written_out
 from walras.scenarios.schema import Scenario
-from walras.scenarios.stages import unused_offers
 from walras.scenarios.windows import require_rollable, windows_of
 from walras.settlement import Settlement, settle
 from walras.simulation.days import Simulation
@@ -70,8 +71,7 @@ class MarketModel(mesa.Model):
         self.settings = self.options.settings
         self.history: list[Round] = []
         self.log = Log(self.settings.message_rows, self.setup.horizon.periods)
-        self.notes = [note for name, spec in self.setup.markets.items() for note in spec.notes(name)]
-        self.notes += unused_offers(self.setup)
+        self.notes = notes_on(self.setup)
         self.pool = SolverPool(Solvers(self.settings.solver))
         self.datacollector = Recorder(self.setup.markets)
         self.certificate: Certificate | None = None
@@ -91,7 +91,7 @@ class MarketModel(mesa.Model):
         self._earlier_rounds = 0
         self.simulation: Simulation | None = None
         self.markets = self._build(())
-        for name in self.markets.agents:
+        for name in self.markets.names:
             Participant(self, name)
         self._roster = Roster(self.setup)
         self.budget = Budget(self.settings, self.pool.solvers, self.started)
@@ -101,7 +101,9 @@ class MarketModel(mesa.Model):
         if is_simulation(self.setup):
             require_simulable(self.setup)
         if self.rolling is None:
-            return build_markets(self.setup, self.pool, absent)
+            apart = [name for name, agent in self._participants.items() if not is_plain(agent)]
+            groups = [] if self.options.own_method else groups_of(self.setup, self.settings, apart)
+            return build_markets(self.setup, self.pool, absent, groups=groups)
         require_rollable(self.setup)
         if self.settings.starts:
             raise InputError("horizon.rolling: each window may have its own equilibria, so starts cannot list them")
@@ -210,7 +212,7 @@ class MarketModel(mesa.Model):
         what = "the certificate was finished" if has_schedule else "every agent had a schedule"
         why = f"time_limit = {self.settings.time_limit:g} s ran out before {what}"
         self.cut_short = True
-        certificate = Certificate.unfinished(why, self.markets.agents, self.settings.regret_tolerance)
+        certificate = Certificate.unfinished(why, self.markets.names, self.settings.regret_tolerance)
         self._end(Settlement(certificate, self.search.convergence, self.led.forms(), {}))
 
     def _end(self, settlement: Settlement) -> None:
@@ -244,9 +246,12 @@ class MarketModel(mesa.Model):
         method = self.options.new_method()
         if not markets.earlier:
             require_suitable(method, markets, self.structure, self.settings)
-        for name, agent in self._participants.items():
-            agent.planner = markets.agents[name]
-        self.bus = MessageBus(dict(self._participants), self.pool, self.log, self.random)
+        for name in self._participants.keys() & markets.agents.keys():
+            assign(self._participants[name], markets.agents[name])
+        for group in markets.groups:
+            for number, name in enumerate(group.members.names):
+                assign(self._participants[name], group, number)
+        self.bus = MessageBus(dict(self._participants), markets.groups, self.pool, self.log, self.random)
         self.led = LedMarkets(markets, self.structure, self.bus, self.settings)
         self.search = EquilibriumSearch(
             markets,
@@ -323,6 +328,7 @@ class MarketModel(mesa.Model):
         self._note_change(f"'{agent.name}' left")
 
     def _note_change(self, what: str) -> None:
+        self.datacollector.choose_agents_again()
         if self.history:
             self.notes.append(f"agent {what} after round {len(self.history)}")
         self.rebuild()
@@ -336,6 +342,10 @@ class MarketModel(mesa.Model):
         self.failure = None
 
     def _catch_up(self) -> None:
+        if not self.history and self.markets.groups:
+            # A member may have been given a step of its own since the model was made.
+            members = (self._participants.get(name) for group in self.markets.groups for name in group.members.names)
+            self._is_stale |= not all(map(is_plain, filter(None, members)))
         if not self._is_stale or self._roster is None:
             return
         self._abandon()

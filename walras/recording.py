@@ -9,7 +9,7 @@ from typing import Any
 import mesa
 import numpy as np
 
-from walras.agents.participant import Participant
+from walras.agents.participant import Participant, traded
 from walras.methods.rounds import Round
 
 #: Of a crowd, so many agents are recorded. Every place's prices are recorded if they are no more than so many.
@@ -29,13 +29,19 @@ class Recorder(mesa.DataCollector):
         figures["prices"] = lambda model: model.markets.prices if model.markets.prices.size <= MOST_PRICES else None
         by_agent = {"name": "name", "cost": lambda agent: agent.cost, "mwh": _mwh, "regret": _regret}
         super().__init__(model_reporters=figures, agent_reporters=by_agent)  # type: ignore[no-untyped-call]
+        self._recorded: list[Participant] | None = None
+
+    def choose_agents_again(self) -> None:
+        self._recorded = None
 
     def _record_agents(self, model: Any) -> Any:
         """The user's own classes come first."""
-        agents = [agent for agent in model.agents if isinstance(agent, Participant)]
-        if len(agents) > MOST_AGENTS:
-            agents = sorted(agents, key=lambda agent: type(agent) is Participant)[:MOST_AGENTS]
-        return super()._record_agents(SimpleNamespace(agents=agents))  # type: ignore[no-untyped-call]
+        if self._recorded is None:
+            agents = [agent for agent in model.agents if isinstance(agent, Participant)]
+            if len(agents) > MOST_AGENTS:
+                agents = sorted(agents, key=lambda agent: type(agent) is Participant)[:MOST_AGENTS]
+            self._recorded = agents
+        return super()._record_agents(SimpleNamespace(agents=self._recorded))  # type: ignore[no-untyped-call]
 
     def collect(self, model: Any) -> None:
         super().collect(model)  # type: ignore[no-untyped-call]
@@ -60,11 +66,12 @@ def _mean_price(name: str, model: Any) -> float:
     return float(model.markets.prices_at(model.markets.places[name]).mean())
 
 
-def _mwh(agent: Participant) -> float:
+def _mwh(agent: Any) -> float:
     """Sold, less bought."""
-    if agent.planner is None or agent.planner.plan is None:
+    by_place = traded(agent)
+    if by_place is None:
         return np.nan
-    return float(agent.planner.traded().sum()) * agent.planner.horizon.step_hours
+    return float(sum(mw.sum() for mw in by_place.values()) * agent.model.setup.horizon.step_hours)
 
 
 def _regret(agent: Any) -> float:

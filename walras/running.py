@@ -66,8 +66,9 @@ class _Run:
         method = model.options.own_method if start else None
         limit = min(filter(None, (model.budget.seconds_left(), seconds)), default=None)
         variant = MarketModel(scenario, time_limit=limit, method=method)
+        present = set(model.markets.names)
         for agent in list(variant.agents):
-            if isinstance(agent, Participant) and agent.name not in model.markets.agents:
+            if isinstance(agent, Participant) and agent.name not in present:
                 agent.remove()
         variant.start_turns_from(start)
         return self.play(variant)

@@ -13,6 +13,7 @@ from tests.builders import crowd, generator, merit_order, prices, require_identi
 from tests.builders import three_levels as with_a_maker
 from walras.agents.subproblem import Subproblem
 from walras.optimization.solving.backends.piqp import Piqp
+from walras.parallel.cluster import Remote
 from walras.parallel.processes import Process
 from walras.parallel.worker import LostError
 
@@ -30,9 +31,8 @@ def joint():
 
 def loopback(folder, **options):
     options |= {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": folder}
-    return LocalCluster(
-        n_workers=2, threads_per_worker=1, silence_logs=50, scheduler_kwargs={"dashboard": False}, **options
-    )
+    options.setdefault("n_workers", 2)
+    return LocalCluster(threads_per_worker=1, silence_logs=50, scheduler_kwargs={"dashboard": False}, **options)
 
 
 @pytest.fixture(scope="module")
@@ -131,6 +131,45 @@ def test_a_lost_scheduler_leaves_a_run_to_resume(tmp_path, joint):
     result = walras.run(crowd(), out=tmp_path / "out", resume=True)
     require_same_equilibrium(result, joint)
     assert "resumed; rounds played again from the checkpoint: 4" in result.notes
+
+
+@pytest.mark.slow
+def test_a_sweep_is_told_of_a_lost_scheduler_and_keeps_its_points(tmp_path):
+    grid = {"seed": range(8)}
+    with loopback(tmp_path) as cluster, pytest.raises(walras.SolverError, match="dask scheduler was lost"):
+        options = {"cluster": cluster.scheduler_address, "progress": lambda done, _: done == 1 and cluster.close()}
+        walras.sweep(crowd(), grid, out=tmp_path / "out", **options)
+    seen = []
+    table = walras.sweep(crowd(), grid, out=tmp_path / "out", progress=lambda done, _: seen.append(done))
+    assert table.equilibrium.all() and seen[0] >= 1
+
+
+@pytest.mark.slow
+def test_neither_a_run_nor_a_sweep_waits_for_ever_for_a_worker(tmp_path, monkeypatch):
+    monkeypatch.setattr("walras.parallel.cluster._PATIENCE", 1)
+    with loopback(tmp_path, n_workers=0) as cluster:
+        with pytest.raises(walras.SolverError, match="has had no worker"):
+            walras.run(merit_order(), cluster=cluster.scheduler_address)
+        with pytest.raises(walras.SolverError, match="has had no worker"):
+            walras.sweep(merit_order(), {"seed": [1, 2]}, cluster=cluster.scheduler_address)
+
+
+@pytest.mark.slow
+def test_a_groups_members_are_solved_and_checked_on_the_cluster_which_returns_sums(cluster, monkeypatch):
+    def sizes(count):
+        """Of the replies, in bytes."""
+        each = {"type": "storage", "at": "pool", "mw": 2 / count, "mwh": {"uniform": [1, 4], "times": "mw"}}
+        study = crowd(0) | {"crowds": {"home": {"count": count, "each": each}}}
+        replies.clear()
+        result = walras.run(study, cluster=cluster.scheduler_address)
+        assert result.certificate.equilibrium and len(result.certificate.regret) > count
+        return sorted(map(len, replies))
+
+    replies, receive = [], Remote.receive
+    monkeypatch.setattr(Remote, "receive", lambda self: (replies.append(receive(self)), replies[-1])[1])
+    monkeypatch.setattr("walras.agents.groups.batch.Batch.answer", None)
+    few, many = sizes(200), sizes(4000)
+    assert many[-2] < 2 * few[-2] < 10_000  # Only one reply has a row for each member: that for the result's tables.
 
 
 def test_a_run_leaves_nothing_on_the_cluster(cluster):

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import mesa
 import numpy as np
 import pandas as pd
 
 from walras.agents.assets.base import Asset, Injections
+from walras.agents.groups.group import StoreGroup
 from walras.agents.learning import Rule
 from walras.agents.messages import Message
 from walras.agents.planner import Planner
@@ -48,6 +49,8 @@ class Participant(mesa.Agent):
 
     #: With a built-in rule in `bids`: that rule with its memory, from the first day on.
     learner: Rule
+    #: Its group and its position there, if it is solved together with others and so has no planner.
+    _membership: tuple[StoreGroup, int] | None = None
 
     def __init__(self, model: Any, name: str | None = None, assets: Any = None, **terms: Any) -> None:
         if not hasattr(model, "enrol"):
@@ -104,6 +107,9 @@ class Participant(mesa.Agent):
     @property
     def cost(self) -> float:
         """Of its latest schedule, at the present prices. A profit is negative; before its first round it is NaN."""
+        if self._membership and (found := self._membership[0].schedule_of(self._membership[1])):
+            group = self._membership[0]
+            return found[1] - float(self._scheduler.prices_at(group.places)[0] @ found[0]) * group.horizon.step_hours
         if self.planner is None or self.planner.plan is None:
             return np.nan
         return self.planner.cost_at(self._scheduler.prices_at(self.planner.places))
@@ -115,17 +121,42 @@ class Participant(mesa.Agent):
     @property
     def trades(self) -> pd.DataFrame:
         """Its latest day-ahead schedule, in the columns market, node, period and mw. Empty before its first round."""
-        rows = []
-        if self.planner is not None and self.planner.plan is not None:
-            places = self.planner.portfolio.places()
-            for place, series in zip(places, self.planner.traded(), strict=True):
-                if place not in self.planner.portfolio.outcome_places:
-                    rows += [(*split_place(place), period, mw + 0.0) for period, mw in enumerate(series, 1)]
+        outcome_places = self.planner.portfolio.outcome_places if self.planner else set()
+        rows = [
+            (*split_place(place), period, mw + 0.0)
+            for place, series in (traded(self) or {}).items()
+            if place not in outcome_places
+            for period, mw in enumerate(series, 1)
+        ]
         return pd.DataFrame(rows, columns=["market", "node", "period", "mw"])
 
     @trades.setter
     def trades(self, value: object) -> None:
         raise AttributeError("a Participant's trades are its schedule: give your own attribute another name")
+
+
+def assign(agent: Participant, planner: Planner, member: int | None = None) -> None:
+    """Its own planner, or else its group and its position there."""
+    is_member = isinstance(planner, StoreGroup) and member is not None
+    agent.planner = None if is_member else planner
+    agent._membership = (cast(StoreGroup, planner), cast(int, member)) if is_member else None
+
+
+def traded(agent: Participant) -> dict[str, Floats] | None:
+    """The MW of its latest schedule, by place."""
+    if agent._membership:
+        group, member = agent._membership
+        found = group.schedule_of(member)
+        return None if found is None else {group.members.place: found[0]}
+    if agent.planner is None or agent.planner.plan is None:
+        return None
+    return dict(zip(agent.planner.portfolio.places(), agent.planner.traded(), strict=True))
+
+
+def is_plain(agent: Participant) -> bool:
+    """Whether it answers just as it is asked, with no `step` or `respond` of the user's."""
+    kind = type(agent)
+    return kind.step is Participant.step and kind.respond is Participant.respond and "step" not in vars(agent)
 
 
 def _free_name(model: mesa.Model, stem: str) -> str:

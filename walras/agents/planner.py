@@ -104,6 +104,11 @@ class Planner:
         boxes = [holding.asset for holding in self.holdings if isinstance(holding.asset, BlackBox)]
         return BlackBoxAnswers(self.name, boxes[0], self.places, self.horizon, self.engine) if boxes else None
 
+    @property
+    def has_program(self) -> bool:
+        """Whether its program says all that it can do. Otherwise only its answers do."""
+        return self.black_box is None
+
     @cached_property
     def operating_cost(self) -> Quadratic:
         return self.program.total_cost()

@@ -1,17 +1,29 @@
 """Solves the agents' subproblems, here or on workers, unless a checkpoint has the answers."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from walras.agents.subproblem import Request, Subproblem
 from walras.errors import OutOfTimeError, SolverError
+from walras.optimization.modelling.form import Answer
 from walras.optimization.solving.engine import Engine, Solvers
 from walras.optimization.solving.journal import Entry
 
 
+class Solvable(Protocol):
+    """An agent's subproblem, or a batch of a group's members. A request that is the `last` frees its solvers."""
+
+    owner: str
+    shares_solver: bool
+    #: Its share of a worker's load.
+    size: int
+
+    def key(self, request: Any) -> bytes: ...
+    def answer(self, request: Any, engine: Engine) -> Answer: ...
+
+
 class Task(NamedTuple):
-    subproblem: Subproblem
-    request: Request
+    subproblem: Any
+    request: Any
 
 
 class Host(Protocol):
@@ -29,13 +41,13 @@ class LocalHost:
 
     def __init__(self, solvers: Solvers) -> None:
         self.solvers = solvers
-        self.subproblems: dict[str, tuple[Subproblem, Engine]] = {}
+        self.subproblems: dict[str, tuple[Solvable, Engine]] = {}
 
-    def add(self, subproblem: Subproblem) -> None:
+    def add(self, subproblem: Solvable) -> None:
         engine = Engine(self.solvers, journaled=False, shared=subproblem.shares_solver)
         self.subproblems[subproblem.owner] = subproblem, engine
 
-    def answer(self, owner: str, request: Request) -> Entry:
+    def answer(self, owner: str, request: Any) -> Entry:
         subproblem, engine = self.subproblems[owner]
         if request.last:
             self.add(subproblem)

@@ -43,6 +43,7 @@ class Subproblem(Terms):
         lowest, highest = problem.reach
         self.span = frozen(highest - lowest)
         self.is_discrete = self._form.is_discrete
+        self.size = self._form.matrix.nnz
         #: Whether it saves memory at some cost in speed. That must not depend on who shares its process.
         self.shares_solver = in_crowd and self._form.width <= _SMALL
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from walras.certificate.balance import Flows, check_balance, check_physics
+from walras.certificate.members import check_members
 from walras.certificate.price_ranges import price_range_warnings
 from walras.certificate.reclearing import price_faults
 from walras.certificate.regret import Regret, regrets
@@ -69,9 +70,10 @@ class Certificate:
 
 
 def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: Settings) -> Certificate:
+    members = check_members(markets, settings.regret_tolerance)
     flows = Flows.of(markets)
     balance, failures = check_balance(markets, flows)
-    warnings = _asset_warnings(markets) + unreached_buses(markets)
+    warnings = _asset_warnings(markets) + members.warnings + unreached_buses(markets)
 
     physics = check_physics(markets, flows)
     for name, exact in physics.items():
@@ -84,8 +86,12 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
     found = regrets(markets, settings, flows.peak)
     for name, regret in found.items():
         failures += [f"agent '{name}' {fault}" for fault in regret.faults]
+    failures += members.failures
+    figures = {name: regret.figures() for name, regret in found.items()} | members.regret
 
     unchecked = []
+    if markets.groups:
+        unchecked.append("whether the prices are unique where agents are solved in groups; groups: false would show it")
     for name, agent in markets.agents.items():
         if agent.black_box:
             unchecked.append(
@@ -103,7 +109,7 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
     return Certificate(
         equilibrium=not failures,
         balance=balance,
-        regret={name: regret.figures() for name, regret in found.items()},
+        regret={name: figures[name] for name in markets.names},
         regret_tolerance=settings.regret_tolerance,
         physics={name: exact.errors for name, exact in physics.items() if exact.errors},
         failures=failures,

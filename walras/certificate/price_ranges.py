@@ -23,10 +23,10 @@ _MOST_LIMITS = 100_000
 
 
 def price_range_warnings(markets: Markets, structure: Structure) -> list[str]:
-    """One warning for each market with a price that is not unique. A black box's markets cannot be judged."""
+    """One warning for each market with a price that is not unique. That takes everybody's program."""
     warnings = []
     for group in (*structure.led, *structure.negotiated):
-        if group.markets and not any(agent.black_box for agent in group.members):
+        if group.markets and all(agent.has_program for agent in group.members):
             try:
                 warnings += _Prices(markets, group).warnings()
             except SolverError as error:

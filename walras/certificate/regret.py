@@ -39,12 +39,14 @@ class Regret:
 
 
 def regrets(markets: Markets, settings: Settings, volume: float) -> dict[str, Regret]:
-    """By agent. `volume` is the most that any market trades in a period, in MW."""
+    """By agent, but for groups. `volume` is the most that any market trades in a period, in MW."""
     answered = _plain_answers(markets)
     found = {}
     for name, agent in markets.agents.items():
         if agent.black_box:
             found[name] = _black_box(markets, agent, settings, volume)
+        elif not agent.has_program:
+            continue
         elif _can_act(agent):
             found[name] = _regret(markets, agent, settings, volume, *answered.get(agent, ()))
         else:
@@ -64,7 +66,7 @@ def _plain_answers(markets: Markets) -> dict[Planner, list[Answer]]:
     tasks = []
     for agent in markets.agents.values():
         places = taken_places(markets, agent)
-        if agent.networks or agent.black_box or markets.leads(agent) or not _can_act(agent) or not places:
+        if agent.networks or not agent.has_program or markets.leads(agent) or not _can_act(agent) or not places:
             continue
         message = Price(markets.operator_of(places), agent.name, places, markets.prices_at(places))
         best = agent.task(message)

@@ -23,8 +23,9 @@ def relaxation_warnings(
     group = structure.home(makers[0]) if makers else merged(structure.negotiated)
     if objective is None or markets.tariffs or not set(local) <= set(group.markets):
         return [f"{subject}: the relaxation gives no bound on the objective, because a leader anticipates the market"]
-    if any(agent.black_box for agent in group.members):
-        return [f"{subject}: the relaxation gives no bound on the objective, because a black box has no program"]
+    if not all(agent.has_program for agent in group.members):
+        who = "a black box" if any(agent.black_box for agent in group.members) else "a group"
+        return [f"{subject}: the relaxation gives no bound on the objective, because {who} has no program"]
     networks = [markets.cleared[name].network for name in local]
     with ExitStack() as stack:
         for network in networks:

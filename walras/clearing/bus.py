@@ -6,8 +6,9 @@ from typing import TypeVar, cast
 
 from mesa.agent import AgentSet
 
+from walras.agents.groups.group import StoreGroup, side_by_side
 from walras.agents.messages import Call, Dispatch, Message, Price, Quantity
-from walras.agents.participant import Participant
+from walras.agents.participant import Participant, is_plain
 from walras.agents.pool import SolverPool
 from walras.clearing.log import Log
 from walras.errors import InputError
@@ -16,8 +17,16 @@ Reply = TypeVar("Reply", bound=Message)
 
 
 class MessageBus:
-    def __init__(self, participants: Mapping[str, Participant], pool: SolverPool, log: Log, random: Random) -> None:
+    def __init__(
+        self,
+        participants: Mapping[str, Participant],
+        groups: Sequence[StoreGroup],
+        pool: SolverPool,
+        log: Log,
+        random: Random,
+    ) -> None:
         self._participants = participants
+        self._groups = {group.name: group for group in groups}
         self._pool = pool
         self._log = log
         self._random = random
@@ -42,6 +51,23 @@ class MessageBus:
         return cast(list[Reply], replies)
 
     def _exchange(self, messages: Sequence[Message]) -> list[Message | None]:
+        replies = self._step_agents([message for message in messages if message.receiver not in self._groups])
+        replies |= self._ask_groups([message for message in messages if message.receiver in self._groups])
+        for message in messages:
+            self.post(message)
+            if message in replies:
+                self.post(replies[message])
+        return [replies.get(message) for message in messages]
+
+    def _ask_groups(self, messages: Sequence[Message]) -> dict[Message, Message]:
+        """A group answers for its members, which get no message of their own."""
+        received: dict[StoreGroup, list[Message]] = {}
+        for message in messages:
+            received.setdefault(self._groups[message.receiver], []).append(message)
+        found = side_by_side(self._pool, [group.replies(own) for group, own in received.items()])
+        return {message: reply for replies in found for message, reply in replies.items()}
+
+    def _step_agents(self, messages: Sequence[Message]) -> dict[Message, Message]:
         received: dict[Participant, list[Message]] = {}
         for message in messages:
             received.setdefault(self._participants[message.receiver], []).append(message)
@@ -53,18 +79,14 @@ class MessageBus:
         replies = {}
         for agent, own in received.items():
             replies.update(self._replies(agent, own))
-        for message in messages:
-            self.post(message)
-            if message in replies:
-                self.post(replies[message])
-        return [replies.get(message) for message in messages]
+        return replies
 
     def _solve_ahead(self, messages: Sequence[Message]) -> None:
         """Agents that answer as they are asked are solved together, and may be solved on workers."""
         asked = []
         for message in messages:
             agent = self._participants[message.receiver]
-            if isinstance(message, Price) and _is_plain(agent) and agent.planner and not agent.planner.black_box:
+            if isinstance(message, Price) and is_plain(agent) and agent.planner and not agent.planner.black_box:
                 asked.append((agent.planner, message, agent.planner.task(message)))
         entries = self._pool.answers([task for _, _, task in asked]) if asked else []
         for (planner, message, task), entry in zip(asked, entries, strict=True):
@@ -73,7 +95,7 @@ class MessageBus:
     def _replies(self, agent: Participant, received: list[Message]) -> dict[Message, Message]:
         requests = [message for message in received if _asks_for_reply(message)]
         replies = agent.outbox
-        if not _is_plain(agent):
+        if not is_plain(agent):
             replies = replies or self._in_place_of(agent, agent.inbox or requests)
             if len(replies) != len(requests):
                 raise InputError(
@@ -94,11 +116,6 @@ class MessageBus:
             if reply := last or agent.planner.respond(message):
                 replies.append(reply)
         return replies
-
-
-def _is_plain(agent: Participant) -> bool:
-    kind = type(agent)
-    return kind.step is Participant.step and kind.respond is Participant.respond and "step" not in vars(agent)
 
 
 def _asks_for_reply(message: Message) -> bool:

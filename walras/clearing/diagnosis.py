@@ -1,6 +1,7 @@
 """Says in the user's words why a scenario has no solution."""
 
 from walras.agents.assets.backstop import Backstop
+from walras.agents.groups.group import side_by_side
 from walras.agents.problem import StuckError
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
@@ -39,6 +40,9 @@ def unbounded_price(maker: str, market: str, period: int | None = None) -> NoSol
 
 def require_feasible(markets: Markets) -> None:
     """Raises if no schedule meets every agent's limits and balances every market, whatever it costs."""
+    if groups := markets.groups:
+        # Where nothing balances, the prices climb in the direction in which supply is short.
+        side_by_side(groups[0].pool, [group.state_limit(markets.prices_at(group.places)[0]) for group in groups])
     problem = markets.problem(
         list(markets.agents.values()), markets.places_of([*markets.cleared, *markets.tariffs]), payments=False
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
 from walras.agents.portfolio import pooled
 from walras.agents.problem import Problem
@@ -49,11 +50,14 @@ class Markets:
     is_followed: bool = False
     #: The day-ahead clearing that these markets follow. Its prices are among the fixed ones here.
     earlier: "Markets | None" = None
+    #: Of all agents, in order. Here the members of a group stand in its place.
+    names: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         #: Each place's row in `prices`, whose columns are the periods.
         self.position = {place: i for i, place in enumerate(self.places_of(self.places))}
         self.prices = np.zeros((len(self.position), self.horizon.periods))
+        self.groups = [agent for agent in self.agents.values() if isinstance(agent, StoreGroup)]
 
     @property
     def units(self) -> Units:

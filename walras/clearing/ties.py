@@ -1,21 +1,24 @@
 """Ends charging and discharging at once where it gains nothing, as at a price of 0."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from walras.agents.assets.base import OpposedFlows
+from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
 from walras.arrays import Floats, Indices, Mask
 from walras.clearing.markets import Markets
+from walras.clearing.members import net, wasted_mw
 from walras.clearing.schedule import Schedule, joint_schedule, keys_of
 from walras.clearing.structure import Group, Structure, merged
 from walras.errors import SolverError
 from walras.optimization import Solution
 from walras.optimization.modelling.expression import concatenate
 from walras.optimization.modelling.form import Form
+from walras.optimization.modelling.program import Variable
 
 #: A price or a margin below this share of the largest price or cost is none.
 _NO_PRICE = 1e-6
@@ -25,7 +28,8 @@ _MAX_REFINEMENTS = 30
 def break_ties(markets: Markets, structure: Structure) -> None:
     """Gives the agents a schedule with less waste, which costs none of them more at the same prices."""
     groups = [group for group in structure.led if _waste(group.members)]
-    if negotiated := [group for group in structure.negotiated if _waste(group.members)]:
+    wasted = wasted_mw(markets)
+    if negotiated := [each for each in structure.negotiated if _waste(each.members) or wasted.keys() & each.members]:
         groups.append(merged(negotiated))
     for group in groups:
         _rewind(group)
@@ -33,13 +37,15 @@ def break_ties(markets: Markets, structure: Structure) -> None:
         if schedule is None:
             continue
         try:
-            found = _Tie(markets, group, schedule).solve()
+            found = _Tie(markets, group, schedule, wasted).solve()
         except SolverError:
             found = None  # The equally good schedules can lie closer together than a solver can tell.
-        if found is not None and _waste(group.members, found) < (1 - _NO_PRICE) * _waste(group.members):
+        if found is not None and (wasted or _waste(group.members, found) < (1 - _NO_PRICE) * _waste(group.members)):
             # Its duals are those of the waste, and the prices stay as they are.
             plan = replace(found, answer=replace(found.answer, duals=None))
-            markets.adopt(schedule.problem, [a for a in group.members if not a.black_box], plan, None)
+            markets.adopt(schedule.problem, [a for a in group.members if a.has_program], plan, None)
+            saved = {each: found[each.trade] - each.value(each.trade) for each in wasted}
+            net(markets, {each: (saved[each] / mw.clip(1e-300)).clip(0, 1) for each, mw in wasted.items()})
         _rewind(group)
 
 
@@ -68,7 +74,8 @@ def _rewind(group: Group) -> None:
 class _Tie:
     """The least flow through the stores and links, among the schedules that are as good for everybody."""
 
-    def __init__(self, markets: Markets, group: Group, schedule: Schedule) -> None:
+    def __init__(self, markets: Markets, group: Group, schedule: Schedule, wasted: Mapping[StoreGroup, Floats]) -> None:
+        """A group of stores may draw less, by up to the MW that it has `wasted`."""
         self.markets = markets
         self.group = group
         self.schedule = schedule
@@ -77,16 +84,22 @@ class _Tie:
         self.prices = markets.prices_at(problem.places) * problem.hours
         self.level = max(float(np.abs(form.cost).max()), float(np.abs(self.prices).max(initial=0)))
         flows = [each for agent in group.members for each in _opposed(agent)]
-        self.flows = problem.solver.columns(concatenate([v for each in flows for v in (each.ahead, each.back)]))
+        self.flows = self._columns_of([variable for each in flows for variable in (each.ahead, each.back)])
+        self.savings = self._columns_of([each.trade for each in wasted])
         self.held = self._held_columns()
+        self.held[self.savings] = False
+        if wasted:
+            traded = schedule.x[self.savings]
+            form = form.within(self.savings, traded, traded + np.concatenate(list(wasted.values())))
         problem.solver.form = self._with_tariff_trades_held(self._no_dearer(_admitting(form, schedule.x)))
 
     def solve(self) -> Solution | None:
         """A network that refines may move only in periods without a price, since its prices depend on its flows."""
+        signs = np.repeat([1, -1], [len(self.flows), len(self.savings)])
         for held in (self.held | self._network_columns(priced_only=True), self.held | self._network_columns()):
             columns = np.flatnonzero(held)
             for _ in range(_MAX_REFINEMENTS):
-                form = self.problem.form.held(self.schedule.x).aiming(self.flows, 1)
+                form = self.problem.form.held(self.schedule.x).aiming(np.append(self.flows, self.savings), signs)
                 found = self.problem.solver.solve(form.within(columns, *[self.schedule.x[columns]] * 2))
                 if found.answer.x is None:
                     break
@@ -98,16 +111,19 @@ class _Tie:
             self.problem.solver.form = _admitting(self.problem.form, self.schedule.x)
         return None
 
+    def _columns_of(self, variables: Sequence[Variable]) -> Indices:
+        return self._columns(np.concatenate([np.empty(0, np.int64), *(each.keys for each in variables)]))
+
     def _columns(self, keys: Indices) -> Indices:
         return self.problem.solver.layout.columns(keys)
 
     def _held_columns(self) -> Mask:
-        """The balance, what has a quadratic cost, the leaders' views of their markets, and black boxes."""
+        """The balance, what has a quadratic cost, the leaders' views of their markets, black boxes and groups."""
         held = self.problem.form.curvature > 0
         held[self.problem.columns] = True
         for agent in self.group.members:
             held[self._columns(keys_of(agent.expectations.payments.values()))] = True
-            if agent.black_box:
+            if not agent.has_program:
                 held[self._columns(keys_of([agent.program]))] = True
         return held
 

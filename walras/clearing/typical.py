@@ -22,7 +22,7 @@ def typical_units(holdings: Sequence[Holding], given_prices: Sequence[Floats], h
     quantity = _median(np.minimum(np.maximum(sells, buys), volume))
     if demand := max((np.abs(holding.injections.constant).max() for holding in assets), default=0.0):
         quantity = float(np.sqrt(quantity * demand))
-    prices = [_price(holding, quantity) / hours for holding in sample]
+    prices = [_price(holding, quantity) / hours for holding in sample if holding.asset.type != "group"]
     prices += [_median(series) for series in given_prices]
     return Units.suiting(quantity, _median(np.array(prices)))
 

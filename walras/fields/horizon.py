@@ -92,6 +92,10 @@ class Horizon(Spec):
     def clock_hours(self) -> Floats:
         return _clock_hours(self.periods, self.step_minutes, self.timezone, self.start).copy()
 
+    def day_starts_at(self) -> float | None:
+        """The hour on the clock at which it begins, if it is one whole day on which the clocks do not change."""
+        return _day_starts_at(self.periods, self.step_minutes, self.timezone, self.start)
+
     def values(self, series: Any) -> Floats:
         """A series as one number a period."""
         if isinstance(series, OutcomeSeries):
@@ -108,6 +112,15 @@ def _clock_hours(periods: int, step_minutes: float, timezone: str, start: str | 
     """Every fleet asks for them."""
     times = Horizon.model_construct(periods=periods, step_minutes=step_minutes, timezone=timezone, start=start).times()
     return np.asarray(times.hour + times.minute / 60 + times.second / 3600, float)
+
+
+@lru_cache(8)
+def _day_starts_at(periods: int, step_minutes: float, timezone: str, start: str | None) -> float | None:
+    if abs(periods * step_minutes - 24 * 60) > 1e-9:
+        return None
+    hours = _clock_hours(periods, step_minutes, timezone, start)
+    is_steady = np.allclose((hours - hours[0]) % 24, np.arange(periods) * step_minutes / 60, rtol=0, atol=1e-9)
+    return float(hours[0]) if is_steady else None
 
 
 class OutcomeSeries(Spec):

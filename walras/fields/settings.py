@@ -50,6 +50,9 @@ class Settings(Spec):
         "Several price-makers take their turns from this many seeded points, and `equilibria` lists the distinct ones",
         default=None,
     )
+    groups: bool | None = about(
+        "Whether batteries and cars at one place are solved together. By default they are, from 100 on", default=None
+    )
     market_power: bool = about("Also solve with everybody taking prices, and report the difference", default=False)
     message_rows: Count = about(
         "The most rows of the `messages` table. A longer run keeps its first and last messages", default=2_000_000

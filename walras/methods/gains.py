@@ -4,10 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from walras.agents.groups.group import StoreGroup, side_by_side
 from walras.agents.messages import Quantity
 from walras.arrays import Floats
 from walras.clearing.accounts import rounding
+from walras.clearing.members import judging
 from walras.methods.negotiation import Negotiation
+from walras.methods.settlement import dispatch
 
 #: The gain, as a share of turnover, below which an answer is nothing new.
 FINE = 1e-5
@@ -67,4 +70,16 @@ def are_content(market: Negotiation, found: Gains) -> bool:
         at_stake = min(idle - found.best[number], found.turnover[number])
         if found.money[number] > _OF_ALLOWED * market.settings.regret_tolerance * at_stake:
             return False
-    return True
+    return _members_are_content(market)
+
+
+def _members_are_content(market: Negotiation) -> bool:
+    """A group's regret can be small and still be that of one member, to which it is much."""
+    tolerance = _OF_ALLOWED * market.settings.regret_tolerance
+    work = []
+    for trader in market.traders:
+        if isinstance(group := trader.agent, StoreGroup):
+            proposal = dispatch(market, trader) if trader.weights else None
+            prices = judging(market.markets, market.prices[trader.rows][0])
+            work.append(group.are_content(proposal, prices, tolerance))
+    return not work or all(side_by_side(market.markets.groups[0].pool, work))

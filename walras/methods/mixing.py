@@ -44,8 +44,8 @@ class Mixing:
     def is_balanced(self, on_paper: Floats) -> bool:
         return bool(np.abs(on_paper).max() <= NOISE * min(self.market.size.max(), 100 * self.market.volume))
 
-    def run(self, stage: str, roughly: bool = False, probe: Callable[[Floats], None] | None = None) -> Stage:
-        """`probe` may ask for more answers in a round whose mix is short of supply, in MW by place and period."""
+    def run(self, stage: str, roughly: bool = False, probe: Callable[[Floats, bool], None] | None = None) -> Stage:
+        """`probe` may ask for more answers. It is told the MW that the mix is short of, and whether that is nothing."""
         market = self.market
         tolerance = _ROUGH if roughly else FINE
         by_period = np.array([trader.answers[0].breakdown is not None for trader in market.traders])
@@ -56,8 +56,8 @@ class Mixing:
             on_paper = self.clear()
             found = gains(market)
             balanced = self.is_balanced(on_paper)
-            if probe and not balanced:
-                probe(on_paper)
+            if probe:
+                probe(on_paper, balanced)
             assert market.marginal is not None
             refined = found.share < 0.03 and market.master.problem.refine(market.marginal)
             settled = balanced and found.share <= tolerance and not refined

@@ -283,7 +283,7 @@ class Negotiation:
         """Prices that only climb mean that nothing balances. It is worth one look at everybody's limits."""
         if not self._known_feasible:
             require_feasible(self.markets)
-            self._known_feasible = True
+            self._known_feasible = not self.markets.groups  # Their limits are only known in part.
 
     def has_run_away(self) -> bool:
         return bool(np.abs(self.prices).max() > _RUNAWAY * self.units.price)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from walras.agents.groups.group import StoreGroup
 from walras.arrays import Floats
 from walras.methods.mixing import Mixing
 from walras.methods.negotiation import Negotiation
@@ -43,11 +44,13 @@ class Settling:
     def run(self, penalty: float, price_error: float) -> Stage:
         market = self.market
         largest = sorted(market.traders, key=lambda trader: -trader.size.sum())[:_PROBED]
+        # A group has so many different answers that it is always worth asking.
+        groups = [trader for trader in market.traders if isinstance(trader.agent, StoreGroup)]
 
-        def probe(short: Floats) -> None:
+        def probe(short: Floats, is_balanced: bool) -> None:
             """Answers to plain prices are far away. These are near the mix, and overshoot what it is short of."""
             asked = []
-            for trader in largest:
+            for trader in groups if is_balanced else dict.fromkeys(largest + groups):
                 target = trader.mw + 2 * trader.size * (short * inverse(market.size))[trader.rows]
                 terms = {"mw": target, "penalty": penalty * inverse(trader.size), "binding": False}
                 asked.append((trader, market.message(trader, market.prices[trader.rows], **terms)))

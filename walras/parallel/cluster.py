@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from importlib import metadata
@@ -83,12 +84,35 @@ def _addresses(client: Any) -> list[str]:
     raise SolverError("the connection to the dask scheduler was lost")
 
 
-def new_workers(client: Any, living: list[Connection]) -> list[Connection]:
-    """The workers that are not yet in use. With none in use, it waits for one."""
-    known = {connection.address for connection in living if isinstance(connection, Remote)}
+def wait_for_workers(client: Any) -> list[str]:
     deadline = time.monotonic() + _PATIENCE
-    while not (addresses := _addresses(client)) and not living:
+    while not (addresses := _addresses(client)):
         if time.monotonic() > deadline:
             raise SolverError(f"the dask cluster has had no worker for {_PATIENCE} s")
         time.sleep(_LOOK)
+    return addresses
+
+
+def new_workers(client: Any, living: list[Connection]) -> list[Connection]:
+    """The workers that are not yet in use. With none in use, it waits for one."""
+    known = {connection.address for connection in living if isinstance(connection, Remote)}
+    addresses = _addresses(client) if living else wait_for_workers(client)
     return [Remote(client, address) for address in addresses if address not in known]
+
+
+def outcomes(client: Any, jobs: Sequence[Callable[[], Any]]) -> Iterator[tuple[int, Any]]:
+    """Each job's position, with what it returned or raised. Dask would wait for ever where no worker is left."""
+    from distributed import wait
+
+    waiting = {client.submit(job, pure=False): position for position, job in enumerate(jobs)}
+    while waiting:
+        wait_for_workers(client)
+        with suppress(TimeoutError, CancelledError):
+            wait(list(waiting), _LOOK, "FIRST_COMPLETED")
+        for future in [each for each in waiting if each.done()]:
+            try:
+                outcome = future.result()
+            except Exception as error:
+                _addresses(client)  # If the scheduler is gone, the job is not to blame.
+                outcome = error
+            yield waiting.pop(future), outcome

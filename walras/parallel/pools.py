@@ -4,12 +4,12 @@ import os
 import queue
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Future, ThreadPoolExecutor, as_completed
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from typing import Any
 
 import loky
 
-from walras.parallel.cluster import connect, require_one
+from walras.parallel.cluster import connect, outcomes, require_one
 from walras.parallel.processes import follow
 
 Job = Callable[[], Any]
@@ -68,12 +68,11 @@ class _Processes:
 def running(jobs: list[Job], workers: int = 1, cluster: str | None = None) -> Iterator[Outcomes]:
     """Leaving the context stops whatever is unfinished."""
     require_one(workers, cluster)
-    with ExitStack() as stack:
-        if cluster:
-            pool = stack.enter_context(connect(cluster)).get_executor(pure=False)
-        elif workers > 1 and jobs:
-            pool = stack.enter_context(closing(_Processes(min(workers, len(jobs)))))
-        else:
-            yield _here(jobs)
-            return
-        yield _gathered({pool.submit(job): position for position, job in enumerate(jobs)})
+    if cluster:
+        with closing(connect(cluster)) as client:
+            yield outcomes(client, jobs)
+    elif workers > 1 and jobs:
+        with closing(_Processes(min(workers, len(jobs)))) as pool:
+            yield _gathered({pool.submit(job): position for position, job in enumerate(jobs)})
+    else:
+        yield _here(jobs)

@@ -1,10 +1,9 @@
 """The two ends of the line to a worker."""
 
 import pickle
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
-from walras.agents.pool import LocalHost
-from walras.agents.subproblem import Request, Subproblem
+from walras.agents.pool import LocalHost, Solvable
 from walras.errors import SolverError
 from walras.optimization.solving.engine import Solvers
 from walras.optimization.solving.journal import Entry
@@ -18,8 +17,8 @@ class Batch(NamedTuple):
     """A round's work for one worker. A subproblem travels once, ahead of its first request."""
 
     solver: str
-    new_subproblems: list[Subproblem]
-    requests: list[tuple[str, Request]]
+    new_subproblems: list[Solvable]
+    requests: list[tuple[str, Any]]
 
 
 class BatchResult(NamedTuple):

@@ -6,8 +6,7 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 
-from walras.agents.pool import SolverPool, Task
-from walras.agents.subproblem import Subproblem
+from walras.agents.pool import Solvable, SolverPool, Task
 from walras.errors import SolverError
 from walras.optimization.solving.journal import Entry
 from walras.parallel import cluster, processes
@@ -24,7 +23,7 @@ class Workers:
     def __init__(self, new_workers: Callable[[list[Connection]], list[Connection]]) -> None:
         self._new_workers = new_workers
         self._load: dict[Connection, int] = dict.fromkeys(new_workers([]), 0)
-        self._homes: dict[str, tuple[Connection, Subproblem]] = {}
+        self._homes: dict[str, tuple[Connection, Solvable]] = {}
         self.losses = self._replaced = 0
 
     def serve(self, pool: SolverPool) -> None:
@@ -54,7 +53,7 @@ class Workers:
             connection, known = self._homes.get(subproblem.owner, (None, None))
             if connection is None:
                 connection = min(self._load, key=self._load.__getitem__)
-                self._load[connection] += subproblem.form.matrix.nnz
+                self._load[connection] += subproblem.size
             if connection not in batches:
                 batches[connection] = [], Batch(self._solvers.choice, [], [])
             positions, batch = batches[connection]

@@ -16,6 +16,7 @@ from walras.clearing.markets import Markets
 from walras.clearing.redispatch import Redispatch
 from walras.methods.igdt import Radius
 from walras.methods.rounds import Round
+from walras.results.members import with_member_accounts, with_member_assets, with_member_series
 from walras.results.record import Record
 from walras.results.stages import balancing_prices, balancing_trades, redispatch_table
 from walras.results.tables import Row, SeriesTable, by_period, placed
@@ -143,6 +144,8 @@ def solver_names(used: Iterable[str]) -> str:
 def _agents(markets: Markets, certificate: Certificate, at_risk: Mapping[str, float]) -> pd.DataFrame:
     rows = []
     for name, agent in markets.agents.items():
+        if name not in certificate.regret:
+            continue
         money = account(markets, agent)
         first = (markets.earlier or markets).agents[name]
         regret = certificate.regret[name]
@@ -152,7 +155,8 @@ def _agents(markets: Markets, certificate: Certificate, at_risk: Mapping[str, fl
         rows[-1]["worst_cost"] = money.cost + at_risk.get(name, np.nan)
     columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "risk_premium", "regret", "solver"]
     columns += ["regret_share", *["worst_cost"] * bool(at_risk)]
-    return pd.DataFrame(rows, columns=columns).set_index("agent")
+    table = pd.DataFrame(rows, columns=columns).set_index("agent")
+    return with_member_accounts(markets, table, certificate) if markets.groups else table
 
 
 @cache
@@ -175,7 +179,7 @@ def series_tables(run: FinishedRun) -> dict[str, SeriesTable]:
     markets = run.markets
     periods = markets.horizon.periods
     network = _network(markets, run.settlement.redispatch)
-    return {
+    tables = {
         "prices": _prices(markets),
         "price_parts": SeriesTable.of(_price_parts(markets), "market node part", "price", periods),
         "trades": SeriesTable.of(_day_ahead(markets, _trades(markets)), "agent market node", "mw", periods),
@@ -184,6 +188,7 @@ def series_tables(run: FinishedRun) -> dict[str, SeriesTable]:
         "states": SeriesTable.of(_states(markets), "agent asset quantity", "value", periods),
         "network": SeriesTable.of(network, "market element quantity", "value", periods),
     }
+    return with_member_series(markets, tables) if markets.groups else tables
 
 
 def notes_of(run: FinishedRun) -> list[str]:
@@ -212,6 +217,7 @@ def collect(run: FinishedRun) -> Record:
     ]
     if done:
         costs.append((done.market.operator.name, f"{done.market.name} redispatch", "redispatch", done.cost))
+    assets = pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"])
     outcomes, risk = _outcomes(markets)
     tables: dict[str, Any] = {name: table.frame() for name, table in series_tables(run).items()}
     return Record(
@@ -234,7 +240,7 @@ def collect(run: FinishedRun) -> Record:
         versions=dict(_versions()),
         **tables,
         agents=_agents(markets, settlement.certificate, settlement.at_risk),
-        assets=pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"]),
+        assets=with_member_assets(markets, assets) if markets.groups else assets,
         outcomes=outcomes,
         risk=risk,
         rounds=round_table(run.rounds),

@@ -18,7 +18,7 @@ def without_makers(scenario: Scenario) -> Scenario:
 
 def market_power(result: Record, competitive: Record) -> dict[str, Any]:
     """Payments between agents cancel, so the sum of all costs is minus the welfare."""
-    makers = [name for name, agent in result.scenario["agents"].items() if agent["price_maker_in"]]
+    makers = list(result.agents.index[result.agents.role.str.contains("maker")])
     prices = [each.prices.groupby("market", sort=False).price.mean() for each in (result, competitive)]
     return {
         "gain": {name: float(competitive.agents.cost[name] - result.agents.cost[name]) for name in makers},

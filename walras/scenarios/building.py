@@ -1,6 +1,6 @@
 """From a scenario to its markets, with every agent's program built."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
 from walras.agents.assets.counter import Counter
 from walras.agents.assets.load import Load
+from walras.agents.groups.group import Members, StoreGroup
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.agents.portfolio import Portfolio
@@ -29,7 +30,8 @@ from walras.scenarios.schema import Scenario
 from walras.scenarios.stages import Stages
 from walras.uncertainty.outcomes import Outcomes
 
-#: The least that a run was measured to take for each period: of a fixed load or a node, and of an asset that can move.
+#: The least that a run was measured to take for each period: of a fixed load, a node or a group's member,
+#: and of an asset that can move.
 _FIXED_BYTES = 200
 _FLEXIBLE_BYTES = 700
 
@@ -40,15 +42,17 @@ def build_markets(
     absent: Collection[str] = (),
     earlier: Markets | None = None,
     carried: Mapping[tuple[str, str], Mapping[str, Any]] | None = None,
+    groups: Sequence[Members] = (),
 ) -> Markets:
     """`absent` names agents that come with a network, but have left.
 
     With the `earlier` markets of a day-ahead clearing, it builds the balancing that follows them. `carried` has the
-    state that an earlier window has left, as new values of keys by agent and asset.
+    state that an earlier window has left, as new values of keys by agent and asset. The members of `groups` get no
+    programs of their own.
     """
     builder = _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent, earlier)
     builder.carried = carried or {}
-    return builder.markets()
+    return builder.markets(groups)
 
 
 class _Builder:
@@ -72,13 +76,19 @@ class _Builder:
         self.stages = Stages(scenario, self.outcomes, self.products, earlier)
         self.places |= {name: market.places for name, market in self.stages.markets.items()}
 
-    def markets(self) -> Markets:
+    def markets(self, groups: Sequence[Members]) -> Markets:
         scenario = self.scenario
-        self._require_memory()
+        grouped = {name for members in groups for name in members.names}
+        self._require_memory(grouped)
         for name, owner in scenario.agents.items():
-            self._give(name, owner.assets)
+            if name not in grouped:
+                self._give(name, owner.assets)
         for name, spec in scenario.markets.items():
             self._open(name, spec)
+        names = [*scenario.agents, *(name for name in self.agents if name not in scenario.agents)]
+        for members in groups:
+            group = StoreGroup(members, self.horizon, self.pool)
+            self.agents[group.name] = group
         fixed = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Fixed)}
         settled = list(self.earlier.cleared) if self.earlier else []
         markets = Markets(
@@ -92,6 +102,7 @@ class _Builder:
             self.stages.markets,
             self.stages.is_followed,
             self.earlier,
+            names,
         )
         for agent in self.agents.values():
             self._finish(agent, markets)
@@ -109,12 +120,14 @@ class _Builder:
         self.pool.is_crowded = len(self.agents) >= subproblem.CROWD
         return markets
 
-    def _require_memory(self) -> None:
+    def _require_memory(self, grouped: Collection[str]) -> None:
         scenario = self.scenario
         nodes = sum(map(len, self.places.values()))
-        assets = 0
-        per_period = nodes * _FIXED_BYTES
+        assets = len(grouped)
+        per_period = (nodes + len(grouped)) * _FIXED_BYTES
         for name, owner in scenario.agents.items():
+            if name in grouped:
+                continue
             used = scenario.outcome_sets(name)
             copies = len(self.outcomes[used[0]].probabilities) if used else 1
             fixed = sum(isinstance(asset, Load) and not asset.blocks for asset in owner.assets.values())

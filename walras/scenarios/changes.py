@@ -6,7 +6,7 @@ from typing import Any
 from walras.errors import InputError, did_you_mean
 from walras.files.yaml_file import Keys
 
-_MAY_BE_ABSENT = (("settings",), ("agents",))
+_MAY_BE_ABSENT = (("settings",), ("agents",), ("crowds",))
 
 
 def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[Keys]]:

@@ -42,9 +42,8 @@ def _editable(scenario: Scenario) -> dict[str, Any]:
     """As data, but with the objects that data cannot stand for."""
     data = as_data(scenario)
     for name, agent in scenario.agents.items():
-        data["agents"][name]["assets"] |= {
-            key: asset for key, asset in agent.assets.items() if not is_data(type(asset))
-        }
+        if objects := {key: asset for key, asset in agent.assets.items() if not is_data(type(asset))}:
+            data["agents"][name]["assets"] |= objects
     return data
 
 

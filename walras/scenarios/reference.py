@@ -10,6 +10,7 @@ from walras.agents.assets.base import Asset
 from walras.fields import Kind, OutcomeSeries, SeriesFile, Spec
 from walras.markets.base import Market
 from walras.scenarios.schema import Scenario
+from walras.uncertainty.draws import Draw
 from walras.uncertainty.makers import Maker
 
 _WORDS = {float: "number", int: "whole number", bool: "true or false", str: "text"}
@@ -87,7 +88,7 @@ def reference() -> str:
     top = list(dict.fromkeys(_entries(Scenario)))
     parts = ["# Reference: every key", "Made by `python -m walras.scenarios.reference > docs/reference.md`."]
     parts += ["## The file", *(_section(model.__name__, model) for model in top)]
-    inner: list[type[Spec]] = [SeriesFile, OutcomeSeries]
+    inner: list[type[Spec]] = [SeriesFile, OutcomeSeries, Draw]
     for family in (Market, Asset, Maker):
         parts += [f"## {family.__name__} types", *(_section(name, kind) for name, kind in built_in(family).items())]
         inner += [model for kind in built_in(family).values() for model in _entries(kind)]

@@ -15,7 +15,8 @@ from walras.clearing.markets import Markets
 from walras.errors import InputError
 from walras.fields import Context, check_name, counted
 from walras.optimization.modelling.imported import ImportedModel
-from walras.scenarios.schema import Agent, Scenario, read_agent
+from walras.scenarios.agent_entry import Agent, read_agent
+from walras.scenarios.schema import Scenario
 from walras.scenarios.sources import Files
 
 
@@ -77,11 +78,11 @@ def _explained(error: ValidationError, path: tuple[str, ...]) -> InputError:
 
 def with_programs_written_out(scenario: Scenario, markets: Markets) -> Scenario:
     """Each participant's own program as a `formulation`, so that the scenario can be stored and run again."""
-    agents: dict[str, Agent] = {}
-    for name, agent in scenario.agents.items():
-        own = [holding for holding in markets.agents[name].holdings if isinstance(holding.asset, OwnProgram)]
-        assets = agent.assets | {holding.name: _written_out(holding) for holding in own}
-        agents[name] = agent.model_copy(update={"assets": assets}) if own else agent
+    agents: dict[str, Agent] = dict(scenario.agents)
+    for name, planner in markets.agents.items():
+        if own := [holding for holding in planner.holdings if isinstance(holding.asset, OwnProgram)]:
+            assets = agents[name].assets | {holding.name: _written_out(holding) for holding in own}
+            agents[name] = agents[name].model_copy(update={"assets": assets})
     return scenario.model_copy(update={"agents": agents})
 
 

@@ -1,6 +1,7 @@
 """Follows a scenario's references to files and built-in data."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -15,7 +16,7 @@ from walras.fields import Horizon, SeriesFile, TableKind
 from walras.files.matpower import read_matpower
 from walras.files.numbers import Numbers, is_number, least_reading
 from walras.files.series import ReadSeries, from_pandas, read_series
-from walras.files.tables import Cell, Row, Table, as_text, is_total, plain, read_table
+from walras.files.tables import Cell, Row, Table, as_text, find_table, is_total, plain, read_table
 from walras.files.units import require_unit
 from walras.files.yaml_file import read_yaml
 
@@ -27,7 +28,7 @@ _TABLES = {
     "gas": {"nodes": "name", "pipes": "from", "wells": "name"},
     "travel": {"hours": "hour", "distances": "from_miles"},
 }
-_REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
+REMARKS = {"comment", "comments", "description", "note", "notes", "remark", "remarks"}
 _NAMES = {"name", "from", "to", "bus", "node"}
 
 
@@ -38,6 +39,8 @@ class Files:
         self.folder = folder
         #: How each of the user's files was read.
         self.descriptions: dict[str, None] = {}
+        #: How often a series or a folder has been asked for.
+        self.uses = 0
         self._series: dict[tuple[str, str, bool], ReadSeries] = {}
         self._read: dict[tuple[str, str], Table] = {}
 
@@ -47,6 +50,7 @@ class Files:
         return self.folder / reference.replace("\\", "/")
 
     def series(self, source: SeriesFile | pd.Series, horizon: Horizon, key: str = "", whole: bool = False) -> Floats:
+        self.uses += 1
         if isinstance(source, pd.Series):
             return from_pandas(source, horizon, key)
         known = source.model_dump_json(exclude={"scale"}), key, whole
@@ -59,6 +63,7 @@ class Files:
 
     def tables(self, reference: str, kind: TableKind) -> dict[str, Any]:
         """A MATPOWER file, or a folder with a table for each list and `about.yaml` for the other keys."""
+        self.uses += 1
         known = sorted(path.name for path in (_BUILT_IN / kind).iterdir())
         folder = _BUILT_IN / kind / reference if reference in known else self._path(reference)
         if kind == "grid" and folder.suffix.lower() == ".m":
@@ -88,6 +93,19 @@ class Files:
                 self.descriptions[f"{reference}/{table.path.name}: {len(table.rows):,} {name}{totals}"] = None
         return data
 
+    def members(
+        self, reference: str, are_titles: Callable[[list[Cell]], bool], sheet: str | None, encoding: str | None
+    ) -> Table:
+        """A crowd's table."""
+        path = self._path(reference)
+        whole = find_table(path, are_titles, sheet, encoding, legend=False)
+        if whole is None:
+            raise InputError(f"{path}: no column is titled `name`, or with one of the members' keys")
+        table = _without_totals(whole, [])
+        totals = ", without its totals" * (len(table.rows) < len(whole.rows))
+        self.descriptions[f"{reference}: {len(table.rows):,} agents{totals}"] = None
+        return table
+
     def origin(self, reference: str, keys: tuple[int | str, ...]) -> str:
         """The file and row that an entry of some tables came from."""
         if len(keys) > 1 and isinstance(keys[1], int) and (table := self._read.get((reference, str(keys[0])))):
@@ -95,7 +113,7 @@ class Files:
         return reference
 
 
-def _name(cell: Cell) -> str:
+def as_name(cell: Cell) -> str:
     """Bus 1 is still bus 1 when a data frame has saved it as 1.0."""
     return re.sub(r"^(\d+)\.0+$", r"\1", as_text(cell))
 
@@ -129,10 +147,10 @@ def _records(table: Table, decimal: str | None) -> list[dict[str, Any]]:
     records: list[dict[str, Any]] = [{} for _ in table.rows]
     for column, title in enumerate(table.titles):
         key = plain(title).replace(" ", "_")
-        if key in _REMARKS:
+        if key in REMARKS:
             continue
         numbers = None if key in _NAMES else Numbers(table, table.column(title) if title else column, decimal)
         for record, (row, cells) in zip(records, table.rows, strict=True):
             if (cell := cells[table.column(title) if numbers is None else column]) != "":
-                record[key] = numbers.read(row, cell) if numbers and is_number(cell) else _name(cell)
+                record[key] = numbers.read(row, cell) if numbers and is_number(cell) else as_name(cell)
     return records

@@ -81,8 +81,12 @@ def describe(scenario: Scenario, markets: Markets) -> list[str]:
             how = f"nodes: {len(markets.places[name]):,}, cleared by {markets.cleared[name].operator.name}"
             how += f", with price-making by {', '.join(makers)}" if makers else ""
         lines.append(f"market {name} ({market.type}): {how}")
-    assets = Counter(holding.asset.type for agent in markets.agents.values() for holding in agent.holdings)
+    apart = [agent for agent in markets.agents.values() if agent not in markets.groups]
+    assets = Counter(holding.asset.type for agent in apart for holding in agent.holdings)
+    assets.update(asset.type for group in markets.groups for asset in group.members.assets)
     lines.append(
-        f"{len(markets.agents):,} agents, with " + ", ".join(f"{n:,} {kind}" for kind, n in assets.most_common())
+        f"{len(markets.names):,} agents, with " + ", ".join(f"{n:,} {kind}" for kind, n in assets.most_common())
     )
+    if markets.groups:
+        lines.append(f"solved together: {len(markets.names) - len(apart):,} agents; groups: {len(markets.groups):,}")
     return lines + [f"Warning: {warning}" for warning in unreached_buses(markets)]

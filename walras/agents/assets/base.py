@@ -7,6 +7,7 @@ from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
+from walras.agents.store import Store
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
@@ -18,7 +19,7 @@ from walras.optimization.modelling.program import Variable
 #: MW into the market by place, one value a period.
 Injections: TypeAlias = Mapping[str, Expression | Floats]
 #: Opposed flows below this share of the capacity do not count as running together.
-_NEGLIGIBLE = 1e-3
+NEGLIGIBLE = 1e-3
 ONE_WAY_ADVICE = "Set one_way: true to forbid that"
 
 
@@ -32,7 +33,7 @@ class OpposedFlows:
     def overlap_mw(self, solution: Solution) -> Floats:
         """How much runs both ways, or 0 where that is negligible."""
         both = np.minimum(solution[self.ahead], solution[self.back])
-        return np.where(both > _NEGLIGIBLE * self.ahead.upper.max(initial=0), both, 0)
+        return np.where(both > NEGLIGIBLE * self.ahead.upper.max(initial=0), both, 0)
 
 
 class Asset(Kind):
@@ -67,6 +68,10 @@ class Asset(Kind):
             if (first < last).any():
                 raise InputError(f"'{constraint.name}' links its periods, so a rolling horizon needs its state_after")
         return {}
+
+    def as_store(self, horizon: Horizon) -> tuple[str, Store] | None:
+        """Its place and numbers, if `build` states no more than a `Store` does. Many can then be solved together."""
+        return None
 
     def opposed_flows(self, program: Program) -> OpposedFlows | None:
         """The built program's flows that should not run together unless that pays."""
@@ -103,7 +108,7 @@ def run_one_way(program: Program, ahead: Variable, back: Variable) -> None:
 def at_once(first: Floats, second: Floats, capacity: float, doing: str) -> list[str]:
     """A warning if two opposed flows run together, which wastes energy on purpose."""
     both = np.minimum(first, second)
-    periods = np.flatnonzero(both > _NEGLIGIBLE * capacity) + 1
+    periods = np.flatnonzero(both > NEGLIGIBLE * capacity) + 1
     if not len(periods):
         return []
     more = f" and {len(periods) - 1} more" if len(periods) > 1 else ""

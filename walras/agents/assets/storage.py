@@ -5,6 +5,7 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
 from walras.agents.assets.reserve import Held, Reserving, require_room
+from walras.agents.store import Store
 from walras.arrays import Floats
 from walras.fields import (
     Efficiency,
@@ -64,7 +65,8 @@ class Storage(Reserving):
     @model_validator(mode="after")
     def _fits(self) -> Self:
         for key in ("initial_mwh", "final_mwh", "min_mwh"):
-            if is_plain(level := getattr(self, key)) and np.max(level) > self.mwh:
+            level = getattr(self, key)
+            if level is not None and is_plain(level) and np.max(level) > self.mwh:
                 raise ValueError(f"{key} is {np.max(level):g}, above the capacity of {self.mwh:g} MWh")
         if self.final_mwh == "cyclic" and self.initial_mwh is not None:
             raise ValueError("with final_mwh: cyclic it chooses its own level at the start, so drop initial_mwh")
@@ -97,6 +99,20 @@ class Storage(Reserving):
         initial = halfway if self.initial_mwh is None else self.initial_mwh
         final = None if self.final_mwh == "free" else initial if self.final_mwh is None else self.final_mwh
         hold(program, stored_mwh, lowest, initial, self.mwh, final, kept)
+
+    def as_store(self, horizon: Horizon) -> tuple[str, Store] | None:
+        lowest = self.min_mwh or 0.0
+        cost = self.cycling_cost or 0.0
+        kept = (1 - (self.standing_loss or 0)) ** horizon.step_hours
+        has_more = self.one_way or self.reserve or self.inflow_mw is not None or self.final_mwh == "cyclic"
+        if type(self) is not Storage or has_more or not isinstance(lowest, float) or cost < 0:
+            return None
+        initial = (lowest + self.mwh) / 2 if self.initial_mwh is None else self.initial_mwh
+        final = initial if self.final_mwh is None else self.final_mwh
+        ends = (lowest, self.mwh) if isinstance(final, str) else (max(final, lowest), final)
+        most_charge = self.mw if self.charge_mw is None else self.charge_mw
+        flows = most_charge, self.mw, self.charge_efficiency, self.discharge_efficiency, kept, cost
+        return self.at, Store(0, horizon.periods, *flows, initial, lowest, self.mwh, *ends)
 
     def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
         charge, discharge, level = (program.variables[name] for name in ("charge", "discharge", "level"))

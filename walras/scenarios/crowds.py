@@ -1,0 +1,217 @@
+"""One entry for many agents of one kind, and each member's own entry."""
+
+import json
+import re
+import zlib
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, NamedTuple, Self, TypeAlias, cast
+
+import numpy as np
+from pydantic import PrivateAttr, ValidationError, model_validator
+
+from walras.agents.assets.base import Asset
+from walras.errors import InputError, did_you_mean
+from walras.fields import Context, Count, Name, Spec, about, faults, join_place
+from walras.files.tables import Cell
+from walras.files.yaml_file import Keys
+from walras.markets.base import Market, Networked
+from walras.scenarios import crowd_tables
+from walras.scenarios.crowd_tables import NAMES, Columns, as_key
+from walras.scenarios.sources import Files, as_name
+from walras.uncertainty.draws import Draw, picked
+
+MAX_AGENTS = 1_000_000
+#: By the keys that lead to it, a value for each member. None leaves that of `each`.
+Values: TypeAlias = dict[Keys, list[Any]]
+
+
+class Crowd(Spec):
+    """Many agents of one kind: a `count` of them, or one for each row of a `table`."""
+
+    each: dict[str, Any] = about("An agent's entry, in which any value may be a [Draw](#draw)")
+    count: Count | None = about("How many. They are named CROWD_1, CROWD_2 and so on", default=None, le=MAX_AGENTS)
+    table: Any = about(
+        "A CSV or xlsx file, a DataFrame, or lists by title. A column sets the key of its title", default=None
+    )
+    ignore: tuple[str, ...] | None = about("Columns that are not to be read", default=None)
+    decimal: Literal[".", ","] | None = about("The decimal mark, where the file does not show it", default=None)
+    sheet: str | None = about("The sheet, where several have such columns", default=None)
+    encoding: str | None = about("Such as cp932, where the file is neither Unicode nor Windows-1252", default=None)
+    without: tuple[Name, ...] | None = about("Members that are left out", default=None)
+
+    #: The agents that this entry gives again when it is stored.
+    _members: dict[str, Any] = PrivateAttr({})
+
+    @model_validator(mode="after")
+    def _has_a_size(self) -> Self:
+        if (self.count is None) == (self.table is None):
+            raise ValueError("a crowd needs either a count or a table")
+        return self
+
+
+class Member(NamedTuple):
+    name: str
+    entry: dict[str, Any]
+
+
+class Members:
+    """Makes the members' entries, which are then read as any agent's is."""
+
+    def __init__(self, name: str, crowd: Crowd, markets: Mapping[str, Market], context: Context) -> None:
+        self._name = name
+        self._crowd = crowd
+        self._markets = markets
+        self._context = context
+        self._draws = dict(self._draws_in(crowd.each, ()))
+        try:
+            self._columns = self._read_table()
+        except InputError as error:
+            raise faults("Crowd", [(("table",), str(error))]) from None
+        self._values = self._column_values()
+        # A value that is multiplied by another comes after it.
+        for keys, draw in sorted(self._draws.items(), key=lambda each: each[1].times is not None):
+            try:
+                drawn = self._scaled(keys, draw, self._drawn(keys, draw))
+            except InputError as error:
+                raise faults("Crowd", [(("each", *keys), str(error))]) from None
+            given = self._values.get(keys, drawn)
+            self._values[keys] = [other if cell is None else cell for cell, other in zip(given, drawn, strict=True)]
+
+    def __iter__(self) -> Iterator[Member]:
+        each = self._crowd.each
+        for keys in self._draws:
+            each = _with(each, keys, None)
+        named = next((self._columns.values[key] for key in NAMES if key in self._columns.values), None)
+        for number in range(self._columns.count):
+            entry = each
+            for keys, values in self._values.items():
+                if values[number] is not None:
+                    entry = _with(entry, keys, values[number])
+            yield Member(as_name(named[number] or "") if named else f"{self._name}_{number + 1}", entry)
+
+    def where(self, number: int, name: str) -> str:
+        return self._columns.where(number) if self._crowd.table is not None else f"member '{name}'"
+
+    def as_stored(self) -> Crowd | None:
+        """With its table written out. None if it is not plain data, so that its members must be listed instead."""
+        table = None if self._crowd.table is None else self._columns.values
+        try:
+            json.dumps([self._crowd.each, table])
+        except TypeError:
+            return None
+        return Crowd.model_construct(each=self._crowd.each, count=self._crowd.count, table=table)
+
+    def _draws_in(self, data: Any, keys: Keys) -> Iterator[tuple[Keys, Draw]]:
+        if keys and Draw.is_one(data):
+            try:
+                yield keys, Draw.model_validate(data, context=self._context)
+            except ValidationError as error:
+                raise faults("Crowd", [(("each", *keys, *e["loc"]), e["msg"]) for e in error.errors()]) from None
+        elif isinstance(data, Mapping | list):
+            for key, value in data.items() if isinstance(data, Mapping) else enumerate(data):
+                yield from self._draws_in(value, (*keys, key))
+
+    # The table
+
+    def _asset_keys(self) -> set[str]:
+        stated = self._crowd.each.get("type")
+        kinds = [Asset.kinds[stated]] if isinstance(stated, str) and stated in Asset.kinds else Asset.kinds.values()
+        return {field.alias or key for kind in kinds for key, field in kind.model_fields.items()}
+
+    def _read_table(self) -> Columns:
+        crowd = self._crowd
+        ignored = set(map(as_key, crowd.ignore or ()))
+        if crowd.table is None:
+            return Columns({}, crowd.count or 0)
+        if not isinstance(crowd.table, str) and not hasattr(crowd.table, "__fspath__"):
+            return crowd_tables.from_data(crowd.table, ignored)
+        known = {*NAMES, *self._asset_keys(), *self._named_columns()}
+
+        def are_titles(cells: list[Cell]) -> bool:
+            return any(key in known or _in_mega(key) in known or "assets." in key for key in map(as_key, cells))
+
+        table = cast(Files, self._context.sources).members(str(crowd.table), are_titles, crowd.sheet, crowd.encoding)
+        return crowd_tables.from_file(table, crowd.decimal, ignored)
+
+    def _named_columns(self) -> set[str]:
+        return {as_key(draw.column) for draw in self._draws.values() if draw.column}
+
+    def _column_values(self) -> Values:
+        """Of the columns that are titled with a key. One in kW or kWh also sets the key in MW or MWh."""
+        known = self._asset_keys()
+        values: Values = {}
+        for title, cells in self._columns.values.items():
+            if title in (*NAMES, *self._named_columns()):
+                continue
+            *path, key = title.split(".")
+            if key not in known and _in_mega(key) in known:
+                key = _in_mega(key)
+                cells = [cell / 1000 if _is_number(cell) else cell for cell in cells]
+            if key not in known and not path:
+                cause = f"the column '{title}' is not under ignore, and sets no key{did_you_mean(key, known)}"
+                raise faults("Crowd", [(("table",), cause)])
+            if (*path, key) in values:
+                raise faults("Crowd", [(("table",), f"two columns set '{key}'")])
+            values[*path, key] = cells
+        return values
+
+    # Draws
+
+    def _drawn(self, keys: Keys, draw: Draw) -> list[Any]:
+        if draw.column is not None:
+            title = as_key(draw.column)
+            if title not in self._columns.values:
+                raise InputError(f"there is no column '{draw.column}'{did_you_mean(title, self._columns.values)}")
+            if draw.scale is None and _in_mega(title) != title and re.search(r"(^|_)mwh?$", str(keys[-1])):
+                raise InputError(f"'{draw.column}' is in kW or kWh, so it needs `scale: 0.001`")
+            return self._columns.values[title]
+        # Each key has its own stream, so that neither another key nor a larger count changes its values.
+        stream = [self._context.seed, *(zlib.crc32(str(part).encode()) for part in (self._name, *keys))]
+        chances = np.random.default_rng(stream).random(self._columns.count)
+        if draw.loads_of is None:
+            return draw.values(chances)
+        market = self._markets[draw.loads_of]
+        loads = {node: mw for node, mw in market.loads().items() if mw > 0} if isinstance(market, Networked) else {}
+        if not loads:
+            raise InputError(f"the market '{draw.loads_of}' has no network with loads: list its places under choice")
+        return picked(tuple(join_place(draw.loads_of, node) for node in loads), tuple(loads.values()), chances)
+
+    def _scaled(self, keys: Keys, draw: Draw, values: list[Any]) -> list[Any]:
+        if draw.scale is None and draw.times is None:
+            return values
+        factors = [1.0] * len(values) if draw.times is None else self._beside(keys, draw.times)
+        scale = 1.0 if draw.scale is None else draw.scale
+        if not all(each is None or _is_number(each) for each in values):
+            raise InputError("only numbers can be multiplied")
+        return [None if each is None else each * scale * factor for each, factor in zip(values, factors, strict=True)]
+
+    def _beside(self, keys: Keys, key: str) -> list[Any]:
+        entry: Any = self._crowd.each
+        for step in keys[:-1]:
+            entry = entry[step]
+        shared = entry.get(key) if isinstance(entry, Mapping) else None
+        own = self._values.get((*keys[:-1], key), [None] * self._columns.count)
+        values = [shared if each is None else each for each in own]
+        if not all(map(_is_number, values)):
+            raise InputError(f"times: '{key}' must be a key beside it with a number for each member, and no times")
+        return values
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _in_mega(key: str) -> str:
+    return re.sub(r"(^|_)kw(h?)$", r"\1mw\2", key)
+
+
+def _with(data: Any, keys: Keys, value: Any) -> Any:
+    """A copy with this value at these keys. None takes the key out."""
+    key = keys[0]
+    if isinstance(data, list) and isinstance(key, int):
+        return [*data[:key], _with(data[key], keys[1:], value) if keys[1:] else value, *data[key + 1 :]]
+    copy = dict(data) if isinstance(data, Mapping) else {}
+    copy[key] = _with(copy.get(key), keys[1:], value) if keys[1:] else value
+    if copy[key] is None:
+        del copy[key]
+    return copy
