@@ -14,10 +14,10 @@ from walras.optimization.modelling.form import SearchLimits
 
 
 class PriceAnswers:
-    def __init__(self, owner: str, problem: Problem, in_crowd: bool) -> None:
+    def __init__(self, owner: str, problem: Problem, agents: int) -> None:
         self.owner = owner
         self.problem = problem
-        self.subproblem = Subproblem(owner, problem, in_crowd)
+        self.subproblem = Subproblem(owner, problem, agents)
         #: The schedule whose on/off decisions it holds when asked to.
         self.choices: Solution | None = None
         self._remembered: list[Solution] = []

@@ -187,7 +187,7 @@ class Planner:
         """What must be solved to answer a price. A black box has none."""
         problem = self.problem(message.places)
         if self._answers is None or self._answers.problem is not problem:
-            self._answers = PriceAnswers(self.name, problem, self.pool.is_crowded)
+            self._answers = PriceAnswers(self.name, problem, self.pool.agents)
         return self._answers.task(message, self.pool.solvers.limits)
 
     def _answer(self, message: Price) -> Quantity:

@@ -14,6 +14,7 @@ class Solvable(Protocol):
 
     owner: str
     shares_solver: bool
+    many_steps: bool
     #: Its share of a worker's load.
     size: int
 
@@ -44,7 +45,9 @@ class LocalHost:
         self.subproblems: dict[str, tuple[Solvable, Engine]] = {}
 
     def add(self, subproblem: Solvable) -> None:
-        engine = Engine(self.solvers, journaled=False, shared=subproblem.shares_solver)
+        engine = Engine(
+            self.solvers, journaled=False, shared=subproblem.shares_solver, many_steps=subproblem.many_steps
+        )
         self.subproblems[subproblem.owner] = subproblem, engine
 
     def answer(self, owner: str, request: Any) -> Entry:
@@ -76,8 +79,8 @@ class SolverPool:
     def __init__(self, solvers: Solvers) -> None:
         self.solvers = solvers
         self.host: Host = LocalHost(solvers)
-        #: Whether there are so many agents that their solvers' own memory counts.
-        self.is_crowded = False
+        #: The number of agents with a program of their own.
+        self.agents = 0
 
     def answers(self, tasks: Sequence[Task]) -> list[Entry]:
         """One for each task, from the journal where it has it."""

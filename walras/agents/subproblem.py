@@ -19,6 +19,9 @@ from walras.optimization.solving.journal import digest, fingerprint
 #: Agents in a run, and variables in a problem, at which the solvers' own memory outweighs the problems'.
 CROWD = 500
 _SMALL = 5000
+#: Agents, and variables, from which the time that Gurobi takes to start each solve counts.
+MANY = 10
+_TINY = 200
 #: In the solvers' units: what an agent answers where it would trade without limit.
 UNLIMITED = 1e6
 
@@ -35,7 +38,7 @@ class Request(NamedTuple):
 
 
 class Subproblem(Terms):
-    def __init__(self, owner: str, problem: Problem, in_crowd: bool) -> None:
+    def __init__(self, owner: str, problem: Problem, agents: int) -> None:
         self.owner = owner
         self._form = problem.form
         self.columns = problem.columns
@@ -45,7 +48,8 @@ class Subproblem(Terms):
         self.is_discrete = self._form.is_discrete
         self.size = self._form.matrix.nnz
         #: Whether it saves memory at some cost in speed. That must not depend on who shares its process.
-        self.shares_solver = in_crowd and self._form.width <= _SMALL
+        self.shares_solver = agents >= CROWD and self._form.width <= _SMALL
+        self.many_steps = agents >= MANY or self._form.width > _TINY
 
     @property
     def form(self) -> Form:

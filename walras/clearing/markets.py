@@ -99,7 +99,12 @@ class Markets:
         return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
 
     def problem(
-        self, agents: Sequence[Planner], places: Sequence[str], payments: bool = True, more: Sequence[Program] = ()
+        self,
+        agents: Sequence[Planner],
+        places: Sequence[str],
+        payments: bool = True,
+        more: Sequence[Program] = (),
+        many_steps: bool = False,
     ) -> Problem:
         """The agents' programs as one, trading at these places, with or without what they expect to pay elsewhere."""
         wanted = set(places)
@@ -113,7 +118,7 @@ class Markets:
             places,
             [network for agent in agents for _, network in agent.networks.values()],
             self.horizon.step_hours,
-            Engine(self.solvers),
+            Engine(self.solvers, many_steps=many_steps),
         )
 
     def leave_blank(self) -> bool:

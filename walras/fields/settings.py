@@ -13,7 +13,9 @@ class Settings(Spec):
     """How to solve. The command line's options override these."""
 
     method: Literal["admm", "best-response", "kkt"] = about("The method", default="admm")
-    solver: Literal["auto", "gurobi", "highs"] = about("`auto` is Gurobi where it can, else HiGHS", default="auto")
+    solver: Literal["auto", "gurobi", "highs"] = about(
+        "`auto` is Gurobi where it can and pays, else HiGHS", default="auto"
+    )
     max_rounds: Count = about("The run ends after this many rounds", default=5000)
     time_limit: Positive | None = about("The whole run, with its certificate, ends after this long", "s", None)
     gap: Positive = about("Relative gap at which a search over discrete choices ends", default=1e-4, le=0.1)

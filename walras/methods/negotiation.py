@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from walras.agents.messages import Choices, Price, Quantity
 from walras.agents.planner import Planner
 from walras.agents.problem import Problem, StuckError, solved
-from walras.agents.subproblem import UNLIMITED
+from walras.agents.subproblem import MANY, UNLIMITED
 from walras.arrays import Floats, dot, frozen
 from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import require_feasible
@@ -113,7 +113,11 @@ class Negotiation:
     @cached_property
     def problem(self) -> Problem:
         """The operators'."""
-        return self.markets.problem(self.operators, self.places)
+        return self._operators_problem()
+
+    def _operators_problem(self) -> Problem:
+        is_large = len(self.group.members) >= MANY or len(self.places) > 1 or bool(self.markets.groups)
+        return self.markets.problem(self.operators, self.places, many_steps=is_large)
 
     @contextmanager
     def undone_if_it_fails(self) -> Iterator[None]:
@@ -148,7 +152,7 @@ class Negotiation:
         for trader in self.traders:
             if np.isinf(trader.answer.range_mw).any():
                 on_paper[trader.rows] += np.abs(trader.answers[0].mw)
-        return MasterProblem(self.markets.problem(self.operators, self.places), on_paper * (self.size > 0))
+        return MasterProblem(self._operators_problem(), on_paper * (self.size > 0))
 
     def message(self, trader: Trader, prices: Floats, **terms: Any) -> Price:
         """With the prices at the trader's own places."""

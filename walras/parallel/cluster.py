@@ -107,7 +107,7 @@ def outcomes(client: Any, jobs: Sequence[Callable[[], Any]]) -> Iterator[tuple[i
     waiting = {client.submit(job, pure=False): position for position, job in enumerate(jobs)}
     while waiting:
         wait_for_workers(client)
-        with suppress(TimeoutError, CancelledError):
+        with suppress(TimeoutError, CancelledError), client.as_current():
             wait(list(waiting), _LOOK, "FIRST_COMPLETED")
         for future in [each for each in waiting if each.done()]:
             try:

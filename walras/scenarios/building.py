@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from walras.agents import subproblem
 from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
 from walras.agents.assets.counter import Counter
@@ -117,7 +116,7 @@ class _Builder:
         ]
         holdings = [holding for agent in self.agents.values() for holding in agent.holdings]
         self.pool.solvers.units = typical_units(holdings, given_prices, self.horizon.step_hours)
-        self.pool.is_crowded = len(self.agents) >= subproblem.CROWD
+        self.pool.agents = len(self.agents)
         return markets
 
     def _require_memory(self, grouped: Collection[str]) -> None:

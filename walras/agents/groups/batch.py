@@ -163,6 +163,7 @@ def figures_of(stores: Stores, mix: Mix, judging: Judging) -> Figures:
 
 class Batch:
     shares_solver = False
+    many_steps = False
 
     def __init__(self, owner: str, stores: Stores) -> None:
         self.owner = owner

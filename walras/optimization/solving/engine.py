@@ -68,7 +68,7 @@ class Engine:
         shared: bool = False,
         many_steps: bool = False,
     ) -> None:
-        """With `many_steps`, `auto` leaves linear programs to HiGHS, which takes small changes far faster."""
+        """With `many_steps`, `auto` leaves continuous programs to HiGHS and PIQP, which take small changes faster."""
         self._many_steps = many_steps
         self.solvers = solvers
         self._journaled = journaled
@@ -190,7 +190,7 @@ class Engine:
             self._live[kind] = spare
         if kind not in self._live:
             is_open = self.solvers.choice == "highs" or (
-                self.solvers.choice == "auto" and self._many_steps and not any(kind)
+                self.solvers.choice == "auto" and self._many_steps and not form.is_discrete
             )
             self._live[kind] = self._open(*kind) if is_open else Gurobi(self.solvers.licence)
         try:
