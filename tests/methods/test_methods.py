@@ -5,7 +5,20 @@ import numpy as np
 import pytest
 
 import walras
-from tests.builders import METHODS, generator, load, merit_order, prices, random_grid, scenario, three_levels, trades
+from tests.builders import (
+    METHODS,
+    crowd,
+    generator,
+    load,
+    merit_order,
+    prices,
+    random_grid,
+    require_same_equilibrium,
+    scenario,
+    three_levels,
+    trades,
+)
+from walras.methods.bundles import Bundle
 
 each_method = pytest.mark.parametrize("method", METHODS)
 
@@ -167,3 +180,13 @@ def test_wholesale_generators_send_offers():
     messages = walras.run(three_levels(0), method="kkt").messages
     assert {"gen1", "gen4", "town"} <= set(messages.query("kind == 'offer'").sender)
     assert set(messages.query("kind == 'bid'").sender) == {"disco"}
+
+
+@pytest.mark.parametrize("method", ["admm", "best-response"])
+def test_many_traders_are_mixed_in_bundles_and_each_is_content(monkeypatch, method):
+    monkeypatch.setattr("walras.methods.bundles.BUNDLES", 3)
+    monkeypatch.setattr("walras.methods.bundles.LARGEST", 1)
+    sizes, take = [], Bundle.take
+    monkeypatch.setattr(Bundle, "take", lambda self, weights: (sizes.append(len(self.members)), take(self, weights)))
+    require_same_equilibrium(walras.run(crowd(), method=method, solver="highs"), walras.run(crowd(), method="kkt"))
+    assert max(sizes) > 3

@@ -1,6 +1,6 @@
 """Solves the agents' subproblems, here or on workers, unless a checkpoint has the answers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from walras.errors import OutOfTimeError, SolverError
@@ -30,7 +30,7 @@ class Task(NamedTuple):
 class Host(Protocol):
     """Where subproblems are kept with their live solvers."""
 
-    def solve(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Entry]]:
+    def solve(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Entry]]:
         """Each task's position and answer, in any order. One subproblem's requests are solved in the order given."""
 
     def clear(self) -> None:
@@ -62,7 +62,7 @@ class LocalHost:
             cause = str(error) if isinstance(error, SolverError) else f"its solver failed with {error!r}"
             raise SolverError(f"agent '{owner}': {cause}") from error
 
-    def solve(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Entry]]:
+    def solve(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Entry]]:
         for position, (subproblem, request) in enumerate(tasks):
             known = self.subproblems.get(subproblem.owner)
             if known is None or known[0] is not subproblem:
@@ -83,19 +83,28 @@ class SolverPool:
         self.agents = 0
 
     def answers(self, tasks: Sequence[Task]) -> list[Entry]:
-        """One for each task, from the journal where it has it."""
+        """One for each task."""
+        found = dict(self.as_they_come(tasks))
+        return [found[number] for number in range(len(tasks))]
+
+    def as_they_come(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Entry]]:
+        """Each task's position and answer, from the journal where it has it.
+
+        Workers go on solving while later tasks are made, and while earlier answers are used.
+        """
         journal = self.solvers.journal
         if journal is None:
-            found = dict(self.host.solve(tasks))
-            return [found[number] for number in range(len(tasks))]
+            yield from self.host.solve(tasks)
+            return
+        tasks = list(tasks)
         keys = [subproblem.key(request) for subproblem, request in tasks]
         recalled = enumerate(map(journal.recall, keys))
         found = {number: entry for number, entry in recalled if entry and entry.answer.status != "limit"}
+        yield from found.items()
         missing = [number for number in range(len(tasks)) if number not in found]
         for position, entry in self.host.solve([tasks[number] for number in missing]):
-            found[missing[position]] = entry
             journal.record(keys[missing[position]], entry)
-        return [found[number] for number in range(len(tasks))]
+            yield missing[position], entry
 
     def release(self) -> None:
         """From here on, everything is solved afresh and in this process."""

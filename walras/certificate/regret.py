@@ -1,5 +1,6 @@
 """What each agent could gain by deviating, found by asking it again."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,7 +41,7 @@ class Regret:
 
 def regrets(markets: Markets, settings: Settings, volume: float) -> dict[str, Regret]:
     """By agent, but for groups. `volume` is the most that any market trades in a period, in MW."""
-    answered = _plain_answers(markets)
+    plain = {agent: _regret(markets, agent, settings, volume, *answers) for agent, answers in _plain_answers(markets)}
     found = {}
     for name, agent in markets.agents.items():
         if agent.black_box:
@@ -48,7 +49,7 @@ def regrets(markets: Markets, settings: Settings, volume: float) -> dict[str, Re
         elif not agent.has_program:
             continue
         elif _can_act(agent):
-            found[name] = _regret(markets, agent, settings, volume, *answered.get(agent, ()))
+            found[name] = plain.get(agent) or _regret(markets, agent, settings, volume)
         else:
             found[name] = Regret.of(
                 0.0, stake(markets, agent, account(markets, agent), 0.0), settings.regret_tolerance, []
@@ -60,7 +61,7 @@ def _can_act(agent: Planner) -> bool:
     return any(part.variables for _, part in agent.program.walk())
 
 
-def _plain_answers(markets: Markets) -> dict[Planner, list[Answer]]:
+def _plain_answers(markets: Markets) -> Iterator[tuple[Planner, tuple[Answer, Answer]]]:
     """For each continuous price-taker: its best schedule and its least trade, solved side by side."""
     agents = []
     tasks = []
@@ -74,12 +75,14 @@ def _plain_answers(markets: Markets) -> dict[Planner, list[Answer]]:
         if not best.subproblem.is_discrete and np.isfinite(best.subproblem.span).all():
             agents.append(agent)
             tasks += [best, Task(best.subproblem, idle)]
-    entries = agents[0].pool.answers(tasks) if agents else []
     answers = {}
-    for agent, best_entry, idle_entry in zip(agents, entries[::2], entries[1::2], strict=True):
-        agent.engine.used.update(best_entry.used)
-        answers[agent] = [best_entry.answer, idle_entry.answer]
-    return answers
+    for position, entry in agents[0].pool.as_they_come(tasks) if agents else ():
+        answers[position] = entry.answer
+        number, is_idle = divmod(position, 2)
+        if not is_idle:
+            agents[number].engine.used.update(entry.used)
+        if 2 * number in answers and 2 * number + 1 in answers:
+            yield agents[number], (answers.pop(2 * number), answers.pop(2 * number + 1))
 
 
 def _regret(

@@ -1,6 +1,7 @@
 """Delivers messages to the agents' inboxes, steps those agents, and collects their replies."""
 
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from random import Random
 from typing import TypeVar, cast
 
@@ -9,7 +10,7 @@ from mesa.agent import AgentSet
 from walras.agents.groups.group import StoreGroup, side_by_side
 from walras.agents.messages import Call, Dispatch, Message, Price, Quantity
 from walras.agents.participant import Participant, is_plain
-from walras.agents.pool import SolverPool
+from walras.agents.pool import SolverPool, Task
 from walras.clearing.log import Log
 from walras.errors import InputError
 
@@ -71,26 +72,38 @@ class MessageBus:
         received: dict[Participant, list[Message]] = {}
         for message in messages:
             received.setdefault(self._participants[message.receiver], []).append(message)
-        self._solve_ahead(messages)
         for agent, own in received.items():
             agent.inbox = list(own)
             agent.outbox = []
-        AgentSet(received, self._random).do("step")
+        for agent in self._solve_ahead(messages):
+            agent.step()
+        AgentSet([agent for agent in received if agent.inbox], self._random).do("step")
         replies = {}
         for agent, own in received.items():
             replies.update(self._replies(agent, own))
         return replies
 
-    def _solve_ahead(self, messages: Sequence[Message]) -> None:
-        """Agents that answer as they are asked are solved together, and may be solved on workers."""
+    def _solve_ahead(self, messages: Sequence[Message]) -> Iterator[Participant]:
+        """Agents that answer as they are asked are solved together, perhaps on workers. Yields each that is done."""
         asked = []
         for message in messages:
             agent = self._participants[message.receiver]
             if isinstance(message, Price) and is_plain(agent) and agent.planner and not agent.planner.black_box:
-                asked.append((agent.planner, message, agent.planner.task(message)))
-        entries = self._pool.answers([task for _, _, task in asked]) if asked else []
-        for (planner, message, task), entry in zip(asked, entries, strict=True):
-            planner.solved_ahead[message] = task, entry
+                asked.append((agent, agent.planner, message))
+        unsolved = Counter(agent for agent, _, _ in asked)
+        made: list[Task] = []
+
+        def tasks() -> Iterator[Task]:
+            for _, planner, message in asked:
+                made.append(planner.task(message))
+                yield made[-1]
+
+        for position, entry in self._pool.as_they_come(tasks()) if asked else ():
+            agent, planner, message = asked[position]
+            planner.solved_ahead[message] = made[position], entry
+            unsolved[agent] -= 1
+            if not unsolved[agent]:
+                yield agent
 
     def _replies(self, agent: Participant, received: list[Message]) -> dict[Message, Message]:
         requests = [message for message in received if _asks_for_reply(message)]

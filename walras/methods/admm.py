@@ -6,6 +6,7 @@ import numpy as np
 
 from walras.arrays import Floats
 from walras.methods.acceleration import Acceleration
+from walras.methods.bundles import bundled
 from walras.methods.commitment import Commitment
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
@@ -75,7 +76,11 @@ class Admm(Method):
 
     def negotiate(self, market: Negotiation, commitment: Commitment) -> Rounds:
         rho = market.settings.rho
-        return super().negotiate(market, commitment) if rho is None else plain_admm(market, rho)
+        if rho is not None:
+            return plain_admm(market, rho)
+        if not commitment.is_needed:
+            market.parties = bundled(market.parties)
+        return super().negotiate(market, commitment)
 
     def solve(self, market: Negotiation) -> Rounds:
         self.penalty = Penalty(market.settings.penalty, market.units.price)

@@ -6,6 +6,7 @@ import numpy as np
 
 from walras.agents.problem import StuckError
 from walras.arrays import Floats, dot
+from walras.methods.bundles import bundled
 from walras.methods.commitment import Commitment
 from walras.methods.gains import FINE, are_content, gains
 from walras.methods.method import Method
@@ -22,6 +23,8 @@ class BestResponse(Method):
 
     def negotiate(self, market: Negotiation, commitment: Commitment) -> Rounds:
         if market.settings.answers == "mixed":
+            if not commitment.is_needed:
+                market.parties = bundled(market.parties)
             yield from super().negotiate(market, commitment)
         else:
             step = 1.0 if market.settings.answers == "plain" else market.settings.damping

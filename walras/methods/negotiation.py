@@ -141,6 +141,8 @@ class Negotiation:
                 self.earlier[agent] = agent.value(agent.supply([each for each in agent.places if each in negotiated]))
         opening = open_negotiation(self.markets, self.bus, agents, self.places)
         self.traders = opening.traders
+        #: Those whose answers the operators mix: the traders, or bundles of them.
+        self.parties: Sequence[Trader] = list(self.traders)
         self.firm = opening.firm
         self.firm_cost = opening.firm_cost
         np.add.at(self.size, self.traders.rows, self.traders.size)
@@ -232,7 +234,9 @@ class Negotiation:
         problem = master.problem
         width = WIDTH * self.units.price if width is None else width
         centre = self.prices if centre is None else centre
-        answers = {trader: trader.answers for trader in self.traders}
+        for party in self.parties:
+            party.add_new_answers()
+        answers = {party: party.answers for party in self.parties}
         form = master.admitting(answers) if weights is None else master.weighted(answers, weights)
         form = master.with_paper(problem.pinned(form, -self.firm), centre, width)
         form = form if self.choices == "free" else self.convex(problem, form)

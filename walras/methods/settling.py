@@ -4,6 +4,7 @@ import numpy as np
 
 from walras.agents.groups.group import StoreGroup
 from walras.arrays import Floats
+from walras.methods.bundles import LARGEST, largest
 from walras.methods.mixing import Mixing
 from walras.methods.negotiation import Negotiation
 from walras.methods.rounds import Stage
@@ -12,8 +13,6 @@ from walras.methods.traders import inverse
 #: Relative residuals that count as near, and the rounds for which they must stay so.
 _NEAR = 1e-2
 _LAST = 3
-#: Only so many of the largest traders are asked for answers near the mix.
-_PROBED = 10
 #: A black box's costs are estimates, so ADMM gets this many more rounds to end without mixing.
 _FOR_BLACK_BOXES = 60
 
@@ -21,9 +20,9 @@ _FOR_BLACK_BOXES = 60
 class Settling:
     def __init__(self, market: Negotiation) -> None:
         self.market = market
-        count = len(market.traders)
+        count = len(market.parties)
         # A mix has rows for each trader, so with many it pays to come nearer first, and to stay longer.
-        self._nearness = _NEAR * min(np.sqrt(_PROBED / count), 1)
+        self._nearness = _NEAR * min(np.sqrt(LARGEST / count), 1)
         self._delay = count // 50
         if any(trader.answer.revised_costs is not None for trader in market.traders):
             self._delay += _FOR_BLACK_BOXES
@@ -43,14 +42,14 @@ class Settling:
 
     def run(self, penalty: float, price_error: float) -> Stage:
         market = self.market
-        largest = sorted(market.traders, key=lambda trader: -trader.size.sum())[:_PROBED]
+        large = largest(list(market.traders))
         # A group has so many different answers that it is always worth asking.
         groups = [trader for trader in market.traders if isinstance(trader.agent, StoreGroup)]
 
         def probe(short: Floats, is_balanced: bool) -> None:
             """Answers to plain prices are far away. These are near the mix, and overshoot what it is short of."""
             asked = []
-            for trader in groups if is_balanced else dict.fromkeys(largest + groups):
+            for trader in groups if is_balanced else dict.fromkeys(large + groups):
                 target = trader.mw + 2 * trader.size * (short * inverse(market.size))[trader.rows]
                 terms = {"mw": target, "penalty": penalty * inverse(trader.size), "binding": False}
                 asked.append((trader, market.message(trader, market.prices[trader.rows], **terms)))

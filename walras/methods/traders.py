@@ -40,6 +40,9 @@ class Trader:
             return self.answer.revised_costs[answer.number : answer.number + 1]
         return np.array([answer.cost]) if answer.breakdown is None else answer.breakdown.costs
 
+    def add_new_answers(self) -> None:
+        """Before a mix. Its own are there already."""
+
     def cost_of_mix(self) -> float:
         return sum(float(self.costs_of(answer) @ weights) for answer, weights in self.weights.items())
 

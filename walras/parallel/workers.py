@@ -1,8 +1,10 @@
 """Agents' subproblems, each living on one of several workers, and moved to another if that one is lost."""
 
+import itertools
 import logging
 import pickle
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import partial
 
@@ -15,6 +17,10 @@ from walras.parallel.worker import Batch, BatchResult, Connection, LostError
 log = logging.getLogger("walras")
 #: Workers that one request may be lost with, before it is held to be the cause.
 _LIVES = 3
+#: Each worker gets about so many tasks at a time.
+_PART = 64
+#: Tasks with their positions.
+Numbered = list[tuple[int, Task]]
 
 
 class Workers:
@@ -24,6 +30,8 @@ class Workers:
         self._new_workers = new_workers
         self._load: dict[Connection, int] = dict.fromkeys(new_workers([]), 0)
         self._homes: dict[str, tuple[Connection, Solvable]] = {}
+        #: For each worker, a thread that takes its batches there in turn, so that this process need not wait.
+        self._lines: dict[Connection, ThreadPoolExecutor] = {}
         self.losses = self._replaced = 0
 
     def serve(self, pool: SolverPool) -> None:
@@ -31,8 +39,8 @@ class Workers:
         pool.host = self
         self._solvers = pool.solvers
 
-    def solve(self, tasks: Sequence[Task]) -> Iterator[tuple[int, Entry]]:
-        unanswered = yield from self._attempt(list(enumerate(tasks)))
+    def solve(self, tasks: Iterable[Task]) -> Iterator[tuple[int, Entry]]:
+        unanswered = yield from self._attempt(enumerate(tasks))
         if unanswered:
             unanswered = yield from self._attempt(unanswered)
         # Twice lost is more than bad luck. One request at a time shows which is to blame.
@@ -46,74 +54,90 @@ class Workers:
                     "perhaps for lack of memory"
                 )
 
-    def _batches(self, tasks: list[tuple[int, Task]]) -> dict[Connection, tuple[list[int], Batch]]:
+    def _batches(self, tasks: Numbered) -> dict[Connection, tuple[Numbered, Batch]]:
         """A new subproblem goes to the worker whose subproblems are smallest in all."""
-        batches: dict[Connection, tuple[list[int], Batch]] = {}
-        for position, (subproblem, request) in tasks:
+        batches: dict[Connection, tuple[Numbered, Batch]] = {}
+        for position, task in tasks:
+            subproblem, request = task
             connection, known = self._homes.get(subproblem.owner, (None, None))
             if connection is None:
                 connection = min(self._load, key=self._load.__getitem__)
                 self._load[connection] += subproblem.size
             if connection not in batches:
                 batches[connection] = [], Batch(self._solvers.choice, [], [])
-            positions, batch = batches[connection]
+            own, batch = batches[connection]
             if known is not subproblem:
                 self._homes[subproblem.owner] = connection, subproblem
                 batch.new_subproblems.append(subproblem)
-            positions.append(position)
+            own.append((position, task))
             batch.requests.append((subproblem.owner, request))
         return batches
 
-    def _attempt(self, tasks: list[tuple[int, Task]]) -> Generator[tuple[int, Entry], None, list[tuple[int, Task]]]:
+    def _attempt(self, tasks: Iterable[tuple[int, Task]]) -> Generator[tuple[int, Entry], None, Numbered]:
         """Yields the answers that arrive, and returns the tasks that were lost."""
         if self._replaced < self.losses:
             self._load |= dict.fromkeys(self._new_workers(list(self._load)), 0)
             self._replaced = self.losses
-        batches = self._batches(tasks)
+        sent = []
+        tasks = iter(tasks)
+        while part := list(itertools.islice(tasks, _PART * len(self._load))):
+            sent += [(worker, own, self._send(worker, batch)) for worker, (own, batch) in self._batches(part).items()]
         failures = {}
-        lost = set[int]()
-        results = self._exchange({connection: batch for connection, (_, batch) in batches.items()})
-        for connection, (positions, _) in batches.items():
-            if (delivery := results.get(connection)) is None:
-                lost.update(positions)
+        lost: Numbered = []
+        for connection, own, reply in sent:
+            if (delivery := self._receive(connection, reply)) is None:
+                lost += own
                 continue
-            yield from zip(positions, delivery.entries, strict=False)
+            yield from zip((position for position, _ in own), delivery.entries, strict=False)
             self._solvers.notice = self._solvers.notice or delivery.notice
             if delivery.failure:
-                failures[positions[len(delivery.entries)]] = delivery.failure
+                failures[own[len(delivery.entries)][0]] = delivery.failure
         if failures:
             raise failures[min(failures)]
-        return [task for task in tasks if task[0] in lost]
+        return sorted(lost, key=lambda each: each[0])
 
-    def _exchange(self, batches: dict[Connection, Batch]) -> dict[Connection, BatchResult]:
-        sent = []
-        results = {}
-        for connection, batch in batches.items():
-            with suppress(LostError):
-                connection.send(pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
-                sent.append(connection)
-        for connection in sent:
-            with suppress(LostError):
-                if reply := connection.receive():
-                    results[connection] = pickle.loads(reply)
-        for connection in batches.keys() - results.keys():
-            log.warning("a worker was lost; its agents are rebuilt on another")
-            self._homes = {owner: home for owner, home in self._homes.items() if home[0] is not connection}
-            self.losses += 1
-            del self._load[connection]
-            connection.close()
-        return results
+    def _send(self, connection: Connection, batch: Batch) -> Future[bytes]:
+        if connection not in self._lines:
+            self._lines[connection] = ThreadPoolExecutor(1, thread_name_prefix="walras")
+        return self._lines[connection].submit(_exchange, connection, pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
+
+    def _receive(self, connection: Connection, reply: Future[bytes]) -> BatchResult | None:
+        """None if the worker is lost."""
+        if connection not in self._load:
+            return None
+        if pickled := reply.result():
+            result: BatchResult = pickle.loads(pickled)
+            return result
+        log.warning("a worker was lost; its agents are rebuilt on another")
+        self._homes = {owner: home for owner, home in self._homes.items() if home[0] is not connection}
+        self.losses += 1
+        del self._load[connection]
+        self._close(connection)
+        return None
 
     def clear(self) -> None:
-        self._exchange(
-            {connection: Batch(self._solvers.choice, [], []) for connection, load in self._load.items() if load}
-        )
+        used = [connection for connection, load in self._load.items() if load]
+        for connection, reply in [(each, self._send(each, Batch(self._solvers.choice, [], []))) for each in used]:
+            self._receive(connection, reply)
         self._homes = {}
         self._load = dict.fromkeys(self._load, 0)
 
+    def _close(self, connection: Connection) -> None:
+        if line := self._lines.pop(connection, None):
+            line.shutdown(wait=False, cancel_futures=True)
+        connection.close()
+
     def close(self) -> None:
         for connection in self._load:
-            connection.close()
+            self._close(connection)
+
+
+def _exchange(connection: Connection, batch: bytes) -> bytes:
+    """Nothing, if the worker is lost."""
+    with suppress(LostError):
+        connection.send(batch)
+        return connection.receive()
+    return b""
 
 
 @contextmanager
