@@ -78,9 +78,8 @@ def _plain_answers(markets: Markets) -> Iterator[tuple[Planner, tuple[Answer, An
     answers = {}
     for position, entry in agents[0].pool.as_they_come(tasks) if agents else ():
         answers[position] = entry.answer
-        number, is_idle = divmod(position, 2)
-        if not is_idle:
-            agents[number].engine.used.update(entry.used)
+        number = position // 2
+        agents[number].engine.used.update(entry.used)
         if 2 * number in answers and 2 * number + 1 in answers:
             yield agents[number], (answers.pop(2 * number), answers.pop(2 * number + 1))
 
