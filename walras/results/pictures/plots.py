@@ -410,7 +410,7 @@ class ComparisonPlots:
         market = _one_of(market, names, "market")
 
         def mean(result: Record) -> pd.Series:
-            return result.prices[result.prices.market == market].groupby("period")["price"].mean()
+            return pd.Series(result.prices[result.prices.market == market].groupby("period").price.mean())
 
         return self._lines(f"Mean price in {market}", PRICE, mean)
 
@@ -422,7 +422,7 @@ class ComparisonPlots:
 
         def net(result: Record) -> pd.Series:
             rows = result.trades[(result.trades.agent == agent) & (result.trades.market == market)]
-            return rows.groupby("period")["mw"].sum()
+            return pd.Series(rows.groupby("period").mw.sum())
 
         kind = next(
             r.scenario["markets"][market]["type"] for r in self._results.values() if market in r.scenario["markets"]
