@@ -7,6 +7,7 @@ import sys
 import time
 from functools import cache, partial
 from pathlib import Path
+from unittest import mock
 
 import big_m
 
@@ -177,24 +178,70 @@ def apart(*arguments, repeat=0, script="crowd.py"):
     return figures
 
 
+def one_program():
+    """10,000 different batteries: a whole certified admm run, against the solve alone of one LP of them all."""
+    import crowd as crowds
+
+    lines = []
+    for kind, study in {
+        "flattening": crowds.flattening(10_000),
+        "batteries": crowds.scenario("batteries", 10_000),
+    }.items():
+        runs = [apart(kind, 10_000, repeat=n) for n in range(3)]
+        ours = statistics.median(run["seconds"] for run in runs)
+        objective, baseline = crowds.as_one_program(study, "simplex")
+        finished, interior = crowds.as_one_program(study, "ipm", time_limit=baseline)
+        baseline = baseline if finished is None else min(baseline, interior)
+        require_equal(runs[0]["objective"], objective, 1e-7)
+        lines.append(f"{kind}: {baseline / ours:.0f}x faster ({ours:.1f} s against {baseline:.0f} s)")
+    return "\n    ".join(lines)
+
+
 def crowd():
-    """10,000 different batteries against 1,000, by admm."""
-    few, many = apart("batteries", 1000), apart("batteries", 10_000)
-    return (
-        f"{many['seconds'] / few['seconds']:.1f}x the time ({many['seconds']:.0f} s against {few['seconds']:.0f} s), "
-        f"{many['gb'] / few['gb']:.1f}x the memory ({many['gb']:.1f} GB against {few['gb']:.1f} GB)"
+    """100,000 different batteries against 10,000, by admm. The medians of three."""
+    pairs = [[apart("flattening", count, repeat=n) for count in (10_000, 100_000)] for n in range(3)]
+    few, many = (
+        {key: statistics.median(run[key] for run in runs) for key in runs[0]} for runs in zip(*pairs, strict=True)
     )
+    return (
+        f"{many['seconds'] / few['seconds']:.1f}x the time ({many['seconds']:.1f} s against {few['seconds']:.1f} s), "
+        f"{many['rounds']} rounds against {few['rounds']}, {many['gb']:.2f} GB against {few['gb']:.2f} GB; "
+        f"the rounds take {many['in_rounds']:.1f} s against {few['in_rounds']:.1f} s"
+    )
+
+
+def bundles():
+    """2,000 of those batteries against 200, each with a program of its own."""
+    import crowd as crowds
+
+    run = partial(walras.run, solver="highs", groups=False)
+    (few, short), (many, long) = (timed(partial(run, crowds.flattening(count))) for count in (200, 2000))
+    rounds = f"{len(many.rounds)} rounds against {len(few.rounds)}"
+    return f"{long / short:.1f}x the time ({long:.0f} s), {rounds}, {many.certificate.equilibrium=}"
 
 
 def spread(values, form):
     return f"{statistics.median(values):{form}} (from {min(values):{form}} to {max(values):{form}})"
 
 
-def solvers():
-    """The share of a run of 1,000 agents that is spent inside HiGHS and PIQP."""
-    runs = {kind: [apart(kind, 1000, repeat=n) for n in range(3)] for kind in ("fleets", "batteries")}
-    shares = {kind: [run["in_solvers"] / run["seconds"] for run in own] for kind, own in runs.items()}
-    return ", ".join(f"{kind} {spread(values, '.0%')}" for kind, values in shares.items())
+def auto():
+    """The solver `auto` against `highs`, with many small agents. The least of three each."""
+    import crowd as crowds
+
+    from walras.optimization.solving.backends.piqp import Piqp
+
+    def ratio(study, **settings):
+        times = [timed(partial(walras.run, study, solver=name, **settings))[1] for name in ("auto", "highs") * 3]
+        return f"{min(times[::2]) / min(times[1::2]):.2f}x the time ({min(times[::2]):.2f} s)"
+
+    lines = [
+        f"200 batteries: {ratio(crowds.scenario('batteries', 200), groups=False)}",
+        f"30 fleets: {ratio(crowds.scenario('fleets', 30))}",
+        f"5 batteries, which Gurobi takes: {ratio(crowds.flattening(5))}",
+    ]
+    with mock.patch.object(Piqp, "_attempt", return_value=None):
+        lines.append(f"20 batteries, with PIQP made to fail every time: {ratio(crowds.scenario('batteries', 20))}")
+    return "\n    ".join(lines)
 
 
 def workers():
@@ -244,8 +291,8 @@ def whole_year(days=365):
     )
 
 
-BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing, crowd, workers, solvers]
-BENCHMARKS += [year, days, whole_year]
+BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing]
+BENCHMARKS += [one_program, crowd, bundles, workers, auto, year, days, whole_year]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

@@ -85,6 +85,55 @@ def test_a_group_reaches_the_optimum_of_its_members_programs(seed, method, size,
     assert np.abs(result.trades.groupby("period").mw.sum()).max() < 1e-4 * size
 
 
+def at_a_fixed_price(study):
+    study["markets"]["pool"] = {"type": "fixed", "price": [20 + 3 * (hour % 11) for hour in range(24)]}
+
+
+def with_smooth_costs(study):
+    study["agents"]["city"] = {"type": "demand_curve", "at": "pool", "slope": 0.7, "intercept": list(range(60, 132, 3))}
+
+
+def with_a_unit_to_commit(study):
+    study["agents"]["unit"] = generator(15, 35, min_mw=15, startup_cost=10)
+
+
+def at_the_price_cap(study):
+    study["markets"]["pool"]["price_cap"] = 3000
+    study["agents"]["city"]["mw"][12:16] = [170] * 4
+
+
+def behind_a_line(study):
+    study["markets"]["pool"] = {"type": "nodal", "lines": [{"from": 1, "to": 2, "x": 0.1, "mw": 83}]}
+    for number, agent in enumerate(study["agents"].values()):
+        agent["at"] = "pool/1" if number % 3 == 0 else "pool/2"
+
+
+def on_a_feeder(study):
+    study["markets"]["local"] = {"type": "feeder", "network": "ieee33", "operator": "disco", "parallel": 10}
+    study["agents"]["disco"] = {"type": "link", "from": "pool", "to": "local/1", "mw": 100, "reverse_mw": 100}
+    for number in range(12):
+        study["agents"][f"a{number}"]["at"] = f"local/{(4, 7, 25)[number % 3]}"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [at_a_fixed_price]
+    + [
+        pytest.param(each, marks=pytest.mark.slow)
+        for each in (with_smooth_costs, with_a_unit_to_commit, at_the_price_cap, behind_a_line, on_a_feeder)
+    ],
+)
+@pytest.mark.parametrize("method", ["admm", "best-response"])
+def test_groups_trade_in_other_markets_too(change, method):
+    study = market(5)
+    change(study)
+    result = walras.run(study, method=method, groups=True, solver="highs")
+    reference = walras.run(study, method="kkt", solver="highs")
+    assert result.agents.solver["a1"] == "numba"
+    assert result.objective == pytest.approx(reference.objective, rel=1e-4 if result.gap else 1e-5)
+    assert not [failure for failure in result.certificate.failures if "'unit'" not in failure]
+
+
 def test_equal_batteries_share_what_the_price_gap_pays_for():
     # 10 MW are cheap and spare in period 1. Beyond them the price is 40 in both periods, which losses rule out.
     store = {"type": "storage", "at": "pool", "mw": 1, "mwh": 2, "charge_efficiency": 0.8}

@@ -90,7 +90,7 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
     figures = {name: regret.figures() for name, regret in found.items()} | members.regret
 
     unchecked = []
-    if markets.groups:
+    if any(group.markets[0] in markets.cleared for group in markets.groups):
         unchecked.append("whether the prices are unique where agents are solved in groups; groups: false would show it")
     for name, agent in markets.agents.items():
         if agent.black_box:

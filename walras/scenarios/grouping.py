@@ -11,6 +11,7 @@ from walras.agents.store import Store
 from walras.fields import split_place
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared
+from walras.markets.fixed import Fixed
 from walras.markets.tariff import Tariff
 from walras.markets.zonal import Zonal
 from walras.scenarios.agent_entry import Agent
@@ -57,7 +58,7 @@ def groups_of(scenario: Scenario, settings: Settings, apart: Collection[str]) ->
                 found[placed[0]].append((name, key, asset, placed[1]))
     groups = []
     for place, rows in found.items():
-        if not isinstance(scenario.markets.get(split_place(place)[0]), Cleared):
+        if not isinstance(scenario.markets.get(split_place(place)[0]), Cleared | Fixed):
             continue
         names, keys, assets, numbers = zip(*rows, strict=True)
         stores = Stores.of(numbers, horizon.periods, horizon.step_hours)

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
@@ -14,13 +14,14 @@ from walras.agents.groups.batch import Batch, Figures, Judging, Mix, Question, f
 from walras.agents.groups.sample import SAMPLE, Sample
 from walras.agents.groups.stores import Stores
 from walras.agents.groups.sums import Shares, Sums
-from walras.agents.messages import Dispatch, Message, Price, Quantity
+from walras.agents.messages import Dispatch, FixedPrice, Message, Price, Quantity
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool, Task
 from walras.agents.portfolio import Portfolio
 from walras.arrays import Floats
 from walras.fields import Horizon
 from walras.optimization import Program, Solution
+from walras.optimization.modelling.form import Answer
 from walras.optimization.solving.journal import Entry
 
 Found = TypeVar("Found")
@@ -79,6 +80,7 @@ class StoreGroup(Planner):
         self._sums = Sums(horizon.periods, horizon.step_hours)
         self._remembered: list[Shares] = []
         self._last_penalised: Shares = {}
+        self._fixed_price = np.zeros(horizon.periods)
         self._plans = WeakKeyDictionary[Solution, _Schedule]()
         #: The last figures, and the last sample, each with what it is of.
         self._judged: tuple[_Schedule, bytes, Figures] | None = None
@@ -123,11 +125,21 @@ class StoreGroup(Planner):
         for message in messages:
             if isinstance(message, Price):
                 found[message] = yield from self._answer_price(message)
+            elif isinstance(message, FixedPrice):
+                self._fixed_price = message.price[message.places.index(self.members.place)]
             elif isinstance(message, Dispatch) and message.weights is not None:
                 self._run(self._shares_of(message))
         return found
 
     def _answer_price(self, message: Price) -> Asking[Quantity]:
+        if not message.places:
+            # At a fixed price it has nothing to negotiate.
+            shares = yield from self._best(self._fixed_price)
+            self._run(shares)
+            nothing = message.price
+            return Quantity(
+                self.name, message.sender, (), nothing, self._sums.cost_at(self._fixed_price, shares), nothing
+            )
         if message.least_trade:
             return self._reply(message, *self._even)
         if message.mw is None or message.penalty is None:
@@ -169,7 +181,7 @@ class StoreGroup(Planner):
         # Apart from the cost, its variables are its members' trade and its own, which are equal.
         x = np.full(problem.form.width, cost)
         x[problem.solver.columns(self.trade)] = x[problem.columns[0]] = mw
-        self.plan = problem.solver.at(x)
+        self.plan = replace(problem.solver.at(x), answer=Answer("optimal", x, cost, cost))
         self._plans[self.plan] = schedule
 
     @property
