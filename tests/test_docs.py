@@ -1,11 +1,13 @@
 """The manual's examples run, and its generated page is current."""
 
 import re
+import tomllib
 from pathlib import Path
 
 import pytest
 
 import walras
+import walras.optimization
 from walras.scenarios.reference import reference
 
 ROOT = Path(__file__).parent.parent
@@ -34,6 +36,17 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_the_api_page_has_every_public_name():
+    listed = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
+    public = [f"{module.__name__}.{name}" for module in (walras, walras.optimization) for name in module.__all__]
+    assert set(public) <= set(listed)
+
+
+def test_the_citation_names_this_version():
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["version"]
+    assert f"\nversion: {version}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")
 
 
 def test_the_reference_is_current():

@@ -117,6 +117,7 @@ class MarketModel(mesa.Model):
     # Rounds
 
     def step(self) -> None:
+        """Plays one round. Once `running` is false, `walras.run(model)` gives the result."""
         if not self.running:
             return
         try:

@@ -76,6 +76,7 @@ class Horizon(Spec):
 
     @property
     def step_hours(self) -> float:
+        """The length of a period, by which MW become MWh."""
         return self.step_minutes / 60
 
     def time_of(self, period: int) -> pd.Timestamp:
@@ -90,6 +91,7 @@ class Horizon(Spec):
         return pd.date_range(self.time_of(0), periods=self.periods, freq=pd.Timedelta(minutes=self.step_minutes))
 
     def clock_hours(self) -> Floats:
+        """The hour of the day at which each period begins."""
         return _clock_hours(self.periods, self.step_minutes, self.timezone, self.start).copy()
 
     def day_starts_at(self) -> float | None:

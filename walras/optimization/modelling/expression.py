@@ -90,6 +90,7 @@ class Expression:
         return self if shape == self.shape else self.take(np.broadcast_to(self._positions(), shape))
 
     def reshape(self, *shape: int) -> Expression:
+        """As in NumPy."""
         return Affine(self.rows, self.keys, self.weights, self.constant.reshape(shape))
 
     def _collect(self, targets: Indices, shape: tuple[int, ...]) -> Expression:
@@ -99,6 +100,7 @@ class Expression:
         return Affine(flat[self.rows], self.keys, self.weights, constant.reshape(shape))
 
     def sum(self, axis: int | None = None) -> Expression:
+        """Over one axis, or over all elements."""
         if axis is None:
             return Affine(np.zeros_like(self.rows), self.keys, self.weights, np.asarray(self.constant.sum()))
         total = self.constant.sum(axis, keepdims=True)

@@ -139,6 +139,7 @@ class Program:
         self.records[name] = Expression.of(expression)
 
     def minimize(self, objective: Quadratic | Expression | float) -> None:
+        """Sets the objective: a single number that is linear, or a convex quadratic."""
         cost = Quadratic.of(objective)
         if cost.linear.size != 1:
             raise InputError(f"an objective must be one number, not of shape {cost.linear.shape}: use .sum()")
@@ -148,6 +149,7 @@ class Program:
         self.sign = 1.0
 
     def maximize(self, objective: Quadratic | Expression | float) -> None:
+        """Sets the objective: a single number that is linear, or a concave quadratic."""
         self.minimize(-objective)
         self.sign = -1.0
 

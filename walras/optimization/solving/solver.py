@@ -37,6 +37,7 @@ class Solution:
 
     @property
     def status(self) -> Status:
+        """`optimal`, `infeasible`, `unbounded`, or `limit` where the time ran out."""
         return self.answer.status
 
     @property
