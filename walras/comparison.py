@@ -25,6 +25,8 @@ from walras.simulation.design import is_simulation
 
 if TYPE_CHECKING:
     from walras.results.pictures.plots import ComparisonPlots
+#: One program of a larger crowd would take hours, so it is solved only on request.
+_MOST_FOR_KKT = 5000
 
 
 def figures(outcome: Record | BaseException) -> dict[str, Any]:
@@ -125,7 +127,9 @@ def compare(
             each.settings.overridden(settings)
             plans[name, SIMULATION] = each.settings.method
             continue
-        for method in _listed(methods) or sorted(set(METHODS) - ({"kkt"} if several else set()), key=_kkt_first):
+        is_too_large = bool(each.crowds) and len(each.agents) > _MOST_FOR_KKT
+        left_out = {"kkt"} if several or is_too_large else set()
+        for method in _listed(methods) or sorted(set(METHODS) - left_out, key=_kkt_first):
             own = own_method(method)
             each.settings.overridden(settings | {"method": None if own else method})
             key = name, own.name if own else method

@@ -12,6 +12,7 @@ from walras.fields import split_place
 from walras.optimization import Program
 from walras.optimization.modelling.program import Variable
 from walras.scenarios.building import build_markets
+from walras.scenarios.grouping import groups_of
 from walras.scenarios.loading import Source, load_scenario
 from walras.scenarios.windows import windows_of
 
@@ -26,9 +27,10 @@ def agent_program(
     """
     loaded = load_scenario(scenario, case, changes)
     windows = windows_of(loaded)
-    markets = build_markets(windows[0].of(loaded) if windows else loaded)
+    others = groups_of(loaded, loaded.settings, apart=[agent])
+    markets = build_markets(windows[0].of(loaded) if windows else loaded, groups=others)
     if agent not in markets.agents:
-        raise InputError(f"there is no agent '{agent}'{did_you_mean(agent, markets.agents)}")
+        raise InputError(f"there is no agent '{agent}'{did_you_mean(agent, markets.names)}")
     planner = markets.agents[agent]
     _require_one_program(markets, planner)
     payments = Program()

@@ -233,6 +233,13 @@ def test_a_store_with_no_feasible_schedule_is_named():
         walras.run(study, groups=True)
 
 
+def test_the_picture_of_supply_and_demand_counts_the_members_schedules():
+    result = walras.run(market(0), groups=True)
+    supply, demand, _ = result.plot.supply_demand(period=13).data
+    mw = result.trades[(result.trades.period == 13) & (result.trades.agent != "plants")].mw
+    assert (supply.x[-1], demand.x[-1]) == pytest.approx((150 + mw[mw > 0].sum(), -mw[mw < 0].sum()))
+
+
 def test_a_run_with_groups_resumes(tmp_path):
     whole = walras.run(market(0), groups=True)
     early = walras.run(market(0), groups=True, out=tmp_path, max_rounds=5)

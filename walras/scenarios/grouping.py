@@ -43,7 +43,7 @@ def _allows_groups(scenario: Scenario, settings: Settings) -> bool:
     )
 
 
-def groups_of(scenario: Scenario, settings: Settings, apart: Collection[str]) -> list[Members]:
+def groups_of(scenario: Scenario, settings: Settings, apart: Collection[str] = ()) -> list[Members]:
     """The agents named in `apart` stay by themselves."""
     fewest_in_all, fewest_at_a_place = (1, 1) if settings.groups else (FEWEST_IN_ALL, FEWEST_AT_A_PLACE)
     if len(scenario.agents) < fewest_in_all or not _allows_groups(scenario, settings):

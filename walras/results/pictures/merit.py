@@ -17,8 +17,13 @@ def steps(result: Record, markets: Markets, market: str, period: int) -> tuple[F
     table = result.dispatch[(result.dispatch.market == market) & (result.dispatch.period == period)]
     scheduled = table.groupby(["agent", "asset"]).mw.sum().to_dict()
     found = []
+    for group in markets.groups:
+        mw = np.array(
+            [scheduled.get(key, 0.0) for key in zip(group.members.names, group.members.asset_names, strict=True)]
+        )
+        found += [(-np.inf, mw[mw > 0].sum()), (np.inf, mw[mw < 0].sum())]
     for agent in markets.agents.values():
-        for holding in agent.holdings:
+        for holding in () if agent in markets.groups else agent.holdings:
             if market not in {split_place(place)[0] for place in holding.places}:
                 continue
             program = holding.program

@@ -18,6 +18,7 @@ from walras.results.pictures.merit import steps
 from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
 from walras.results.record import Record
 from walras.scenarios.building import build_markets
+from walras.scenarios.grouping import groups_of
 from walras.scenarios.loading import load_scenario
 
 _MOST_LINES = 9
@@ -256,7 +257,8 @@ class Plots:
 
     @cached_property
     def _markets(self) -> Markets:
-        return build_markets(load_scenario(self._result.scenario))
+        scenario = load_scenario(self._result.scenario)
+        return build_markets(scenario, groups=groups_of(scenario, scenario.settings))
 
     def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
         """Offers and bids at cost, without ramps or the network, and the price that came about."""
