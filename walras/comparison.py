@@ -25,6 +25,7 @@ from walras.simulation.design import is_simulation
 
 if TYPE_CHECKING:
     from walras.results.pictures.plots import ComparisonPlots
+
 #: One program of a larger crowd would take hours, so it is solved only on request.
 _MOST_FOR_KKT = 5000
 

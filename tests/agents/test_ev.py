@@ -28,6 +28,11 @@ def test_a_car_sells_where_the_price_gap_covers_its_losses():
     assert kw(vehicle_to_grid=True)[0] == {0: 10, 1: 10, 22: 5, 23: -3.2}
 
 
+def test_it_gains_its_need_in_each_days_stay():
+    result = walras.run(facing(PRICES * 2, CAR))
+    assert sum(trades(result, result.agents.index[0])) == pytest.approx(-0.04)
+
+
 def test_a_stay_that_is_too_short_is_noted():
     drawn, result = kw(need_kwh=40)
     assert sum(drawn.values()) == 45

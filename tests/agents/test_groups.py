@@ -9,6 +9,7 @@ from walras.agents.assets.base import Asset
 from walras.agents.groups import batch, kernel
 from walras.agents.groups.batch import Judging, Mix, figures_of
 from walras.agents.groups.stores import Stores
+from walras.errors import OutOfTimeError
 from walras.fields import Horizon
 
 
@@ -238,6 +239,16 @@ def test_the_picture_of_supply_and_demand_counts_the_members_schedules():
     supply, demand, _ = result.plot.supply_demand(period=13).data
     mw = result.trades[(result.trades.period == 13) & (result.trades.agent != "plants")].mw
     assert (supply.x[-1], demand.x[-1]) == pytest.approx((150 + mw[mw > 0].sum(), -mw[mw < 0].sum()))
+
+
+def test_members_have_blank_rows_if_the_time_is_up_before_their_first_answer(monkeypatch):
+    def late(*_):
+        raise OutOfTimeError
+
+    monkeypatch.setattr(batch.Batch, "answer", late)
+    result = walras.run(market(0), groups=True, time_limit=100)
+    assert "time_limit" in result.certificate.failures[0]
+    assert np.isnan(trades(result, "a0")).all() and np.isnan(result.agents.cost["a0"])
 
 
 def test_a_run_with_groups_resumes(tmp_path):

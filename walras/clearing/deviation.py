@@ -3,7 +3,7 @@
 import numpy as np
 
 from walras.agents.planner import Planner
-from walras.clearing.accounts import PRECISION
+from walras.clearing.accounts import PRECISION, Account, stake
 from walras.clearing.markets import Markets
 from walras.fields import split_place
 from walras.optimization import Solution
@@ -54,3 +54,8 @@ def idle_cost(markets: Markets, agent: Planner) -> float:
     problem = markets.problem([agent], agent.places, payments=False)
     cost = problem.closest_to_no_trade(markets.prices_at(agent.places), problem.solver.engine).objective
     return cost if np.isfinite(cost) else -np.inf
+
+
+def allowed_regret(markets: Markets, agent: Planner, money: Account, tolerance: float) -> float:
+    """What the certificate would allow it, with this account."""
+    return stake(markets, agent, money, idle_cost(markets, agent) - money.cost).allowed(tolerance)

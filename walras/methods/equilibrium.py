@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from walras.agents.messages import FixedPrice
-from walras.clearing.accounts import account, stake
+from walras.clearing.accounts import account
 from walras.clearing.bus import MessageBus
 from walras.clearing.cournot import NotOneProgramError, require_one_program
-from walras.clearing.deviation import deviation, idle_cost
+from walras.clearing.deviation import allowed_regret, deviation
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.outcome_prices import exposed_agents
@@ -189,8 +189,7 @@ class EquilibriumSearch:
                 continue
             self.led.clear()
             money = account(markets, agent)
-            gain = idle_cost(markets, agent) - money.cost
-            allowed = stake(markets, agent, money, gain).allowed(self.settings.regret_tolerance)
+            allowed = allowed_regret(markets, agent, money, self.settings.regret_tolerance)
             is_proven = money.objective - agent.expectations.least_cost <= allowed
             if gap > _OF_ALLOWED * allowed and not is_proven:
                 limits = replace(markets.limits, relative_gap=0, absolute_gap=_OF_ALLOWED * allowed)

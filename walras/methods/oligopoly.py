@@ -3,9 +3,9 @@
 import numpy as np
 
 from walras.agents.problem import solved
-from walras.clearing.accounts import account, stake
+from walras.clearing.accounts import account
 from walras.clearing.cournot import NotOneProgramError, bend, mark_up, smooth_place
-from walras.clearing.deviation import deviation, idle_cost
+from walras.clearing.deviation import allowed_regret, deviation
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure, merged
@@ -50,7 +50,7 @@ def solve_together(
         for maker in book.group.makers if bent else ():
             book.show_market(maker)
             money = account(markets, maker)
-            allowed = stake(markets, maker, money, idle_cost(markets, maker) - money.cost).allowed(tolerance)
+            allowed = allowed_regret(markets, maker, money, tolerance)
             if money.objective - deviation(markets, maker, markets.limits).objective > allowed:
                 raise bend(place, own, bent[0])
     convergence.converged = solution.status == "optimal"

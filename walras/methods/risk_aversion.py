@@ -12,9 +12,9 @@ from scipy import sparse
 
 from walras.agents.planner import Planner
 from walras.arrays import Floats
-from walras.clearing.accounts import account, stake
+from walras.clearing.accounts import account
 from walras.clearing.bus import MessageBus
-from walras.clearing.deviation import deviation, idle_cost
+from walras.clearing.deviation import allowed_regret, deviation
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.outcome_prices import announce_outcome_prices, exposed_agents
@@ -66,9 +66,9 @@ class RiskAversion:
     def _is_content(self, agent: Planner) -> bool:
         markets = self.markets
         money = account(markets, agent)
-        at_stake = stake(markets, agent, money, idle_cost(markets, agent) - money.cost)
+        allowed = allowed_regret(markets, agent, money, self.settings.regret_tolerance)
         regret = money.objective - deviation(markets, agent, markets.limits).objective
-        return regret <= _CONTENT * at_stake.allowed(self.settings.regret_tolerance)
+        return regret <= _CONTENT * allowed
 
     def _take_prices_near(self, assumed: Floats) -> None:
         """Where several support the schedule, a solver's pick would jump from pass to pass."""
