@@ -9,9 +9,9 @@ import numpy as np
 from walras.agents.planner import Planner
 from walras.agents.problem import StuckError, solved
 from walras.arrays import Floats
-from walras.clearing.accounts import account
+from walras.clearing.accounts import account, stake
 from walras.clearing.cournot import mark_up
-from walras.clearing.deviation import allowed_regret, deviation
+from walras.clearing.deviation import deviation, idle_cost
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.offers import OfferBook
@@ -114,7 +114,8 @@ class Turns:
         for book in books:
             book.show_market(maker)
         money = account(markets, maker)
-        allowed = allowed_regret(markets, maker, money, self.settings.regret_tolerance)
+        at_stake = stake(markets, maker, money, idle_cost(markets, maker) - money.cost)
+        allowed = at_stake.allowed(self.settings.regret_tolerance)
         limits = replace(markets.limits, relative_gap=0, absolute_gap=_WORTH_MOVING * allowed / 2)
         best = solved(deviation(markets, maker, limits), f"agent '{maker.name}'")
         if money.objective - best.objective <= max(worth_moving * allowed, at_stake.floor / 200):
