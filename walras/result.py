@@ -34,11 +34,12 @@ class Result(Record):
 
         return Plots(self)
 
-    def report(self, path: str | os.PathLike[str]) -> Path:
-        """Writes one HTML file that needs no network."""
+    def report(self, path: str | os.PathLike[str], replay: bool = False) -> Path:
+        """Writes one HTML file that needs no network. With `replay`, it plays a small scenario's rounds as well."""
+        from walras.replay.page import for_report
         from walras.results.pictures.report import result_page, write
 
-        return write(result_page(self), path)
+        return write(result_page(self, for_report(self) if replay else ""), path)
 
     def _repr_html_(self) -> str:
         from walras.results.pictures.report import short_page

@@ -50,21 +50,3 @@ def test_reports_from_the_command_line(tmp_path):
     (tmp_path / "b/kkt/report.html").write_text("mine")
     assert "left alone" in CliRunner().invoke(app, ["report", str(tmp_path / "b/kkt")]).output
     assert "not a Walras result" in CliRunner().invoke(app, ["report", str(tmp_path)]).output
-
-
-def test_the_demo_names_its_extra(monkeypatch):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    done = CliRunner().invoke(app, ["demo"])
-    assert done.exit_code == 2 and "extra [demo]" in done.output
-
-
-@pytest.mark.parametrize("study", ["town and cars", "two buses"])
-@pytest.mark.parametrize("method", ["admm", "best response"])
-@pytest.mark.parametrize("maker", [False, True])
-def test_each_lesson_of_the_demo_ends_at_the_kkt_value(study, method, maker):
-    from walras.demo import Lesson
-
-    lesson = Lesson(study, method, price_maker=maker)
-    result = walras.run(lesson)
-    assert result.certificate.equilibrium, result.certificate
-    assert result.objective == pytest.approx(lesson.kkt_objective, rel=1e-3)

@@ -81,11 +81,13 @@ def html_page(title: str, parts: Iterable[str]) -> str:
     return f'<!doctype html><html lang="en"><head>{head}</head><body>{body}</body></html>'
 
 
-def result_page(result: Record) -> str:
+def result_page(result: Record, replay: str = "") -> str:
+    """`replay` is HTML that plays the rounds."""
     plot = Plots(result)
     certificate = result.certificate
     horizon = result.scenario["horizon"]
-    parts = [overview(result), "<h2>Markets</h2>", table(price_table(result)), _picture(plot.prices)]
+    parts = [overview(result), f"<h2>Round by round</h2>{replay}" if replay else ""]
+    parts += ["<h2>Markets</h2>", table(price_table(result)), _picture(plot.prices)]
     for market, nodes in itertools.islice(
         result.prices.groupby("market", sort=False).node.nunique().items(), _MOST_MARKETS
     ):

@@ -1,0 +1,95 @@
+"""The demo's own markets. They are made for teaching, so every figure is an assumption."""
+
+from typing import Any
+
+from walras.scenarios.loading import load_scenario
+from walras.scenarios.schema import Scenario
+
+#: The two forms of `small_study`.
+STUDIES = ["town and cars", "two buses"]
+_TOWN_MW = [45, 42, 40, 44, 58, 66, 68, 66, 72, 84, 78, 58]
+
+
+def _scenario(about: str, horizon: dict[str, int], markets: dict[str, Any], agents: dict[str, Any]) -> Scenario:
+    return load_scenario({"format": 1, "description": about, "horizon": horizon, "markets": markets, "agents": agents})
+
+
+def one_market(highest_bid: float, price_maker: bool) -> Scenario:
+    """With the highest bid at 100, supply 4 (p - 10) + 2 (p - 20) meets demand 4 (100 - p) at p = 48."""
+    about = (
+        "Two plants sell to buyers for one hour. A MWh costs coal 10 + MW/4 at the margin, and gas 20 + MW/2. "
+        f"The buyers will pay {highest_bid:g} \N{MINUS SIGN} MW/4."
+    )
+    plant = {"type": "cost_curve", "at": "pool", "mw": 300}
+    agents = {
+        "coal": plant | {"price": 10, "quadratic": 1 / 8, "price_maker_in": ["pool"] * price_maker},
+        "gas": plant | {"price": 20, "quadratic": 1 / 4},
+        "buyers": {"type": "demand_curve", "at": "pool", "intercept": highest_bid, "slope": 1 / 4},
+    }
+    return _scenario(about, {"periods": 1}, {"pool": {"type": "auction"}}, agents)
+
+
+def merit_order(wind_mw: float, price_maker: bool) -> Scenario:
+    about = (
+        "Four plants with constant costs (wind 0, coal 25, gas 45, oil 90) serve homes in four hours of rising demand. "
+        "A factory buys 40 MW while the price is below 70."
+    )
+    plant = {"type": "generator", "at": "pool"}
+    agents = {
+        "wind": plant | {"mw": wind_mw, "price": 0},
+        "coal": plant | {"mw": 150, "price": 25, "price_maker_in": ["pool"] * price_maker},
+        "gas": plant | {"mw": 80, "price": 45},
+        "oil": plant | {"mw": 100, "price": 90},
+        "homes": {"type": "load", "at": "pool", "mw": [125, 185, 235, 305]},
+        "factory": {"type": "load", "at": "pool", "blocks": [{"mw": 40, "price": 70}]},
+    }
+    return _scenario(about, {"periods": 4}, {"pool": {"type": "auction", "price_cap": 150}}, agents)
+
+
+def rival_firms(firms: int, price_maker: bool) -> Scenario:
+    """Cournot's price is (100 + 16 n) / (n + 1)."""
+    about = "Equal firms at a cost of 16 choose their quantities in turn. The buyers will pay 100 \N{MINUS SIGN} MW/10."
+    firm = {"type": "generator", "at": "pool", "mw": 900, "price": 16, "price_maker_in": ["pool"] * price_maker}
+    agents = {f"firm {number}": firm for number in range(1, firms + 1)}
+    agents["buyers"] = {"type": "demand_curve", "at": "pool", "intercept": 100, "slope": 0.1}
+    return _scenario(about, {"periods": 1}, {"pool": {"type": "auction"}}, agents)
+
+
+def small_study(study: str, cars: int, line_mw: float, price_maker: bool) -> Scenario:
+    """A day in twelve periods. The line brings cheap power to a town, whose cars charge overnight."""
+    local = study == STUDIES[0]
+    far, town = ("upstream", "town") if local else ("grid/far", "grid/town")
+    steps = [{"mw": 12, "price": 10 + 4 * step} for step in range(12)]
+    fleet = {
+        "type": "ev_fleet",
+        "at": town,
+        "vehicles": cars,
+        "battery_kwh": 60,
+        "charger_kw": 7,
+        "vehicle_to_grid": False,
+    }
+    agents: dict[str, Any] = {
+        "plants": {"type": "generator", "at": far, "blocks": steps},
+        "homes": {"type": "load", "at": town, "mw": _TOWN_MW},
+        "cars": fleet | {"outcomes": [{"arrival": 18, "departure": 8, "miles": 50}]},
+        "battery": {"type": "storage", "at": town, "mw": 8, "mwh": 32, "charge_efficiency": 0.9},
+    }
+    engine = {"type": "generator", "at": town, "blocks": [{"mw": 15, "price": 45}, {"mw": 150, "price": 70}]}
+    if local:
+        about = (
+            "A utility buys upstream and runs a town's market, with a line and a dear engine. The town has homes, "
+            "a battery, and cars that must charge overnight. A period is two hours."
+        )
+        markets: dict[str, Any] = {"upstream": {"type": "auction"}, "town": {"type": "auction", "operator": "utility"}}
+        assets = {"line": {"type": "link", "from": far, "to": town, "mw": line_mw}, "engine": engine}
+        agents["utility"] = {"assets": assets, "price_maker_in": ["upstream"] * price_maker}
+    else:
+        about = (
+            "Cheap plants are far from a town. When the line is full, the town's dear engine runs and the prices part. "
+            "An aggregator runs cars and a battery. A period is two hours."
+        )
+        markets = {"grid": {"type": "nodal", "lines": [{"from": "town", "to": "far", "x": 0.1, "mw": line_mw}]}}
+        agents["engine"] = engine
+        assets = {name: agents.pop(name) for name in ("cars", "battery")}
+        agents["aggregator"] = {"assets": assets, "price_maker_in": ["grid"] * price_maker}
+    return _scenario(about, {"periods": 12, "step_minutes": 120}, markets, agents)

@@ -1,0 +1,120 @@
+"""What the page draws of a scenario, and the order in which it gets the numbers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from walras.agents.assets.backstop import Backstop
+from walras.agents.planner import Planner
+from walras.clearing.markets import Markets
+from walras.fields import join_place, split_place
+from walras.replay.figures import listed
+from walras.results.collect import role_of
+from walras.scenarios.schema import Scenario
+
+#: A market with more nodes is drawn as one box, with its graph inside.
+_MOST_BOXES = 4
+#: Of more places, those that trade the most get sentences and curves.
+_MOST_TOLD = 8
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`markets` have been solved."""
+
+    scenario: Scenario
+    markets: Markets
+
+    @cached_property
+    def places(self) -> list[str]:
+        return list(self.markets.position)
+
+    @cached_property
+    def trades(self) -> list[tuple[str, str]]:
+        """Agent and place."""
+        return [(name, place) for name, agent in self.markets.agents.items() for place in agent.portfolio.places()]
+
+    @cached_property
+    def lines(self) -> dict[str, list[tuple[str, str]]]:
+        """By market: the ends of each line or pipe, in the order of the network's flows."""
+        lines = {}
+        for name, market in (self.markets.earlier or self.markets).cleared.items():
+            network: Any = market.real_network or market.network
+            edges = getattr(network, "tree", network)
+            if hasattr(edges, "ends"):
+                lines[name] = [(join_place(name, start), join_place(name, end)) for start, end in edges.ends]
+            elif hasattr(edges, "start"):
+                lines[name] = [
+                    (market.places[i], market.places[j]) for i, j in zip(edges.start, edges.end, strict=True)
+                ]
+        return lines
+
+    @cached_property
+    def told(self) -> list[str]:
+        """The places that can be chosen. First come those where most agents trade."""
+        agents = self.markets.agents.values()
+
+        def interest(place: str) -> tuple[bool, bool, int]:
+            market = split_place(place)[0]
+            here = [agent for agent in agents if place in agent.portfolio.places() and not _only_operates(agent)]
+            has_maker = len(self.places) > _MOST_TOLD and any(market in agent.price_maker_in for agent in here)
+            return not self._is_given(place), has_maker, len(here)
+
+        return sorted(self.places, key=interest, reverse=True)[:_MOST_TOLD]
+
+    def _type_at(self, place: str) -> str:
+        spec = self.scenario.markets.get(split_place(place)[0])
+        return spec.type if spec else "balancing"
+
+    def _is_given(self, place: str) -> bool:
+        return self._type_at(place) == "fixed"
+
+    def unit(self, place: str) -> str:
+        return "t/h" if self._type_at(place) == "permits" else "MW"
+
+    def described(self) -> dict[str, Any]:
+        markets = self.markets
+        agents = list(markets.agents)
+        position = markets.position
+        return {
+            "periods": markets.horizon.periods,
+            "hours": markets.horizon.step_hours,
+            "places": [
+                {"name": place, "unit": self.unit(place), "is_given": self._is_given(place)} for place in self.places
+            ],
+            "told": [position[place] for place in self.told],
+            "boxes": [box for name in markets.places for box in self._boxes(name)],
+            "lines": [[position[start], position[end]] for each in self.lines.values() for start, end in each],
+            "agents": [_agent(markets, agent) for agent in markets.agents.values()],
+            "trades": [[agents.index(name), position[place]] for name, place in self.trades],
+        }
+
+    def _boxes(self, market: str) -> list[Mapping[str, Any]]:
+        places = self.markets.places[market]
+        rows = self.markets.rows(places).tolist()
+        if len(places) <= _MOST_BOXES:
+            return [{"name": place, "places": [row]} for place, row in zip(places, rows, strict=True)]
+        graph = nx.Graph(self.lines.get(market, []))
+        graph.add_nodes_from(places)
+        at = nx.kamada_kawai_layout(graph) if nx.is_connected(graph) else nx.circular_layout(graph)
+        points = np.array([at[place] for place in places])
+        points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9)
+        return [{"name": market, "places": rows, "points": listed(points)}]
+
+
+def _only_operates(agent: Planner) -> bool:
+    return all(isinstance(holding.asset, Backstop) for holding in agent.holdings)
+
+
+def _agent(markets: Markets, agent: Planner) -> dict[str, Any]:
+    kinds = dict.fromkeys(holding.asset.type.replace("_", " ") for holding in agent.holdings)
+    return {
+        "name": agent.name,
+        "assets": ", ".join(kinds),
+        "role": role_of(markets, agent.name),
+        "only_operates": _only_operates(agent),
+    }

@@ -1,0 +1,116 @@
+"""The methods that a replay offers: those of Walras, and two from the textbook that can be followed by hand."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from walras.fields.settings import Settings
+from walras.methods.admm import Admm
+from walras.methods.best_response import BestResponse
+from walras.methods.kkt import Kkt
+from walras.methods.method import Method
+from walras.methods.negotiation import Negotiation
+from walras.methods.rounds import Residuals, Stage
+from walras.methods.traders import inverse
+
+#: Methods that may never end are stopped here. ADMM does end, though with a fixed step it may take long.
+_ROUNDS_TO_TRY = 60
+_ROUNDS_TO_WAIT = 400
+#: The stops of the slider for their step size.
+STEP_FACTORS = ("0.1", "0.2", "0.5", "1", "1.5", "2", "3", "4", "5", "10")
+
+
+class PriceAdjustment(Method):
+    """Léon Walras's tâtonnement. A price moves by the setting `penalty` if all that can be traded is short."""
+
+    name = "price adjustment"
+
+    def round(self, market: Negotiation) -> Residuals:
+        assert market.settings.penalty is not None
+        clearing = market.clear(market.ask(market.prices))
+        market.prices = clearing.prices - market.settings.penalty * inverse(market.size) * clearing.imbalance
+        return Residuals(primal=market.largest_mw(clearing.imbalance))
+
+
+class TextbookAdmm(Admm):
+    """With the fixed setting `penalty`, no acceleration and no settling."""
+
+    name = "textbook admm"
+
+    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+        self.remember = True
+        return Method.converge(self, market, roughly)
+
+
+@dataclass(frozen=True)
+class Choice:
+    """One entry in the page's list of methods."""
+
+    title: str
+    about: str
+    method: Callable[[], Method]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    #: Whether it takes its step size from the user.
+    has_step: bool = False
+    #: Why it may end with no equilibrium, where that is in its nature.
+    weakness: str = ""
+    #: The settings by which a scenario can make it another method than `about` says.
+    variants: tuple[str, ...] = ()
+
+    def described(self, settings: Settings) -> str:
+        own = settings.model_dump(exclude_defaults=True)
+        changed = [f"{key} = {own[key]}" for key in self.variants if key in own]
+        return f"{self.about} This scenario changes that, with {' and '.join(changed)}." if changed else self.about
+
+
+NOT_NEGOTIATED = (
+    "No price is negotiated here: a market with a price-maker clears on offers, and a tariff is set. "
+    "So every method but KKT takes the same rounds."
+)
+CHOICES = {
+    "adjustment": Choice(
+        "Price adjustment",
+        "The textbook's auctioneer calls a price, raises it where supply is short, and lowers it where it is ample.",
+        PriceAdjustment,
+        {"max_rounds": _ROUNDS_TO_TRY, "tolerance": 1e-5},
+        has_step=True,
+        weakness="An agent with a constant cost answers all or nothing, so no price alone makes it supply just what is "
+        "missing. With smooth curves, a step that is too long overshoots, and one that is too short is slow.",
+    ),
+    "textbook-admm": Choice(
+        "Textbook ADMM",
+        "The same price update, but each agent also pays for straying from its last answer, less its share of the "
+        "imbalance. So it moves gradually.",
+        TextbookAdmm,
+        {"max_rounds": _ROUNDS_TO_WAIT, "tolerance": 1e-5, "rho": None},
+        has_step=True,
+        weakness="Its step is fixed. Where a small imbalance is the same over a range of prices, the price only creeps "
+        "across that range; a longer step is quicker there, but slows the quantities. ADMM adapts its step.",
+    ),
+    "admm": Choice(
+        "ADMM",
+        "As Walras runs it: the step adapts, acceleration extrapolates from the last rounds, and once it is near it "
+        "settles by mixing answers.",
+        Admm,
+        variants=("penalty", "rho", "polish"),
+    ),
+    "plain": Choice(
+        "Plain best response",
+        "Each agent answers the last price, and the operator clears those answers as they are.",
+        BestResponse,
+        {"max_rounds": _ROUNDS_TO_TRY, "answers": "plain"},
+        weakness="Agents overreact to the last price, and the operator forgets their earlier answers.",
+    ),
+    "best-response": Choice(
+        "Best response",
+        "Each agent answers the last price. The operator remembers every answer, and clears the cheapest mix of them. "
+        "It keeps prices within a range around the best so far, which narrows after a round that was no better.",
+        BestResponse,
+        variants=("answers",),
+    ),
+    "kkt": Choice(
+        "KKT",
+        "One program holds every agent's costs and limits, and is solved at once. The others are compared with it.",
+        Kkt,
+    ),
+}
