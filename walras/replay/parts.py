@@ -10,7 +10,6 @@ from walras.clearing.markets import Markets
 from walras.clearing.structure import analyse
 from walras.errors import InputError, WalrasError
 from walras.fields import split_place
-from walras.model import MarketModel
 from walras.replay import playing
 from walras.replay.curves import curves
 from walras.replay.figures import listed
@@ -21,6 +20,7 @@ from walras.replay.rounds import rounds
 from walras.replay.verdict import verdict
 from walras.replay.watching import Run, watch
 from walras.results.market_power import without_makers
+from walras.scenarios.building import build_markets
 from walras.scenarios.schema import Scenario
 from walras.simulation.design import is_simulation
 
@@ -37,7 +37,7 @@ def require_small(scenario: Scenario) -> None:
     if scenario.horizon.rolling:
         raise InputError("horizon.rolling: a replay shows one clearing, so set it to null")
     _require_within({"periods": scenario.horizon.periods, "agents": len(scenario.agents)}, scenario)
-    markets = MarketModel(scenario, method="admm").markets
+    markets = build_markets(scenario)
     if boxes := [name for name, agent in markets.agents.items() if agent.black_box]:
         raise InputError(f"agents.{boxes[0]}: a black box has no program, so a replay cannot show its curve or regret")
     variables = sum(agent.bare_solver().form.width for agent in markets.agents.values())
