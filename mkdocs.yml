@@ -35,7 +35,7 @@ markdown_extensions:
   - toc: {permalink: true}
 nav:
   - Walras: index.md
-  - Start: [tutorial.md, other-tools.md]
+  - Start: [tutorial.md, demo.md, other-tools.md]
   - Lessons: []
   - Ideas: [methods.md, price-making.md, certificate.md, models.md, markets.md, tariffs.md, outcomes.md]
   - Your study: [scenarios.md, data.md, libraries.md, crowds.md, rolling.md, bidders.md, sweeps.md, large-runs.md]

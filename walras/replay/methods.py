@@ -110,7 +110,7 @@ CHOICES = {
     ),
     "kkt": Choice(
         "KKT",
-        "One program holds every agent's costs and limits, and is solved at once. The others are compared with it.",
+        "The reference for the other methods: every agent's optimality conditions are solved at once, with no rounds.",
         Kkt,
     ),
 }

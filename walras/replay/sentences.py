@@ -32,8 +32,8 @@ _HEADINGS = {
 
 
 def heading(stage: str) -> str:
-    """What follows the round's number."""
-    return _HEADINGS.get(stage, stage)
+    """The stage in words, where the round's sentence does not say it."""
+    return "" if stage.startswith("turn of ") else _HEADINGS.get(stage, stage)
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,7 @@ function drawPicture(card, view) {
   const height = Math.max(
     sum(boxHeights) + (market.lines.length && !hasGraph ? 56 : 16) * boxHeights.length,
     ...agentHeights.map((each) => sum(each) + 8 * each.length),
-    width < 450 ? 170 : 290,
+    width < 420 ? 170 : 290,
   );
   if (boxHeights.length === 1 && hasGraph) boxHeights[0] = height - 4;
   const boxes = spread(boxHeights, height).map((y, number) => {
