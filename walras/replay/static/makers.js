@@ -45,7 +45,12 @@ function drawMakers(panel, view) {
     "A price-taker sells until its cost meets the price. A price-maker also counts what one more MW does to the price of all that it trades.";
   if (names.length > 1) panel.append(html("div", { class: "bar" }, choice));
   panel.append(html("div", { class: "story" }, html("p", { class: "sentence" }, says), html("p", {}, aside)));
-  const [curve, payers] = cards(panel, "even", `The curve that ${own.maker} faces at ${own.place}`, market.periods > 1 ? "Who pays, over all periods" : "Who pays");
+  const [curve, payers] = cards(
+    panel,
+    "even",
+    `The curve that ${own.maker} faces at ${own.place}`,
+    market.periods > 1 ? "Who pays, over all periods" : "Who pays",
+  );
 
   if (faced) {
     curve.append(legend([DEMAND, "the price that it gets"], cost && [SUPPLY, "its marginal cost"]));
