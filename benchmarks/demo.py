@@ -38,6 +38,7 @@ def click(page, name):
 
 def drawn(page):
     page.wait_for_selector("#replay[aria-busy=false]")
+    assert page.locator(".picture").count(), page.locator(".panel").inner_text()
 
 
 def measure(page, study):
