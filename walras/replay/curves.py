@@ -14,7 +14,7 @@ from walras.clearing.markets import ClearedMarket, Markets
 from walras.fields import split_place
 from walras.optimization.modelling.form import Form
 
-#: The prices go up to so many times the place's highest.
+#: The prices go up to so many times the market's highest.
 _PRICE_RANGE = 3
 #: An agent with no limit answers up to so many times the largest trade.
 _QUANTITY_RANGE = 10
@@ -50,14 +50,14 @@ class _Side(NamedTuple):
 
 def curves(markets: Markets, place: str) -> list[Curves]:
     """By period, around the present prices and with the present on/off choices. A price-maker counts at its cost."""
-    prices = markets.prices_at([place])
+    market = markets.cleared[split_place(place)[0]]
+    prices = markets.prices_at(market.places)
     level = np.abs(prices).max() or markets.units.price
     lowest = min(_PRICE_RANGE * prices.min(), -level / 2)
     highest = _PRICE_RANGE * level
     agents = [agent for agent in markets.agents.values() if place in agent.places]
     largest = max(np.abs(each.value(each.supply(each.places))).max(initial=0) for each in markets.agents.values())
     most_mw = _QUANTITY_RANGE * max(largest, markets.units.quantity)
-    market = markets.cleared[split_place(place)[0]]
     is_network = len(market.places) > 1 and market.name not in markets.balancing
     sides = [_alone(markets, agent, place) for agent in agents if not (is_network and agent is market.operator)]
     sides += [_rest_of_network(markets, market, place)] if is_network else []

@@ -159,6 +159,7 @@ function tradeArrow(view, trades, agent, startY, box, endY) {
 function imbalanceText(view, place) {
   const mw = view.round.imbalance[place][view.period];
   if (mw === null) return "not yet open";
+  if (view.market.places[place].is_given) return "given price";
   if (view.round.balanced[place][view.period]) return "in balance";
   return `${figure(Math.abs(mw))} ${mw < 0 ? "short" : "too much"}`;
 }

@@ -41,7 +41,9 @@ function trailOf(rounds, view) {
 function priceRange(view, trail) {
   const prices = trail.map(([, price]) => price);
   const last = view.market.kkt?.[view.place][view.period] ?? prices.at(-1);
-  const level = Math.max(Math.abs(last), ...(view.market.kkt?.[view.place] ?? []).map(Math.abs)) || 1;
+  const { places } = view.market.boxes.find((box) => box.places.includes(view.place));
+  const final = places.flatMap((place) => view.market.kkt?.[place] ?? []);
+  const level = extent([last, ...final].map(Math.abs))[1] || extent(prices.map(Math.abs))[1] || 1;
   const kept = prices.map((price) => Math.min(Math.max(price, Math.min(2 * last, -level / 3)), 2.5 * level));
   return padded([...kept, 1.5 * last, level]);
 }
