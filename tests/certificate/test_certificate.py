@@ -14,6 +14,7 @@ from tests.builders import (
     scenario,
     three_levels,
 )
+from walras.certificate.regret import broken_limits
 
 
 def finished(data):
@@ -104,3 +105,16 @@ def test_regret_is_a_share_of_the_gain_from_trading():
     certificate = certify_again(model)
     assert not certificate.equilibrium
     assert certificate.regret["coal"] == pytest.approx({"regret": 5, "allowed": 3.995, "gain": 4000, "share": 5 / 4000})
+
+
+def test_a_cut_that_came_after_a_schedule_is_no_limit_of_it():
+    markets = {"local": {"type": "feeder", "network": "ieee33"}}
+    model = walras.MarketModel(scenario({"plant": generator(9, 20, at="local/1")}, markets), method="kkt")
+    assert walras.run(model).certificate.equilibrium
+    market = model.markets.cleared["local"]
+    plan, program = market.operator.plan, market.network.program
+    loss = next(variable for name, variable in program.variables.items() if "loss" in name)
+    program.require("approximation 99 of the losses", loss >= plan[loss] + 0.01)
+    assert broken_limits(model.markets, market.operator, plan) == []
+    program.require("least loss", loss >= plan[loss] + 0.01)
+    assert "breaks least loss" in broken_limits(model.markets, market.operator, plan)[0]

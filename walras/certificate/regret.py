@@ -13,8 +13,10 @@ from walras.clearing.deviation import deviation, idle_cost, taken_places
 from walras.clearing.diagnosis import describe
 from walras.clearing.markets import Markets
 from walras.fields.settings import Settings
+from walras.networks.base import APPROXIMATION
 from walras.optimization import Solution
 from walras.optimization.modelling.form import Answer, SearchLimits
+from walras.optimization.modelling.program import Constraint
 from walras.optimization.solving.conflicts import violations
 
 
@@ -126,10 +128,19 @@ def broken_limits(markets: Markets, agent: Planner, plan: Solution | None) -> li
     """A schedule that the agent cannot run has no regret either."""
     assert plan is not None
     broken, fractions = violations(agent.program, plan, 1e-5, markets.units.quantity)
+    # A cut that was made for a later schedule is no limit of this one. The exact equations judge both.
+    later = {each for each in _approximations(agent) if plan.row_starts and each not in plan.row_starts}
+    broken = [each for each in broken if not (isinstance(each.block, Constraint) and each.block in later)]
     return [
         *(f"breaks {describe(each, markets.horizon.periods)} by {abs(each.amount):.4g}" for each in broken[:1]),
         *(f"has a fraction for its decision '{each.block.name}'" for each in fractions[:1]),
     ]
+
+
+def _approximations(agent: Planner) -> Iterator[Constraint]:
+    for _, network in agent.networks.values():
+        for _, part in network.program.walk():
+            yield from (each for each in part.constraints.values() if each.name.startswith(APPROXIMATION))
 
 
 def _black_box(markets: Markets, agent: Planner, settings: Settings, volume: float) -> Regret:
