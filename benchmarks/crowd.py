@@ -4,12 +4,12 @@
 """
 
 import json
-import resource
 import sys
 import time
 
 import highspy
 import numpy as np
+from peak_memory import peak_gb
 from scipy import sparse
 
 import walras
@@ -96,5 +96,5 @@ if __name__ == "__main__":
     workers = int((sys.argv[3:] or [1])[0])
     result = walras.run(study, solver="highs", workers=workers, progress=lambda _: ends.append(time.perf_counter()))
     figures = {"seconds": time.perf_counter() - started, "in_rounds": ends[-2] - ends[0], "rounds": len(result.rounds)}
-    figures["gb"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    figures["gb"] = peak_gb()
     print(json.dumps(figures | {"objective": result.objective, "certified": result.certificate.equilibrium}))

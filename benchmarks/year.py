@@ -5,7 +5,6 @@
 
 import json
 import logging
-import resource
 import sys
 import time
 import warnings
@@ -13,6 +12,7 @@ from importlib.resources import files
 
 import numpy as np
 import pandas as pd
+from peak_memory import peak_gb
 
 import walras
 
@@ -127,4 +127,4 @@ if __name__ == "__main__":
     started = time.perf_counter()
     result = with_walras(study)
     figures = {"seconds": time.perf_counter() - started, "certified": result.certificate.equilibrium}
-    print(json.dumps(figures | {"gb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20}))
+    print(json.dumps(figures | {"gb": peak_gb()}))
