@@ -212,6 +212,7 @@ def test_a_reports_replay_needs_no_server_and_names_stay_text(page, tmp_path):
     assert all(url.startswith(("file:", "data:")) for url in requests)
 
 
+@pytest.mark.slow
 def test_a_report_opens_with_no_error_and_names_stay_text(page, tmp_path):
     data, name, errors = three_levels(0), "<img src=x onerror=alert(1)><b>&amp;", []
     data["agents"][name] = generator(50, 1, "local")

@@ -94,6 +94,7 @@ def pyomo_pair():
 @pytest.mark.parametrize("pair", [gurobi_pair, pyomo_pair])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("solver", ["highs", "auto"])
+@pytest.mark.slow
 def test_a_maximised_mixed_integer_quadratic(pair, method, solver):
     agents = {"it": pair(), "buyers": blocks("load", (500, 40), at="spot")}
     result = walras.run(scenario(agents, {"spot": {"type": "auction"}}), method=method, solver=solver)

@@ -53,6 +53,7 @@ def run(data, **settings):
 
 
 @pytest.mark.parametrize(("seed", "periods"), [(0, 3), (1, 3), (2, 1), (3, 2), (4, 2)])
+@pytest.mark.slow
 def test_stages_find_the_optimum_of_the_optimality_conditions(seed, periods):
     data = local_systems(seed, periods)
     staged, general = (run(data, method="kkt", solver="highs", price_making=form) for form in ("stages", "kkt"))
@@ -95,6 +96,7 @@ def test_a_setter_that_learns_sees_only_answers(method):
     assert set(heard.kind) == {"fixedprice", "quantity"}
 
 
+@pytest.mark.slow
 def test_learning_balances_heat_that_the_setter_only_passes_on():
     data = local_systems(0)
     learnt = run(data, method="best-response", tariff_search="learning", price_making="stages")

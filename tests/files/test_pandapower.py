@@ -44,6 +44,7 @@ def require_same_power_flow(net, result):
     ],
     ids=lambda network: "-".join(network),
 )
+@pytest.mark.slow
 def test_a_feeder_with_taps_and_open_switches_matches_the_power_flow(network):
     net = bundled(*network)
     # Some of them load a transformer beyond its rating, which a power flow does not mind.

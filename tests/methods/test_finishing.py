@@ -32,6 +32,7 @@ def test_scarfs_example(method, demand):
 
 
 @each_iteration
+@pytest.mark.slow
 def test_equal_units_over_a_day(method):
     unit = generator(10, 4, min_mw=4, startup_cost=20, min_up_h=2)
     agents = {f"unit{i}": unit for i in range(5)} | {"city": load([8, 15, 33, 47, 21, 9, 26, 12])}

@@ -114,6 +114,7 @@ def between_corners():
 
 
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_an_optimum_that_is_no_corner(method, between_corners):
     result = walras.run(feeder({"pv": solar(18, 3), "dg": generator(2, 48, "f/22")}), method=method)
     assert result.certificate.equilibrium

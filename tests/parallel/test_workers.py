@@ -58,6 +58,7 @@ def in_round(number, action):
         (with_a_maker(0), {"solver": "highs", "market_power": True}, 2),
     ],
 )
+@pytest.mark.slow
 def test_the_result_is_the_same_to_the_last_digit_wherever_the_agents_live(scenario, settings, workers, cluster):
     alone = walras.run(scenario, **settings)
     require_identical(walras.run(scenario, workers=workers, **settings), alone)
@@ -65,6 +66,7 @@ def test_the_result_is_the_same_to_the_last_digit_wherever_the_agents_live(scena
 
 
 @pytest.mark.parametrize("method", ["admm", "best-response"])
+@pytest.mark.slow
 def test_a_crowd_that_shares_a_solver_gets_the_same_answers_on_any_number_of_workers(monkeypatch, method):
     monkeypatch.setattr("walras.agents.subproblem.CROWD", 1)
     stays = [{"arrival": 1, "departure": 6, "miles": 30, "probability": 1}]
@@ -90,6 +92,7 @@ def test_a_killed_process_has_its_agents_rebuilt(joint):
     assert "workers lost, whose agents were rebuilt on others: 1" in result.notes
 
 
+@pytest.mark.slow
 def test_all_processes_may_die_between_a_run_and_its_baseline():
     def kill(model):
         if not model.running and model.settings.market_power:
@@ -101,6 +104,7 @@ def test_all_processes_may_die_between_a_run_and_its_baseline():
     assert "workers lost, whose agents were rebuilt on others: 2" in result.notes
 
 
+@pytest.mark.slow
 def test_a_process_killed_while_it_owes_answers_keeps_the_choices_that_were_held():
     def kill(model):
         if model.history[-1].stage == "held" and not killed:
@@ -172,6 +176,7 @@ def test_a_groups_members_are_solved_and_checked_on_the_cluster_which_returns_su
     assert many[-2] < 2 * few[-2] < 10_000  # Only one reply has a row for each member: that for the result's tables.
 
 
+@pytest.mark.slow
 def test_a_run_leaves_nothing_on_the_cluster(cluster):
     walras.run(crowd(), cluster=cluster.scheduler_address)
     deadline = time.monotonic() + 20

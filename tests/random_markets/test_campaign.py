@@ -1,6 +1,8 @@
 import os
 import threading
 
+import pytest
+
 from tests.random_markets.campaign import guarded, report
 from tests.random_markets.generator import generate
 from tests.random_markets.market import KINDS
@@ -23,6 +25,7 @@ class Endless(Trial):
         threading.Event().wait()
 
 
+@pytest.mark.slow
 def test_a_crash_is_counted_and_the_other_methods_run():
     outcomes = guarded(Unlucky(1))
     assert [each.status for each in outcomes] == [ERROR, CERTIFIED, CERTIFIED]
