@@ -21,6 +21,7 @@ def examples(page, language):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if examples(page, "(?:python|yaml)")], ids=lambda page: page.name
 )
+@pytest.mark.slow
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for text in examples(page, "yaml"):

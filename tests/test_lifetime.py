@@ -75,6 +75,7 @@ def test_an_abandoned_model_is_freed_without_solving(method, monkeypatch):
     assert not solves
 
 
+@pytest.mark.slow
 def test_an_abandoned_model_is_silent_at_exit():
     program = (
         "import walras\n"

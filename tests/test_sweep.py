@@ -25,6 +25,7 @@ def require_the_merit_order(table):
 
 
 @pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.slow
 def test_a_failed_point_is_recorded_and_the_rest_go_on(workers):
     require_the_merit_order(walras.sweep(POOL, GRID, workers=workers))
 
@@ -54,6 +55,7 @@ def test_a_process_that_dies_takes_only_its_point():
     assert "died" in table.error[0]
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_goes_on_where_it_was_unless_the_data_changed(tmp_path):
     def interrupt(done, total):
         if done == 3:

@@ -172,6 +172,7 @@ def test_mistakes(make, cause):
         model.step()
 
 
+@pytest.mark.slow
 def test_workers_and_checkpoints_serve_own_agents(tmp_path):
     def build():
         model = walras.MarketModel(crowd())

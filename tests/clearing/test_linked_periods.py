@@ -59,6 +59,7 @@ def by_gurobi(data, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [*range(10), *(pytest.param(n, marks=pytest.mark.slow) for n in range(10, 60))])
+@pytest.mark.slow
 def test_the_optimum_is_that_of_all_conditions_in_gurobi(seed, monkeypatch):
     data = linked_market(seed)
     expected = by_gurobi(data, monkeypatch).objective

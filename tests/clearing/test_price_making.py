@@ -213,6 +213,7 @@ def test_the_price_curve():
     assert taking.table.price.tolist() == pytest.approx([16])
 
 
+@pytest.mark.slow
 def test_a_time_limit_gives_the_best_point_and_its_gap():
     exact = walras.run(with_maker(1, 8), method="kkt", solver="gurobi")
     hurried = walras.run(with_maker(1, 8), method="kkt", solver="highs", price_making="kkt", time_limit=1e-3)

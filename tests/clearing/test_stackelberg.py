@@ -122,6 +122,7 @@ def shared_load():
     )
 
 
+@pytest.mark.slow
 def test_starts_list_the_distinct_equilibria(tmp_path):
     result = walras.run(shared_load(), method="best-response", starts=8)
     table = result.equilibria
@@ -137,6 +138,7 @@ def test_starts_list_the_distinct_equilibria(tmp_path):
     assert not (tmp_path / "equilibria.csv").exists()
 
 
+@pytest.mark.slow
 def test_cournot_has_one_equilibrium_from_any_start():
     table = walras.run(firms(12, 30), method="best-response", starts=4).equilibria
     assert table.starts.tolist() == [4, 4]

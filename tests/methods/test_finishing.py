@@ -20,6 +20,7 @@ def scarf(demand):
 
 @each_iteration
 @pytest.mark.parametrize("demand", [10, 22, 56, 61])
+@pytest.mark.slow
 def test_scarfs_example(method, demand):
     least = min(
         53 * large + 30 * small + 3 * demand - min(7 * small, demand)
@@ -55,6 +56,7 @@ def month(periods, kind):
 
 @each_iteration
 @pytest.mark.parametrize("kind", ["plain", "quadratic", "store", "ramps"])
+@pytest.mark.slow
 def test_rounds_do_not_grow_with_the_horizon(method, kind):
     short, long = (walras.run(month(periods, kind), method=method, solver="highs") for periods in (48, 240))
     assert long.certificate.equilibrium, long.certificate

@@ -68,6 +68,7 @@ def at_the_limit():
 @pytest.mark.parametrize("solver", ["highs", "auto"])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("mw", [2.087, 2.1, 3])
+@pytest.mark.slow
 def test_solar_stops_at_the_voltage_limit_and_sets_the_price(mw, method, solver, at_the_limit):
     result = walras.run(feeder({"pv": solar(18, mw)}), method=method, solver=solver)
     assert result.certificate.equilibrium
@@ -125,6 +126,7 @@ def test_an_optimum_that_is_no_corner(method, between_corners):
 
 @pytest.mark.parametrize("solver", ["highs", "auto"])
 @pytest.mark.parametrize("method", METHODS)
+@pytest.mark.slow
 def test_a_day_with_a_battery_and_an_export_limit_is_ac_feasible(method, solver):
     battery = {"type": "storage", "at": "f/65", "mw": 0.5, "mwh": 1}
     agents = {"a": solar(27, [3, 3, 2, 0]), "b": solar(65, [4, 3, 4, 0]), "c": solar(50, 1), "battery": battery}

@@ -85,6 +85,7 @@ def test_a_subproblem_travels_once_and_is_solved_only_on_its_worker(monkeypatch,
     assert [b"csr_array" in order for order in sent] == [True] * 2 + [False] * (len(sent) - 2)
 
 
+@pytest.mark.slow
 def test_a_killed_process_has_its_agents_rebuilt(joint):
     kill = in_round(4, lambda model: os.kill(worker_processes(model)[0], signal.SIGKILL))
     result = walras.run(crowd(), workers=2, progress=kill)
@@ -185,6 +186,7 @@ def test_a_run_leaves_nothing_on_the_cluster(cluster):
     assert not cluster.scheduler.tasks
 
 
+@pytest.mark.slow
 def test_an_agent_that_every_worker_dies_on_is_named(monkeypatch):
     def send(self, order):
         if b"gas" in order:
@@ -213,6 +215,7 @@ def test_a_solver_that_crashes_names_the_agent(monkeypatch):
         walras.run(crowd())
 
 
+@pytest.mark.slow
 def test_a_black_box_stays_in_this_process():
     class Town:
         def respond(self, message):

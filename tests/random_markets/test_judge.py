@@ -37,6 +37,7 @@ def triangle():
     return Market(Frame(), agents, (Line(0, 1, 0.1, None), Line(1, 2, 0.1, None), Line(0, 2, 0.1, 0.5)))
 
 
+@pytest.mark.slow
 def test_a_monopoly():
     assert not faults(firms("firm"), 0.58, -0.42 * 0.42, firm=0.42, buyers=-0.42)
     assert "firm could raise" in faults(firms("firm"), 0.6, -0.44 * 0.4, firm=0.4, buyers=-0.4)
@@ -44,6 +45,7 @@ def test_a_monopoly():
     assert "paid more" in faults(firms("firm"), 0.59, -0.43 * 0.42, firm=0.42, buyers=-0.42)
 
 
+@pytest.mark.slow
 def test_a_duopoly():
     assert not faults(firms("one", "two"), 0.44, one=0.28, two=0.28, buyers=-0.56)
     assert "one could raise" in faults(firms("one", "two"), 0.58, one=0.21, two=0.21, buyers=-0.42)

@@ -158,6 +158,7 @@ def test_a_move_that_fails_is_undone(out, monkeypatch, failing):
 
 
 @pytest.mark.parametrize("dying", [5, 20])
+@pytest.mark.slow
 def test_a_save_that_is_killed_is_never_read_and_can_be_repeated(out, dying):
     (out / "notes.txt").write_text("mine")
     assert subprocess.run([sys.executable, "-c", KILLED, str(dying)]).returncode == 9

@@ -148,6 +148,7 @@ def test_pandapower_finds_the_same_feeder_with_shunts_and_charging():
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_pypsa_prices_a_network_the_same():
     import pypsa
 

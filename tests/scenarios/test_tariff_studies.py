@@ -18,6 +18,7 @@ def require_best_answers(result):
         assert result.agents.cost[name] == pytest.approx(alone.agents.cost[name], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_ev_retail():
     result = walras.run("ev-retail", solver="highs")
     assert result.certificate.equilibrium, result.certificate
