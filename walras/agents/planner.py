@@ -30,6 +30,7 @@ from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.bilevel.anticipation import Anticipation
 from walras.optimization.modelling.expression import Quadratic
+from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.engine import Engine
 from walras.optimization.solving.journal import Entry
 from walras.optimization.solving.solver import Solver
@@ -56,6 +57,8 @@ class Planner:
         self.followers = tuple(followers)
         self.risk = risk
         self.engine = Engine(pool.solvers)
+        #: The most that its largest asset can trade, as far as its market can take that; 0 where that is unknown.
+        self.size_mw = 0.0
         #: Its assets and networks. The cost of this program is its operating cost.
         self.program = portfolio.program
         #: The markets that it operates, each with its places.
@@ -109,6 +112,13 @@ class Planner:
         """Whether its program says all that it can do. Otherwise only its answers do."""
         return self.black_box is None
 
+    @property
+    def limits(self) -> SearchLimits:
+        """The run's limits on a search, with the absolute gap in its own unit of money."""
+        limits = self.pool.solvers.limits
+        share = self.engine.units.money / self.pool.solvers.units.money
+        return limits if share == 1 else replace(limits, absolute_gap=limits.absolute_gap * share)
+
     @cached_property
     def operating_cost(self) -> Quadratic:
         return self.program.total_cost()
@@ -133,7 +143,7 @@ class Planner:
 
     def whole_program(self) -> Program:
         """With the payments that it expects."""
-        return Program().include(self.program, self.expectations.program(self.pool.solvers.units.money))
+        return Program().include(self.program, self.expectations.program(self.engine.units.money))
 
     def problem(self, places: Places) -> Problem:
         """Its problem when it trades at these places, kept alive between rounds."""
@@ -188,7 +198,7 @@ class Planner:
         problem = self.problem(message.places)
         if self._answers is None or self._answers.problem is not problem:
             self._answers = PriceAnswers(self.name, problem, self.pool.agents)
-        return self._answers.task(message, self.pool.solvers.limits)
+        return self._answers.task(message, self.limits)
 
     def _answer(self, message: Price) -> Quantity:
         if self.black_box:

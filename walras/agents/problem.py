@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.modelling.form import Form, SearchLimits, selector
 from walras.optimization.modelling.program import Variable
+from walras.optimization.modelling.units import TYPICAL
 from walras.optimization.solving.engine import Engine
 from walras.optimization.solving.solver import Solver
 
@@ -75,7 +77,20 @@ class Problem(Terms):
         self.searched: Solution | None = None
         self.columns = self.solver.columns(self.trade).reshape(supply.shape)
         self.rows = self.solver.rows(self.balance).reshape(supply.shape)
+        self._count_trades_alike()
         self._bounds = self._network_bounds()
+
+    def _count_trades_alike(self) -> None:
+        """Gives a thin line's flow the unit of the other trades, so that a solver finds its price as accurately."""
+        form = self.solver.form
+        if form.scale is not None and form.finest < 1:
+            entries = sparse.coo_array(form.matrix[self.rows.ravel()])
+            weights = np.zeros(form.width)
+            np.maximum.at(weights, entries.col, np.abs(entries.data))
+            is_slight = (weights > 0) & (weights * form.scale.columns < form.scale.quantity / TYPICAL) & ~form.integer
+            units = form.scale.columns.copy()
+            units[is_slight] = form.scale.quantity
+            self.solver.form = form.but(scale=replace(form.scale, columns=units))
 
     @cached_property
     def reach(self) -> tuple[Floats, Floats]:

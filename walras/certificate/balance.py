@@ -1,68 +1,75 @@
-"""Whether the agents' schedules balance every market, and pass each network's exact equations."""
+"""Whether the agents' schedules balance every node, and pass each network's exact equations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from walras.arrays import Floats
+from walras.certificate.reclearing import closing_fault
 from walras.clearing.markets import Markets
+from walras.clearing.structure import Structure
+from walras.clearing.volumes import Volumes, rounding_mw
 from walras.networks.base import Physics
+from walras.optimization.modelling.units import Units
 
-#: Of the market's peak volume.
+#: Of a node's size.
 BALANCE_TOLERANCE = 1e-4
-#: In the solvers' units, for a market in which nothing trades.
-_BALANCE_FLOOR = 1e-6
 
 
-@dataclass(frozen=True)
-class Flows:
-    """What the agents' assets put in, in MW by place and period."""
-
-    net: Floats
-    volume: Floats
-
-    @staticmethod
-    def of(markets: Markets) -> "Flows":
-        net = np.zeros(markets.prices.shape)
-        volume = np.zeros(markets.prices.shape)
-        for agent in markets.agents.values():
-            for holding in agent.holdings:
-                public = [i for i, place in enumerate(holding.places) if place in markets.position]
-                mw = agent.value(holding.injections)[public]
-                rows = markets.rows(holding.places[i] for i in public)
-                net[rows] += mw
-                volume[rows] += np.abs(mw) / 2
-        return Flows(net, volume)
-
-    @property
-    def peak(self) -> float:
-        return float(self.volume.sum(axis=0).max())
+@dataclass
+class BalanceChecks:
+    #: By market: the imbalance of the node that comes nearest to failing, and the most allowed there.
+    figures: dict[str, dict[str, float]] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
+    #: By market, in words: an imbalance that is small, but more than rounding.
+    traces: dict[str, str] = field(default_factory=dict)
 
 
-def check_balance(markets: Markets, flows: Flows) -> tuple[dict[str, dict[str, float]], list[str]]:
-    """Each market's figures, and the failures."""
-    figures = {}
-    failures = []
+def allowed_mw(size: Floats, units: Units) -> Floats:
+    """Returns the largest imbalance that can pass at nodes of this size."""
+    return np.maximum(BALANCE_TOLERANCE * size, rounding_mw(size, units))
+
+
+def check_balance(markets: Markets, volumes: Volumes) -> BalanceChecks:
+    checks = BalanceChecks()
+    allowed = allowed_mw(volumes.size, markets.units)
+    rounding = rounding_mw(volumes.size, markets.units)
     for name in (*markets.cleared, *markets.tariffs):
         places = markets.places[name]
         rows = markets.rows(places)
         market = markets.cleared.get(name)
         delivered = market.operator.value(market.network.delivery) if market else 0
-        imbalance = np.abs(flows.net[rows] + delivered)
-        peak = float(flows.volume[rows].sum(axis=0).max())
-        allowed = max(BALANCE_TOLERANCE * peak, _BALANCE_FLOOR * markets.units.quantity)
-        figures[name] = {"imbalance_mw": float(imbalance.max()), "allowed_mw": allowed}
-        if not imbalance.max() <= allowed:
-            node, period = np.unravel_index(imbalance.argmax(), imbalance.shape)
-            failures.append(f"'{places[node]}' is out of balance by {imbalance.max():.4g} MW in period {period + 1}")
-    return figures, failures
+        imbalance = np.abs(volumes.net[rows] + delivered)
+        node, sentence = _worst(places, imbalance, allowed[rows])
+        checks.figures[name] = {"imbalance_mw": float(imbalance[node].max()), "allowed_mw": allowed[rows[node]].item()}
+        if not (imbalance <= allowed[rows]).all():
+            checks.failures.append(sentence)
+        elif (imbalance > rounding[rows]).any():
+            checks.traces[name] = _worst(places, imbalance, rounding[rows])[1]
+    return checks
 
 
-def check_physics(markets: Markets, flows: Flows) -> dict[str, Physics]:
+def _worst(places: tuple[str, ...], imbalance: Floats, allowed: Floats) -> tuple[int, str]:
+    """Returns the node whose imbalance is largest against what is allowed there, and a sentence about it."""
+    node, period = divmod(int((imbalance / allowed).argmax()), imbalance.shape[1])
+    return node, f"'{places[node]}' is out of balance by {imbalance[node, period]:.4g} MW in period {period + 1}"
+
+
+def trace_faults(markets: Markets, structure: Structure, traces: dict[str, str]) -> list[str]:
+    """Returns a sentence for each small imbalance that cannot be closed at the same prices."""
+    faults = []
+    for group in structure.negotiated:
+        sentences = [traces[name] for name in group.markets if name in traces]
+        if sentences and (fault := closing_fault(markets, group)):
+            faults.append(f"{sentences[0]}, and {fault}")
+    return faults
+
+
+def check_physics(markets: Markets, volumes: Volumes) -> dict[str, Physics]:
     found = {}
     for name, market in markets.cleared.items():
         plan = market.operator.plan
         assert plan is not None
         market.network.rewind(plan)
-        found[name] = market.network.check(plan, flows.net[markets.rows(market.places)])
+        found[name] = market.network.check(plan, volumes.net[markets.rows(market.places)])
     return found

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from walras.certificate.balance import Flows, check_balance, check_physics
+from walras.certificate.balance import check_balance, check_physics, trace_faults
 from walras.certificate.members import check_members
 from walras.certificate.price_ranges import price_range_warnings
 from walras.certificate.reclearing import price_faults
@@ -17,6 +17,7 @@ from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
+from walras.clearing.volumes import Volumes
 from walras.errors import OutOfTimeError
 from walras.fields.settings import Settings
 
@@ -26,7 +27,7 @@ class Certificate:
     """What the checks found. `failures` deny the equilibrium; `warnings` do not."""
 
     equilibrium: bool
-    #: By market: the largest imbalance at a node, and the most allowed, in MW.
+    #: By market: the imbalance of the node that comes nearest to failing, and the most allowed there, in MW.
     balance: dict[str, dict[str, float]]
     #: By agent: its `regret`, the most `allowed`, its `gain` from trading, and the regret's `share` of that.
     regret: dict[str, dict[str, float]]
@@ -71,11 +72,12 @@ class Certificate:
 
 def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: Settings) -> Certificate:
     members = check_members(markets, settings.regret_tolerance)
-    flows = Flows.of(markets)
-    balance, failures = check_balance(markets, flows)
+    volumes = Volumes.of(markets)
+    balance = check_balance(markets, volumes)
+    failures = list(balance.failures)
     warnings = _asset_warnings(markets) + members.warnings + unreached_buses(markets)
 
-    physics = check_physics(markets, flows)
+    physics = check_physics(markets, volumes)
     for name, exact in physics.items():
         failures += [f"market '{name}': {fault}" for fault in exact.faults]
         warnings += [f"market '{name}': {warning}" for warning in exact.warnings]
@@ -83,10 +85,12 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
     led.update_views()
     for group in structure.led:
         failures += price_faults(markets, group)
-    found = regrets(markets, settings, flows.peak)
+    found = regrets(markets, settings, volumes)
     for name, regret in found.items():
         failures += [f"agent '{name}' {fault}" for fault in regret.faults]
     failures += members.failures
+    if not failures:
+        failures += trace_faults(markets, structure, balance.traces)
     figures = {name: regret.figures() for name, regret in found.items()} | members.regret
 
     unchecked = []
@@ -108,7 +112,7 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
 
     return Certificate(
         equilibrium=not failures,
-        balance=balance,
+        balance=balance.figures,
         regret={name: figures[name] for name in markets.names},
         regret_tolerance=settings.regret_tolerance,
         physics={name: exact.errors for name, exact in physics.items() if exact.errors},

@@ -1,52 +1,103 @@
-"""A market with price-makers, cleared again from the agents' own programs with the makers' final quantities."""
+"""A market cleared again from the agents' own programs, to see whether the reported prices are among those that do."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from walras.agents.planner import Planner
+from walras.agents.problem import Problem
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
+from walras.clearing.schedule import joint_schedule
 from walras.clearing.structure import Group
-from walras.optimization.modelling.form import selector
+from walras.clearing.volumes import price_levels
+from walras.optimization.modelling.form import Form, selector
+from walras.optimization.modelling.units import PRECISION
 
-#: How far a price may be from one that clears the market, as a share of the market's mean price.
+#: How far a price may be from one that clears its market, as a share of its level: where the market has a price-maker,
+#: and where it is negotiated, which leaves errors of its own.
 PRICE_TOLERANCE = 1e-4
+_AFTER_CLOSING = 1e-3
+#: Closing an imbalance may take a very small step, so only this share of a node's volume counts as no step.
+_NO_STEP = 1e-14
+#: A price is weighed as at most so many times the lowest level, which keeps a price cap within a solver's range.
+_MOST_LEVELS = 1e6
+
+
+class _Error(NamedTuple):
+    """The largest distance of a reported price from those that clear its market."""
+
+    share: float
+    sentence: str
 
 
 def price_faults(markets: Markets, group: Group) -> list[str]:
-    """Networks that are refined as a run goes, and on/off choices, are left to their operator's regret."""
-    places = markets.places_of(group.markets)
-    problem = markets.problem(group.members, places)
+    """Checks a market with price-makers, at their final quantities.
+
+    Networks that are refined as a run goes are left to their operator's regret.
+    """
+    problem = markets.problem(group.members, markets.places_of(group.markets))
     if problem.networks:
         return []
-    sold = sum((maker.value(maker.supply(places)) for maker in group.makers), np.zeros(problem.columns.shape))
-    form = problem.pinned(problem.form, -sold)
+    form = problem.pinned(problem.form, -_supply(problem, group.makers))
     if form.is_discrete:
         plan = next(agent.plan for agent in group.members if agent.networks)
         if plan is None or problem.solver.point(plan) is None:
             return []
         form = problem.held(form, plan)
-    prices = markets.prices_at(places)
+    error = _price_error(markets, problem, form, PRECISION)
+    if error is None:
+        return [f"market '{group.markets[0]}' cannot clear with the price-makers' quantities"]
+    return [] if error.share <= PRICE_TOLERANCE else [error.sentence]
+
+
+def closing_fault(markets: Markets, group: Group) -> str:
+    """Says why an exact balance would not leave a negotiated market's prices where they are, or returns nothing.
+
+    On/off choices are held, and so are the quantities of agents that have no program.
+    """
+    schedule = joint_schedule(markets, [agent for agent in group.members if agent.has_program], group.markets)
+    if schedule is None:
+        return "it could not be cleared again to see what closing that would do"
+    problem = schedule.problem
+    held = _supply(problem, [agent for agent in group.members if not agent.has_program])
+    error = _price_error(markets, problem, problem.pinned(problem.form.held(schedule.x), -held), _NO_STEP)
+    if error is None:
+        return "nobody could close that"
+    return "" if error.share <= _AFTER_CLOSING else f"closing that would move the prices: {error.sentence}"
+
+
+def _supply(problem: Problem, agents: Sequence[Planner]) -> Floats:
+    return sum((agent.value(agent.supply(problem.places)) for agent in agents), np.zeros(problem.columns.shape))
+
+
+def _price_error(markets: Markets, problem: Problem, form: Form, precision: float) -> _Error | None:
+    """Returns None if `form`, which is a variation of the problem, cannot clear."""
+    prices = markets.prices_at(problem.places)
     hours = markets.horizon.step_hours
-    units = markets.units
+    unit = markets.units.quantity
+    levels = price_levels(prices, markets.units)
+    weights = np.tile(np.minimum(levels / levels.min(), _MOST_LEVELS).ravel(), 2)
     # Trades with the outside at those prices, closed at first, so that the second solve starts from the first.
     width = form.width
     outside = width + np.arange(2 * prices.size)
     moves = sparse.csr_array(selector(problem.rows.ravel(), form.height).T)
     form = form.with_columns(-moves, -prices.ravel() * hours, 0, 0).with_columns(moves, prices.ravel() * hours, 0, 0)
-    total = sparse.csr_array(np.append(np.zeros(width), np.ones(len(outside)))[None])
-    form = form.with_rows(total, -np.inf, units.quantity)
+    form = form.with_rows(sparse.csr_array(np.append(np.zeros(width), weights)[None]), -np.inf, unit)
     cleared = problem.solver.solve(form)
     if cleared.answer.x is None:
-        return [f"market '{group.markets[0]}' cannot clear with the price-makers' quantities"]
+        return None
     # A step of one unit in all gains as much as the prices are from the nearest ones that support the clearing.
-    steps = problem.pinned(form.tangent(cleared.x, cleared.answer.duals if form.is_quadratic else None), 0)
+    steps = problem.pinned(form.tangent(cleared.x, cleared.answer.duals if form.is_quadratic else None, precision), 0)
     cost = np.append(steps.cost[:width], form.cost[width:])
-    steps = steps.within(outside, 0, np.inf).but(cost=cost, row_upper=np.append(steps.row_upper[:-1], units.quantity))
+    steps = steps.within(outside, 0, np.inf).but(cost=cost, row_upper=np.append(steps.row_upper[:-1], unit), offset=0.0)
     best = problem.solver.engine.solve(steps)
     assert best.x is not None
-    error = -(best.objective - steps.offset) / units.quantity / hours
-    if error <= PRICE_TOLERANCE * max(np.abs(prices).mean(), units.price):
-        return []
-    step: Floats = best.x[width:].reshape(2, *prices.shape).sum(axis=0)
+    step: Floats = (best.x[width:] * weights).reshape(2, *prices.shape).sum(axis=0)
     place, period = np.unravel_index(step.argmax(), step.shape)
-    return [f"the price at '{places[place]}' in period {period + 1} is {error:.4g} from any that clears the market"]
+    share = -best.objective / unit / hours / levels.min()
+    distance = -best.objective / (best.x[width:].max() or unit) / hours
+    where = f"the price at '{problem.places[place]}' in period {period + 1}"
+    return _Error(share, f"{where} is {distance:.4g} from any that clears the market")

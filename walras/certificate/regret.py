@@ -8,10 +8,13 @@ import numpy as np
 from walras.agents.messages import Price
 from walras.agents.planner import Planner
 from walras.agents.pool import Task
+from walras.arrays import Floats
+from walras.certificate.local_gains import LocalGains
 from walras.clearing.accounts import Stake, account, stake
 from walras.clearing.deviation import deviation, idle_cost, taken_places
 from walras.clearing.diagnosis import describe
 from walras.clearing.markets import Markets
+from walras.clearing.volumes import Volumes
 from walras.fields.settings import Settings
 from walras.networks.base import APPROXIMATION
 from walras.optimization import Solution
@@ -41,17 +44,20 @@ class Regret:
         return Regret(most, allowed, gain, most / max(gain, allowed / tolerance), faults)
 
 
-def regrets(markets: Markets, settings: Settings, volume: float) -> dict[str, Regret]:
-    """By agent, but for groups. `volume` is the most that any market trades in a period, in MW."""
-    plain = {agent: _regret(markets, agent, settings, volume, *answers) for agent, answers in _plain_answers(markets)}
+def regrets(markets: Markets, settings: Settings, volumes: Volumes) -> dict[str, Regret]:
+    """Returns each agent's regret. The members of groups are checked elsewhere."""
+    local = LocalGains(markets, volumes, settings.regret_tolerance)
+    plain = {
+        agent: _regret(markets, agent, settings, volumes, local, *answers) for agent, answers in _plain_answers(markets)
+    }
     found = {}
     for name, agent in markets.agents.items():
         if agent.black_box:
-            found[name] = _black_box(markets, agent, settings, volume)
+            found[name] = _black_box(markets, agent, settings, volumes)
         elif not agent.has_program:
             continue
         elif _can_act(agent):
-            found[name] = plain.get(agent) or _regret(markets, agent, settings, volume)
+            found[name] = plain.get(agent) or _regret(markets, agent, settings, volumes, local)
         else:
             found[name] = Regret.of(
                 0.0, stake(markets, agent, account(markets, agent), 0.0), settings.regret_tolerance, []
@@ -90,14 +96,15 @@ def _regret(
     markets: Markets,
     agent: Planner,
     settings: Settings,
-    volume: float,
+    volumes: Volumes,
+    local: LocalGains,
     answer: Answer | None = None,
     idle: Answer | None = None,
 ) -> Regret:
     money = account(markets, agent)
     tolerance = settings.regret_tolerance
     gain = idle_cost(markets, agent) - money.cost if idle is None else idle.objective - money.objective
-    at_stake = stake(markets, agent, money, gain, volume)
+    at_stake = stake(markets, agent, money, gain, _moved(markets, agent, volumes, answer))
     allowed = at_stake.allowed(tolerance)
     limits = SearchLimits(0, allowed * (0.9 if markets.leads(agent) else 0.1), markets.limits.deadline)
     proven = agent.expectations.least_cost
@@ -107,7 +114,9 @@ def _regret(
     gained = 0.0
     faults = []
     for at_prices in (False, True) if agent.networks else (False,):
-        best = answer or deviation(markets, agent, limits, at_prices).answer
+        solution = None if answer else deviation(markets, agent, limits, at_prices)
+        best = solution.answer if solution else answer
+        assert best is not None
         most = money.objective - best.bound + agent.expectations.unproven
         found = money.objective - best.objective
         how = "at the prices of its own market" if at_prices else "by deviating"
@@ -121,13 +130,29 @@ def _regret(
         elif not most <= allowed:
             faults.append(f"has no known gain, but up to {most:,.6g} is not ruled out, where {allowed:,.3g} is allowed")
         worst = max(worst, most)
+    if not faults and (agent.networks or local.could_count(agent, most + at_stake.floor)):
+        faults += local.faults(agent, solution or deviation(markets, agent, limits, at_prices=True))
     return Regret.of(worst, at_stake, tolerance, faults + broken_limits(markets, agent, agent.plan), gained)
+
+
+def _moved(markets: Markets, agent: Planner, volumes: Volumes, best: Answer | None = None) -> Floats:
+    """Returns how far an error in a price could move its trades: to its `best` answer, or else to its limits.
+
+    That is never more than its market trades, and an operator's nodes share that amount.
+    """
+    peak = volumes.peak[markets.rows(agent.places)]
+    if agent.networks:
+        return peak / len(peak)
+    if best is None or best.x is None or (places := taken_places(markets, agent)) != agent.places:
+        return np.minimum(agent.range_mw, peak)
+    problem = agent.problem(places)
+    return np.minimum(np.abs(problem.supplied(best.x) - agent.value(problem.supply)), peak)
 
 
 def broken_limits(markets: Markets, agent: Planner, plan: Solution | None) -> list[str]:
     """A schedule that the agent cannot run has no regret either."""
     assert plan is not None
-    broken, fractions = violations(agent.program, plan, 1e-5, markets.units.quantity)
+    broken, fractions = violations(agent.program, plan, agent.engine.units)
     # A cut that was made for a later schedule is no limit of this one. The exact equations judge both.
     later = {each for each in _approximations(agent) if plan.row_starts and each not in plan.row_starts}
     broken = [each for each in broken if not (isinstance(each.block, Constraint) and each.block in later)]
@@ -143,7 +168,7 @@ def _approximations(agent: Planner) -> Iterator[Constraint]:
             yield from (each for each in part.constraints.values() if each.name.startswith(APPROXIMATION))
 
 
-def _black_box(markets: Markets, agent: Planner, settings: Settings, volume: float) -> Regret:
+def _black_box(markets: Markets, agent: Planner, settings: Settings, volumes: Volumes) -> Regret:
     """It is asked again for each answer in its schedule. Its answers then bound what it could gain."""
     box = agent.black_box
     assert box is not None
@@ -166,7 +191,7 @@ def _black_box(markets: Markets, agent: Planner, settings: Settings, volume: flo
     most = revealed.regret(weights, earning, best)
     idle = int(box.closest_to_no_trade().argmax())
     gain = revealed.estimates(best) - revealed.schedules @ earning
-    at_stake = stake(markets, agent, account(markets, agent), gain[idle] - gain[best], volume)
+    at_stake = stake(markets, agent, account(markets, agent), gain[idle] - gain[best], _moved(markets, agent, volumes))
     if most > (allowed := at_stake.allowed(settings.regret_tolerance)):
         faults.append(f"might gain up to {most:,.6g}, going by its answers, where {allowed:,.3g} is allowed")
     return Regret.of(most, at_stake, settings.regret_tolerance, faults)

@@ -9,11 +9,9 @@ from walras.agents.planner import Planner
 from walras.arrays import Floats, dot
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Group, Structure, analyse, merged
+from walras.clearing.volumes import rounding_mw
 from walras.fields import split_place
-from walras.optimization.modelling.units import TYPICAL, Units
-
-#: The solvers' tolerance. A price or a quantity may be off by this share.
-PRECISION = 1e-7
+from walras.optimization.modelling.units import PRECISION, TYPICAL, Units
 
 
 @dataclass(frozen=True)
@@ -87,10 +85,9 @@ def objective(markets: Markets, structure: Structure) -> float | None:
     return total
 
 
-def rounding(prices: Floats, mw: Floats, reach: Floats | float, units: Units) -> Floats:
-    """The regret per hour that the solvers' precision alone can cause, in an agent that could move by `reach` MW."""
-    level = np.maximum(np.abs(prices), TYPICAL * units.price)
-    return np.asarray(PRECISION * level * (units.quantity + np.abs(mw) + reach))
+def price_rounding(prices: Floats, units: Units) -> Floats:
+    """Returns how far each price may be off by the solvers' precision alone."""
+    return np.asarray(PRECISION * np.maximum(np.abs(prices), TYPICAL * units.price))
 
 
 @dataclass(frozen=True)
@@ -106,19 +103,23 @@ class Stake:
         return max(tolerance * self.gain, self.floor)
 
 
-def stake(markets: Markets, agent: Planner, money: Account, gain: float, volume: float = 0.0) -> Stake:
-    """An agent counts as able to move as far as its limits allow, up to the markets' peak `volume`."""
-    prices = markets.prices_at(agent.places)
-    mw = agent.value(agent.supply(agent.places))
-    if agent.networks:
-        hourly = rounding(prices, mw, volume / len(prices), markets.units).sum()
-        # What the others' rounding leaves unbalanced falls to its backstops.
-        for backstop in (each.asset for each in agent.holdings if isinstance(each.asset, Backstop)):
-            ends = [
-                markets.horizon.values(end) for end in (backstop.price_cap, backstop.price_floor) if end is not None
-            ]
-            hourly += rounding(np.abs(ends).max(axis=0), np.zeros(1), volume, markets.units).sum()
-    else:
-        hourly = rounding(prices, mw, np.minimum(agent.range_mw, volume) if volume else 0.0, markets.units).sum()
+def stake(markets: Markets, agent: Planner, money: Account, gain: float, moved: Floats | float = 0.0) -> Stake:
+    """Returns what its regret is measured against, where an error in a price could move its trades by `moved` MW."""
+    units = agent.engine.units
+    mw = np.abs(agent.value(agent.supply(agent.places)))
+    hourly = (price_rounding(markets.prices_at(agent.places), units) * (units.smallest + mw + moved)).sum()
     floor = float(hourly) * markets.horizon.step_hours + PRECISION * abs(money.operating_cost)
-    return Stake(float(np.clip(gain, 0, money.turnover)), floor)
+    return Stake(float(np.clip(gain, 0, money.turnover)), floor + _backstop_rounding(markets, agent, moved))
+
+
+def _backstop_rounding(markets: Markets, agent: Planner, volume: Floats | float) -> float:
+    """Returns what an operator's backstops cost it as far as they only take up the others' rounding."""
+    cost = 0.0
+    for holding in agent.holdings:
+        if isinstance(backstop := holding.asset, Backstop):
+            ends = [end for end in (backstop.price_cap, backstop.price_floor) if end is not None]
+            price = np.abs([markets.horizon.values(end) for end in ends]).max(axis=0)
+            used = np.abs(agent.value(holding.injections))
+            is_rounding = used <= rounding_mw(np.sum(volume, keepdims=True), markets.units)
+            cost += float((used * is_rounding * price).sum()) * markets.horizon.step_hours
+    return cost

@@ -3,12 +3,12 @@
 import numpy as np
 
 from walras.agents.planner import Planner
-from walras.clearing.accounts import PRECISION, Account, stake
+from walras.clearing.accounts import Account, stake
 from walras.clearing.markets import Markets
 from walras.fields import split_place
 from walras.optimization import Solution
 from walras.optimization.modelling.form import SearchLimits
-from walras.optimization.modelling.units import TYPICAL
+from walras.optimization.modelling.units import PRECISION, TYPICAL
 
 
 def taken_places(markets: Markets, agent: Planner) -> tuple[str, ...]:
@@ -23,17 +23,17 @@ def deviation(markets: Markets, agent: Planner, limits: SearchLimits, at_prices:
     """
     assert agent.plan is not None
     places = taken_places(markets, agent)
-    unit = markets.units.quantity
+    units = agent.engine.units
     problem = agent.problem(places)
     form = problem.priced(markets.prices_at(places))
     now = agent.value(problem.supply)
     # A convex problem that gains nothing within this reach gains nothing beyond it, and here it stays bounded.
-    reach = max(np.abs(now).max(initial=0), unit if agent.networks else TYPICAL * unit)
+    reach = max(np.abs(now).max(initial=0), units.smallest if agent.networks else TYPICAL * units.quantity)
     form = problem.pinned(form, now, np.isinf(np.subtract(*problem.reach[::-1])), reach)
     operated = np.array([split_place(place)[0] in agent.networks for place in places], bool)
     where = np.broadcast_to(operated[:, None], now.shape)
     # A band narrower than the solvers' tolerance is taken for infeasible by the presolve of HiGHS before 1.16.
-    kept = problem.pinned(form, now, where, PRECISION * (unit + np.abs(now)))
+    kept = problem.pinned(form, now, where, PRECISION * (units.quantity + np.abs(now)))
     start = problem.solver.point(agent.plan)
     if not at_prices:
         # With no prices to take, the problem is the same whatever its plan, so a search need not be made twice.

@@ -57,6 +57,8 @@ class Markets:
         #: Each place's row in `prices`, whose columns are the periods.
         self.position = {place: i for i, place in enumerate(self.places_of(self.places))}
         self.prices = np.zeros((len(self.position), self.horizon.periods))
+        #: By place: the size of the smallest asset there, or else in the run.
+        self.smallest_mw = np.ones(len(self.position))
         self.groups = [agent for agent in self.agents.values() if isinstance(agent, StoreGroup)]
 
     @property

@@ -8,13 +8,12 @@ from walras.agents.assets.base import NEGLIGIBLE
 from walras.agents.groups.batch import Figures, Judging
 from walras.agents.groups.group import StoreGroup, side_by_side
 from walras.arrays import Floats
-from walras.clearing.accounts import PRECISION
+from walras.clearing.accounts import price_rounding
 from walras.clearing.markets import Markets
-from walras.optimization.modelling.units import TYPICAL
 
 
 def judging(markets: Markets, price: Floats) -> Judging:
-    return Judging(price, PRECISION * np.maximum(np.abs(price), TYPICAL * markets.units.price))
+    return Judging(price, price_rounding(price, markets.units))
 
 
 def member_figures(markets: Markets) -> dict[StoreGroup, Figures]:

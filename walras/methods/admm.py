@@ -58,7 +58,9 @@ class Admm(Method):
             yield market.record(residuals.primal, residuals.dual, self.penalty.value)
 
             is_near = stopping.is_within_tolerance
-            if is_near and stopping.agents_are_content():
+            # Settling ends with an exact balance, so ADMM ends by itself only where it has one, or need not.
+            may_end = is_near and (roughly or not market.settings.polish or market.is_rounding(market.imbalance))
+            if may_end and stopping.agents_are_content():
                 return True
             has_stalled = stopping.has_stalled()
             if market.settings.polish and (is_near or has_stalled or settling.is_due):

@@ -9,7 +9,6 @@ import numpy as np
 
 from walras.agents.planner import Planner
 from walras.arrays import Floats, dot
-from walras.clearing.accounts import PRECISION
 from walras.methods import choice
 from walras.methods.mixing import Mixing
 from walras.methods.negotiation import InfeasibleChoicesError, Negotiation
@@ -17,6 +16,7 @@ from walras.methods.rounds import Round, Rounds, Stage
 from walras.methods.settlement import publish, settle
 from walras.methods.traders import Trader
 from walras.optimization import Solution
+from walras.optimization.modelling.units import PRECISION
 
 _MAX_CHOICES = 12
 _STRETCH = 2.0

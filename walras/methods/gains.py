@@ -7,15 +7,18 @@ import numpy as np
 from walras.agents.groups.group import StoreGroup, side_by_side
 from walras.agents.messages import Quantity
 from walras.arrays import Floats
-from walras.clearing.accounts import rounding
+from walras.clearing.accounts import price_rounding
 from walras.clearing.members import judging
 from walras.methods.negotiation import Negotiation
 from walras.methods.settlement import dispatch
+from walras.optimization.modelling.units import PRECISION
 
 #: The gain, as a share of turnover, below which an answer is nothing new.
 FINE = 1e-5
 #: Of the regret that the certificate allows, the part that a negotiation may use up.
 _OF_ALLOWED = 0.25
+#: Of a trader's turnover: a gain that its costs have too few digits to show.
+_LAST_DIGITS = 1e-15
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class Gains:
     best: Floats
     turnover: Floats
     floor: Floats
+    #: The least value of what passes at a node and in a period where its answer differs.
+    local: Floats
 
     @property
     def share(self) -> float:
@@ -47,13 +52,23 @@ def gains(market: Negotiation, binding: bool = True) -> Gains:
     )
     answered = np.concatenate([answer.mw for answer in answers])
     best = np.array([answer.cost for answer in answers]) - traders.sums(prices * answered) * hours
-    reach = np.minimum(np.concatenate([answer.range_mw for answer in answers]), market.volume)
+    moved = np.abs(answered - mw)
+    smallest = np.array([trader.agent.engine.units.smallest for trader in traders])
+    reach = traders.by_row(smallest) + np.abs(mw) + np.minimum(moved, market.peaks[traders.rows])
+    local = np.where(moved > PRECISION * traders.size, market.stakes[traders.rows], np.inf)
     return Gains(
-        money=costs - traders.sums(prices * mw) * hours - best,
+        money=costs - np.array([answer.cost for answer in answers]) + traders.sums(prices * (answered - mw)) * hours,
         best=best,
         turnover=traders.sums(np.abs(prices * mw)) * hours,
-        floor=traders.sums(rounding(prices, mw, reach, market.units)) * hours,
+        floor=traders.sums(price_rounding(prices, market.units) * reach) * hours,
+        local=traders.minima(local),
     )
+
+
+def suit_every_node(market: Negotiation, found: Gains) -> bool:
+    """Says whether each trader's gain is also small beside what passes at each node where it would move."""
+    allowed = _OF_ALLOWED * market.settings.regret_tolerance * found.local
+    return bool((found.money <= np.maximum(allowed, _LAST_DIGITS * found.turnover)).all())
 
 
 def are_content(market: Negotiation, found: Gains) -> bool:

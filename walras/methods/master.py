@@ -9,11 +9,13 @@ from scipy import sparse
 from walras.agents.messages import Quantity
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
+from walras.clearing.volumes import rounding_mw
 from walras.methods.traders import Trader
 from walras.optimization.modelling.form import Form, selector
+from walras.optimization.modelling.units import Units
 
-#: A difference between two answers that is only the solvers' rounding, as a share of the range of trade.
-NOISE = 1e-7
+#: Differences between answers are left out up to this share of what counts as rounding, so that all together are too.
+_OF_ROUNDING = 0.1
 Answers = Mapping[Trader, Sequence[Quantity]]
 #: For each trader, the weight of each of its answers.
 Mix = Mapping[Trader, Floats]
@@ -53,8 +55,9 @@ class _Columns:
 class MasterProblem:
     """The weight of an answer in one section of the horizon is a column. One warm solver serves every use."""
 
-    def __init__(self, problem: Problem, most_on_paper: Floats) -> None:
+    def __init__(self, problem: Problem, most_on_paper: Floats, units: Units) -> None:
         self.problem = problem
+        self._units = units
         self._moves = moves = most_on_paper > 0
         self._most_on_paper = most_on_paper[moves]
         form = problem.form
@@ -141,15 +144,20 @@ class MasterProblem:
                 upper.append(np.where(equal, 0, np.maximum(links.upper - carried, 0)))
                 height += len(carried)
         cost = sum(block.reference_costs.sum() for block in self._blocks.values())
-        form = form.with_columns(sparse.csr_array(referred[:, None]), cost, 1, 1, shares=True)
+        form = form.with_columns(sparse.csr_array((form.height, 1)), cost, 1, 1, unit=1)
+        form = form.but(row_lower=form.row_lower - referred, row_upper=form.row_upper - referred)
         empty = sparse.csr_array((height - form.height, form.width))
         self.problem.solver.form = form.with_rows(empty, np.concatenate(lower), np.concatenate(upper))
 
     def _add_columns(self, new: Sequence[tuple[Trader, Quantity]]) -> None:
         form = self.problem.form
         added = _Columns(form.width)
+        units: list[float] = []
         for trader, answer in new:
             self._columns[answer] = self._place(trader, answer, added)
+            # A small trader's weights get a large unit, so that a solver sees its margins as it sees anybody's.
+            unit = self._units.quantity / self._units.unit_for(trader.size.max())
+            units += [unit] * (added.width - form.width - len(units))
         if added.width == form.width:
             return
         rows = np.concatenate(added.rows)
@@ -158,7 +166,7 @@ class MasterProblem:
         kept = (columns >= form.width) & (values != 0)
         entries = values[kept], (rows[kept], columns[kept] - form.width)
         matrix = sparse.csr_array(entries, shape=(form.height, added.width - form.width))
-        self.problem.solver.form = form.with_columns(matrix, np.concatenate(added.costs), 0, 0, shares=True)
+        self.problem.solver.form = form.with_columns(matrix, np.concatenate(added.costs), 0, 0, unit=units)
 
     def _place(self, trader: Trader, answer: Quantity, added: _Columns) -> Indices:
         """Gives a column to each section of the answer that is new. Returns all its columns."""
@@ -166,7 +174,7 @@ class MasterProblem:
         breakdown = answer.breakdown
         costs = trader.costs_of(answer) - block.reference_costs
         more = answer.mw - block.reference.mw
-        more[np.abs(more) <= NOISE * np.minimum(trader.size, np.abs(answer.mw).max())] = 0
+        more[np.abs(more) <= _OF_ROUNDING * rounding_mw(np.abs(answer.mw).max(axis=1, keepdims=True), self._units)] = 0
         traded = self.problem.rows[trader.rows].ravel()
         if breakdown is None or block.reference.breakdown is None:
             columns = np.array([added.width])
@@ -180,7 +188,7 @@ class MasterProblem:
         section = np.tile(breakdown.section_of_period, len(trader.rows))
         marks = _marks(section, more.ravel() / trader.size.max(), block.sections)
         marks += _marks(links.section, carried, block.sections) + breakdown.patterns
-        marks += costs / self.problem.form.objective_unit
+        marks += costs / trader.agent.engine.units.money
         columns = np.full(block.sections, -1)
         for earlier_marks, earlier_columns in zip(block.marks, block.columns, strict=True):
             columns = np.where(np.abs(marks - earlier_marks) <= 1e-13 * (1 + np.abs(marks)), earlier_columns, columns)

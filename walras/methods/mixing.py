@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from walras.arrays import Floats, dot
-from walras.methods.gains import FINE, are_content, gains
-from walras.methods.master import NOISE, Mix
+from walras.methods.gains import FINE, are_content, gains, suit_every_node
+from walras.methods.master import Mix
 from walras.methods.negotiation import WIDTH, Negotiation
 from walras.methods.progress import Progress
 from walras.methods.rounds import Round, Stage
@@ -42,7 +42,7 @@ class Mixing:
         return self.market.record(float(np.abs(on_paper).max()), moved, stage=stage)
 
     def is_balanced(self, on_paper: Floats) -> bool:
-        return bool(np.abs(on_paper).max() <= NOISE * min(self.market.size.max(), 100 * self.market.volume))
+        return self.market.is_rounding(on_paper)
 
     def run(self, stage: str, roughly: bool = False, probe: Callable[[Floats, bool], None] | None = None) -> Stage:
         """`probe` may ask for more answers. It is told the MW that the mix is short of, and whether that is nothing."""
@@ -64,7 +64,7 @@ class Mixing:
             settled = settled and (roughly or are_content(market, found))
             yield self.record(stage, on_paper)
             refining += settled
-            exact = (found.money <= found.floor / 100)[by_period].all()
+            exact = (found.money <= found.floor / 100)[by_period].all() and suit_every_node(market, found)
             if settled and (roughly or exact or refining > _REFINING_ROUNDS):
                 return True
             bound = market.objective + dot(market.prices, on_paper) * market.hours - found.money.sum()
@@ -81,7 +81,7 @@ class Mixing:
                 self.width *= 1 if balanced else 1.2
             else:
                 self.width *= 0.8
-            if market.has_run_away() or self.width > 1e9 * market.units.price:
+            if market.has_run_away() or self.width > market.runaway_price:
                 market.give_up("the prices ran away")
                 return False
             if progress.has_stalled(found.money.sum(), np.abs(on_paper).sum()):

@@ -20,6 +20,7 @@ from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import require_feasible
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Group
+from walras.clearing.volumes import price_levels, rounding_mw
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.methods.master import MasterProblem, Mix
@@ -30,8 +31,9 @@ from walras.optimization import Solution
 from walras.optimization.modelling.form import Form, SearchLimits
 from walras.optimization.modelling.units import TYPICAL
 
-#: In the solvers' units: a price beyond this only says that nothing balances.
+#: A price has run away beyond this in the solvers' units, and beyond so many times any price cap.
 _RUNAWAY = 1e9
+_CAPS = 1000
 #: In the solvers' units: how far a mix's prices may move at first.
 WIDTH = 10.0
 #: Of the whole volume: the least that a balancing counts as.
@@ -154,7 +156,7 @@ class Negotiation:
         for trader in self.traders:
             if np.isinf(trader.answer.range_mw).any():
                 on_paper[trader.rows] += np.abs(trader.answers[0].mw)
-        return MasterProblem(self._operators_problem(), on_paper * (self.size > 0))
+        return MasterProblem(self._operators_problem(), on_paper * (self.size > 0), self.units)
 
     def message(self, trader: Trader, prices: Floats, **terms: Any) -> Price:
         """With the prices at the trader's own places."""
@@ -276,6 +278,38 @@ class Negotiation:
         return float(max(traded.max() / 2, 1e-3 * min(self.size.max(), TYPICAL * self.units.quantity)))
 
     @property
+    def _traded(self) -> Floats:
+        traded = np.abs(self.firm)
+        np.add.at(traded, self.traders.rows, np.abs(self.traders.mw()))
+        return traded / 2
+
+    @property
+    def passing(self) -> Floats:
+        """What changes hands at each node and in each period, or else what its smallest asset could trade."""
+        return np.maximum(self._traded, self.markets.smallest_mw[self.markets.rows(self.places), None])
+
+    @property
+    def peaks(self) -> Floats:
+        """By place, in one column: the most that its market trades in any period."""
+        starts = np.cumsum([0, *(len(self.markets.places[name]) for name in self.group.markets)])
+        return np.repeat(np.add.reduceat(self._traded, starts[:-1]).max(axis=1), np.diff(starts))[:, None]
+
+    @property
+    def stakes(self) -> Floats:
+        """The value of what passes at each node and in each period."""
+        return self.passing * price_levels(self.prices, self.units) * self.hours
+
+    @property
+    def imbalance(self) -> Floats:
+        """Supply less demand in the present schedule, by place and period."""
+        assert self.marginal is not None
+        return self.offered() + self.marginal[self.problem.supply]
+
+    def is_rounding(self, imbalance: Floats) -> bool:
+        """Says whether the solvers' precision alone could leave this imbalance, at every node."""
+        return bool((np.abs(imbalance) <= rounding_mw(self.passing.max(axis=1, keepdims=True), self.units) / 2).all())
+
+    @property
     def price_level(self) -> float:
         return max(float(np.abs(self.prices[self.size > 0]).mean()), 1e-2 * self.units.price)
 
@@ -294,7 +328,12 @@ class Negotiation:
             self._known_feasible = not self.markets.groups  # Their limits are only known in part.
 
     def has_run_away(self) -> bool:
-        return bool(np.abs(self.prices).max() > _RUNAWAY * self.units.price)
+        return bool(np.abs(self.prices).max() > self.runaway_price)
+
+    @cached_property
+    def runaway_price(self) -> float:
+        """A price beyond this only says that nothing balances."""
+        return max(_RUNAWAY * self.units.price, _CAPS * np.abs(self.problem.form.cost).max(initial=0) / self.hours)
 
     def give_up(self, why: str) -> None:
         """With choices held, others can still be tried."""
@@ -314,7 +353,8 @@ class Negotiation:
 
     def require_bounded(self) -> None:
         for trader in self.traders:
-            if np.isinf(trader.answer.range_mw).any() and np.abs(trader.mw).max() > UNLIMITED * self.units.quantity / 2:
+            unlimited = UNLIMITED * trader.agent.engine.units.quantity
+            if np.isinf(trader.answer.range_mw).any() and np.abs(trader.mw).max() > unlimited / 2:
                 raise StuckError(f"agent '{trader.agent.name}'", "unbounded")
 
     def record(self, primal: float, dual: float, penalty: float = np.nan, stage: str = "") -> Round:

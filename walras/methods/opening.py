@@ -12,8 +12,12 @@ from walras.agents.terms import finite
 from walras.arrays import Floats
 from walras.clearing.bus import MessageBus
 from walras.clearing.markets import Markets
+from walras.fields import split_place
 from walras.methods.traders import Trader, Traders
 from walras.optimization.modelling.units import TYPICAL
+
+#: A limit that is so many times what its market can take says no more about how far an agent will move.
+_SLACK = 100
 
 
 @dataclass(frozen=True)
@@ -26,7 +30,6 @@ class Opening:
 
 def open_negotiation(markets: Markets, bus: MessageBus, agents: Sequence[Planner], places: Sequence[str]) -> Opening:
     position = {place: i for i, place in enumerate(places)}
-    unit = markets.units.quantity
     messages = []
     for agent in agents:
         own = tuple(place for place in agent.places if place in position)
@@ -39,7 +42,7 @@ def open_negotiation(markets: Markets, bus: MessageBus, agents: Sequence[Planner
     moving = []
     for agent, message, answer in zip(agents, messages, bus.ask(messages, Quantity), strict=True):
         rows = np.array([position[place] for place in message.places], np.int64)
-        moves = answer.range_mw > 1e-9 * unit
+        moves = answer.range_mw > 1e-9 * agent.engine.units.smallest
         if moves.any():
             moving.append((agent, answer, rows, moves))
             continue
@@ -48,11 +51,17 @@ def open_negotiation(markets: Markets, bus: MessageBus, agents: Sequence[Planner
         firm[rows] += answer.mw
         firm_cost += answer.cost
 
-    # An agent with no limit is taken to move as far as the fixed demand, or as its own answer.
-    typical = max(np.abs(firm).sum(axis=0).max(initial=0), TYPICAL * unit)
+    # An agent with no limit is taken to move as far as its market's fixed demand, or as its own answer.
+    demand = {
+        name: np.abs(firm[[position[place] for place in markets.places[name]]]).sum(axis=0).max()
+        for name in {split_place(place)[0] for place in places}
+    }
     traders = []
     for agent, answer, rows, moves in moving:
+        unit = agent.engine.units.quantity
         answered = np.abs(answer.mw[np.abs(answer.mw) < UNLIMITED * unit / 2]).max(initial=0)
-        size = finite(answer.range_mw, max(typical, answered)).max(axis=1, keepdims=True) * moves
+        typical = max(*(demand.get(name, 0.0) for name in agent.markets), TYPICAL * unit, answered)
+        size = np.minimum(finite(answer.range_mw, typical), _SLACK * max(agent.size_mw, typical))
+        size = size.max(axis=1, keepdims=True) * moves
         traders.append(Trader(agent, answer.places, rows, size, answer.mw, answer, [answer]))
     return Opening(Traders(traders, markets.horizon.periods), firm, firm_cost)

@@ -8,7 +8,7 @@ from walras.methods.negotiation import Answers, Negotiation
 from walras.methods.traders import Trader
 from walras.optimization import Solution
 
-#: An imbalance, as a share of the volume, that is well within what the certificate allows.
+#: An imbalance, as a share of its node's size, that is well within what the certificate allows.
 _TRACE = 1e-5
 
 
@@ -55,7 +55,8 @@ def _balancing_plan(market: Negotiation) -> Solution | None:
         marginal = market.marginal
     assert marginal is not None
     open_mw = wanted - marginal[problem.trade]
-    is_trace = np.abs(open_mw).max() <= _TRACE * market.volume
+    size = market.passing.max(axis=1, keepdims=True) + marginal.magnitude(problem.supply)
+    is_trace = (np.abs(open_mw) <= _TRACE * size).all()
     if is_trace and any(network.is_local for network in problem.networks):
         return marginal
     exact = problem.clear(wanted, market.limits, market.chosen)

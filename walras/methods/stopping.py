@@ -1,6 +1,8 @@
 """When rounds that report residuals should end."""
 
-from walras.methods.gains import are_content, gains
+import numpy as np
+
+from walras.methods.gains import are_content, gains, suit_every_node
 from walras.methods.negotiation import Negotiation
 from walras.methods.progress import Progress
 from walras.methods.rounds import Residuals
@@ -8,6 +10,8 @@ from walras.methods.rounds import Residuals
 #: Relative residuals, and refinements of the networks, that are enough for a start.
 _ROUGH = 2e-2
 _ROUGH_REFINEMENTS = 3
+#: A node's imbalance, by its own size, may be so many times the tolerance on the whole volume.
+_BY_NODE = 10
 #: Networks are refined only near the solution.
 _NEAR_ENOUGH_TO_REFINE = 0.03
 #: Rounds with no progress: in balance, until it looks for an infeasibility; and in anything, until it stops.
@@ -47,12 +51,21 @@ class Stopping:
         if self._roughly:
             return True
         last = [trader.answer for trader in market.traders]
-        content = are_content(market, gains(market, binding=False))
+        found = gains(market, binding=False)
+        content = self._nodes_are_near() and are_content(market, found) and suit_every_node(market, found)
         for trader, answer in zip(market.traders, last, strict=True):
             if answer.revised_costs is None:
                 trader.answer = answer
         self._tolerance /= 10
         return content
+
+    def _nodes_are_near(self) -> bool:
+        """Says whether the small nodes balance as closely, by their own sizes, as the large ones must."""
+        market = self._market
+        if market.marginal is None:
+            return True
+        size = market.passing.max(axis=1, keepdims=True) + market.marginal.magnitude(market.problem.supply)
+        return bool((np.abs(market.imbalance) <= _BY_NODE * market.settings.tolerance * size).all())
 
     def is_hopeless(self) -> bool:
         """Whether nothing will balance."""

@@ -84,6 +84,14 @@ class Traders:
         """Over each trader's places and periods."""
         return np.add.reduceat(values.sum(axis=1), self._starts[:-1])
 
+    def minima(self, values: Floats) -> Floats:
+        """Returns the least value among each trader's places and periods."""
+        return np.minimum.reduceat(values.min(axis=1), self._starts[:-1])
+
+    def by_row(self, values: Floats) -> Floats:
+        """Returns one value for each trader as a column, repeated for each of its places."""
+        return np.repeat(values, np.diff(self._starts))[:, None]
+
 
 def inverse(values: Floats) -> Floats:
     """1 / values, and 0 for 0."""

@@ -14,7 +14,7 @@ from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.agents.portfolio import Portfolio
 from walras.clearing.markets import ClearedMarket, Markets
-from walras.clearing.typical import typical_units
+from walras.clearing.sizes import choose_units
 from walras.errors import InputError, did_you_mean
 from walras.fields import is_plain, join_place
 from walras.markets.balancing import BalancingNetwork, balancing_name
@@ -109,13 +109,11 @@ class _Builder:
             markets.set_prices([name], self.horizon.values(spec.price))
         if self.earlier:
             self.stages.take_over_prices(markets)
-            return markets
         given_prices = list(markets.prices_at(fixed))
         given_prices += [
             self.horizon.values(spec.price_max) for spec in self.tariffs.values() if is_plain(spec.price_max)
         ]
-        holdings = [holding for agent in self.agents.values() for holding in agent.holdings]
-        self.pool.solvers.units = typical_units(holdings, given_prices, self.horizon.step_hours)
+        choose_units(markets, given_prices)
         self.pool.agents = len(self.agents)
         return markets
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from walras.agents.offers import Day
 from walras.arrays import Floats
-from walras.certificate.balance import Flows, check_balance, check_physics
+from walras.certificate.balance import check_balance, check_physics
 from walras.clearing.markets import Markets
+from walras.clearing.volumes import Volumes
 from walras.fields import split_place
 from walras.results.rolling import kept_cost
 from walras.results.spool import Spool
@@ -102,16 +103,17 @@ def ledger_of(markets: Markets, earned: Mapping[str, Floats], days: Mapping[str,
         "network": _network(markets),
         "offers": (row for name, day in days.items() for row in _offers(name, day)),
     }
-    flows = Flows.of(markets)
-    balance, faults = check_balance(markets, flows)
-    physics = check_physics(markets, flows)
+    volumes = Volumes.of(markets)
+    balance = check_balance(markets, volumes)
+    physics = check_physics(markets, volumes)
     return Ledger(
         series={name: SeriesTable.of(each, *_COLUMNS[name], markets.horizon.periods) for name, each in rows.items()},
         costs={(a.name, h.name, h.asset.type): kept_cost(a, h, kept) for a, h in held},
         money={name: (0.0 - each[:, :kept].sum(), np.abs(each[:, :kept]).sum()) for name, each in earned.items()},
-        balance=balance,
+        balance=balance.figures,
         physics={name: exact.errors for name, exact in physics.items() if exact.errors},
-        faults=faults + [f"market '{name}': {fault}" for name, exact in physics.items() for fault in exact.faults],
+        faults=balance.failures
+        + [f"market '{name}': {fault}" for name, exact in physics.items() for fault in exact.faults],
         warnings=[
             f"agent '{a.name}' {text}" for a, h in held if a.plan for text in h.asset.warnings(h.program, a.plan)
         ],

@@ -14,7 +14,7 @@ from scipy.sparse.csgraph import connected_components
 
 from walras.arrays import Floats, Indices, Mask, Matrix, dot
 from walras.errors import OutOfTimeError
-from walras.optimization.modelling.units import Scale, power_of_two, row_units
+from walras.optimization.modelling.units import PRECISION, TYPICAL, Scale, power_of_two, row_units
 
 Status: TypeAlias = Literal["optimal", "infeasible", "unbounded", "limit"]
 
@@ -43,6 +43,8 @@ class Form:
     drivers: Indices = field(default_factory=lambda: np.empty(0, np.int64))
     #: None where its numbers suit a solver as they are.
     scale: Scale | None = None
+    #: The unit of its smallest part, as a share of what a solver sees as 1.
+    finest: float = 1.0
     #: Whether it is one step of an iteration, whose last digits do not matter.
     is_step: bool = False
     #: The period of each column, or -1. It only changes how a large problem is solved.
@@ -149,20 +151,21 @@ class Form:
         columns, values = self.choices(x)
         return self.within(columns, values, values).relaxed()
 
-    def tangent(self, x: Floats, duals: Floats | None = None) -> Form:
+    def tangent(self, x: Floats, duals: Floats | None = None, precision: float = PRECISION) -> Form:
         """The linear problem in small steps away from an optimum. Its prices are those that support that optimum.
 
-        An interior-point method ends a little inside its limits. With its `duals`, a limit that has a clear price
-        counts as reached, and the costs are rounded so that those duals fit exactly.
+        A limit counts as reached within `precision` of what moves beside it. An interior-point method ends a little
+        inside its limits. With its `duals`, a limit that has a clear price counts as reached too, and the costs are
+        rounded so that those duals fit exactly.
         """
         levels = np.concatenate((self.matrix @ x, x))
         units = np.concatenate((self.row_units, self.column_units))
         lower = np.concatenate((self.row_lower, self.lower))
         upper = np.concatenate((self.row_upper, self.upper))
         gradient = self.cost + self.curvature * x
-        near = 1e-7 * (1 + np.abs(x / self.column_units).max(initial=0))
+        near = np.minimum(self._rounding(x, units, precision), (upper - lower) / units / TYPICAL**2)
         prices = np.zeros(len(levels)) if duals is None else np.concatenate((duals, gradient - self.matrix.T @ duals))
-        pressure = prices * units / self.objective_unit
+        pressure = prices * units / self.objective_unit * self.finest
         at_lower = ((levels - lower) / units <= np.maximum(near, pressure)) | (lower == upper)
         at_upper = ((upper - levels) / units <= np.maximum(near, -pressure)) | (lower == upper)
         if duals is not None:
@@ -178,6 +181,15 @@ class Form:
             cost=gradient,
             curvature=np.zeros(self.width),
         )
+
+    def _rounding(self, x: Floats, units: Floats, precision: float) -> Floats:
+        """Returns how far each row, and then each column, may be off in its unit, going by the rows it is in."""
+        in_rows = abs(self.matrix) @ np.abs(x) / units[: self.height]
+        in_columns = np.abs(x) / self.column_units
+        largest = in_columns.max(initial=0)
+        np.maximum.at(in_columns, self.matrix.indices, np.repeat(in_rows, np.diff(self.matrix.indptr)))
+        beside = np.minimum(TYPICAL * np.concatenate((in_rows, in_columns)), largest)
+        return np.asarray(PRECISION * self.finest * np.clip(largest / self.finest, 1, TYPICAL) + precision * beside)
 
     def rays(self) -> Form:
         """The directions in which a point can move for ever. The form is unbounded if one lowers its cost."""
@@ -210,13 +222,13 @@ class Form:
         lower: ArrayLike = 0.0,
         upper: ArrayLike = np.inf,
         integer: bool = False,
-        shares: bool = False,
+        unit: ArrayLike | None = None,
     ) -> Form:
-        """The new columns are quantities, unless they are integers or `shares`."""
+        """The new columns are quantities, unless they are integers or have a `unit` of their own."""
         count = matrix.shape[1]
         scale = self.scale
         if scale is not None:
-            units = np.full(count, 1.0 if integer or shares else scale.quantity)
+            units = np.full(count, 1.0 if integer else scale.quantity if unit is None else unit)
             scale = replace(scale, columns=np.concatenate((scale.columns, units)))
         return self.but(
             scale=scale,

@@ -103,6 +103,8 @@ class Program:
         self.sign = 1.0
         #: Marks a large network with no costs or integers, which a search over integers may replace by cuts.
         self.bulk = False
+        #: The unit of quantity that suits its own size, where that is known.
+        self.quantity_unit: float | None = None
         self.prices: dict[Constraint, Variable] = {}
         self.records: dict[str, Expression] = {}
 

@@ -9,7 +9,16 @@ from scipy import sparse
 from walras.arrays import Floats
 from walras.optimization.modelling.form import selector
 from walras.optimization.modelling.program import Constraint, Program, Variable
+from walras.optimization.modelling.units import PRECISION, Units
 from walras.optimization.solving.solver import Solution, Solver
+
+#: A limit may be broken by this share of the largest value in its part, and by that share of the part's unit.
+_OF_PART = 1e-5
+_OF_UNIT = 1e-6
+#: The first never counts for more than this share of the limit's own terms, so that a thin line holds among thick ones.
+_OF_TERMS = 1e-3
+#: How far an integer may be from a whole number.
+_FRACTION = 1e-5
 
 
 @dataclass(frozen=True)
@@ -37,7 +46,8 @@ def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None
     elastic = form.with_columns(slack, 1).with_columns(-slack, 1)
     engine = solver.engine.spawn()
     answer = engine.solve(elastic.relaxed())
-    if answer.x is not None and answer.objective < 1e-7 * elastic.objective_unit and elastic.is_discrete:
+    rounding = PRECISION * form.finest
+    if answer.x is not None and answer.objective < rounding * elastic.objective_unit and elastic.is_discrete:
         chosen = engine.solve(elastic).x
         answer = answer if chosen is None else engine.solve(elastic.held(chosen))
     if answer.x is None or answer.duals is None:
@@ -47,7 +57,7 @@ def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None
     broken[rows] = np.subtract(*answer.x[form.width :].reshape(2, -1))
     duals[(broken != 0) | (form.row_lower == form.row_upper)] = 0
     return Conflict(
-        list(_row_elements(solver, broken * (np.abs(broken) > 1e-7 * form.row_units))),
+        list(_row_elements(solver, broken * (np.abs(broken) > rounding * form.row_units))),
         [*_row_elements(solver, _clear(duals)), *_column_elements(solver, _clear(-(form.matrix.T @ answer.duals)))],
     )
 
@@ -56,33 +66,29 @@ def _clear(weights: Floats) -> Floats:
     return np.where(np.abs(weights) > 1e-7, weights, 0)
 
 
-def violations(
-    program: Program, solution: Solution, tolerance: float, unit: float = 1.0
-) -> tuple[list[Element], list[Element]]:
-    """The limits that a point breaks, and its fractional decisions.
-
-    `tolerance` is a share of its largest continuous value, plus one `unit`.
-    """
-    parts = list(program.walk())
+def violations(program: Program, solution: Solution, units: Units) -> tuple[list[Element], list[Element]]:
+    """Returns the limits that a point breaks, and its fractional decisions. Each part is measured by its own size."""
     broken = list[Element]()
     fractions = list[Element]()
-    values = [(path, each, solution[each].ravel()) for path, part in parts for each in part.variables.values()]
-    allowed = tolerance * (unit + max((np.abs(x[~each.integer]).max(initial=0) for _, each, x in values), default=0))
-
-    def check(path: tuple[str, ...], block: Constraint | Variable, beyond: Floats) -> None:
-        if (wrong := np.abs(beyond) > allowed).any():
-            broken.extend(_elements(path, block, beyond * wrong))
-
-    for path, variable, x in values:
-        check(path, variable, np.minimum(np.maximum(x, variable.lower), variable.upper) - x)
-        if variable.integer.any():
-            fractions += _elements(path, variable, np.where(np.abs(x - np.round(x)) > tolerance, variable.integer, 0.0))
-    for path, part in parts:
-        for constraint in part.constraints.values():
+    for path, part in program.walk():
+        values = {variable: solution[variable].ravel() for variable in part.variables.values()}
+        terms = {each: solution.magnitude(each.difference).ravel() for each in part.constraints.values()}
+        continuous = [np.abs(x[~variable.integer]) for variable, x in values.items()] or terms.values()
+        largest = max((each.max(initial=0) for each in continuous), default=0.0)
+        floor = _OF_UNIT * (part.quantity_unit or units.smallest)
+        excesses: list[tuple[Constraint | Variable, Floats, Floats]] = []
+        for variable, x in values.items():
+            excesses.append((variable, np.clip(x, variable.lower, variable.upper) - x, np.abs(x)))
+            if variable.integer.any():
+                fractions += _elements(path, variable, variable.integer * (np.abs(x - np.round(x)) > _FRACTION) * 1.0)
+        for constraint, sizes in terms.items():
             short = -solution[constraint.difference].ravel()
             if constraint.sense != "==":
                 short = np.maximum(short, 0) if constraint.sense == ">=" else np.minimum(short, 0)
-            check(path, constraint, short)
+            excesses.append((constraint, short, sizes))
+        for block, excess, sizes in excesses:
+            allowed = floor + np.minimum(_OF_PART * np.maximum(largest, sizes), _OF_TERMS * sizes)
+            broken.extend(_elements(path, block, np.where(np.abs(excess) > allowed, excess, 0)))
     return broken, fractions
 
 

@@ -20,6 +20,7 @@ from walras.optimization.solving.backends.tangents import Tangents
 from walras.optimization.solving.complementarity import PairSearch
 from walras.optimization.solving.journal import Entry, Journal, digest, fingerprint
 from walras.optimization.solving.lazy import WorkingRows
+from walras.optimization.solving.refinement import refined
 from walras.optimization.solving.scaling import Scaling
 from walras.optimization.solving.spares import MatrixKey, Spares, matrix_key
 
@@ -70,6 +71,8 @@ class Engine:
     ) -> None:
         """With `many_steps`, `auto` leaves continuous programs to HiGHS and PIQP, which take small changes faster."""
         self._many_steps = many_steps
+        #: The units of the problems that are laid out for it. By default they are the run's.
+        self.units = solvers.units
         self.solvers = solvers
         self._journaled = journaled
         self._shared = shared
@@ -83,7 +86,9 @@ class Engine:
 
     def spawn(self, shared: bool = False) -> "Engine":
         """An engine for a different matrix, on the same account. If `shared`, it shares a HiGHS if this one does."""
-        return Engine(self.solvers, self.used, self._journaled, shared and self._shared, self._many_steps)
+        engine = Engine(self.solvers, self.used, self._journaled, shared and self._shared, self._many_steps)
+        engine.units = self.units
+        return engine
 
     def for_matrix(self, matrix: Matrix) -> "Engine":
         """A spawned engine, kept for all problems with an equal matrix, so that each starts from the last optimum."""
@@ -107,16 +112,22 @@ class Engine:
         limits = limits or _EXACT
         journal = self.solvers.journal
         if journal is None or not self._journaled:
-            return self._solve(form, limits, start)
+            return self._solve_accurately(form, limits, start)
         key = digest(fingerprint(form), limits.relative_gap, limits.absolute_gap)
         if earlier := journal.recall(key):
             self.used.update(earlier.used)
             if earlier.answer.status != "limit":
                 return earlier.answer
             start = earlier.answer.x
-        answer = self._solve(form, limits, start)
+        answer = self._solve_accurately(form, limits, start)
         journal.record(key, Entry(answer, self.used))
         return answer
+
+    def _solve_accurately(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        answer = self._solve(form, limits, start)
+        if form.finest == 1 or form.is_discrete:
+            return answer
+        return refined(form, answer, lambda steps: self._solve(steps, limits))
 
     def solve_cleanly(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
         """Discrete choices are then held for a second solve, which cleans the point and gives prices."""

@@ -73,6 +73,12 @@ class Solution:
         rest = self[expression.linear]
         return rest + np.bincount(expression.rows, terms, minlength=rest.size).reshape(rest.shape)
 
+    def magnitude(self, expression: Expression) -> Floats:
+        """Returns, for each element, the sum of its terms' absolute values, by which its rounding is measured."""
+        terms = np.abs(expression.weights * self.x[self.layout.columns(expression.keys)])
+        total = np.bincount(expression.rows, terms, expression.size).reshape(expression.shape)
+        return np.asarray(total + np.abs(expression.constant))
+
     def price(self, constraint: Constraint) -> Floats:
         """The rise of the objective per unit of right-hand side, with the discrete choices held."""
         if self.answer.duals is None or constraint not in self.row_starts:
@@ -136,11 +142,13 @@ class Solver:
             self.form = self.form.but(pairs=layout.columns(keys), drivers=np.unique(layout.columns(drivers)))
             shortcuts = [(each, layout.columns(used.keys)) for part in parts for each, used in part.shortcuts]
             self.form = self.form.but(shortcuts=tuple(shortcuts))
-        if scaled and (units := engine.solvers.units) != Units():
-            given = np.repeat([variable.unit or 0.0 for variable in variables], np.diff(layout.starts))
-            columns = np.where(given > 0, given, units.of_columns(self.form.lower, self.form.upper))
+        if scaled and (units := engine.units) != Units():
+            sizes = np.diff(layout.starts)
+            own = np.repeat([part.quantity_unit or units.quantity for part in parts for _ in part.variables], sizes)
+            given = np.repeat([variable.unit or 0.0 for variable in variables], sizes)
+            columns = np.where(given > 0, given, units.of_columns(self.form.lower, self.form.upper, own))
             columns[self.form.integer] = 1
-            self.form = self.form.but(scale=Scale(columns, units.quantity, units.money))
+            self.form = self.form.but(scale=Scale(columns, units.quantity, units.money), finest=units.finest)
         self.refresh()
 
     def refresh(self) -> None:
