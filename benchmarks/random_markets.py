@@ -2,6 +2,7 @@
 
     python benchmarks/random_markets.py                       2,000 markets
     python benchmarks/random_markets.py --first 2000 --count 500    with reserve, permits, balancing and zones
+    python benchmarks/random_markets.py --first 10000         2,000 with parts from watts to 100 GW in each
     python benchmarks/random_markets.py --first 17 --count 1 --reasons
     python benchmarks/random_markets.py --show 17 > market.yaml
 
@@ -17,7 +18,7 @@ import yaml
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from tests.random_markets.campaign import campaign, is_failure, report
-from tests.random_markets.market import DESIGNS, KINDS
+from tests.random_markets.market import ALL_KINDS
 from tests.random_markets.trial import ERROR, WRONG, trial_of
 
 
@@ -32,7 +33,7 @@ def main() -> int:
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=positive, default=2000, help="how many seeds")
     parser.add_argument("--seeds", type=int, nargs="+", help="these seeds, in place of --first and --count")
-    parser.add_argument("--kind", choices=[*KINDS, *DESIGNS], help="leave out the seeds of other kinds")
+    parser.add_argument("--kind", choices=ALL_KINDS, help="leave out the seeds of other kinds")
     parser.add_argument("--processes", type=positive, default=1, help="how many markets at once")
     parser.add_argument("--solver", choices=["auto", "gurobi", "highs"], default="auto")
     parser.add_argument("--reasons", action="store_true", help="print why each failure failed, as it happens")

@@ -11,18 +11,8 @@ def generate(seed):
     return Draw(seed).market()
 
 
-class Draw:
+class Choices:
     """Everything comes from `random()`, the one stream that Python keeps the same in every version."""
-
-    def __init__(self, seed):
-        self.random = random.Random(seed).random
-        self.kind = self.one_of([KINDS[0]] * 9 + [KINDS[1]] * 3 + [KINDS[2]] * 5 + [KINDS[3]] * 3)
-        # The search over a maker's quantities and over on/off choices grows quickly with the periods.
-        self.periods = self.one_of([1, 2, 3, 4, 6] if self.kind == "convex" else [1, 2, 2, 3])
-        self.nodes = self.one_of([1, 1, 1, 2, 3, 4])
-        #: Round numbers make ties, and prices that are not unique.
-        self.digits = self.one_of([1, 3])
-        self.has_squares = self.chance(0.5)
 
     def chance(self, probability):
         return self.random() < probability
@@ -32,6 +22,18 @@ class Draw:
 
     def number(self, low, high):
         return round(low + (high - low) * self.random(), self.digits)
+
+
+class Draw(Choices):
+    def __init__(self, seed):
+        self.random = random.Random(seed).random
+        self.kind = self.one_of([KINDS[0]] * 9 + [KINDS[1]] * 3 + [KINDS[2]] * 5 + [KINDS[3]] * 3)
+        # The search over a maker's quantities and over on/off choices grows quickly with the periods.
+        self.periods = self.one_of([1, 2, 3, 4, 6] if self.kind == "convex" else [1, 2, 2, 3])
+        self.nodes = self.one_of([1, 1, 1, 2, 3, 4])
+        #: Round numbers make ties, and prices that are not unique.
+        self.digits = self.one_of([1, 3])
+        self.has_squares = self.chance(0.5)
 
     def series(self, low, high):
         return tuple(self.number(low, high) for _ in range(self.periods))

@@ -7,7 +7,9 @@ import numpy as np
 from tests.random_markets.assets import Asset, Frame, Plant
 
 KINDS = ("convex", "on/off", "one maker", "two makers")
+MIXED_KINDS = ("mixed convex", "mixed on/off", "mixed maker")
 DESIGNS = ("reserve", "permits", "together", "in_turn", "zonal")
+ALL_KINDS = (*KINDS, *DESIGNS, *MIXED_KINDS)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,10 @@ from tests.random_markets.design_judge import design_faults
 from tests.random_markets.designs import FIRST_SEED, generate_design
 from tests.random_markets.generator import generate
 from tests.random_markets.judge import Judge
-from tests.random_markets.spoiling import Spoil, spoiled_result, spoils
+from tests.random_markets.mixed import generator as mixed_generator
+from tests.random_markets.mixed import tables as mixed_tables
+from tests.random_markets.mixed.judge import faults_of
+from tests.random_markets.spoiling import Spoil, small_spoils, spoiled_result, spoils
 from tests.random_markets.tables import read
 
 CERTIFIED = "certified"
@@ -19,6 +22,8 @@ ERROR = "errors"
 STATUSES = (CERTIFIED, NOT_CERTIFIED, WRONG, ERROR)
 #: Counted as one more method. It is certified only if the judge too finds that no spoil did harm.
 SPOILED = "spoiled"
+#: Also counted as one more method: a run with a small `max_rounds`, which need not be certified.
+STOPPED_EARLY = "stopped early"
 TIME_LIMIT_S = 60
 
 
@@ -55,9 +60,9 @@ class Trial:
             place = traceback.extract_tb(error.__traceback__)[-1].name
             return self.outcome(method, ERROR, f"{type(error).__name__} in {place}: {error}")
 
-    def _model(self, method):
+    def _model(self, method, **settings):
         scenario = walras.load_scenario(self.market.scenario())
-        return walras.MarketModel(scenario, method=method, solver=self.solver, time_limit=TIME_LIMIT_S)
+        return walras.MarketModel(scenario, method=method, solver=self.solver, time_limit=TIME_LIMIT_S, **settings)
 
     def _solve(self, method):
         return self._judged(method, walras.run(self._model(method)))
@@ -80,8 +85,11 @@ class Trial:
             return None  # The method's own outcome has this error.
         if self._judged(method, result).status != CERTIFIED:
             return None
+        return self._worst_of(spoils(self.seed, self.market, read(result, self.market)), method)
+
+    def _worst_of(self, spoils, method):
         outcomes = []
-        for spoil in spoils(self.seed, self.market, read(result, self.market)):
+        for spoil in spoils:
             model = self._model(method)
             model.run_model()
             outcome = self._judged(SPOILED, spoiled_result(model, spoil))
@@ -112,7 +120,43 @@ class DesignTrial(Trial):
         return self._judged(SPOILED, spoiled_result(model, Spoil()))
 
 
+class MixedTrial(Trial):
+    def __init__(self, seed, solver="auto"):
+        self.seed = seed
+        self.solver = solver
+        self.market = mixed_generator.generate_mixed(seed)
+        #: What `kkt` found, if it is certified and right.
+        self._right_report = None
+
+    @property
+    def methods(self):
+        return (*self.market.methods, STOPPED_EARLY, SPOILED)
+
+    def _solve(self, method):
+        if method != STOPPED_EARLY:
+            return super()._solve(method)
+        stopped, rounds = self.market.early_stop
+        outcome = self._judged(method, walras.run(self._model(stopped, max_rounds=rounds)))
+        return replace(outcome, reason=f"{stopped} with max_rounds {rounds}: {outcome.reason}")
+
+    def _judged(self, method, result):
+        if not result.certificate.equilibrium:
+            return self.outcome(method, NOT_CERTIFIED, result.certificate.failures[0])
+        report = mixed_tables.read(result, self.market)
+        faults = faults_of(self.market, report)
+        if method == "kkt" and not faults:
+            self._right_report = report
+        return self.outcome(method, WRONG if faults else CERTIFIED, "; ".join(faults))
+
+    def _spoil(self):
+        if self._right_report is None:
+            return None
+        return self._worst_of(small_spoils(self.seed, self.market, self._right_report), "kkt")
+
+
 def trial_of(seed, solver="auto"):
+    if seed >= mixed_generator.FIRST_SEED:
+        return MixedTrial(seed, solver)
     return (Trial if seed < FIRST_SEED else DesignTrial)(seed, solver)
 
 
