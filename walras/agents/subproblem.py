@@ -35,6 +35,8 @@ class Request(NamedTuple):
     held: tuple[Indices, Floats] | None = None
     #: Whether the subproblem's solvers can be freed after it.
     last: bool = False
+    #: Whether the answer shows the shadow prices of the agent's own limits, which only the certificate may see.
+    with_duals: bool = False
 
 
 class Subproblem(Terms):
@@ -60,7 +62,7 @@ class Subproblem(Terms):
         return digest(self.owner.encode(), fingerprint(self.form), self.columns, self.hours)
 
     def key(self, request: Request) -> bytes:
-        message, limits, held, _ = request
+        message, limits, held, *_ = request
         gaps = (limits.relative_gap, limits.absolute_gap) if self.chooses(request) else None
         if message.least_trade:
             return digest(self._fingerprint, message.price, b"least trade")
@@ -71,7 +73,7 @@ class Subproblem(Terms):
         return self.is_discrete and request.held is None and message.choices != "relaxed" and not message.least_trade
 
     def answer(self, request: Request, engine: Engine) -> Answer:
-        """Its best schedule. The shadow prices of its own limits stay here."""
+        """Returns its best schedule."""
         message = request.message
         if message.least_trade:
             found = self.closest_to_no_trade(message.price, engine.spawn(shared=True))
@@ -81,10 +83,10 @@ class Subproblem(Terms):
             limit = UNLIMITED * self.form.column_units[self.columns]
             found = self._best(self.pinned(self.form, 0, np.isinf(self.span), limit), request, engine)
         x = None if found.x is None else np.ascontiguousarray(found.x[: self.form.width])
-        return Answer(found.status, x, found.objective, found.bound)
+        return Answer(found.status, x, found.objective, found.bound, found.duals if request.with_duals else None)
 
     def _best(self, base: Form, request: Request, engine: Engine) -> Answer:
-        message, limits, held, _ = request
+        message, limits, held, *_ = request
         if not self.chooses(request):
             form = self.priced(message.price, message.mw, message.penalty, base)
             form = form if held is None else form.within(held[0], held[1], held[1])

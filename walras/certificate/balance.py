@@ -5,9 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from walras.arrays import Floats
-from walras.certificate.reclearing import closing_fault
 from walras.clearing.markets import Markets
-from walras.clearing.structure import Structure
 from walras.clearing.volumes import Volumes, rounding_mw
 from walras.networks.base import Physics
 from walras.optimization.modelling.units import Units
@@ -53,16 +51,6 @@ def _worst(places: tuple[str, ...], imbalance: Floats, allowed: Floats) -> tuple
     """Returns the node whose imbalance is largest against what is allowed there, and a sentence about it."""
     node, period = divmod(int((imbalance / allowed).argmax()), imbalance.shape[1])
     return node, f"'{places[node]}' is out of balance by {imbalance[node, period]:.4g} MW in period {period + 1}"
-
-
-def trace_faults(markets: Markets, structure: Structure, traces: dict[str, str]) -> list[str]:
-    """Returns a sentence for each small imbalance that cannot be closed at the same prices."""
-    faults = []
-    for group in structure.negotiated:
-        sentences = [traces[name] for name in group.markets if name in traces]
-        if sentences and (fault := closing_fault(markets, group)):
-            faults.append(f"{sentences[0]}, and {fault}")
-    return faults
 
 
 def check_physics(markets: Markets, volumes: Volumes) -> dict[str, Physics]:

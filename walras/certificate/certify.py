@@ -6,10 +6,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from walras.certificate.balance import check_balance, check_physics, trace_faults
+from walras.certificate.balance import check_balance, check_physics
+from walras.certificate.margins import Margins
 from walras.certificate.members import check_members
 from walras.certificate.price_ranges import price_range_warnings
-from walras.certificate.reclearing import price_faults
+from walras.certificate.reclearing import doubted_prices, price_faults
 from walras.certificate.regret import Regret, regrets
 from walras.certificate.relaxation import relaxation_warnings
 from walras.clearing.accounts import objective
@@ -85,12 +86,14 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
     led.update_views()
     for group in structure.led:
         failures += price_faults(markets, group)
-    found = regrets(markets, settings, volumes)
+    margins = Margins(markets, volumes, settings.regret_tolerance)
+    found = regrets(markets, settings, volumes, margins)
     for name, regret in found.items():
         failures += [f"agent '{name}' {fault}" for fault in regret.faults]
     failures += members.failures
     if not failures:
-        failures += trace_faults(markets, structure, balance.traces)
+        for group in structure.negotiated:
+            failures += doubted_prices(markets, group, balance.traces, margins.doubts, settings.regret_tolerance)
     figures = {name: regret.figures() for name, regret in found.items()} | members.regret
 
     unchecked = []

@@ -1,6 +1,6 @@
 """A market cleared again from the agents' own programs, to see whether the reported prices are among those that do."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,8 @@ from walras.clearing.volumes import price_levels
 from walras.optimization.modelling.form import Form, selector
 from walras.optimization.modelling.units import PRECISION
 
-#: How far a price may be from one that clears its market, as a share of its level: where the market has a price-maker,
-#: and where it is negotiated, which leaves errors of its own.
+#: How far a price may be from one that clears a market with a price-maker, as a share of its level.
 PRICE_TOLERANCE = 1e-4
-_AFTER_CLOSING = 1e-3
 #: Closing an imbalance may take a very small step, so only this share of a node's volume counts as no step.
 _NO_STEP = 1e-14
 #: A price is weighed as at most so many times the lowest level, which keeps a price cap within a solver's range.
@@ -53,20 +51,29 @@ def price_faults(markets: Markets, group: Group) -> list[str]:
     return [] if error.share <= PRICE_TOLERANCE else [error.sentence]
 
 
-def closing_fault(markets: Markets, group: Group) -> str:
-    """Says why an exact balance would not leave a negotiated market's prices where they are, or returns nothing.
+def doubted_prices(
+    markets: Markets, group: Group, traces: Mapping[str, str], margins: Mapping[str, str], tolerance: float
+) -> list[str]:
+    """Checks a negotiated market that has a trace of imbalance, or a margin on a few MW. Both are by market, in words.
 
-    On/off choices are held, and so are the quantities of agents that have no program.
+    On/off choices are held, and so are the quantities of agents that have no program. That, or the linear model of a
+    network with losses, can itself move a price, so a margin alone is then not followed up.
     """
+    held = [agent for agent in group.members if not agent.has_program]
+    is_exact = not held and not any(markets.cleared[name].network.approximate for name in group.markets)
+    doubts = {**margins, **traces} if is_exact else traces
+    doubt = next((doubts[name] for name in group.markets if name in doubts), None)
+    if doubt is None:
+        return []
     schedule = joint_schedule(markets, [agent for agent in group.members if agent.has_program], group.markets)
     if schedule is None:
-        return "it could not be cleared again to see what closing that would do"
+        return [f"{doubt}, and the market could not be cleared again to see whether that moves its prices"]
     problem = schedule.problem
-    held = _supply(problem, [agent for agent in group.members if not agent.has_program])
-    error = _price_error(markets, problem, problem.pinned(problem.form.held(schedule.x), -held), _NO_STEP)
+    form = problem.pinned(problem.form.held(schedule.x), -_supply(problem, held))
+    error = _price_error(markets, problem, form, _NO_STEP)
     if error is None:
-        return "nobody could close that"
-    return "" if error.share <= _AFTER_CLOSING else f"closing that would move the prices: {error.sentence}"
+        return [f"{doubt}, and nobody could close that"]
+    return [] if error.share <= tolerance else [f"{doubt}, and {error.sentence} exactly"]
 
 
 def _supply(problem: Problem, agents: Sequence[Planner]) -> Floats:

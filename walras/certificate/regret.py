@@ -9,7 +9,7 @@ from walras.agents.messages import Price
 from walras.agents.planner import Planner
 from walras.agents.pool import Task
 from walras.arrays import Floats
-from walras.certificate.local_gains import LocalGains
+from walras.certificate.margins import Margins
 from walras.clearing.accounts import Stake, account, stake
 from walras.clearing.deviation import deviation, idle_cost, taken_places
 from walras.clearing.diagnosis import describe
@@ -44,11 +44,11 @@ class Regret:
         return Regret(most, allowed, gain, most / max(gain, allowed / tolerance), faults)
 
 
-def regrets(markets: Markets, settings: Settings, volumes: Volumes) -> dict[str, Regret]:
+def regrets(markets: Markets, settings: Settings, volumes: Volumes, margins: Margins) -> dict[str, Regret]:
     """Returns each agent's regret. The members of groups are checked elsewhere."""
-    local = LocalGains(markets, volumes, settings.regret_tolerance)
     plain = {
-        agent: _regret(markets, agent, settings, volumes, local, *answers) for agent, answers in _plain_answers(markets)
+        agent: _regret(markets, agent, settings, volumes, margins, *answers)
+        for agent, answers in _plain_answers(markets)
     }
     found = {}
     for name, agent in markets.agents.items():
@@ -57,7 +57,7 @@ def regrets(markets: Markets, settings: Settings, volumes: Volumes) -> dict[str,
         elif not agent.has_program:
             continue
         elif _can_act(agent):
-            found[name] = plain.get(agent) or _regret(markets, agent, settings, volumes, local)
+            found[name] = plain.get(agent) or _regret(markets, agent, settings, volumes, margins)
         else:
             found[name] = Regret.of(
                 0.0, stake(markets, agent, account(markets, agent), 0.0), settings.regret_tolerance, []
@@ -82,7 +82,7 @@ def _plain_answers(markets: Markets) -> Iterator[tuple[Planner, tuple[Answer, An
         idle = best.request._replace(message=replace(message, least_trade=True), last=True)
         if not best.subproblem.is_discrete and np.isfinite(best.subproblem.span).all():
             agents.append(agent)
-            tasks += [best, Task(best.subproblem, idle)]
+            tasks += [Task(best.subproblem, best.request._replace(with_duals=True)), Task(best.subproblem, idle)]
     answers = {}
     for position, entry in agents[0].pool.as_they_come(tasks) if agents else ():
         answers[position] = entry.answer
@@ -97,7 +97,7 @@ def _regret(
     agent: Planner,
     settings: Settings,
     volumes: Volumes,
-    local: LocalGains,
+    margins: Margins,
     answer: Answer | None = None,
     idle: Answer | None = None,
 ) -> Regret:
@@ -114,9 +114,7 @@ def _regret(
     gained = 0.0
     faults = []
     for at_prices in (False, True) if agent.networks else (False,):
-        solution = None if answer else deviation(markets, agent, limits, at_prices)
-        best = solution.answer if solution else answer
-        assert best is not None
+        best = answer or deviation(markets, agent, limits, at_prices).answer
         most = money.objective - best.bound + agent.expectations.unproven
         found = money.objective - best.objective
         how = "at the prices of its own market" if at_prices else "by deviating"
@@ -130,8 +128,7 @@ def _regret(
         elif not most <= allowed:
             faults.append(f"has no known gain, but up to {most:,.6g} is not ruled out, where {allowed:,.3g} is allowed")
         worst = max(worst, most)
-    if not faults and (agent.networks or local.could_count(agent, most + at_stake.floor)):
-        faults += local.faults(agent, solution or deviation(markets, agent, limits, at_prices=True))
+    faults = faults or margins.faults(agent, best)
     return Regret.of(worst, at_stake, tolerance, faults + broken_limits(markets, agent, agent.plan), gained)
 
 

@@ -33,7 +33,8 @@ def deviation(markets: Markets, agent: Planner, limits: SearchLimits, at_prices:
     operated = np.array([split_place(place)[0] in agent.networks for place in places], bool)
     where = np.broadcast_to(operated[:, None], now.shape)
     # A band narrower than the solvers' tolerance is taken for infeasible by the presolve of HiGHS before 1.16.
-    kept = problem.pinned(form, now, where, PRECISION * (units.quantity + np.abs(now)))
+    band = units.smallest + np.abs(now)
+    kept = problem.pinned(form, now, where, PRECISION * band * (band >= units.quantity))
     start = problem.solver.point(agent.plan)
     if not at_prices:
         # With no prices to take, the problem is the same whatever its plan, so a search need not be made twice.

@@ -71,13 +71,13 @@ def violations(program: Program, solution: Solution, units: Units) -> tuple[list
     broken = list[Element]()
     fractions = list[Element]()
     for path, part in program.walk():
-        values = {variable: solution[variable].ravel() for variable in part.variables.values()}
+        values = [(variable, solution[variable].ravel()) for variable in part.variables.values()]
         terms = {each: solution.magnitude(each.difference).ravel() for each in part.constraints.values()}
-        continuous = [np.abs(x[~variable.integer]) for variable, x in values.items()] or terms.values()
+        continuous = [np.abs(x[~variable.integer]) for variable, x in values] or terms.values()
         largest = max((each.max(initial=0) for each in continuous), default=0.0)
         floor = _OF_UNIT * (part.quantity_unit or units.smallest)
         excesses: list[tuple[Constraint | Variable, Floats, Floats]] = []
-        for variable, x in values.items():
+        for variable, x in values:
             excesses.append((variable, np.clip(x, variable.lower, variable.upper) - x, np.abs(x)))
             if variable.integer.any():
                 fractions += _elements(path, variable, variable.integer * (np.abs(x - np.round(x)) > _FRACTION) * 1.0)

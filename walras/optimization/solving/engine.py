@@ -125,9 +125,7 @@ class Engine:
 
     def _solve_accurately(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         answer = self._solve(form, limits, start)
-        if form.finest == 1 or form.is_discrete:
-            return answer
-        return refined(form, answer, lambda steps: self._solve(steps, limits))
+        return answer if form.is_discrete else refined(form, answer, lambda steps: self._solve(steps, limits))
 
     def solve_cleanly(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
         """Discrete choices are then held for a second solve, which cleans the point and gives prices."""

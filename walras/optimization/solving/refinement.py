@@ -28,10 +28,13 @@ def refined(form: Form, answer: Answer, solve: Callable[[Form], Answer]) -> Answ
     """Returns an optimum of the continuous `form` that is accurate down to `form.finest`, if it finds one."""
     if answer.x is None or answer.duals is None:
         return answer
-    x = np.clip(answer.x, form.lower, form.upper)
+    # A backstop that is below zero by the solver's tolerance would earn its price cap on that.
+    x = np.minimum(np.maximum(answer.x, form.lower), form.upper)
+    if form.finest == 1 and np.array_equal(x, answer.x):
+        return answer
     duals = answer.duals
     tolerance = PRECISION * form.finest * (_FOR_STEPS if form.is_step else 1)
-    for _ in range(_MOST_PASSES):
+    for _ in range(_MOST_PASSES * (form.finest < 1)):
         steps = _steps_from(form, x, tolerance)
         error = max(steps.row_lower.max(initial=0), -steps.row_upper.min(initial=0), _gap(steps, duals, tolerance))
         if not error:

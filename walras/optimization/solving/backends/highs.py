@@ -231,7 +231,8 @@ class Highs:
 
     def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         answer = self._solve(form, limits, start)
-        if self._warned and _rests_on_dropped_entries(form, answer):
+        is_refined_later = form.finest < 1 and answer.x is not None
+        if self._warned and not is_refined_later and _rests_on_dropped_entries(form, answer):
             return _solve_rescaled(form, limits, start, answer)
         return answer
 

@@ -14,6 +14,8 @@ from walras.optimization.solving.backends.polish import polished
 #: How far a step goes towards the nearest limit. With long steps, PIQP can call a narrow problem infeasible.
 _USUAL_STEP = 0.99
 _SHORTER_STEPS = (0.9, 0.7)
+#: A cost beyond this is far above any usual price, in the solvers' units.
+_DEAR = 1e5
 
 
 def _block(matrix: Matrix, rows: Mask, columns: Mask) -> sparse.csc_matrix | None:
@@ -89,7 +91,7 @@ class Piqp:
     def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         if (form.lower > form.upper).any() or (form.row_lower > form.row_upper).any():
             return Answer("infeasible")
-        if answer := self._attempt(form, _USUAL_STEP):
+        if answer := self._without_dear_columns(form) or self._attempt(form, _USUAL_STEP):
             return answer
         # An interior-point method only guesses why it failed. HiGHS is slower on these, but it knows.
         if Highs().solve(form.aiming([], []), limits, None).x is None:
@@ -100,6 +102,21 @@ class Piqp:
             if answer := self._attempt(form, step):
                 return answer
         return Highs().solve(form, limits, None)
+
+    def _without_dear_columns(self, form: Form) -> Answer | None:
+        """Solves with such columns at their lower limits, and returns the answer if that is where they belong.
+
+        PIQP's tolerance on prices grows with the largest cost, so a price cap that is never reached would blur them.
+        """
+        if form.cost.max(initial=0) <= _DEAR:
+            return None
+        dear = np.flatnonzero((form.cost > _DEAR) & (form.curvature == 0) & np.isfinite(form.lower))
+        while len(dear) and (answer := self._attempt(form.within(dear, *[form.lower[dear]] * 2), _USUAL_STEP)):
+            is_unwanted = (form.cost - form.matrix.T @ answer.duals)[dear] >= 0
+            if is_unwanted.all():
+                return answer
+            dear = dear[is_unwanted]
+        return None
 
     def _attempt(self, form: Form, step: float) -> Answer | None:
         for tolerance in (1e-9, 1e-8, 1e-6) if (form.lower < form.upper).any() else ():

@@ -1,0 +1,62 @@
+"""Whether an agent leaves a margin at some node and in some period, however small its regret is to itself.
+
+A utility would not notice that it runs a village's diesel at a loss, nor an operator that one thin line is idle between
+two prices. Yet the price at that node would be false.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from walras.agents.planner import Planner
+from walras.clearing.deviation import taken_places
+from walras.clearing.markets import Markets
+from walras.clearing.volumes import Volumes, price_levels
+from walras.fields import split_place
+from walras.optimization.modelling.form import Answer
+from walras.optimization.modelling.units import PRECISION
+
+
+class Margins:
+    def __init__(self, markets: Markets, volumes: Volumes, tolerance: float) -> None:
+        self._markets = markets
+        #: By place and period: the MW that the node is measured by, and the margin per MW that does not count.
+        self._mw = np.maximum(volumes.passing, markets.smallest_mw[:, None])
+        self._allowed = tolerance * price_levels(markets.prices, markets.units) * markets.horizon.step_hours
+        #: By market, in words: a margin that counts, on too few MW to deny the equilibrium by itself.
+        self.doubts: dict[str, str] = {}
+
+    def faults(self, agent: Planner, best: Answer) -> list[str]:
+        """Takes the agent's best schedule at the prices, with its shadow prices, and notes any doubt.
+
+        Its regret is the sum, over the limits that bind there, of the shadow price times its present distance from
+        that limit. The limits of what it trades, or a line carries, can be laid at a node.
+        """
+        assert agent.plan is not None
+        places = taken_places(self._markets, agent)
+        problem = agent.problem(places)
+        now = problem.solver.point(agent.plan)
+        if now is None or best.x is None or best.duals is None or not places:
+            return []
+        now[problem.columns] = agent.value(problem.supply)
+        form = problem.priced(self._markets.prices_at(places))
+        distance = np.nan_to_num(np.abs(now - best.x) - PRECISION * (np.abs(now) + form.column_units * form.finest))
+        if distance.max() <= 0:
+            return []
+        shadow_prices = form.cost + form.curvature * best.x - form.matrix.T @ best.duals
+        entries = sparse.coo_array(form.matrix[problem.rows.ravel()])
+        rows = self._markets.rows(places)
+        size = self._mw[rows].ravel()[entries.row]
+        margin = np.abs(shadow_prices[entries.col] / entries.data)
+        mw = np.clip(distance[entries.col] * np.abs(entries.data), 0, size)
+        excess = margin / self._allowed[rows].ravel()[entries.row]
+        counted = np.flatnonzero((excess > 1) & (mw > 0))
+        if not len(counted):
+            return []
+        worst = counted[(excess * mw / size)[counted].argmax()]
+        place, period = divmod(int(entries.row[worst]), problem.rows.shape[1])
+        where = f"at '{places[place]}' in period {period + 1}"
+        gain = f"could gain {margin[worst] / problem.hours:,.4g} a MWh on {mw[worst]:.4g} MW {where}"
+        if excess[worst] * mw[worst] > size[worst]:
+            return [f"{gain}, so that price does not clear it"]
+        self.doubts.setdefault(split_place(places[place])[0], f"agent '{agent.name}' {gain}")
+        return []
