@@ -42,7 +42,7 @@ class Margins:
         distance = np.nan_to_num(np.abs(now - best.x) - PRECISION * (np.abs(now) + form.column_units * form.finest))
         if distance.max() <= 0:
             return []
-        shadow_prices = form.cost + form.curvature * best.x - form.matrix.T @ best.duals
+        shadow_prices = form.cost + form.curvature * np.where(np.isnan(now), best.x, now) - form.matrix.T @ best.duals
         entries = sparse.coo_array(form.matrix[problem.rows.ravel()])
         rows = self._markets.rows(places)
         size = self._mw[rows].ravel()[entries.row]

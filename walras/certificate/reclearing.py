@@ -60,8 +60,7 @@ def doubted_prices(
     network with losses, can itself move a price, so a margin alone is then not followed up.
     """
     held = [agent for agent in group.members if not agent.has_program]
-    is_exact = not held and not any(markets.cleared[name].network.approximate for name in group.markets)
-    doubts = {**margins, **traces} if is_exact else traces
+    doubts = {**margins, **traces} if markets.is_exact(group.members) else traces
     doubt = next((doubts[name] for name in group.markets if name in doubts), None)
     if doubt is None:
         return []

@@ -100,6 +100,11 @@ class Markets:
     def leads(self, agent: Planner) -> bool:
         return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
 
+    def is_exact(self, agents: Sequence[Planner]) -> bool:
+        """Says whether these agents' programs state all that they can do, with no network that is approximated."""
+        networks = [network for agent in agents for _, network in agent.networks.values()]
+        return all(agent.has_program for agent in agents) and not any(network.approximate for network in networks)
+
     def problem(
         self,
         agents: Sequence[Planner],

@@ -14,8 +14,9 @@ from walras.methods.traders import Trader
 from walras.optimization.modelling.form import Form, selector
 from walras.optimization.modelling.units import Units
 
-#: Differences between answers are left out up to this share of what counts as rounding, so that all together are too.
-_OF_ROUNDING = 0.1
+#: Differences between answers are left out up to this share of what counts as rounding at a node. More could keep
+#: the mix from a limit that the market needs in full.
+_OF_ROUNDING = 1e-3
 Answers = Mapping[Trader, Sequence[Quantity]]
 #: For each trader, the weight of each of its answers.
 Mix = Mapping[Trader, Floats]
@@ -174,7 +175,8 @@ class MasterProblem:
         breakdown = answer.breakdown
         costs = trader.costs_of(answer) - block.reference_costs
         more = answer.mw - block.reference.mw
-        more[np.abs(more) <= _OF_ROUNDING * rounding_mw(np.abs(answer.mw).max(axis=1, keepdims=True), self._units)] = 0
+        rounding = rounding_mw(np.abs(answer.mw).max(axis=1, keepdims=True), self._units)
+        more[np.abs(more) <= _OF_ROUNDING * rounding] = 0
         traded = self.problem.rows[trader.rows].ravel()
         if breakdown is None or block.reference.breakdown is None:
             columns = np.array([added.width])

@@ -13,8 +13,10 @@ from walras.methods.rounds import Round, Stage
 
 #: A gain, as a share of turnover, that is small enough for a start.
 _ROUGH = 1e-3
-#: Further rounds for the prices' last digits, where answers are mixed period by period and each round adds some.
+#: Further rounds for the prices' last digits: where answers are mixed period by period, and each round adds some;
+#: and where the certificate may compare the prices with an exact clearing's.
 _REFINING_ROUNDS = 10
+_EXACT_ROUNDS = 40
 _PATIENCE = 100
 
 
@@ -49,6 +51,9 @@ class Mixing:
         market = self.market
         tolerance = _ROUGH if roughly else FINE
         by_period = np.array([trader.answers[0].breakdown is not None for trader in market.traders])
+        is_checked_exactly = len(market.parties) == len(market.traders) and market.markets.is_exact(
+            market.group.members
+        )
         progress = Progress(_PATIENCE)
         best_bound = -np.inf
         widenings = refining = 0
@@ -64,8 +69,10 @@ class Mixing:
             settled = settled and (roughly or are_content(market, found))
             yield self.record(stage, on_paper)
             refining += settled
-            exact = (found.money <= found.floor / 100)[by_period].all() and suit_every_node(market, found)
-            if settled and (roughly or exact or refining > _REFINING_ROUNDS):
+            exact = (found.money <= found.floor / 100)[by_period | is_checked_exactly].all() and suit_every_node(
+                market, found
+            )
+            if settled and (roughly or exact or refining > (_EXACT_ROUNDS if is_checked_exactly else _REFINING_ROUNDS)):
                 return True
             bound = market.objective + dot(market.prices, on_paper) * market.hours - found.money.sum()
             if found.share <= tolerance and not balanced:

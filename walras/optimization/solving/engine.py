@@ -1,6 +1,7 @@
 """Which solver gets which problem, and the fallback from Gurobi to the open ones."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal, TypeAlias, get_args
@@ -21,6 +22,7 @@ from walras.optimization.solving.complementarity import PairSearch
 from walras.optimization.solving.journal import Entry, Journal, digest, fingerprint
 from walras.optimization.solving.lazy import WorkingRows
 from walras.optimization.solving.refinement import refined
+from walras.optimization.solving.retrying import confirmed, retried
 from walras.optimization.solving.scaling import Scaling
 from walras.optimization.solving.spares import MatrixKey, Spares, matrix_key
 
@@ -203,13 +205,15 @@ class Engine:
             )
             self._live[kind] = self._open(*kind) if is_open else Gurobi(self.solvers.licence)
         try:
-            answer = self._live[kind].solve(form, limits, start)
+            answer = confirmed(form, self._live[kind].solve(form, limits, start), limits)
         except SolverError as error:
-            if not isinstance(self._live[kind], Gurobi):
-                raise
-            self.solvers.fall_back(error)
-            self._live[kind] = self._open(*kind)
-            answer = self._live[kind].solve(form, limits, start)
+            if isinstance(self._live.pop(kind), Gurobi):
+                self.solvers.fall_back(error)
+                self._live[kind] = self._open(*kind)
+                return self._solve_directly(form, limits, start)
+            answer, name = retried(form, limits, start, self._second_choices(*kind), error)
+            self.used.add(name)
+            return answer
         self.used.add(self._live[kind].name)
         if can_pass_on:
             self.solvers.spares.note(self._live[kind], form.matrix)
@@ -232,6 +236,13 @@ class Engine:
                     self.used.add(Gurobi.name)
                     return answer
         return PairSearch(form, self._helper, limits).run(start)
+
+    def _second_choices(self, discrete: bool, quadratic: bool) -> list[Callable[[], Backend]]:
+        """Returns the back ends to try after an open solver has failed. An interior-point method fails elsewhere."""
+        backends: list[Callable[[], Backend]] = [Tangents if quadratic else Highs] if discrete else [Highs, Piqp]
+        if self.solvers.choice != "highs":
+            backends.append(lambda: Gurobi(self.solvers.licence))
+        return backends
 
     def _open(self, discrete: bool, quadratic: bool) -> Backend:
         if quadratic:

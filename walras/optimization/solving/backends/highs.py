@@ -277,18 +277,25 @@ def _is_feasible(form: Form, limits: SearchLimits) -> bool:
     return highs.solve(form.aiming([], []), limits, None).x is not None
 
 
-def _solve_rescaled(form: Form, limits: SearchLimits, start: Floats | None, without: Answer) -> Answer:
-    """In units in which no entry is dropped. `without` is the answer with them dropped."""
+def in_balanced_units(
+    form: Form, limits: SearchLimits, start: Floats | None, solve: Callable[[Form, SearchLimits, Floats | None], Answer]
+) -> Answer | None:
+    """Solves in units that bring the matrix's entries near 1. Returns None for a point that breaks the original rows."""
 
-    def solve(form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
-        return Highs()._solve(form, limits or SearchLimits(), start)
+    def solve_scaled(form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
+        return solve(form, limits or SearchLimits(), start)
 
-    answer = Scaling().solve(equilibrated(form, _ROUNDING), limits, start, solve)
+    answer = Scaling().solve(equilibrated(form, _ROUNDING), limits, start, solve_scaled)
     if answer.x is None:
         return answer
     levels = form.matrix @ answer.x
     broken = np.maximum(form.row_lower - levels, levels - form.row_upper)
-    if (broken <= 1e-6 * (1 + abs(form.matrix) @ np.abs(answer.x))).all():
+    return answer if (broken <= 1e-6 * (1 + abs(form.matrix) @ np.abs(answer.x))).all() else None
+
+
+def _solve_rescaled(form: Form, limits: SearchLimits, start: Floats | None, without: Answer) -> Answer:
+    """In units in which no entry is dropped. `without` is the answer with them dropped."""
+    if answer := in_balanced_units(form, limits, start, Highs()._solve):
         return answer
     if without.x is None:
         return without
