@@ -1,10 +1,11 @@
 """The study `zones`, worked by hand. Line 1-3 carries 2/3 of hydro's output and 1/3 of coal's, up to 100 MW."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import walras
-from tests.builders import METHODS, pick, prices, trades
+from tests.builders import METHODS, generator, load, pick, prices, scenario, trades
 
 #: Hydro, coal and gas make 120, 0, 0; then 120, 60, 0; then 75, 150, 105.
 NODAL_COST = 1200 + 2700 + 10_800
@@ -84,3 +85,31 @@ def test_lines_that_no_redispatch_can_make_hold():
 def test_refusals(changes, why):
     with pytest.raises(walras.InputError, match=why):
         walras.run("zones", changes=changes)
+
+
+def two_zones(*transfers):
+    """The west is cheap in period 1, and the east in period 2. Each needs 500 MW."""
+    grid = {"type": "zonal", "zones": {"west": ["w"], "east": ["e"]}, "lines": [{"from": "w", "to": "e", "x": 0.1}]}
+    grid["transfers"] = [{"from": start, "to": end, "mw": mw} for start, end, mw in transfers]
+    agents = {"a": generator(2000, [10, 50], "grid/w"), "b": generator(2000, [50, 10], "grid/e")}
+    agents |= {"town": load(500, "grid/w"), "city": load(500, "grid/e")}
+    return scenario(agents, {"grid": grid}, periods=2)
+
+
+@pytest.mark.parametrize(
+    ("transfers", "rows"),
+    [
+        ([("west", "east", 100)], {"west-east": [100, -100]}),
+        ([("west", "east", 100), ("west", "east", 50)], {"west-east": [150, -150]}),
+        ([("west", "east", 100), ("east", "west", 300)], {"west-east": [100, 0], "east-west": [0, 300]}),
+        ([("east", "west", 0), ("west", "east", None)], {"west-east": [500, 0], "east-west": [0, 0]}),
+        ([("west", "east", [70, 9]), ("east", "west", [8, 60])], {"west-east": [70, 0], "east-west": [0, 60]}),
+    ],
+)
+def test_a_transfer_holds_either_way_unless_the_other_way_is_listed(transfers, rows):
+    result = walras.run(two_zones(*transfers), method="kkt")
+    assert result.certificate.equilibrium
+    for element, mw in rows.items():
+        assert pick(result.network, "value", element=element, quantity="transfer_mw") == pytest.approx(mw)
+    exports = np.subtract(rows["west-east"], rows.get("east-west", 0))
+    assert trades(result, "a") == pytest.approx(500 + exports)

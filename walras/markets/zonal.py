@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -23,7 +24,9 @@ class Transfer(Spec):
 
     start: Name = about("One zone", alias="from")
     end: Name = about("The other", alias="to")
-    mw: NonNegativeSeries | None = about("Limit, either way; none by default", "MW", None)
+    mw: NonNegativeSeries | None = about(
+        "Limit; none by default. It holds either way, unless the opposite direction has an entry too", "MW", None
+    )
 
 
 class Zonal(Regulated, OnTransmission):
@@ -61,22 +64,43 @@ class Zonal(Regulated, OnTransmission):
 
 
 class Zones(Network):
-    """Within a zone, anything moves freely."""
+    """Within a zone, anything moves freely. Each pair of zones has one net transfer."""
 
     def __init__(self, market: Zonal, horizon: Horizon) -> None:
         super().__init__(market.nodes, horizon.periods)
         zones = list(market.buses_by_zone)
         number = {bus: n for n, buses in enumerate(market.buses_by_zone.values()) for bus in buses}
-        ends = [(transfer.start, transfer.end) for transfer in market.transfers]
-        start, end = incidence_of(zones, ends)
-        limits = [horizon.values(np.inf if each.mw is None else each.mw) for each in market.transfers]
-        most = np.reshape(limits, (len(ends), horizon.periods))
-        self.names = edge_names(ends)
-        self.transfer = self.program.variable("transfer", most.shape, lower=-most, upper=most, labels=self.names)
+        limits = _limits_by_direction(market.transfers, horizon)
+        self._directions = list(limits)
+        self._pairs = [pair for n, pair in enumerate(self._directions) if pair[::-1] not in self._directions[:n]]
+        shape = (len(self._pairs), horizon.periods)
+        ahead = np.reshape([limits[pair] for pair in self._pairs], shape)
+        back = np.reshape([limits.get(pair[::-1], limits[pair]) for pair in self._pairs], shape)
+        self.transfer = self.program.variable(
+            "transfer", shape, lower=-back, upper=ahead, labels=edge_names(self._pairs)
+        )
         self.delivery = self.program.variable("delivery", self.delivery.shape, labels=self.nodes)
         by_zone = self.delivery.scatter(np.array([number[bus] for bus in self.nodes]), len(zones))
+        start, end = incidence_of(zones, self._pairs)
         imports = self.transfer.scatter(end, len(zones)) - self.transfer.scatter(start, len(zones))
         self.program.require("the balance of zone", by_zone == imports, labels=zones)
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
-        return {"transfer_mw": (solution[self.transfer], self.names)}
+        """Where both directions are listed, each shows what flows its own way."""
+        flows = dict(zip(self._pairs, solution[self.transfer], strict=True))
+        for pair in self._directions:
+            if pair not in flows:
+                net = flows[pair[::-1]]
+                flows[pair[::-1]] = np.maximum(net, 0)
+                flows[pair] = np.maximum(0.0 - net, 0)
+        values = np.reshape(list(flows.values()), (len(flows), self.transfer.shape[1]))
+        return {"transfer_mw": (values, edge_names(list(flows)))}
+
+
+def _limits_by_direction(transfers: Sequence[Transfer], horizon: Horizon) -> dict[tuple[str, str], Floats]:
+    """Entries in the same direction add up."""
+    limits: dict[tuple[str, str], Floats] = {}
+    for each in transfers:
+        mw = horizon.values(np.inf if each.mw is None else each.mw)
+        limits[each.start, each.end] = limits.get((each.start, each.end), 0) + mw
+    return limits
