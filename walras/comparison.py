@@ -17,7 +17,7 @@ from walras.methods.method import Method
 from walras.options import own_method
 from walras.result import Result
 from walras.results.ownership import REPORT, keeping, require_report_writable, require_source_kept, require_writable
-from walras.results.record import SIMULATION, Record
+from walras.results.record import SIMULATION, Record, covers_horizon, is_finished
 from walras.results.summary import cell, decimals
 from walras.running import Progress, run
 from walras.scenarios.loading import Source, file_of, load_scenario, outline
@@ -31,12 +31,15 @@ _MOST_FOR_KKT = 5000
 
 
 def figures(outcome: Record | BaseException) -> dict[str, Any]:
-    """A run as one row of a table."""
+    """A run as one row of a table. Sums and means over a part of the horizon are left out."""
     if isinstance(outcome, BaseException):
         kind = "" if isinstance(outcome, WalrasError) else f"{type(outcome).__name__}: "
         return {"equilibrium": False, "error": kind + str(outcome).partition("\n")[0]}
     row = {"equilibrium": outcome.certificate.equilibrium, "objective": outcome.objective}
     row |= {"rounds": len(outcome.rounds), "seconds": outcome.seconds}
+    if not covers_horizon(outcome):
+        return row | {"note": f"time_limit ran out after period {outcome.prices.period.max()}"}
+    row |= {} if is_finished(outcome) else {"note": "it did not converge"}
     row |= {} if outcome.redispatch_cost is None else {"redispatch": outcome.redispatch_cost}
     means = outcome.prices.groupby("market", sort=False).price.mean()
     return row | {f"{market} price": mean for market, mean in means.items()}
@@ -111,8 +114,9 @@ def compare(
     out: str | os.PathLike[str] | None = None,
     **settings: Any,
 ) -> Comparison:
-    """Runs each case by each method: by default all cases, and all methods that apply. `above_kkt` is relative.
+    """Runs each case by each method: by default all cases, and all methods that apply.
 
+    `above_kkt` is relative, and empty where either run was left unfinished.
     `methods` are names, or your own `Method`s. `cases` names the scenario's own, or maps new names to their
     changes. The folder `out` is checked before any run, and the comparison is saved there.
     """
@@ -149,10 +153,8 @@ def compare(
         except NoSolutionError as error:
             row |= figures(error)
     for row in rows:
-        reference = results.get((row["case"], "kkt"))
-        if reference and reference.objective is not None and row.get("objective") is not None:
-            scale = max(abs(reference.objective), 1e-6 * reference.agents.turnover.sum()) or 1
-            row["above_kkt"] = (row["objective"] - reference.objective) / scale
+        if (key := (row["case"], row["method"])) in results:
+            row["above_kkt"] = _above(results[key], results.get((row["case"], "kkt")))
     table = pd.DataFrame(rows)
     table = table.astype(dict.fromkeys({"objective", "above_kkt"}.intersection(table), float))
     comparison = Comparison(table, results)
@@ -160,6 +162,16 @@ def compare(
         with keeping(comparison):
             comparison.save(out)
     return comparison
+
+
+def _above(result: Result, reference: Result | None) -> float | None:
+    """Returns the relative difference of the objectives, if both runs were finished."""
+    if reference is None or reference.objective is None or result.objective is None:
+        return None
+    if not (is_finished(result) and is_finished(reference)):
+        return None
+    scale = max(abs(reference.objective), 1e-6 * reference.agents.turnover.sum()) or 1
+    return float((result.objective - reference.objective) / scale)
 
 
 def _kkt_first(method: str) -> tuple[bool, str]:

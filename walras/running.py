@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 
 from walras.agents.participant import Participant
-from walras.errors import InputError, NoSolutionError
+from walras.errors import InputError, NoSolutionError, SolverError
 from walras.memory import within_memory
 from walras.model import MarketModel
 from walras.parallel.workers import Workers, started_workers
 from walras.result import Result
 from walras.results.checkpoint import Checkpoint
 from walras.results.equilibria import Equilibria
-from walras.results.market_power import market_power, without_makers
+from walras.results.market_power import market_power, require_known_costs, without_makers
 from walras.results.ownership import keeping, require_writable
 from walras.results.resuming import checkpointed, discard, finished, require_repeat
 from walras.scenarios.loading import Source, as_data, file_of
@@ -106,7 +106,7 @@ class _Run:
             try:
                 scenario = benchmark_scenario(simulation, model.as_scenario(), game == "Cournot")
                 found = self._variant(model, scenario, seconds=seconds)
-            except (InputError, NoSolutionError) as error:
+            except (InputError, NoSolutionError, SolverError) as error:
                 self.notes.append(f"there are no {game} prices: {error}")
                 continue
             days = with_benchmark(days, f"{game.lower()}_price", found, simulation)
@@ -115,17 +115,32 @@ class _Run:
         self.cut_short = was_cut_short or model.budget.is_late()
         return replace(result, days=days, seconds=time.monotonic() - model.started)
 
+    def _beside_baseline(self, model: MarketModel, result: Result) -> Result:
+        """Adds the market power, which is the difference between two certified results. Else a note says why not."""
+        reason = "this result is not a certified equilibrium"
+        if result.certificate.equilibrium:
+            try:
+                baseline = self._variant(model, without_makers(model.as_scenario()))
+            except (NoSolutionError, SolverError) as error:
+                reason = f"the price-taking baseline has no solution: {error}"
+            else:
+                if baseline.converged and baseline.certificate.equilibrium:
+                    return replace(result, market_power=market_power(result, baseline))
+                cause = baseline.certificate.failures[-1:] or ["it was stopped early"]
+                reason = f"the price-taking baseline is not a certified equilibrium: {cause[0]}"
+        self.notes.append(f"market_power is null, because {reason}")
+        return result
+
     def whole(self, model: MarketModel) -> Result:
+        if model.settings.market_power:
+            require_known_costs(model.as_scenario())
         result = self.play(model)
         if model.settings.starts:
             result = self._from_many_starts(model, result, model.settings.starts)
         if model.simulation:
             result = self._beside_equilibria(model, model.simulation, result)
         elif model.settings.market_power:
-            competitive = self._variant(model, without_makers(model.as_scenario()))
-            result = replace(result, market_power=market_power(result, competitive))
-            if not competitive.certificate.equilibrium:
-                self.notes.append("the price-taking baseline is not a certified equilibrium")
+            result = self._beside_baseline(model, result)
         if self.checkpoint and self.checkpoint.replayed:
             self.notes.append(f"resumed; rounds played again from the checkpoint: {self.checkpoint.replayed}")
         if self.checkpoint and self.checkpoint.fault:

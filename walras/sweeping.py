@@ -22,7 +22,7 @@ from walras.parallel.pools import Job, running
 from walras.result import Result
 from walras.results.folder import FORMULA, load
 from walras.results.ownership import SUMMARY, keeping, require_folder, require_writable, writing
-from walras.results.record import Record
+from walras.results.record import Record, covers_horizon, is_finished
 from walras.results.replacing import replace_text
 from walras.running import run
 from walras.scenarios.identity import python_parts
@@ -69,7 +69,7 @@ def _name(scenario: Scenario, has_own_method: bool) -> str:
 
 def _figures(outcome: Record | BaseException) -> dict[str, Any]:
     row = figures(outcome)
-    if isinstance(outcome, Record) and len(outcome.agents) <= _MOST_AGENTS:
+    if isinstance(outcome, Record) and covers_horizon(outcome) and len(outcome.agents) <= _MOST_AGENTS:
         row |= {f"{name} cost": cost for name, cost in outcome.agents.cost.items()}
     return row
 
@@ -122,8 +122,10 @@ def sweep(
         _claim(folder)
         homes = {number: folder / "points" / _name(each, method is not None) for number, each in loaded.items()}
         for number, home in homes.items():
-            if (home / SUMMARY).exists():
-                rows[number] = _figures(load(home, skipped={"messages"}))
+            stored = load(home, skipped={"messages"}) if (home / SUMMARY).exists() else None
+            # With the same time limit, another try may get further.
+            if stored and (is_finished(stored) or loaded[number].settings.time_limit is None):
+                rows[number] = _figures(stored)
             else:
                 require_writable(home)
     unsaved: list[SaveError] = []

@@ -25,11 +25,11 @@ def price_making(run: Run, competitive: Run) -> dict[str, Any]:
     led = [(agent, place) for agent in markets.agents.values() for place in _led_places(agent)]
     before = -competitive.record.agents.cost
     after = -run.record.agents.cost.reindex(before.index)
-    lost = market_power(run.record, competitive.record)["welfare_lost"]
-    scale = float(run.record.agents.turnover.max())
-    summary = f"Payments cancel, so the changes add up to the welfare that is lost: {figure(lost, scale)}."
-    if not (run.record.certificate.equilibrium and competitive.record.certificate.equilibrium):
-        summary += " One of these two results is not a certified equilibrium."
+    summary = "One of these two results is not a certified equilibrium, so the welfare that is lost is unknown."
+    if run.record.certificate.equilibrium and competitive.record.certificate.equilibrium:
+        lost = market_power(run.record, competitive.record)["welfare_lost"]
+        scale = float(run.record.agents.turnover.max())
+        summary = f"Payments cancel, so the changes add up to the welfare that is lost: {figure(lost, scale)}."
     profits = listed([before, after, after - before])
     return {
         "curves": [_curves(run.model.setup, markets, baseline, agent, place) for agent, place in led[:_MOST_CURVES]],

@@ -5,8 +5,10 @@ import pandas as pd
 
 from walras.results.record import Record, no_rows
 
-#: Two results are the same if no maker's quantities differ by more than this share of the largest.
+#: Two results are the same if no maker's quantities differ by more than this share of its own largest.
 _SAME = 0.01
+#: A maker that trades nothing may be left with this share of the largest maker's quantities.
+_ROUNDING = 1e-9
 
 
 class Equilibria:
@@ -20,7 +22,8 @@ class Equilibria:
             return
         bids = result.bids
         for known in self._tables:
-            if np.abs(known.mw - bids.mw).max() <= _SAME * max(np.abs(known.mw).max(), np.abs(bids.mw).max()):
+            largest = pd.concat((known.mw, bids.mw), axis=1).abs().max(axis=1).groupby(bids.agent).transform("max")
+            if ((known.mw - bids.mw).abs() <= np.maximum(_SAME * largest, _ROUNDING * largest.max())).all():
                 known["starts"] += 1
                 return
         profits = -bids.agent.map(result.agents.cost)

@@ -2,8 +2,20 @@
 
 from typing import Any
 
+from walras.agents.assets.black_box import BlackBox
+from walras.errors import InputError
 from walras.results.record import Record
 from walras.scenarios.schema import Scenario
+
+
+def require_known_costs(scenario: Scenario) -> None:
+    """Refuses a scenario whose welfare cannot be known."""
+    for name, agent in scenario.agents.items():
+        if any(isinstance(asset, BlackBox) for asset in agent.assets.values()):
+            raise InputError(
+                f"market_power cannot be found beside the black box '{name}', whose costs and benefits are unknown. "
+                "Leave out market_power, or state that agent as an asset"
+            )
 
 
 def without_makers(scenario: Scenario) -> Scenario:

@@ -61,7 +61,8 @@ class Record:
     certificate: Certificate
     #: For each price-maker: how it saw its markets.
     price_making: dict[str, dict[str, Any]]
-    #: On request: each maker's `gain`, each market's mean `price_change`, and the `welfare_lost`.
+    #: On request: each maker's `gain`, each market's mean `price_change`, and the `welfare_lost`. It is None,
+    #: with a note, unless this result and the price-taking one are both certified.
     market_power: dict[str, Any] | None
     #: For an agent with `igdt`: its budget, radius, base_cost, cost_limit and cost.
     igdt: dict[str, dict[str, float]]
@@ -111,3 +112,15 @@ class Record:
 
 
 TABLES = tuple(each.name for each in fields(Record) if each.type == "pd.DataFrame")
+
+
+def covers_horizon(record: Record) -> bool:
+    """Returns whether the tables reach the last period. A time limit can end windows or days before it."""
+    if not (len(record.windows) or record.is_simulation):
+        return True
+    return bool(record.prices.period.max() == record.scenario["horizon"]["periods"])
+
+
+def is_finished(record: Record) -> bool:
+    """Returns whether the run came to its own end, so that its figures can be compared with another's."""
+    return covers_horizon(record) and (record.converged or record.certificate.equilibrium or record.is_simulation)

@@ -15,7 +15,7 @@ from walras.results import checkpoint
 from walras.results.checkpoint import EARLIER, NAME, BusyError, Checkpoint, is_checkpoint
 from walras.results.folder import load
 from walras.results.ownership import SCENARIO, is_source, require_source_kept, writing
-from walras.results.record import Record
+from walras.results.record import Record, is_finished
 from walras.scenarios.loading import as_data, load_scenario
 
 log = logging.getLogger("walras")
@@ -66,8 +66,7 @@ def finished(out: Path, scenario: dict[str, Any], python_parts: list[str]) -> Re
         log.warning("the result in %s is not reused: it is from another version of Walras", out)
         return None
     lacking = scenario["settings"]["market_power"] and result.market_power is None
-    is_done = result.converged or result.certificate.equilibrium or result.is_simulation
-    return result if is_done and not lacking else None
+    return result if is_finished(result) and not lacking else None
 
 
 def _remove(folder: Path) -> None:

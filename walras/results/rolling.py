@@ -146,8 +146,8 @@ class RollingRun:
             assets=pd.DataFrame(assets, columns=self._first.assets.columns),
             certificate=certificate,
             converged=self.is_over and self._converged,
-            objective=self.objective,
-            gap=self._gap,
+            objective=self.objective if self.is_over else None,
+            gap=self._gap if self.is_over else None,
             notes=[*notes, "messages are those of the first window; each regret is that of the agent's worst window"],
             windows=self._window_table(),
         )

@@ -81,7 +81,8 @@ def _simulation_facts(result: Record) -> Iterator[str]:
     first = last - max(last // 10, 1) + 1
     when = f"days {first:,} to {last:,}" if first < last else f"day {last:,}"
     for market, rows in result.days[result.days.day >= first].groupby("market", sort=False):
-        known = {"competitive": rows.competitive_price.mean(), "Cournot": rows.cournot_price.mean()}
+        # A mean over only some of these days could not be set beside the price.
+        known = {name: rows[f"{name.lower()}_price"].mean(skipna=False) for name in ("competitive", "Cournot")}
         others = "".join(f"; {name} {cell(price)}" for name, price in known.items() if not math.isnan(price))
         yield f"Mean price in {market}, {when}: {cell(rows.price.mean())}{others}"
     means = result.regrets[result.regrets.day >= first].dropna().groupby("agent", sort=False).mean()
