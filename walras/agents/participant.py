@@ -39,6 +39,10 @@ class OwnProgram(Asset):
         injections: Injections = self.owner.build(program, horizon)
         return injections
 
+    def decided_ahead(self) -> tuple[str, ...]:
+        names: tuple[str, ...] = self.owner.here_and_now
+        return names
+
 
 class Participant(mesa.Agent):
     """An agent with one objective. State its program in `build`, give it `assets`, or both.
@@ -47,6 +51,8 @@ class Participant(mesa.Agent):
     agent's keys there, such as `price_maker_in`. It takes part from the model's next round on.
     """
 
+    #: The names of the variables in `build` that are decided before the outcome of its other assets is known.
+    here_and_now: tuple[str, ...] = ()
     #: With a built-in rule in `bids`: that rule with its memory, from the first day on.
     learner: Rule
     #: Its group and its position there, if it is solved together with others and so has no planner.
@@ -156,7 +162,8 @@ def traded(agent: Participant) -> dict[str, Floats] | None:
 def is_plain(agent: Participant) -> bool:
     """Whether it answers just as it is asked, with no `step` or `respond` of the user's."""
     kind = type(agent)
-    return kind.step is Participant.step and kind.respond is Participant.respond and "step" not in vars(agent)
+    is_patched = "step" in vars(agent) or "respond" in vars(agent)
+    return kind.step is Participant.step and kind.respond is Participant.respond and not is_patched
 
 
 def _free_name(model: mesa.Model, stem: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.reserve import Product, Reserving
+from walras.agents.foresight import is_named, require_known_names, variables_of
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import OWN, Horizon, split_place
@@ -81,6 +82,7 @@ class Portfolio:
             injections = asset.build(program, horizon)
             if not isinstance(injections, Mapping) or not injections:
                 raise InputError("build must return its injections by place")
+            require_known_names(asset, program)
             if isinstance(asset, Reserving) and asset.reserve:
                 injections = {**injections, **asset.offer_reserve(program, horizon, self.products)}
             return {place: _by_period(mw, self.periods) for place, mw in injections.items()}
@@ -95,7 +97,8 @@ class Portfolio:
             for part, probability in zip(program.include(*parts).parts, self.probabilities, strict=True):
                 for _, inner in part.walk():
                     inner.cost = inner.cost * probability
-            self._decide_ahead(asset, program, parts)
+            with self.naming(name):
+                self._decide_ahead(asset, program, parts)
         return Built(program, parts, injections, costs)
 
     def add(self, name: str, asset: Asset, renamed: Mapping[str, str]) -> Holding:
@@ -117,10 +120,16 @@ class Portfolio:
         known = [asset.known_ahead(horizon) for horizon in self.horizons]
         first = np.array([known.index(each) for each in known])
         later = np.flatnonzero(first != np.arange(len(parts)))
-        ahead = [*asset.here_and_now, *["reserve"] * isinstance(asset, Reserving)]
-        for key in (key for key in ahead if key in parts[0].variables):
-            decisions = stack([part.variables[key] for part in parts])
-            program.require(f"the same {key} in every outcome", decisions[later] == decisions[first[later]])
+        names = [*asset.decided_ahead(), *["reserve"] * isinstance(asset, Reserving)]
+        ahead = [[variable for variable in variables_of(part) if is_named(variable, names)] for part in parts]
+        if len({tuple((variable.name, variable.shape) for variable in each) for each in ahead}) > 1:
+            raise InputError("the variables under here_and_now must be the same, and of one shape, in every outcome")
+        for copies in zip(*ahead, strict=True):
+            decisions = stack(copies)
+            title = f"the same {copies[0].name} in every outcome"
+            while title in program.constraints:  # Included programs may use one name twice.
+                title += "'"
+            program.require(title, decisions[later] == decisions[first[later]])
 
     def places(self, private: bool = False) -> tuple[str, ...]:
         everywhere = dict.fromkeys(place for holding in self.holdings for place in holding.places)
@@ -156,6 +165,8 @@ def _by_period(mw: Expression | Floats, periods: int) -> Expression:
         raise InputError(
             f"an injection needs one value for each of the {periods} periods, not shape {expression.shape}"
         )
+    if not (np.isfinite(expression.constant).all() and np.isfinite(expression.weights).all()):
+        raise InputError("build returned an injection that is NaN or infinite")
     return expression.broadcast((periods,))
 
 

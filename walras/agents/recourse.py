@@ -94,7 +94,7 @@ class Recourse:
                 positions[place] = built.program.variable(f"position at {place}", len(most), lower=least, upper=most)
         for part in built.parts if settled else ():
             assert settled is not None
-            settled.fix_variables(part, asset.here_and_now)
+            settled.fix_variables(part, asset.decided_ahead())
         injections = []
         for number, actual in enumerate(built.injections):
             deviations = {place: actual[place] - position for place, position in positions.items()}

@@ -20,6 +20,7 @@ from walras.results.members import with_member_accounts, with_member_assets, wit
 from walras.results.record import Record
 from walras.results.stages import balancing_prices, balancing_trades, redispatch_table
 from walras.results.tables import Row, SeriesTable, by_period, placed
+from walras.results.uncertainty import outcome_notes
 from walras.scenarios.loading import as_data
 from walras.scenarios.schema import Scenario
 from walras.settlement import Settlement
@@ -193,7 +194,7 @@ def series_tables(run: FinishedRun) -> dict[str, SeriesTable]:
 
 def notes_of(run: FinishedRun) -> list[str]:
     convergence = run.settlement.convergence
-    notes = [*run.notes, *filter(None, [run.markets.solvers.notice])]
+    notes = [*run.notes, *filter(None, [run.markets.solvers.notice]), *outcome_notes(run.markets)]
     if run.log.dropped:
         notes.append(f"{run.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
     if convergence.heuristic and convergence.gap is not None:

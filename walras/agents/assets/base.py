@@ -42,12 +42,16 @@ class Asset(Kind):
     kinds: ClassVar[dict[str, type[Any]]] = {}
     #: Whether it rests on a forecast that `derate` can scale.
     is_uncertain: ClassVar[bool] = False
-    #: Its variables that are decided before the outcome is known.
+    #: The names of its variables that are decided before the outcome is known. All others foresee their outcome.
     here_and_now: ClassVar[tuple[str, ...]] = ()
 
     @abstractmethod
     def build(self, program: Program, horizon: Horizon) -> Injections:
         """Adds variables and constraints, with periods on the last axis, and minimises the operating cost."""
+
+    def decided_ahead(self) -> tuple[str, ...]:
+        """Returns `here_and_now`. An asset that holds someone else's program returns that program's."""
+        return self.here_and_now
 
     def known_ahead(self, horizon: Horizon) -> tuple[float, ...]:
         """What it knows of an outcome when it decides `here_and_now`. Outcomes that look alike share the decision."""
