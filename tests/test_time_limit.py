@@ -1,11 +1,16 @@
 """When the time is up in the middle of a solve. The clock is the test's own."""
 
+import threading
+import time
+import weakref
+
 import numpy as np
 import pytest
 
 import walras
 from tests.builders import METHODS, SOLVERS, merit_order, random_grid
-from walras import settlement
+from walras import budget, clock, settlement
+from walras.agents.groups import batch
 from walras.clock import Deadlines
 from walras.errors import OutOfTimeError
 from walras.optimization.modelling.form import SearchLimits
@@ -47,3 +52,27 @@ def test_highs_gives_up_a_linear_program(monkeypatch):
     monkeypatch.setattr(SearchLimits, "seconds_left", lambda _: 1e-9)
     with pytest.raises(OutOfTimeError):
         Highs().solve(problem.pinned(problem.form, 0), SearchLimits(stop=1), None)
+
+
+@pytest.mark.parametrize("joins_later", [False, True])
+def test_compiling_the_kernel_is_off_the_clock(joins_later, monkeypatch):
+    """The first call of the kernel takes an hour, by a clock that the test moves."""
+    real_time = time.monotonic
+    real_run = batch._run
+    calls = []
+    monkeypatch.setattr(time, "monotonic", lambda: real_time() + 3600 * bool(calls))
+    monkeypatch.setattr(batch, "_run", lambda *arguments: calls.append(1) or real_run(*arguments))
+    monkeypatch.setattr(batch, "_is_compiled", threading.Event())
+    monkeypatch.setattr(clock, "_pauses", [])
+    monkeypatch.setattr(clock, "timed_runs", runs := weakref.WeakSet())
+    monkeypatch.setattr(budget, "timed_runs", runs)
+    battery = {"type": "storage", "at": "pool", "mw": 5, "mwh": 10}
+    model = walras.MarketModel(
+        merit_order(), changes={} if joins_later else {"agents.battery": battery}, groups=True, time_limit=100
+    )
+    if joins_later:
+        walras.Participant(model, "battery", battery)
+    result = walras.run(model)
+    assert calls
+    assert result.certificate.equilibrium
+    assert result.agents.cost["battery"] == pytest.approx(-5 * (30 - 10), rel=1e-3)

@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import replace
 
-from walras.clock import AT_ONCE, Deadlines
+from walras.clock import AT_ONCE, Deadlines, paused_since, timed_runs
 from walras.fields.settings import Settings
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.engine import Solvers
@@ -16,14 +16,23 @@ class Budget:
     def __init__(self, settings: Settings, solvers: Solvers, started: float) -> None:
         self._settings = settings
         self._solvers = solvers
-        self._building_seconds = time.monotonic() - started
+        self._building_seconds = time.monotonic() - started - paused_since(started)
         self.start_clock(started)
+        timed_runs.add(self)
 
     def start_clock(self, started: float) -> None:
         solvers = self._solvers
-        self.deadlines = Deadlines.of(started, self._settings.time_limit, self._building_seconds)
+        self._started = started
+        self.deadlines = Deadlines.of(
+            started + paused_since(started), self._settings.time_limit, self._building_seconds
+        )
         solvers.limits = SearchLimits(self._settings.gap, solvers.limits.absolute_gap, self.deadlines.search)
         solvers.stop = self.deadlines.stop
+
+    def postpone(self) -> None:
+        """Moves the deadlines after a pause, unless its time has been declared over."""
+        if self.deadlines.search > -math.inf and self._solvers.stop < math.inf:
+            self.start_clock(self._started)
 
     def run_out(self) -> None:
         """No further search may begin."""

@@ -1,7 +1,12 @@
 """How a run shares out its `time_limit`."""
 
 import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Protocol
+from weakref import WeakSet
 
 #: Settling and certifying get this share of the limit, or so many times as long as the model took to build.
 _TO_FINISH = 0.1
@@ -35,3 +40,29 @@ class Deadlines:
         solving = max(_OVERRUN * time_limit - _BUILDS_FOR_TABLES * building_seconds, _LEAST_SECONDS)
         stop = math.inf if time_limit < AT_ONCE else started + solving
         return Deadlines(end - finishing, end, stop)
+
+
+class Timed(Protocol):
+    def postpone(self) -> None:
+        """Moves its deadlines after a pause."""
+
+
+#: The runs whose deadlines a pause must move.
+timed_runs: WeakSet[Timed] = WeakSet()
+#: When each pause began and ended.
+_pauses: list[tuple[float, float]] = []
+
+
+@contextmanager
+def off_the_clock() -> Iterator[None]:
+    """No run's `time_limit` counts what is done here. It is for work that a process does once, such as compiling."""
+    began = time.monotonic()
+    yield
+    _pauses.append((began, time.monotonic()))
+    for run in list(timed_runs):
+        run.postpone()
+
+
+def paused_since(moment: float) -> float:
+    """Returns the seconds that were off the clock."""
+    return sum(max(ended - max(began, moment), 0) for began, ended in _pauses)

@@ -122,3 +122,19 @@ def test_the_city_is_certified_at_full_size_and_smart_charging_pays():
     needs = {name: agent.assets[name] for name, agent in walras.load_scenario("city").agents.items() if "_cars" in name}
     bought = -1000 * smart.trades.groupby("agent").mw.sum()[list(needs)].to_numpy()
     assert bought * 0.95 == pytest.approx([car.need_kwh - car.shortfall_kwh for car in needs.values()], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("second", "periods", "cause"),
+    [
+        ({"count": 600_000}, 1, "there are 1,200,001 agents"),
+        ({"table": {"mw": [1.0] * 400_000}}, 1, "there are 1,000,001 agents"),
+        ({"count": 1}, 200, "with 600,003 assets and nodes"),
+    ],
+)
+def test_crowds_that_are_too_large_together_are_refused_before_a_member_is_made(second, periods, cause, monkeypatch):
+    monkeypatch.setattr("walras.scenarios.crowds.Members.__iter__", lambda members: pytest.fail("members were made"))
+    each = {"type": "load", "at": "pool", "mw": 1}
+    crowds = {"first": {"count": 600_000, "each": each}, "second": second | {"each": each}}
+    with pytest.raises(walras.InputError, match=cause):
+        walras.load_scenario(scenario({"coal": generator(100, 10)}, periods=periods, crowds=crowds))

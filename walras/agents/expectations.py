@@ -3,7 +3,6 @@
 import math
 
 from walras.agents.portfolio import Portfolio
-from walras.errors import InputError
 from walras.optimization import Expression, Program
 from walras.optimization.bilevel.anticipation import Anticipation
 from walras.optimization.modelling.expression import stack
@@ -49,8 +48,6 @@ class Expectations:
         if self._risk is None:
             return Program()
         by_outcome = self._portfolio.costs_by_outcome()
-        if any(len(cost.rows) for cost in by_outcome):
-            raise InputError(f"agents.{self._portfolio.owner}.risk: CVaR needs linear costs")
         chances = self._portfolio.probabilities
         costs = stack([cost.linear for cost in by_outcome])
         return self._risk.program(sum(self._above_mean.values(), costs), chances)

@@ -11,6 +11,8 @@ from pydantic import BeforeValidator, model_validator
 from walras.agents.offers import Day, Offers
 from walras.fields import Count, Efficiency, NonNegative, Number, Positive, Share, Spec, about, as_list
 
+#: A learner keeps figures for each action in each state, and tries every one before it learns anything.
+MAX_ACTIONS = 1_000_000
 _LISTED = BeforeValidator(as_list)
 _KEYS_OF = {
     "roth_erev": ("recency", "experimentation"),
@@ -47,17 +49,32 @@ class Bids(Spec):
     @model_validator(mode="after")
     def _fits_rule(self) -> Self:
         is_given = bool(self.markup or self.adder or self.withhold)
+        if self.table_size > MAX_ACTIONS:
+            states = f" in each of {len(self.price_levels) + 1:,} states" if self.price_levels else ""
+            raise ValueError(
+                f"markup, adder and withhold combine into {self.action_count:,} actions{states}, "
+                f"but the limit is {MAX_ACTIONS:,} in all: list fewer values"
+            )
         if self.rule == "truthful" and is_given:
             raise ValueError("a truthful bidder has no markup, adder or withhold")
-        if self.rule == "markup" and (not is_given or len(self.actions) > 1):
+        if self.rule == "markup" and (not is_given or self.action_count > 1):
             raise ValueError("the rule markup needs one markup, adder or withhold, or one of each")
-        if self.rule in _KEYS_OF and len(self.actions) < 2:
+        if self.rule in _KEYS_OF and self.action_count < 2:
             raise ValueError("a learner needs a choice: list several values of markup, adder or withhold")
         for rule, keys in _KEYS_OF.items():
             for key in keys if rule != self.rule else ():
                 if getattr(self, key) != Bids.model_fields[key].default:
                     raise ValueError(f"{key} belongs to the rule {rule}, not to {self.rule}")
         return self
+
+    @property
+    def action_count(self) -> int:
+        return math.prod(len(values) or 1 for values in (self.markup, self.adder, self.withhold))
+
+    @property
+    def table_size(self) -> int:
+        """The number of its actions in all its states."""
+        return self.action_count * (len(self.price_levels) + 1)
 
     @property
     def actions(self) -> list[Action]:

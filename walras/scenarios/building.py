@@ -9,6 +9,7 @@ from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
 from walras.agents.assets.counter import Counter
 from walras.agents.assets.load import Load
+from walras.agents.groups.batch import compile_kernel
 from walras.agents.groups.group import Members, StoreGroup
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
@@ -86,6 +87,7 @@ class _Builder:
             self._open(name, spec)
         names = [*scenario.agents, *(name for name in self.agents if name not in scenario.agents)]
         for members in groups:
+            compile_kernel(members.stores)
             group = StoreGroup(members, self.horizon, self.pool)
             self.agents[group.name] = group
         fixed = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Fixed)}
@@ -206,8 +208,20 @@ class _Builder:
         if idle := [name for name in agent.price_maker_in if name not in agent.markets]:
             raise InputError(f"agents.{agent.name}.price_maker_in: it has no asset in market '{idle[0]}'")
         owner = self.scenario.agents.get(agent.name)
+        if owner and owner.risk:
+            _require_linear_costs(agent)
         is_firm = owner is not None and owner.trades == "firm"
         served = markets.places_of(name for name, spec in self.tariffs.items() if spec.operator == agent.name)
         if not self.earlier or self.stages.takes_part(agent.name):
             agent.portfolio.close([place for place in agent.portfolio.places() if is_firm and place not in served])
         self.stages.finish(agent, markets)
+
+
+def _require_linear_costs(agent: Planner) -> None:
+    """The CVaR holds each outcome's cost in a constraint, and constraints are linear."""
+    for holding in agent.holdings:
+        if any(len(cost.rows) for cost in holding.costs):
+            raise InputError(
+                f"agents.{agent.name}.risk: CVaR needs linear costs, but those of its asset '{holding.name}' are "
+                "quadratic. State that cost in steps, such as a generator's or a load's `blocks`"
+            )

@@ -41,6 +41,8 @@ class Crowd(Spec):
 
     #: The agents that this entry gives again when it is stored.
     _members: dict[str, Any] = PrivateAttr({})
+    #: Its table, where that has been read already to count its members.
+    _columns: Columns | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
@@ -64,9 +66,28 @@ class Members:
         self._context = context
         self._draws = dict(self._draws_in(crowd.each, ()))
         try:
-            self._columns = self._read_table()
+            self._columns = self._read_table() if crowd._columns is None else crowd._columns
         except InputError as error:
             raise faults("Crowd", [(("table",), str(error))]) from None
+        self._values: Values = {}
+
+    @property
+    def count(self) -> int:
+        """The number of members that it will make, which is known before any value is drawn."""
+        return max(self._columns.count - len(set(self._crowd.without or ())), 0)
+
+    @property
+    def assets_each(self) -> int:
+        assets = self._crowd.each.get("assets")
+        return len(assets) if isinstance(assets, Mapping) and not Draw.is_one(assets) else 1
+
+    def counted(self) -> Crowd:
+        """Returns a copy of the crowd that need not read its table again."""
+        crowd = self._crowd.model_copy()
+        crowd._columns = self._columns
+        return crowd
+
+    def _draw_values(self) -> None:
         self._values = self._column_values()
         # A value that is multiplied by another comes after it.
         for keys, draw in sorted(self._draws.items(), key=lambda each: each[1].times is not None):
@@ -78,6 +99,7 @@ class Members:
             self._values[keys] = [other if cell is None else cell for cell, other in zip(given, drawn, strict=True)]
 
     def __iter__(self) -> Iterator[Member]:
+        self._draw_values()
         each = self._crowd.each
         for keys in self._draws:
             each = _with(each, keys, None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -33,7 +34,7 @@ from walras.markets.base import Cleared, Market
 from walras.markets.tariff import Tariff
 from walras.scenarios.agent_entry import Agent, read_agent
 from walras.scenarios.crowd_members import add_crowds, listed_agents, stored_crowds
-from walras.scenarios.crowds import MAX_AGENTS, Crowd
+from walras.scenarios.crowds import MAX_AGENTS, Crowd, Members
 from walras.scenarios.designs import design_faults
 from walras.uncertainty.outcomes import OutcomeSet
 
@@ -131,8 +132,32 @@ class Scenario(Spec):
     @model_validator(mode="after")
     def _references(self, info: ValidationInfo) -> Self:
         if self.crowds:
+            self._require_room_for(self.crowds, info)
             add_crowds(self.crowds, self.agents, self.markets, info)
         return self.checked()
+
+    def _require_room_for(self, crowds: dict[str, Crowd], info: ValidationInfo) -> None:
+        """Counts the members of all crowds before any is made."""
+        if info.context is None:
+            return
+        agents = len(self.agents)
+        assets = 0
+        for name, crowd in crowds.items():
+            with suppress(ValidationError):  # Its faults are named when it is made.
+                members = Members(name, crowd, self.markets, info.context)
+                crowds[name] = members.counted()
+                agents += members.count
+                assets += members.count * members.assets_each
+        if agents > MAX_AGENTS:
+            raise faults("Scenario", [(("crowds",), f"there are {agents:,} agents, but the limit is {MAX_AGENTS:,}")])
+        self._require_size(assets)
+
+    def _require_size(self, more_assets: int = 0) -> None:
+        assets = more_assets + sum(len(agent.assets) for agent in self.agents.values())
+        parts = assets + sum(len(market.nodes) for market in self.markets.values())
+        if parts * self.horizon.periods > MAX_SIZE:
+            cause = f"with {parts:,} assets and nodes, the limit of {MAX_SIZE:,} on periods times those is passed"
+            raise faults("Scenario", [(("horizon", "periods"), cause)])
 
     @field_serializer("agents", mode="wrap")
     def _without_members(self, agents: dict[str, Agent], handler: Any) -> Any:
@@ -147,10 +172,7 @@ class Scenario(Spec):
         found: list[tuple[tuple[int | str, ...], str]] = []
         operators = set()
         brought: set[str] = set()
-        parts = sum(len(a.assets) for a in self.agents.values()) + sum(len(m.nodes) for m in self.markets.values())
-        if parts * self.horizon.periods > MAX_SIZE:
-            cause = f"with {parts:,} assets and nodes, the limit of {MAX_SIZE:,} on periods times those is passed"
-            raise faults("Scenario", [(("horizon", "periods"), cause)])
+        self._require_size()
         if OWN in self.markets:
             found.append((("markets", OWN), "this name is kept for agents' own buses"))
         for name, market in self.markets.items():
@@ -178,7 +200,7 @@ class Scenario(Spec):
             if len(owner.assets) > 1 and any(isinstance(asset, BlackBox) for asset in owner.assets.values()):
                 found.append((("agents", name), "a black box is a whole agent, and can have no other asset"))
             if owner.risk and not used and not any(getattr(each, "balancing", None) for each in owner.assets.values()):
-                found.append((("agents", name, "risk"), "none of its series varies by outcome, so it runs no risk"))
+                found.append((("agents", name, "risk"), _why_no_risk(owner)))
             if owner.igdt and not any(asset.is_uncertain for asset in owner.assets.values()):
                 found.append((("agents", name, "igdt"), "the agent has no solar or wind"))
         for name in [name for name, owner in self.agents.items() if owner.igdt][1:]:
@@ -213,6 +235,15 @@ class Scenario(Spec):
             elif market.operator == name:
                 found.append(f"it operates '{led}', where prices are its marginal costs")
         return found
+
+
+def _why_no_risk(agent: Agent) -> str:
+    if any(asset.type == "ev_fleet" for asset in agent.assets.values()):
+        return (
+            "an ev_fleet trades the mean of its own outcomes of travel, which risk cannot weigh. "
+            "It weighs only a set under the scenario's `outcomes`, and this agent uses none"
+        )
+    return "none of its series varies by outcome, so it runs no risk"
 
 
 def _each(

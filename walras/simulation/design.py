@@ -5,11 +5,14 @@ import numpy as np
 from walras.agents.assets.base import Asset
 from walras.errors import InputError
 from walras.fields.cutting import cut
+from walras.memory import require_memory
 from walras.scenarios.identity import python_parts
 from walras.scenarios.schema import Scenario
 from walras.scenarios.windows import Window, require_rollable, windows_of
 
 _MARKETS = ("auction", "nodal", "fixed")
+#: The least that a learner keeps for each action.
+_ACTION_BYTES = 80
 #: Without ramps or on/off decisions, these take nothing from one day to the next.
 _FORGETFUL = ("generator", "cost_curve", "load", "demand_curve", "solar", "wind", "backstop")
 
@@ -35,6 +38,8 @@ def require_bidders_if_paid_as_bid(scenario: Scenario) -> None:
 def require_simulable(scenario: Scenario) -> None:
     if fault := _fault(scenario):
         raise InputError(f"a run with bidders or forecasts cannot have {fault}")
+    actions = sum(agent.bids.action_count for agent in scenario.agents.values() if agent.bids)
+    require_memory(actions * _ACTION_BYTES, f"the bidders' {actions:,} actions", "list fewer values, or fewer bidders")
     if windows_of(scenario):
         require_rollable(scenario)
 

@@ -3,12 +3,14 @@
 import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
+from threading import Event
 from typing import NamedTuple
 
 import numpy as np
 
 from walras.agents.groups.stores import Schedules, Stores
 from walras.arrays import Floats
+from walras.clock import off_the_clock
 from walras.optimization.modelling.form import Answer
 from walras.optimization.solving.engine import Engine
 from walras.optimization.solving.journal import digest
@@ -20,6 +22,7 @@ _SLICE = 1024
 #: So many of the members with the largest regret are named.
 WATCHED = 32
 _NOBODY = np.empty((0, 0, 0))
+_is_compiled = Event()
 
 
 class Mix(NamedTuple):
@@ -113,6 +116,14 @@ def _run(stores: Stores, mix: Mix, each: Floats) -> Floats:
     total = np.zeros(stores.periods + 1)
     kernel.answer(stores.records, np.array(mix.prices, order="C"), np.array(mix.weights), stores.hours, total, each)
     return total
+
+
+def compile_kernel(stores: Stores) -> None:
+    """Has Numba compile the kernel, or load it, unless this process has it. No time limit counts those seconds."""
+    if not _is_compiled.is_set():
+        with off_the_clock():
+            _run(stores.part(slice(0)), Mix.at(np.zeros(stores.periods)), _NOBODY)
+        _is_compiled.set()
 
 
 def _solved(stores: Stores, mix: Mix) -> tuple[Schedules, Floats]:

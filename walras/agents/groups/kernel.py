@@ -6,6 +6,7 @@ cheapest options so far are taken. Where it could rise too high, the dearest are
 money are taken.
 """
 
+import tempfile
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -15,14 +16,23 @@ import numpy as np
 from walras.arrays import Floats, Indices
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+#: This is more than the compiled code takes.
+_CACHE_BYTES = 2**20
 
 
 def _compiled(function: Function) -> Function:
     """It frees Python's lock, so threads run it side by side."""
     try:
-        return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
-    except RuntimeError:  # There is no folder in which to keep the compiled code.
+        _require_room(numba.njit(cache=True)(function).stats.cache_path)
+    except (RuntimeError, OSError):  # There is no folder in which to keep the compiled code, or no room there.
         return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(nogil=True, cache=True, error_model="numpy")(function))
+
+
+def _require_room(folder: str) -> None:
+    """Numba would fail in mid-run if its cache met a full disk."""
+    with tempfile.TemporaryFile(dir=folder) as file:
+        file.write(bytes(_CACHE_BYTES))
 
 
 @_compiled
