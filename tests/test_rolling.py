@@ -141,6 +141,6 @@ def test_a_solver_that_is_passed_on_gives_each_day_what_it_costs_alone(solver):
 
 
 def test_series_come_back_whole_from_their_temporary_file(monkeypatch):
-    monkeypatch.setattr("walras.results.spool._IN_MEMORY", 1)
+    monkeypatch.setattr("walras.results.scratch._IN_MEMORY", 1)
     result = rolled(facing(PRICES, {"type": "generator", "mw": 10, "price": 20}), 3, 1)
     assert trades(result, "it") == pytest.approx([10 * (price > 20) for price in PRICES])

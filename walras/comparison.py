@@ -35,7 +35,7 @@ def figures(outcome: Record | BaseException) -> dict[str, Any]:
     if isinstance(outcome, BaseException):
         kind = "" if isinstance(outcome, WalrasError) else f"{type(outcome).__name__}: "
         return {"equilibrium": False, "error": kind + str(outcome).partition("\n")[0]}
-    row = {"equilibrium": outcome.certificate.equilibrium, "objective": outcome.objective}
+    row: dict[str, Any] = {"equilibrium": outcome.certificate.equilibrium, "objective": outcome.objective}
     row |= {"rounds": len(outcome.rounds), "seconds": outcome.seconds}
     if not covers_horizon(outcome):
         return row | {"note": f"time_limit ran out after period {outcome.prices.period.max()}"}

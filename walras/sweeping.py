@@ -54,7 +54,7 @@ def _claim(folder: Path) -> None:
     with writing(f"a sweep to {folder}"):
         folder.mkdir(parents=True, exist_ok=True)
         if not any(folder.iterdir()):
-            mark.write_text(_MARK, encoding="utf-8")
+            replace_text(mark, _MARK)
         elif not mark.is_file() or mark.read_bytes().strip() != _MARK.encode():
             raise InputError(f"{folder} is not empty and is not a sweep of format 1, so it is left alone")
         if table.is_symlink() or table.is_dir():

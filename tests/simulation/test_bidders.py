@@ -233,9 +233,8 @@ def test_smooth_costs_give_the_same_regrets_on_one_node_as_on_two_with_no_limit_
 
 
 def test_early_days_leave_memory_and_can_still_be_read(monkeypatch):
-    monkeypatch.setattr("walras.simulation.history._IN_MEMORY", 1000)
     monkeypatch.setattr("walras.simulation.history._RECENT_DAYS", 3)
-    monkeypatch.setattr("walras.results.spool._IN_MEMORY", 100)
+    monkeypatch.setattr("walras.results.scratch._IN_MEMORY", 100)
     seen = []
 
     class Counter(walras.Bidder):
@@ -256,3 +255,22 @@ def test_early_days_leave_memory_and_can_still_be_read(monkeypatch):
     result = walras.run(model)
     assert result.prices.price.tolist() == approx(range(20, 30))
     assert result.agents.cost.firm == approx(-sum((4 + day) * (50 + day) for day in range(10)))
+
+
+@pytest.mark.parametrize("rule", ["markup", "roth_erev", "q_learning", "own"])
+def test_a_billion_actions_are_refused_before_they_are_listed(rule):
+    values = [step / 1000 for step in range(1000)]
+    bids = {"rule": rule, "markup": values, "adder": values, "withhold": values}
+    with pytest.raises(walras.InputError, match="1,000,000,000 actions"):
+        walras.load_scenario(days(1, {"firm": plant(100, 10, bids=bids), "city": load(50)}))
+
+
+def test_a_nan_in_an_offer_is_named_with_its_agent_and_day():
+    class Careless(walras.Bidder):
+        def bid(self, offers, history):
+            return offers.but(price=[10, np.nan if history else 10])
+
+    model = walras.MarketModel(days(2, {"firm": plant(100, 10), "city": load(50)}, every=2, price_cap=99))
+    Careless(model, "firm")
+    with pytest.raises(walras.InputError, match=r"agent 'firm', on day 2: .* price .* NaN in step 1, period 2"):
+        walras.run(model)

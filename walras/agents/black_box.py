@@ -40,6 +40,12 @@ class BlackBoxAnswers:
             mw = np.array(answer, float).reshape(price.shape)
         except (TypeError, ValueError):
             raise InputError(f"agent '{self.name}': respond must return {price.size} numbers, one a period") from None
+        if (missing := np.isnan(mw)).any():
+            period = int(np.argmax(missing))
+            raise InputError(
+                f"agent '{self.name}': respond returned NaN, or None, in period {period + 1}, "
+                f"at a price of {price.flat[period]:g}"
+            )
         rounding = 1e-7 * (box.max_mw - box.min_mw)
         if (wrong := ~((mw >= box.min_mw - rounding) & (mw <= box.max_mw + rounding))).any():
             where = f"{mw[wrong][0]:g} MW in period {np.argmax(wrong) + 1}"

@@ -47,7 +47,9 @@ class Offers:
             steps, periods = self.mw.shape
             raise InputError(f"an offer's {key} must be numbers that fit {steps} steps by {periods} periods") from None
         if not np.isfinite(filled).all():
-            raise InputError(f"an offer's {key} must be finite")
+            step, period = np.argwhere(~np.isfinite(filled))[0]
+            value = "NaN" if np.isnan(filled[step, period]) else "infinite"
+            raise InputError(f"an offer's {key} must be finite, but is {value} in step {step + 1}, period {period + 1}")
         return filled
 
     def marked_up(self, markup: float = 0.0, adder: float = 0.0, withhold: float = 0.0) -> Offers:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from random import Random
 from typing import TypeVar, cast
 
+import numpy as np
 from mesa.agent import AgentSet
 
 from walras.agents.groups.group import StoreGroup, side_by_side
@@ -115,6 +116,8 @@ class MessageBus:
                     f"agent '{agent.name}': its step gave {len(replies)} replies to {len(requests)} requests"
                 )
             for request, reply in zip(requests, replies, strict=True):
+                if isinstance(reply, Quantity):
+                    _require_numbers(agent.name, reply, request)
                 if isinstance(request, Price) and isinstance(reply, Quantity) and not request.least_trade:
                     self._last_answers[agent.name, False] = self._last_answers[agent.name, request.remember] = reply
         return dict(zip(requests, replies, strict=True))
@@ -133,3 +136,21 @@ class MessageBus:
 
 def _asks_for_reply(message: Message) -> bool:
     return isinstance(message, Price | Call) or (isinstance(message, Dispatch) and message.hold)
+
+
+def _require_numbers(name: str, reply: Quantity, request: Message) -> None:
+    """Refuses an answer from a user's own code that would spoil every price."""
+    shape = np.shape(getattr(request, "price", reply.mw))
+    for key, wanted in (("mw", shape), ("range_mw", shape), ("cost", ())):
+        try:
+            values = np.broadcast_to(np.asarray(getattr(reply, key), float), wanted)
+        except (TypeError, ValueError):
+            what = f"{shape[0]} places by {shape[1]} periods" if wanted else "one number"
+            raise InputError(f"agent '{name}': the {key} of its answer must be {what}") from None
+        # An agent with no limits has an infinite range.
+        wrong = np.isnan(values) if key == "range_mw" else ~np.isfinite(values)
+        if wrong.any():
+            index = tuple(np.argwhere(wrong)[0])
+            where = f" at '{request.places[index[0]]}' in period {index[1] + 1}" if wanted else ""
+            value = "NaN" if np.isnan(values[index]) else "infinite"
+            raise InputError(f"agent '{name}': the {key} of its answer is {value}{where}")

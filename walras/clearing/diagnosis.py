@@ -1,13 +1,18 @@
 """Says in the user's words why a scenario has no solution."""
 
 from walras.agents.assets.backstop import Backstop
+from walras.agents.assets.base import NEGLIGIBLE
+from walras.agents.foresight import variables_of
 from walras.agents.groups.group import side_by_side
+from walras.agents.portfolio import Holding
 from walras.agents.problem import StuckError
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
 from walras.errors import NoSolutionError, SolverError
 from walras.fields import join_place, split_place
 from walras.networks.base import APPROXIMATION
+from walras.networks.feeder import Feeder
+from walras.optimization.modelling.layout import Layout
 from walras.optimization.modelling.program import Variable
 from walras.optimization.solving.conflicts import Conflict, Element, find_conflict
 from walras.optimization.solving.solver import Solver
@@ -60,15 +65,42 @@ def require_feasible(markets: Markets) -> None:
             what = "supply is short of demand" if element.amount > 0 else "supply exceeds demand"
             mw = abs(element.amount) / markets.probability_at(problem.places[element.index[0]])
             lines.append(f"{where} cannot balance in period {element.index[1] + 1}: {what} by {mw:.4g} MW")
+        short = {split_place(problem.places[each.index[0]])[0] for each in conflict.shortfalls if each.amount > 0}
+        causes = [cause for name, cause in _unsupplied_roots(markets).items() if name in short]
         advice = "price_cap" if conflict.shortfalls[0].amount > 0 else "price_floor"
         period = min(element.index[1] for element in conflict.shortfalls)
-        raise _error(
+        error = _error(
             markets,
             lines,
             conflict,
             period,
-            f"Ease a limit, or set {advice} on the market." if market in markets.cleared else "",
+            f"Ease a limit, or set {advice} on the market." if market in markets.cleared and not causes else "",
         )
+        raise NoSolutionError("\n".join([*causes, str(error)]))
+
+
+def _unsupplied_roots(markets: Markets) -> dict[str, str]:
+    """Returns a sentence for each feeder at whose root no asset can put anything in."""
+    found = {}
+    for name, market in markets.cleared.items():
+        if not isinstance(market.network, Feeder):
+            continue
+        root = market.places[0]
+        traders = (agent for agent in markets.agents.values() if root in agent.places)
+        if not any(_can_supply(holding, root) for agent in traders for holding in agent.holdings):
+            found[name] = (
+                f"nothing supplies the root of the feeder '{name}'. Add a link with `to: {root}`, or a generator "
+                "there: one that a network's file has at the root is left out"
+            )
+    return found
+
+
+def _can_supply(holding: Holding, place: str) -> bool:
+    """A store only gives back what it has taken."""
+    if place not in holding.places or holding.asset.type in ("backstop", "storage", "ev", "ev_fleet", "group"):
+        return False
+    most = Layout(variables_of(holding.program)).reach(holding.injections)[1]
+    return bool((most[holding.places.index(place)] > 0).any())
 
 
 def _require_alone(markets: Markets, solver: Solver) -> None:
@@ -122,8 +154,11 @@ def describe(element: Element, periods: int) -> str:
 
 
 def unreached_buses(markets: Markets) -> list[str]:
-    """A warning for each market with buses that neither a line nor a link joins to anything."""
-    warnings = []
+    """A warning for each market with buses that neither a line nor a link joins to anything.
+
+    There is also one for each feeder that runs on its backstop, since nothing supplies its root.
+    """
+    warnings = [cause for name, cause in _unsupplied_roots(markets).items() if _has_shortage(markets, name)]
     for name, market in markets.cleared.items():
         if not market.network.unreached:
             continue
@@ -138,3 +173,14 @@ def unreached_buses(markets: Markets) -> list[str]:
             more = f" and {len(alone) - 5:,} more" if len(alone) > 5 else ""
             warnings.append(f"market '{name}': no line reaches bus {', '.join(alone[:5])}{more}")
     return warnings
+
+
+def _has_shortage(markets: Markets, name: str) -> bool:
+    """Returns whether the backstop of a market serves more than a negligible share of what its network delivers."""
+    market = markets.cleared[name]
+    operator = market.operator
+    backstops = [
+        each for each in operator.holdings if isinstance(each.asset, Backstop) and each.places == market.places
+    ]
+    delivered = abs(operator.value(market.network.delivery)).max()
+    return any(operator.value(each.injections).max() > NEGLIGIBLE * delivered for each in backstops)

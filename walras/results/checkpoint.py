@@ -74,6 +74,24 @@ def _damaged(folder: Path, cause: object) -> InputError:
     return InputError(f"the checkpoint in {folder} is damaged ({cause}). Without --resume, the run starts afresh")
 
 
+def _disk_fault(error: sqlite3.Error) -> str:
+    """Returns the cause in words if it lies with the disk, and else nothing."""
+    causes = {
+        sqlite3.SQLITE_FULL: "the disk is full",
+        sqlite3.SQLITE_IOERR: "the disk is full, over its quota, or failing",
+        sqlite3.SQLITE_CANTOPEN: "the disk is full, or its file may not be opened",
+        sqlite3.SQLITE_READONLY: "its file is read-only",
+    }
+    # The low byte is the kind of error, and the rest says in which step it arose.
+    return causes.get(getattr(error, "sqlite_errorcode", 0) & 0xFF, "")
+
+
+def _unusable(folder: Path, error: sqlite3.Error) -> InputError:
+    if cause := _disk_fault(error):
+        return InputError(f"cannot write a checkpoint to {folder}: {cause}. Nothing that was stored there is lost")
+    return _damaged(folder, error)
+
+
 def _packed(values: Floats | None) -> bytes | None:
     return None if values is None else values.astype("<f8", copy=False).tobytes()
 
@@ -108,7 +126,7 @@ class Checkpoint:
         try:
             self._file = sqlite3.connect(folder / "answers.sqlite", timeout=0)
         except sqlite3.Error as error:
-            raise _damaged(folder, error) from None
+            raise _unusable(folder, error) from None
         try:
             # With an exclusive lock, the write-ahead log needs no shared memory, and so works on network drives.
             self._file.executescript(
@@ -120,7 +138,7 @@ class Checkpoint:
             self._file.close()
             if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
                 raise BusyError(f"another run is writing to {folder.parent}") from None
-            raise _damaged(folder, error) from None
+            raise _unusable(folder, error) from None
         self.is_resumed = self._last > 0
         self._taken: set[int] = set()
 
@@ -155,7 +173,7 @@ class Checkpoint:
             if not self.fault:
                 self._file.execute(statement, values)
         except sqlite3.Error as error:
-            self.fault = f"the checkpoint could not be written to the end: {error}"
+            self.fault = f"the checkpoint could not be written to the end: {_disk_fault(error) or error}"
 
     def end_round(self) -> None:
         self.rounds = self.rounds + 1

@@ -4,7 +4,7 @@ import logging
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -107,22 +107,24 @@ def checkpointed(out: Path, scenario: dict[str, Any], resume: bool) -> Iterator[
     displaced = not resume and folder.exists()
     if resumed:
         _require_same(out, checkpoint.scenario_of(folder), scenario)
-    else:
-        if displaced:
-            _set_aside(out)
-        elif resume:
-            log.warning("%s has no checkpoint, so the run starts from its first round", out)
-        checkpoint.create(folder, scenario)
-    opened = Checkpoint(folder)
+    elif displaced:
+        _set_aside(out)
+    elif resume:
+        log.warning("%s has no checkpoint, so the run starts from its first round", out)
+    opened = None
+    is_new = False
     try:
-        try:
-            yield opened
-        finally:
-            opened.close()
-    except Exception as error:
-        if opened.rounds and not isinstance(error, InputError | NoSolutionError):
-            raise
         if not resumed:
+            checkpoint.create(folder, scenario)
+            is_new = True
+        with closing(Checkpoint(folder)) as opened:
+            yield opened
+    except Exception as error:
+        if isinstance(error, BusyError):
+            raise
+        if opened and opened.rounds and not isinstance(error, InputError | NoSolutionError):
+            raise
+        if is_new:
             _remove(folder)
         if displaced:
             (out / EARLIER).rename(folder)

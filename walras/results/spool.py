@@ -1,7 +1,6 @@
 """The series that the windows of a rolling horizon keep. They wait in a temporary file until the last has ended."""
 
-import tempfile
-import weakref
+from array import array
 from collections import Counter
 from dataclasses import replace
 from typing import Any
@@ -9,10 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from walras.results.scratch import Scratch
 from walras.results.tables import SeriesTable
-
-#: A table stays in memory up to this many bytes.
-_IN_MEMORY = 100_000
 
 
 class Spool:
@@ -20,8 +17,8 @@ class Spool:
 
     def __init__(self, first: SeriesTable) -> None:
         self._first = first
-        self._file = tempfile.SpooledTemporaryFile(_IN_MEMORY)  # noqa: SIM115 - it lives as long as the spool
-        weakref.finalize(self, self._file.close)
+        self._scratch = Scratch()
+        self._positions = array("q")
         #: By its labels and by how many series before it have the same: each series' row in the whole table.
         self._rows: dict[tuple[tuple[Any, ...], int], int] = {}
         self._periods = 0
@@ -35,19 +32,18 @@ class Spool:
             seen[labels] += 1
         self._periods = start + kept
         if rows:
-            self._file.write(np.array([start, kept, len(rows), *rows], np.int64).tobytes())
-            self._file.write(table.values[:, :, :kept].tobytes())
+            head = np.array([start, kept, len(rows), *rows], np.int64)
+            self._positions.append(self._scratch.append(head.tobytes() + table.values[:, :, :kept].tobytes()))
 
     def frame(self) -> pd.DataFrame:
         """With each series in one piece, as in a plain run."""
         columns = len(self._first.value_names)
         values = np.empty((columns, len(self._rows), self._periods))
         is_known = np.zeros(values.shape[1:], bool)
-        self._file.seek(0)
-        while head := self._file.read(3 * 8):
-            start, kept, count = np.frombuffer(head, np.int64).tolist()
-            rows = np.frombuffer(self._file.read(8 * count), np.int64)
-            numbers = np.frombuffer(self._file.read(8 * columns * count * kept))
+        for data in map(self._scratch.read, self._positions):
+            start, kept, count = np.frombuffer(data, np.int64, 3).tolist()
+            rows = np.frombuffer(data, np.int64, count, offset=8 * 3)
+            numbers = np.frombuffer(data, offset=8 * (3 + count))
             values[:, rows, start : start + kept] = numbers.reshape(columns, count, kept)
             is_known[rows, start : start + kept] = True
         table = replace(self._first, labels=[labels for labels, _ in self._rows], values=values).frame()

@@ -13,12 +13,13 @@ from walras.agents.participant import Participant
 from walras.agents.pool import SolverPool
 from walras.arrays import Floats
 from walras.errors import InputError, NoSolutionError
+from walras.results.scratch import Scratch
 from walras.scenarios.building import build_markets
 from walras.scenarios.schema import Scenario
 from walras.scenarios.windows import Window
 from walras.simulation.day import BestResponse, Clearing, MarketDay
 from walras.simulation.design import days_of, has_equal_days, require_simulable
-from walras.simulation.history import Archive, History
+from walras.simulation.history import History
 from walras.simulation.ledger import Totals
 
 
@@ -39,7 +40,7 @@ class Simulation:
         self.regrets: list[DailyRegret] = []
         #: By bidder.
         self.history: dict[str, History] = {}
-        self._archive = Archive()
+        self._archive = Scratch()
         #: The latest day's.
         self.clearing: Clearing | None = None
         #: Whether the days differ by more than their series: in an asset's state, or in who takes part.
@@ -112,8 +113,11 @@ class Simulation:
         offers = {}
         for name, steps in today.steps.items():
             history = self.history.setdefault(name, History(self._archive))
-            chosen = given[name] if name in given else self._chooser(name).bid(steps.true, history)
-            offers[name] = steps.checked(chosen)
+            bidder = None if name in given else self._chooser(name)
+            try:
+                offers[name] = steps.checked(given[name] if bidder is None else bidder.bid(steps.true, history))
+            except InputError as error:
+                raise InputError(f"agent '{name}', on day {number}: {error}") from error
         try:
             clearing = today.clear(offers, {name: self._forecast(name) for name in today.forecasters})
             best = {name: self._best(name, clearing) for name in clearing.profits}

@@ -65,18 +65,15 @@ class Steps:
 
     def checked(self, offers: object) -> Offers:
         """What the market takes them for. An asset's least output is always on offer."""
-        who = f"agent '{self.agent.name}'"
         true = self.true
         if not isinstance(offers, Offers):
-            raise InputError(
-                f"{who}: bid must return offers, such as offers.but(price=50), not {type(offers).__name__}"
-            )
+            raise InputError(f"bid must return offers, such as offers.but(price=50), not {type(offers).__name__}")
         if offers.places != true.places or offers.mw.shape != true.mw.shape:
-            raise InputError(f"{who}: its offers must have the steps and periods of today's true ones")
+            raise InputError("its offers must have the steps and periods of today's true ones")
         if (offers.mw > true.mw * (1 + 1e-9)).any():
             step, period = np.argwhere(offers.mw > true.mw * (1 + 1e-9))[0]
             raise InputError(
-                f"{who} offers {offers.mw[step, period]:g} MW of '{true.assets[step]}' in period {period + 1}, "
+                f"it offers {offers.mw[step, period]:g} MW of '{true.assets[step]}' in period {period + 1}, "
                 f"but has only {true.mw[step, period]:g}"
             )
         return true.but(mw=offers.mw.clip(self.least_mw, true.mw), price=offers.price, slope=offers.slope)

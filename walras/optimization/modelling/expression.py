@@ -34,10 +34,14 @@ class Expression:
         self.constant = np.asarray(constant)
 
     @staticmethod
-    def of(value: Expression | ArrayLike) -> Expression:
+    def of(value: Quadratic | Expression | ArrayLike) -> Expression:
         """Numbers as an expression with no variables; an expression as it is."""
         if isinstance(value, Expression):
             return value
+        if isinstance(value, Quadratic):
+            if value.weights.any():
+                raise InputError("a product of two variables may only stand in an objective. All else must be linear")
+            return value.linear
         return Affine(_NO_INDICES, _NO_INDICES, np.empty(0), np.asarray(value, float))
 
     @property
@@ -174,6 +178,8 @@ class Expression:
         return self._scaled(other)
 
     def __truediv__(self, other: ArrayLike) -> Expression:
+        if isinstance(other, Expression | Quadratic):
+            raise InputError("an expression can be divided by numbers only, and not by variables")
         return self._scaled(1 / np.asarray(other, float))
 
     def __rmatmul__(self, matrix: Any) -> Expression:
@@ -203,13 +209,13 @@ class Expression:
         return self if len(self.shape) < 2 else self.take(self._positions().T)
 
     def __le__(self, other: Expression | ArrayLike) -> Relation:
-        return Relation(self - other, "<=")
+        return Relation.of(self - other, "<=")
 
     def __ge__(self, other: Expression | ArrayLike) -> Relation:
-        return Relation(self - other, ">=")
+        return Relation.of(self - other, ">=")
 
     def __eq__(self, other: Expression | ArrayLike) -> Relation:  # type: ignore[override]
-        return Relation(self - other, "==")
+        return Relation.of(self - other, "==")
 
 
 class Affine(Expression):
@@ -224,6 +230,14 @@ class Relation:
 
     difference: Expression
     sense: Sense
+    #: Whether products of variables were compared too. `Program.require` refuses that, by the constraint's name.
+    has_products: bool = False
+
+    @staticmethod
+    def of(difference: Expression | Quadratic, sense: Sense) -> Relation:
+        if isinstance(difference, Quadratic):
+            return Relation(difference.linear, sense, bool(difference.weights.any()))
+        return Relation(difference, sense)
 
     def __bool__(self) -> bool:
         raise InputError("a constraint has no truth value: write `a <= x <= b` as two constraints")
@@ -300,6 +314,15 @@ class Quadratic:
 
     def __rsub__(self, other: ArrayLike) -> Quadratic:
         return -self + Quadratic.of(other)
+
+    def __le__(self, other: Quadratic | Expression | ArrayLike) -> Relation:
+        return Relation.of(self - other, "<=")
+
+    def __ge__(self, other: Quadratic | Expression | ArrayLike) -> Relation:
+        return Relation.of(self - other, ">=")
+
+    def __eq__(self, other: Quadratic | Expression | ArrayLike) -> Relation:  # type: ignore[override]
+        return Relation.of(self - other, "==")
 
 
 def concatenate(parts: Sequence[Expression]) -> Expression:

@@ -128,6 +128,8 @@ class Program:
             raise InputError(f"there is already a constraint named '{name}'")
         if not isinstance(relation, Relation):
             raise InputError(f"constraint '{name}' must compare linear expressions of variables with <=, >= or ==")
+        if relation.has_products:
+            raise InputError(f"constraint '{name}' has a product of two variables, but constraints must be linear")
         difference = relation.difference
         if np.isnan(difference.constant).any() or not np.isfinite(difference.weights).all():
             raise InputError(f"constraint '{name}' has a coefficient that is not a finite number")
