@@ -18,8 +18,10 @@ from walras.optimization.modelling.form import Form, selector
 from walras.simulation.merit_order import Curve, best_hourly_profit
 from walras.simulation.steps import Steps
 
-#: Offers tie if they are within this share of the highest price.
-_TIE = 1e-7
+#: An offer ties if it is within this share of its own price from the market's. With slopes, the solver's prices are
+#: less exact.
+_TIE = 1e-9
+_TIE_WITH_SLOPES = 1e-7
 
 
 class Auction:
@@ -86,6 +88,14 @@ class Auction:
             sides[layout.columns(holding.injections.keys)] = -1 if does_both else 1
         return sides
 
+    def _negligible_margins(self, form: Form, duals: Floats) -> Floats:
+        """By column: a gain that is rounding, by the largest of its own cost and the prices that it meets."""
+        terms = np.abs(form.cost)
+        rows = np.repeat(np.arange(form.height), np.diff(form.matrix.indptr))
+        np.maximum.at(terms, form.matrix.indices, np.abs(form.matrix.data * duals[rows]))
+        at_no_price = min(self.markets.units.price, 1) * self.problem.hours
+        return np.asarray((_TIE_WITH_SLOPES if form.is_quadratic else _TIE) * np.maximum(terms, at_no_price))
+
     def _with_ties_shared(self, plan: Solution) -> Solution:
         """Of the cheapest dispatches, the one that rejects the same share of equal offers, and moves stores least."""
         form = plan.form
@@ -94,14 +104,15 @@ class Auction:
         x = plan.x
         size = form.upper - form.lower
         margins = form.cost + form.curvature * x - form.matrix.T @ duals
-        level = max(np.abs(duals[self._balance]).max(), 1e-3 * self.markets.units.price)
-        is_free = (np.abs(margins) <= _TIE * level) & (form.curvature == 0) & (size > 0)
+        negligible = self._negligible_margins(form, duals)
+        has_no_limit = np.isinf(form.lower) & np.isinf(form.upper)
+        is_free = ((np.abs(margins) <= negligible) | has_no_limit) & (form.curvature == 0) & (size > 0)
         is_tied = is_free & (self._sides != 0)
         is_shared = is_tied & np.isfinite(size)
         periods = self.problem.solver.layout.periods(self._trade.shape[1])
         if not is_shared.any() or np.bincount(periods[is_tied] + 1).max() < 2:
             return plan
-        is_binding = np.abs(duals) > _TIE * level
+        is_binding = np.abs(duals) * (abs(form.matrix) @ (1 / negligible)) > 1
         levels = form.matrix @ x
         weights = np.zeros(form.width)
         weights[is_shared] = form.objective_unit / self.markets.units.quantity / size[is_shared]

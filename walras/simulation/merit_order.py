@@ -7,6 +7,9 @@ import numpy as np
 from walras.arrays import Floats, Indices
 from walras.optimization.modelling.form import Form
 
+#: A sum of MW may be off by this share of its terms, which is some hundred times a float's precision.
+_ROUNDING = 1e-13
+
 
 class Curve(NamedTuple):
     """Steps that each put in between `least` and `most` MW, at a marginal cost of `price + slope x MW`."""
@@ -41,7 +44,6 @@ def best_hourly_profit(own: Curve, others: Curve, demand_mw: float, fixed_mw: fl
     """
     limits = np.abs(np.concatenate((own.least, own.most, others.least, others.most)))
     reach = limits[np.isfinite(limits)].sum() + abs(demand_mw) + 1
-    near = 1e-10 * reach
     marginal, own_mw = own.corners(0)
     sold = own_mw.sum(axis=1)
     cost = (own.price * own_mw + own.slope * own_mw**2 / 2).sum(axis=1)
@@ -49,14 +51,17 @@ def best_hourly_profit(own: Curve, others: Curve, demand_mw: float, fixed_mw: fl
     left = demand_mw - others_mw.sum(axis=1)
     far = reach + np.abs(left[np.isfinite(left)]).max(initial=0)
     left = left.clip(-far, far)
-    for end, side in ((left[-1], 1), (left[0], -1)):
-        if sold[0] - near <= end <= sold[-1] + near and side * (end + fixed_mw) > near:
+    own_near = _ROUNDING * np.abs(own_mw).sum(axis=1).max()
+    near = own_near + _ROUNDING * (abs(demand_mw) + np.abs(others_mw).sum(axis=1, where=np.isfinite(others_mw)))
+    for end, side in ((-1, 1), (0, -1)):
+        is_within_reach = sold[0] - near[end] <= left[end] <= sold[-1] + near[end]
+        if is_within_reach and side * (left[end] + fixed_mw) > near[end]:
             return None
 
     # Rows are the residual demand's pieces, from their dearer end. Columns are its own.
     start, stop, price = left[1:, None], left[:-1, None], prices[1:, None]
-    fall = _slopes(prices, -left, near)[:, None]
-    rise = _slopes(marginal, sold, near)
+    fall = _slopes(prices, -left, np.maximum(near[1:], near[:-1]))[:, None]
+    rise = _slopes(marginal, sold, own_near)
     lowest = np.maximum(start, sold[:-1])
     highest = np.minimum(stop, sold[1:])
     intercept = price + fall * start
@@ -66,11 +71,11 @@ def best_hourly_profit(own: Curve, others: Curve, demand_mw: float, fixed_mw: fl
     mw = top.clip(lowest, highest)
     more = mw - sold[:-1]
     profit = (intercept - fall * mw) * (mw + fixed_mw) - (cost[:-1] + marginal[:-1] * more + rise * more**2 / 2)
-    profit = profit[lowest <= highest + near]
+    profit = profit[(start <= sold[1:] + near[1:, None]) & (sold[:-1] <= stop + near[:-1, None])]
     return float(profit.max()) if profit.size else None
 
 
-def _slopes(prices: Floats, mw: Floats, near: float) -> Floats:
+def _slopes(prices: Floats, mw: Floats, near: Floats | float) -> Floats:
     """Of each piece between corners. One with no width counts as flat."""
     widths = np.diff(mw)
     return np.diff(prices) / np.where(widths > near, widths, np.inf)
