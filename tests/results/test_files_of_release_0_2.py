@@ -64,9 +64,9 @@ def test_a_checkpoint_gives_back_every_answer_and_is_resumed(stored):
     shutil.copy(stored / "checkpoint/walras-checkpoint.json", folder)
     with closing(sqlite3.connect(folder / "answers.sqlite")) as file:
         file.executescript((stored / "checkpoint/answers.sql").read_text(encoding="utf-8"))
-        problems = [key for (key,) in file.execute("SELECT problem FROM answers")]
+        answers = file.execute("SELECT problem, status FROM answers ORDER BY id").fetchall()
     with closing(Checkpoint(folder)) as checkpoint:
-        assert {checkpoint.recall(key).answer.status for key in problems} == {"optimal"}
+        assert [checkpoint.recall(key).answer.status for key, _ in answers] == [status for _, status in answers]
     result = walras.run(scenario_of(folder), max_rounds=500, out=folder.parent, resume=True)
     assert result.certificate.equilibrium
     assert prices(result) == pytest.approx([10, 30], abs=1e-3)

@@ -1,5 +1,6 @@
 """One entry for many agents of one kind, and each member's own entry."""
 
+import dataclasses
 import json
 import re
 import zlib
@@ -39,10 +40,9 @@ class Crowd(Spec):
     encoding: str | None = about("Such as cp932, where the file is neither Unicode nor Windows-1252", default=None)
     without: tuple[Name, ...] | None = about("Members that are left out", default=None)
 
+    _columns: Columns | None = PrivateAttr(None)
     #: The agents that this entry gives again when it is stored.
     _members: dict[str, Any] = PrivateAttr({})
-    #: Its table, where that has been read already to count its members.
-    _columns: Columns | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
@@ -66,28 +66,9 @@ class Members:
         self._context = context
         self._draws = dict(self._draws_in(crowd.each, ()))
         try:
-            self._columns = self._read_table() if crowd._columns is None else crowd._columns
+            self._columns = self._read_table()
         except InputError as error:
             raise faults("Crowd", [(("table",), str(error))]) from None
-        self._values: Values = {}
-
-    @property
-    def count(self) -> int:
-        """The number of members that it will make, which is known before any value is drawn."""
-        return max(self._columns.count - len(set(self._crowd.without or ())), 0)
-
-    @property
-    def assets_each(self) -> int:
-        assets = self._crowd.each.get("assets")
-        return len(assets) if isinstance(assets, Mapping) and not Draw.is_one(assets) else 1
-
-    def counted(self) -> Crowd:
-        """Returns a copy of the crowd that need not read its table again."""
-        crowd = self._crowd.model_copy()
-        crowd._columns = self._columns
-        return crowd
-
-    def _draw_values(self) -> None:
         self._values = self._column_values()
         # A value that is multiplied by another comes after it.
         for keys, draw in sorted(self._draws.items(), key=lambda each: each[1].times is not None):
@@ -99,7 +80,6 @@ class Members:
             self._values[keys] = [other if cell is None else cell for cell, other in zip(given, drawn, strict=True)]
 
     def __iter__(self) -> Iterator[Member]:
-        self._draw_values()
         each = self._crowd.each
         for keys in self._draws:
             each = _with(each, keys, None)
@@ -113,6 +93,11 @@ class Members:
 
     def where(self, number: int, name: str) -> str:
         return self._columns.where(number) if self._crowd.table is not None else f"member '{name}'"
+
+    def count_rows(self) -> int:
+        """Returns the number of its table's rows. Rows that share a name count as one."""
+        named = next((self._columns.values[key] for key in NAMES if key in self._columns.values), None)
+        return len(set(map(str, named))) if named else self._columns.count
 
     def as_stored(self) -> Crowd | None:
         """With its table written out. None if it is not plain data, so that its members must be listed instead."""
@@ -141,6 +126,11 @@ class Members:
         return {field.alias or key for kind in kinds for key, field in kind.model_fields.items()}
 
     def _read_table(self) -> Columns:
+        """The members are counted before they are made, and the table is read only once for both."""
+        columns = self._crowd._columns = self._crowd._columns or self._parse_table()
+        return dataclasses.replace(columns, values=dict(columns.values))
+
+    def _parse_table(self) -> Columns:
         crowd = self._crowd
         ignored = set(map(as_key, crowd.ignore or ()))
         if crowd.table is None:

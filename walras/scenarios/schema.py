@@ -136,7 +136,7 @@ class Scenario(Spec):
             add_crowds(self.crowds, self.agents, self.markets, info)
         return self.checked()
 
-    def _require_room_for(self, crowds: dict[str, Crowd], info: ValidationInfo) -> None:
+    def _require_room_for(self, crowds: Mapping[str, Crowd], info: ValidationInfo) -> None:
         """Counts the members of all crowds before any is made."""
         if info.context is None:
             return
@@ -144,10 +144,11 @@ class Scenario(Spec):
         assets = 0
         for name, crowd in crowds.items():
             with suppress(ValidationError):  # Its faults are named when it is made.
-                members = Members(name, crowd, self.markets, info.context)
-                crowds[name] = members.counted()
-                agents += members.count
-                assets += members.count * members.assets_each
+                count = crowd.count or Members(name, crowd, self.markets, info.context).count_rows()
+                count = max(count - len(crowd.without or ()), 0)
+                held = crowd.each.get("assets")
+                agents += count
+                assets += count * (len(held) if isinstance(held, Mapping) else 1)
         if agents > MAX_AGENTS:
             raise faults("Scenario", [(("crowds",), f"there are {agents:,} agents, but the limit is {MAX_AGENTS:,}")])
         self._require_size(assets)
