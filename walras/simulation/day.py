@@ -1,5 +1,6 @@
 """One day's markets: how they clear on any offers, and the best that each agent could have done in them."""
 
+import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -16,6 +17,8 @@ from walras.clearing.markets import Markets
 from walras.errors import InputError, NoSolutionError
 from walras.fields import split_place
 from walras.optimization import Solution
+from walras.optimization.modelling.form import SearchLimits
+from walras.optimization.modelling.units import PRECISION
 from walras.scenarios.schema import Scenario
 from walras.simulation.auction import Auction
 from walras.simulation.design import is_forgetful, paid_as_bid
@@ -165,9 +168,11 @@ class MarketDay:
         return {key: state for key, state in states.items() if state}
 
     def _plan_at(self, name: str, prices: Floats) -> Solution:
+        """A day that has begun is finished, so no time limit leaves an agent with less than its best."""
         agent = self.markets.agents[name]
         problem = agent.problem(agent.places)
-        return problem.solver.solve(problem.priced(prices[self.markets.rows(agent.places)]), self.markets.limits)
+        limits = replace(agent.limits, deadline=math.inf)
+        return problem.solver.solve(problem.priced(prices[self.markets.rows(agent.places)]), limits)
 
     def best_response(self, name: str, clearing: Clearing) -> BestResponse:
         """A bidder's to the others' offers, knowing how it moves the prices. A forecaster's to the real prices."""
@@ -185,6 +190,19 @@ class MarketDay:
         """
         if (profit := self._auction.best_by_merit_order(name, others, scheduled_mw)) is not None:
             return BestResponse(profit, profit)
+        limits = self.markets.agents[name].limits
+        solvers = self.markets.solvers
+        run_units = solvers.units
+        # The market's answer is traced in the run's units, and those of gigawatts would blur a kilowatt's steps.
+        solvers.units = self.markets.agents[name].engine.units
+        try:
+            return self._search_prices(name, others, scheduled_mw, limits)
+        finally:
+            solvers.units = run_units
+
+    def _search_prices(
+        self, name: str, others: Mapping[str, Offers], scheduled_mw: Floats, limits: SearchLimits
+    ) -> BestResponse:
         markets = self.markets
         agent = markets.agents[name]
         if name not in self._without:
@@ -195,11 +213,11 @@ class MarketDay:
         solver = agent.problem(()).solver
         for brink, given in agent.expectations.anticipations[agent.places].brinks:
             nearest = solver.solve(solver.form.aiming(solver.columns(brink), -brink.weights))
-            if nearest.answer.x is not None and nearest[brink] >= -1e-7:
+            if nearest.answer.x is not None and nearest[brink] >= -PRECISION:
                 place, period = divmod(int(given[0]), markets.horizon.periods)
                 raise unbounded_price(name, split_place(agent.places[place])[0], period)
-        deadline = min(markets.limits.deadline, time.monotonic() + self._seconds[name])
-        best = solver.solve(limits=replace(markets.limits, deadline=deadline))
+        deadline = min(limits.deadline, time.monotonic() + self._seconds[name])
+        best = solver.solve(limits=replace(limits, deadline=deadline))
         if best.answer.x is None and best.status != "limit":
             raise unbounded_price(name, agent.markets[0])
         return BestResponse(0.0 - best.objective, 0.0 - best.bound)

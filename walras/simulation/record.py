@@ -12,6 +12,9 @@ from walras.results.record import SIMULATION, Record, column_types
 from walras.results.tables import by_period
 from walras.simulation.days import DailyRegret, Simulation
 
+#: A search for a best response ends at this gap, in the agent's own unit of money.
+_GAP = 1e-6
+
 
 def certificate_of(run: Simulation) -> Certificate:
     """It never finds an equilibrium. Each regret is the mean of the days on which it was found."""
@@ -33,10 +36,9 @@ def certificate_of(run: Simulation) -> Certificate:
 def _unproven(run: Simulation) -> list[str]:
     table = _regrets(run)
     table["open"] = table.best_bound - table.best_profit
-    table = table[
-        table.open
-        > run.scenario.settings.regret_tolerance * table.best_profit.abs() + 1e-6 * run.today.markets.units.money
-    ]
+    rounding = {name: _GAP * agent.engine.units.money for name, agent in run.today.markets.agents.items()}
+    allowed = run.scenario.settings.regret_tolerance * table.best_profit.abs() + table.agent.map(rounding).fillna(0)
+    table = table[table.open > allowed]
     return [
         f"whether the regret of '{name}' is up to {rows.open.max():,.6g} higher on {len(rows):,} of its days, "
         "when the search for its best response was stopped"
