@@ -61,7 +61,7 @@ def test_a_black_box_battery_runs_only_a_mix_of_its_own_answers(method):
     [
         ([-1, -1], "kkt", "no program"),
         ([1], "admm", "must return 2 numbers"),
-        ([-1, np.nan], "admm", "nan MW in period 2"),
+        ([-1, np.nan], "admm", "NaN, or None, in period 2"),
     ],
 )
 def test_black_box_mistakes(answer, method, cause):
