@@ -16,7 +16,7 @@ from walras.fields import Horizon, join_place
 from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
 from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
-from walras.results.record import Record
+from walras.results.record import Record, is_finished
 from walras.scenarios.building import build_markets
 from walras.scenarios.grouping import groups_of
 from walras.scenarios.loading import load_scenario
@@ -439,7 +439,8 @@ class ComparisonPlots:
             "cvar"
         )
         picture = figure(f"Risk frontier of {agent}", "CVaR of profit (money)", "Mean profit (money)")
-        labels = {"text": [text(case) for case in table.index], "textposition": "bottom left", "cliponaxis": False}
+        names = [text(case) + ("" if is_finished(cases[case]) else " (unfinished)") for case in table.index]
+        labels = {"text": names, "textposition": "bottom left", "cliponaxis": False}
         return picture.add_scatter(
             x=table.cvar, y=table.mean_profit, mode="lines+markers+text", showlegend=False, **labels
         )
