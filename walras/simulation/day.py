@@ -167,11 +167,11 @@ class MarketDay:
                     states[name, holding.name] = state
         return {key: state for key, state in states.items() if state}
 
-    def _plan_at(self, name: str, prices: Floats) -> Solution:
-        """A day that has begun is finished, so no time limit leaves an agent with less than its best."""
+    def _plan_at(self, name: str, prices: Floats, deadline: float = math.inf) -> Solution:
+        """A schedule that is sent has no deadline, since a day that has begun is finished."""
         agent = self.markets.agents[name]
         problem = agent.problem(agent.places)
-        limits = replace(agent.limits, deadline=math.inf)
+        limits = replace(agent.limits, deadline=deadline)
         return problem.solver.solve(problem.priced(prices[self.markets.rows(agent.places)]), limits)
 
     def best_response(self, name: str, clearing: Clearing) -> BestResponse:
@@ -180,7 +180,7 @@ class MarketDay:
             others = {other: day.offers for other, day in clearing.days.items() if other != name}
             key = name.encode() + _key(others, clearing.scheduled_mw)
             return self._recalled(self._responses, key, lambda: self._make_prices(name, others, clearing.scheduled_mw))
-        best = self._plan_at(name, clearing.prices)
+        best = self._plan_at(name, clearing.prices, self.markets.limits.deadline)
         return BestResponse(0.0 - best.objective, 0.0 - best.bound)
 
     def _make_prices(self, name: str, others: Mapping[str, Offers], scheduled_mw: Floats) -> BestResponse:
