@@ -146,7 +146,7 @@ def test_an_extendable_part_needs_its_solved_capacity():
     with pytest.raises(walras.InputError, match="generator 'new' has p_nom_extendable"):
         walras.scenario_from_pypsa(network)
     solved(network)
-    with pytest.warns(UserWarning, match="the investment in 1 components"):
+    with pytest.warns(UserWarning, match="the investment in 1 components.* prices are not PyPSA's"):
         data = walras.scenario_from_pypsa(network)
     # 80 MW save 20 each for a cost of 15, and the next 20 would save only 10.
     assert walras.run(data, method="kkt").objective == pytest.approx(20 * 10)
@@ -155,7 +155,7 @@ def test_an_extendable_part_needs_its_solved_capacity():
 @pytest.mark.parametrize(
     ("kind", "terms", "message"),
     [
-        ("Link", {"bus0": "a", "bus1": "b", "p_nom": 1, "delay": 1}, "link 'x' has a delay"),
+        ("Link", {"bus0": "a", "bus1": "b", "p_nom": 1, "delay": 1}, "link 'x' has the attribute delay"),
         ("Line", {"bus0": "a", "bus1": "b", "x": 1, "s_nom": 9, "s_max_pu": [1, 0.5]}, "s_max_pu that varies"),
         ("GlobalConstraint", {"sense": "=="}, "with the sense =="),
         ("Load", {"bus": "c"}, "has the bus 'c'"),
@@ -191,3 +191,41 @@ def test_init_writes_a_scenario_that_runs_and_saves(tmp_path):
     assert result.objective == pytest.approx(solved(network))
     assert "<<" in walras.run(tmp_path / "out", method="kkt").agents.index
     assert CliRunner().invoke(app, ["init", str(folder), "--from", str(tmp_path / "model.nc")]).exit_code == 2
+
+
+def test_a_newer_pypsa_is_noted(monkeypatch):
+    import pypsa
+
+    monkeypatch.setattr(pypsa, "__version__", "7.0.1")
+    for read in (walras.scenario_from_pypsa, walras.from_pypsa):
+        with pytest.warns(UserWarning, match="whatever is new in PyPSA 7.0.1"):
+            read(pivotal())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["model.nc", "folder"])
+def test_a_file_from_a_newer_pypsa_is_noted(monkeypatch, tmp_path, name):
+    import pypsa
+
+    network = pivotal()
+    (network.export_to_netcdf if name.endswith(".nc") else network.export_to_csv_folder)(tmp_path / name)
+    assert "has saved" not in str(walras.scenario_from_pypsa(tmp_path / name)["markets"]["grid"])
+    monkeypatch.setattr(pypsa, "__version__", "1.0.0")
+    with pytest.warns(UserWarning, match="has saved in the file that PyPSA 1.0.0 does not read"):
+        walras.scenario_from_pypsa(tmp_path / name)
+
+
+def test_a_form_that_is_not_listed_is_refused():
+    network = pivotal()
+    network.components["generators"].stepwise = {"marginal_cost": pd.DataFrame({"dear": [1.0]})}
+    with pytest.raises(walras.InputError, match="generator 'dear' has a stepwise marginal_cost"):
+        walras.scenario_from_pypsa(network)
+
+
+def test_one_snapshot_has_a_piecewise_cost():
+    network = pivotal()
+    if not hasattr(network.components["generators"], "piecewise"):
+        pytest.skip("this PyPSA has no piecewise attributes")
+    network.add("Generator", "curved", bus="a", p_nom=100, marginal_cost={0.0: 0.0, 0.3: 4.0, 1.0: 60.0})
+    result = walras.run(scenario({}, {"grid": {"type": "nodal", "network": walras.from_pypsa(network)}}), method="kkt")
+    assert result.objective == pytest.approx(30 * 4 + 70 * 10)

@@ -41,13 +41,18 @@ class Line(Spec):
     g: Number | None = about("Shunt conductance, such as iron losses, in a feeder", "p.u. or siemens", None)
     tap: Positive = about("A transformer's ratio, at `from`", default=1)
     shift_degrees: Number = about("A transformer's phase shift, in a nodal market", "°", 0)
+    max_shift_degrees: Number | None = about(
+        "Lets the operator choose each period's shift, from `shift_degrees` up to this", "°", None
+    )
     min_degrees: Number | None = about("Least angle from `from` to `to`, in a nodal market", "°", None)
     max_degrees: Number | None = about("Largest such angle", "°", None)
 
     @model_validator(mode="after")
-    def _two_ends(self) -> Self:
+    def _consistent(self) -> Self:
         if self.start == self.end:
             raise ValueError(f"joins bus {self.start} to itself")
+        if self.max_shift_degrees is not None and self.max_shift_degrees < self.shift_degrees:
+            raise ValueError(f"max_shift_degrees is below shift_degrees of {self.shift_degrees:g}")
         return self
 
 

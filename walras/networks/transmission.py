@@ -8,7 +8,7 @@ from scipy.sparse.linalg import splu
 from walras.arrays import Floats, Matrix
 from walras.networks.base import Network, Physics, incidence_of, worst
 from walras.networks.grid import Grid, edge_names
-from walras.optimization import Solution
+from walras.optimization import Expression, Solution
 
 
 class Transmission(Network):
@@ -30,19 +30,48 @@ class Transmission(Network):
         least, most = np.sort(
             (np.where(np.isnan(angles), [-np.inf, np.inf], angles).T - self.shift) / self.reactance, axis=0
         )
-        lower = np.maximum(-limits, least)[:, None]
-        upper = np.minimum(limits, most)[:, None]
+        #: The lines whose phase shift the operator chooses.
+        self.shifters = np.flatnonzero([line.max_shift_degrees is not None for line in grid.lines])
+        is_fixed = ~np.isin(np.arange(len(ends)), self.shifters)
+        lower = np.maximum(-limits, np.where(is_fixed, least, -np.inf))[:, None]
+        upper = np.minimum(limits, np.where(is_fixed, most, np.inf))[:, None]
         self.flow = self.program.variable(
             "line flow", (len(ends), periods), lower=lower, upper=upper, labels=self.names
         )
+        #: The flow that a line's angle would drive if its shift stayed at `shift_degrees`.
+        self.unshifted: Expression = self.flow
+        if len(self.shifters):
+            self._choose_shifts(least, most)
         if (loops := _cycles(grid)).shape[0]:
             scaled = sparse.diags_array(1 / abs(loops * self.reactance).max(axis=1).toarray()) @ loops
-            drops = sparse.csr_array(scaled * self.reactance) @ self.flow
+            drops = sparse.csr_array(scaled * self.reactance) @ self.unshifted
             self.program.require("angles around a loop", drops == -(scaled @ self.shift)[:, None])
         self.delivery = self.flow.scatter(self.end, len(self.nodes)) - self.flow.scatter(self.start, len(self.nodes))
 
+    def _choose_shifts(self, least: Floats, most: Floats) -> None:
+        """A further shift is stated as the MW that it holds back, so that it has the size of the flows."""
+        at = self.shifters
+        names = [self.names[line] for line in at]
+        reach = np.radians([self.grid.lines[line].max_shift_degrees or 0 for line in at]) - self.shift[at]
+        reach_mw = (reach / self.reactance[at])[:, None]
+        bounds = {"lower": np.minimum(reach_mw, 0), "upper": np.maximum(reach_mw, 0)}
+        held_back = self.program.variable("phase shift", (len(at), self.periods), labels=names, **bounds)
+        self.unshifted = self.flow + held_back.scatter(at, len(self.names))
+        for name, sign, limit in (("least angle", -1, least), ("largest angle", 1, most)):
+            if len(limited := at[np.isfinite(limit[at])]):
+                within = sign * self.unshifted[limited] <= sign * limit[limited, None]
+                self.program.require(name, within, labels=[self.names[line] for line in limited])
+
+    def _shifts(self, solution: Solution) -> Floats:
+        """Returns the phase shifts in radians, by line and period."""
+        held_back = solution[self.unshifted] - solution[self.flow]
+        return np.asarray(self.shift[:, None] + self.reactance[:, None] * held_back)
+
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
-        return {"flow_mw": (solution[self.flow], self.names)}
+        states = {"flow_mw": (solution[self.flow], self.names)}
+        if len(at := self.shifters):
+            states["shift_degrees"] = np.degrees(self._shifts(solution)[at]), [self.names[line] for line in at]
+        return states
 
     def check(self, solution: Solution, injections: Floats) -> Physics:
         """Solves for the angles, which the market model never uses, and compares the flows."""
@@ -56,7 +85,7 @@ class Transmission(Network):
         others = np.setdiff1d(np.arange(count), slacks)
         incidence = sparse.csc_array(entries, shape=(len(lines), count))[:, others]
         admittance = sparse.diags_array(1 / self.reactance) @ incidence
-        pushed = (self.shift / self.reactance)[:, None]
+        pushed = self._shifts(solution) / self.reactance[:, None]
         angles = splu(sparse.csc_array(incidence.T @ admittance)).solve(injections[others] + incidence.T @ pushed)
         flow = admittance @ angles - pushed
         tolerance = 1e-3 * np.abs(flow).max() + 1e-6

@@ -26,7 +26,9 @@ def _is_linear_and_free(component: Component) -> bool:
     set_points = ("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set", "e_set", "e_sum_min", "e_sum_max")
     other_costs = ("marginal_cost_quadratic", "marginal_cost_storage", "spill_cost")
     is_priced_otherwise = any(component.series(key, 0).any() for key in other_costs)
-    return component.static.get("sign", 1) == 1 and not is_priced_otherwise and not component.is_set(*set_points)
+    if is_priced_otherwise or component.curves:
+        return False
+    return component.static.get("sign", 1) == 1 and not component.is_set(*set_points)
 
 
 def generator(unit: Component, place: str, emits: Mapping[str, Floats], hours: float) -> Entry | None:
@@ -59,14 +61,16 @@ def _ramps(unit: Component, hours: float) -> Entry | None:
 
 def _commitment(unit: Component, least: Floats, most: Floats, hours: float) -> Entry | None:
     """PyPSA's ramps at a start and a stop differ from those of a `generator`."""
-    stand_by = unit.series("stand_by_cost")
-    costs = {
-        "startup_cost": unit["start_up_cost"],
-        "shutdown_cost": unit["shut_down_cost"],
-        "no_load_cost": stand_by[0],
+    series = {
+        "startup_cost": unit.series("start_up_cost"),
+        "shutdown_cost": unit.series("shut_down_cost"),
+        "no_load_cost": unit.series("stand_by_cost"),
     }
+    costs = {key: values[0] for key, values in series.items()}
     was_on = unit["up_time_before"] > 0
-    if unit.is_set(*_RAMPS, *_SWITCHING_RAMPS) or not (_is_constant(least) and _is_constant(stand_by)):
+    if unit.commits_modules or unit.is_set(*_RAMPS, *_SWITCHING_RAMPS):
+        return None
+    if not all(map(_is_constant, (least, *series.values()))):
         return None
     if (
         min(least[0], *costs.values()) < 0

@@ -1,51 +1,33 @@
-"""A PyPSA network's components as plain values, and which of their attributes Walras carries over."""
+"""A PyPSA network's components as plain values, with the meaning that the installed PyPSA gives them."""
 
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from walras.arrays import Floats
 from walras.errors import InputError
+from walras.files.libraries.pypsa_attributes import KINDS, require_understood
+from walras.versions import release_of, untested_changes
 
-#: They describe a component, its investment or its AC power flow, and have no part in PyPSA's linear dispatch.
-_IDLE = """name type carrier control q_set build_year lifetime capital_cost overnight_cost discount_rate fom_cost weight
-    length terrain_factor unit location x y v_mag_pu_set v_mag_pu_min v_mag_pu_max v_ang_min v_ang_max b g
-    state_of_charge_initial_per_period cyclic_state_of_charge_per_period e_initial_per_period e_cyclic_per_period
-    cyclic_delay cyclic_delay0 cyclic_delay1"""
-_CAPACITY = "{0} {0}_mod {0}_extendable {0}_min {0}_max {0}_set"
-_UNIT = f"""{_CAPACITY.format("p_nom")} p_min_pu p_max_pu p_set p_init marginal_cost marginal_cost_quadratic committable
-    start_up_cost shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before ramp_limit_up
-    ramp_limit_down ramp_limit_start_up ramp_limit_shut_down"""
-_BRANCH = f"{_CAPACITY.format('s_nom')} bus0 bus1 r s_max_pu num_parallel"
-_STORE = "bus sign p_set marginal_cost marginal_cost_quadratic marginal_cost_storage standing_loss"
-_CARRIED = {
-    "buses": "v_nom",
-    "lines": _BRANCH,
-    "transformers": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift",
-    "loads": "bus p_set sign",
-    "generators": f"{_UNIT} bus sign efficiency e_sum_min e_sum_max",
-    "links": f"{_UNIT} bus efficiency",
-    "processes": f"{_UNIT} bus rate",
-    "storage_units": f"""{_STORE} {_CAPACITY.format("p_nom")} p_min_pu p_max_pu p_dispatch_set p_store_set spill_cost
-        state_of_charge_initial state_of_charge_set cyclic_state_of_charge max_hours efficiency_store
-        efficiency_dispatch inflow""",
-    "stores": f"{_STORE} {_CAPACITY.format('e_nom')} e_min_pu e_max_pu e_initial e_cyclic e_set",
-}
-KINDS = {
-    "generators": "generator",
-    "links": "link",
-    "processes": "process",
-    "storage_units": "storage unit",
-    "stores": "store",
-    "loads": "load",
-    "lines": "line",
-    "transformers": "transformer",
-    "buses": "bus",
-}
+#: The releases from which PyPSA's optimisation heeds phase shifts and angle limits, and commits fixed modules.
+PHASE_SHIFTS_SINCE = (1, 3)
+ANGLE_LIMITS_SINCE = (1, 4)
+MODULES_SINCE = (1, 4)
+#: From this one on, down_time_before overrides up_time_before, and a unit that is not committable was always on.
+_STATUS_HISTORY_SINCE = (1, 4)
+
+
+class Curve(NamedTuple):
+    """The breakpoints of a piecewise attribute."""
+
+    #: The dispatch at each, as a share of the capacity.
+    shares: Floats
+    values: Floats
 
 
 @dataclass(frozen=True)
@@ -56,8 +38,11 @@ class Component:
     name: str
     static: dict[str, Any]
     varying: dict[str, Floats]
+    curves: dict[str, Curve]
     periods: int
     is_solved: bool
+    #: Whether its ramps at a start and a stop apply.
+    has_switching_ramps: bool
 
     def __getitem__(self, key: str) -> Any:
         return self.static[key]
@@ -80,14 +65,65 @@ class Component:
             raise InputError(
                 f"{self} has {key}_extendable, and Walras does not invest: optimize the network first, or fix its {key}"
             )
-        if self.static.get("committable") and self.static.get(f"{key}_mod"):
-            raise InputError(f"{self} commits modules of {key}_mod, which Walras cannot carry over")
         return float(self[f"{key}_opt"])
 
     def times_capacity(self, key: str, per_unit: str) -> Floats:
         """An infinite capacity times 0 is 0."""
         shares = self.series(per_unit)
         return shares * np.where(shares == 0, 0, self.capacity(key))
+
+    def constant(self, key: str) -> float:
+        """Returns an attribute that PyPSA lets vary, and that Walras can carry over only if it does not."""
+        values = self.series(key)
+        if (values != values[0]).any():
+            raise InputError(f"{self} has a series of {key} that varies, and in Walras a line's terms do not")
+        return float(values[0])
+
+    def breakpoints_mw(self, key: str) -> Floats:
+        """Returns the dispatch at each breakpoint of a piecewise attribute."""
+        capacity = self.capacity("e_nom" if self.kind == "stores" else "p_nom")
+        if not 0 < capacity < np.inf:
+            raise InputError(f"{self} has a piecewise {key}, so it needs a finite capacity above 0")
+        if len(shares := self.curves[key].shares) < 2 or (np.diff(shares) <= 0).any():
+            raise InputError(f"{self} has a piecewise {key} whose breakpoints are not two or more that rise")
+        return shares * capacity
+
+    @property
+    def commits_modules(self) -> bool:
+        return bool(self["committable"] and self.static.get("p_nom_mod"))
+
+
+def installed_release() -> tuple[int, ...]:
+    import pypsa
+
+    return release_of(pypsa.__version__)
+
+
+def version_doubts(source: Any) -> list[str]:
+    """Returns what an import of this network or file may leave out because of PyPSA's version."""
+    import pypsa
+
+    doubts = untested_changes("PyPSA", pypsa.__version__)
+    saved_by = _saved_by(Path(source)) if isinstance(source, str | Path) else ""
+    if release_of(saved_by) > installed_release():
+        doubts.append(f"whatever PyPSA {saved_by} has saved in the file that PyPSA {pypsa.__version__} does not read")
+    return doubts
+
+
+def _saved_by(path: Path) -> str:
+    """Returns the version of PyPSA that wrote a file or folder, which the network itself does not keep."""
+    import xarray
+
+    if path.suffix == ".nc":
+        with xarray.open_dataset(path) as data:
+            return str(data.attrs.get("network_pypsa_version", ""))
+    if path.suffix in (".h5", ".hdf5"):
+        attributes = pd.DataFrame(pd.read_hdf(path, "network"))
+    elif (path / "network.csv").is_file():
+        attributes = pd.read_csv(path / "network.csv", dtype=str)
+    else:
+        return ""
+    return str(attributes["pypsa_version"].iloc[0]) if "pypsa_version" in attributes else ""
 
 
 def opened(network: Any) -> Any:
@@ -102,6 +138,7 @@ def opened(network: Any) -> Any:
         raise InputError("the PyPSA network has investment_periods, and Walras does not invest: keep one of them")
     if not hasattr(network.components["buses"], "static"):
         raise InputError("this PyPSA is too old: install version 1.0 or later")
+    require_understood(network)
     network.calculate_dependent_values()
     return network
 
@@ -121,32 +158,41 @@ def _read(path: Path) -> Any:
 
 
 def components(network: Any, kind: str, snapshots: Any) -> Iterator[Component]:
-    """Those that are active. Refuses an attribute that is in use and that Walras does not know."""
+    """Yields those that are active."""
     if not hasattr(network, kind):
         return
-    static = network.components[kind].static
-    dynamic = network.components[kind].dynamic
-    varying = {key: table.loc[snapshots] for key, table in dynamic.items() if len(table.columns)}
-    unknown = _unknown_inputs(network, kind)
+    table = network.components[kind]
+    varying = {key: frame.loc[snapshots] for key, frame in table.dynamic.items() if len(frame.columns)}
+    piecewise = {key: frame for key, frame in getattr(table, "piecewise", {}).items() if key != "capital_cost"}
     is_solved = bool(getattr(network, "is_solved", False))
-    for name, row in zip(static.index, static.to_dict("records"), strict=True):
+    has_history = installed_release() >= _STATUS_HISTORY_SINCE
+    # Before that, one committable unit brought the ramps at a start to all of its kind.
+    all_switch = not has_history and "committable" in table.static and bool(table.static.committable.any())
+    for name, row in zip(table.static.index, table.static.to_dict("records"), strict=True):
         if not row.get("active", True):
             continue
-        own = {key: table[name].to_numpy(float) for key, table in varying.items() if name in table}
-        component = Component(kind, str(name), row, own, len(snapshots), is_solved)
-        for key, default in unknown.items():
-            value = row.get(key, default)
-            if key in own or (value != default and value == value and value != ""):
-                raise InputError(f"{component} has a {key}, which Walras cannot carry over")
-        yield component
+        if has_history and "committable" in row:
+            row["up_time_before"] = _up_time_before(row)
+        own = {key: frame[name].to_numpy(float) for key, frame in varying.items() if name in frame}
+        curves = {key: curve for key, frame in piecewise.items() if (curve := _curve(frame, name, key))}
+        switches = all_switch or bool(row.get("committable"))
+        yield Component(kind, str(name), row, own, curves, len(snapshots), is_solved, switches)
 
 
-def _unknown_inputs(network: Any, kind: str) -> dict[str, Any]:
-    """With their defaults. The number of a link's port does not count."""
-    known = {"active", *_IDLE.split(), *_CARRIED[kind].split()}
-    defaults = network.components[kind].defaults
-    inputs = defaults[defaults.status.str.startswith("Input")]
-    return {key: default for key, default in inputs.default.items() if not {key, key.rstrip("0123456789")} & known}
+def _up_time_before(row: dict[str, Any]) -> int:
+    if not row["committable"]:
+        return 1
+    return 0 if row["down_time_before"] > 0 else int(row["up_time_before"])
+
+
+def _curve(frame: pd.DataFrame, name: str, key: str) -> Curve | None:
+    """`frame` has two columns for each component: the share of its capacity, and the attribute."""
+    if name not in frame.columns.get_level_values(0):
+        return None
+    points = pd.DataFrame(frame[name]).dropna()
+    if points.empty:
+        return None
+    return Curve(points.drop(columns=key).to_numpy(float).ravel(), points[key].to_numpy(float))
 
 
 def safe_names(names: list[str], taken: set[str]) -> dict[str, str]:

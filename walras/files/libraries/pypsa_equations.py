@@ -1,8 +1,8 @@
 """PyPSA's equations, for a component that no built-in asset matches. It then becomes a `formulation`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +10,8 @@ from scipy import sparse
 from walras.agents.assets.formulation import Formulation
 from walras.arrays import Floats
 from walras.errors import InputError
-from walras.files.libraries.pypsa_components import Component
+from walras.files.libraries.pypsa_components import MODULES_SINCE, Component, installed_release
+from walras.files.libraries.pypsa_curves import cost_along, product_along
 from walras.optimization import Expression, Program
 from walras.optimization.modelling.expression import Quadratic
 from walras.optimization.modelling.imported import ImportedModel
@@ -29,6 +30,22 @@ class Weights:
         return float(self.objective[0] if (self.objective == self.objective[0]).all() else self.objective.mean())
 
 
+class Port(NamedTuple):
+    """What a unit puts into one place: `factor` times its dispatch, or else times what a piecewise attribute gives."""
+
+    place: str
+    factor: Floats
+    curve: str | None = None
+
+
+def linear_ports(ports: Sequence[Port]) -> dict[str, Floats]:
+    """Returns the MW into each place for each MW of dispatch, of ports without a curve."""
+    ratios: dict[str, Floats] = {}
+    for port in ports:
+        ratios[port.place] = ratios.get(port.place, 0) + port.factor
+    return ratios
+
+
 def _as_asset(program: Program, injections: Mapping[str, Expression]) -> dict[str, Any]:
     model = ImportedModel.of(program, injections, program.total_cost())
     return Formulation.of(model).model_dump(mode="json")
@@ -38,8 +55,13 @@ def _add_cost(program: Program, cost: Expression | Quadratic) -> None:
     program.minimize(program.cost + cost)
 
 
-def _pay(program: Program, component: Component, amount: Expression, weights: Weights) -> None:
-    _add_cost(program, (component.series("marginal_cost") * weights.objective) @ amount)
+def _pay(
+    program: Program, component: Component, amount: Expression, weights: Weights, status: Expression | float = 1.0
+) -> None:
+    if "marginal_cost" in component.curves:
+        _add_cost(program, weights.objective @ cost_along(program, component, amount, status))
+    else:
+        _add_cost(program, (component.series("marginal_cost") * weights.objective) @ amount)
     quadratic = component.series("marginal_cost_quadratic") * weights.objective
     if (quadratic < 0).any():
         raise InputError(f"{component} has a negative marginal_cost_quadratic, which is not convex")
@@ -54,8 +76,8 @@ def _follow_set_points(program: Program, component: Component, key: str, amount:
         program.require(key, amount[given] == points[given])
 
 
-def unit_formulation(unit: Component, ports: Mapping[str, Floats], weights: Weights) -> dict[str, Any]:
-    """A generator, link or process. `ports` are the MW into each place for each MW of its dispatch."""
+def unit_formulation(unit: Component, ports: Sequence[Port], weights: Weights) -> dict[str, Any]:
+    """States a generator, link or process."""
     program = Program()
     least = unit.times_capacity("p_nom", "p_min_pu")
     most = unit.times_capacity("p_nom", "p_max_pu")
@@ -63,9 +85,10 @@ def unit_formulation(unit: Component, ports: Mapping[str, Floats], weights: Weig
         if not np.isfinite([least, most]).all():
             raise InputError(f"{unit} is committable, so it needs a finite p_nom")
         dispatch = program.variable("p", unit.periods, lower=np.minimum(least, 0), upper=np.maximum(most, 0))
-        status: Expression = _commit(program, unit, weights)
-        program.require("p_min_pu", dispatch >= least * status)
-        program.require("p_max_pu", dispatch <= most * status)
+        modules = _modules(unit)
+        status: Expression = _commit(program, unit, modules, weights)
+        program.require("p_min_pu", dispatch >= least / max(modules, 1) * status)
+        program.require("p_max_pu", dispatch <= most / max(modules, 1) * status)
     else:
         dispatch = program.variable("p", unit.periods, lower=least, upper=most)
         status = Expression.of(np.ones(unit.periods))
@@ -75,27 +98,53 @@ def unit_formulation(unit: Component, ports: Mapping[str, Floats], weights: Weig
         program.require("e_sum_min", weights.generators @ dispatch >= unit["e_sum_min"])
     if unit.is_set("e_sum_max"):
         program.require("e_sum_max", weights.generators @ dispatch <= unit["e_sum_max"])
-    _pay(program, unit, dispatch, weights)
-    return _as_asset(program, {place: ratio * dispatch for place, ratio in ports.items()})
+    _pay(program, unit, dispatch, weights, status)
+    along = {key: product_along(program, unit, key, dispatch, status) for key in unit.curves if key != "marginal_cost"}
+    injections: dict[str, Expression] = {}
+    for place, factor, curve in ports:
+        injections[place] = Expression.of(injections.get(place, 0) + factor * (along[curve] if curve else dispatch))
+    return _as_asset(program, injections)
 
 
-def _commit(program: Program, unit: Component, weights: Weights) -> Expression:
+def _modules(unit: Component) -> int:
+    """Returns how many equal modules of a committable unit can be on."""
+    if not unit.commits_modules:
+        return 1
+    count = unit.capacity("p_nom") / float(unit["p_nom_mod"])
+    if not np.isclose(count, round(count)):
+        raise InputError(f"{unit} has a capacity that is no multiple of its p_nom_mod")
+    if round(count) == 1:
+        return 1
+    # With any of these, PyPSA's equations treat the number of modules that are on as if it were 0 or 1.
+    ramps = unit.is_set("ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down")
+    if ramps or unit["min_up_time"] or unit["min_down_time"] or unit.curves or installed_release() < MODULES_SINCE:
+        raise InputError(
+            f"{unit} commits modules of p_nom_mod. Walras carries those over only from PyPSA 1.4 on, and without ramp "
+            "limits, minimum times or piecewise curves"
+        )
+    return round(count)
+
+
+def _commit(program: Program, unit: Component, modules: int, weights: Weights) -> Expression:
     periods = unit.periods
+    for key in ("start_up_cost", "shut_down_cost"):
+        if (unit.series(key) < 0).any():
+            raise InputError(f"{unit} has a negative {key}, which PyPSA would earn without any switching")
     was_on = unit["up_time_before"] > 0
     count = np.arange(periods)
     must_run = was_on & (count < unit["min_up_time"] - unit["up_time_before"])
     must_rest = (unit["down_time_before"] > 0) & (count < unit["min_down_time"] - unit["down_time_before"])
     if (must_run & must_rest).any():
         raise InputError(f"{unit} must stay both on and off, by its up_time_before and down_time_before")
-    status = program.variable("status", periods, lower=must_run, upper=~must_rest, integer=True)
-    start = program.variable("start_up", periods, lower=0, upper=1)
-    stop = program.variable("shut_down", periods, lower=0, upper=1)
+    status = program.variable("status", periods, lower=must_run, upper=modules * ~must_rest, integer=True)
+    start = program.variable("start_up", periods, lower=0, upper=modules)
+    stop = program.variable("shut_down", periods, lower=0, upper=max(modules, 1))
     program.require("switching", status - status.previous(was_on) == start - stop)
-    for key, events, room in (("min_up_time", start, status), ("min_down_time", stop, 1 - status)):
+    for key, events, room in (("min_up_time", start, status), ("min_down_time", stop, max(modules, 1) - status)):
         lags = range(min(max(int(unit[key]), 1), periods))
         window = sparse.diags_array([1.0] * len(lags), offsets=[-lag for lag in lags], shape=(periods, periods))
         program.require(key, window @ events <= room)
-    _add_cost(program, unit["start_up_cost"] * start.sum() + unit["shut_down_cost"] * stop.sum())
+    _add_cost(program, unit.series("start_up_cost") @ start + unit.series("shut_down_cost") @ stop)
     _add_cost(program, (unit.series("stand_by_cost") * weights.objective) @ status)
     return status
 
@@ -106,7 +155,7 @@ def _limit_ramps(program: Program, unit: Component, dispatch: Expression, status
     initial = unit.series("p_init")[0] if was_on else 0.0
     rise = dispatch - dispatch.previous(np.nan_to_num(initial))
     before = status.previous(float(was_on))
-    switch = (status - before) * bool(unit["committable"])
+    switch = (status - before) * unit.has_switching_ramps
     sides = (
         ("ramp_limit_up", "ramp_limit_start_up", rise, before, switch),
         ("ramp_limit_down", "ramp_limit_shut_down", -rise, status, -switch),

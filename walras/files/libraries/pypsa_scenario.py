@@ -1,20 +1,20 @@
 """A whole PyPSA network as a scenario: one nodal market, and an agent for each component."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import join_place
 from walras.files.libraries import pypsa_assets as assets
 from walras.files.libraries import pypsa_equations as equations
 from walras.files.libraries.leaving_out import told
-from walras.files.libraries.pypsa_components import Component, components, opened, safe_names
-from walras.files.libraries.pypsa_grid import bus_names, count_extendable, lines_of
+from walras.files.libraries.pypsa_components import Component, components, opened, safe_names, version_doubts
+from walras.files.libraries.pypsa_equations import Port
+from walras.files.libraries.pypsa_grid import bus_names, fixed_investments, lines_of
 
 MARKET = "grid"
 _TRADERS = ("generators", "storage_units", "stores", "links", "processes", "loads")
@@ -38,9 +38,10 @@ def scenario_from_pypsa(network: Any) -> dict[str, Any]:
     The buses are the nodes of the market `grid`. Each component is an agent of its name, and each emission limit a
     market of its name.
     """
-    network = opened(network)
+    source = network
+    network = opened(source)
     weights = _weights(network)
-    left_out = _left_out(network, weights)
+    left_out = version_doubts(source) + _left_out(network, weights)
     caps = _caps(network, left_out)
     places = {bus: join_place(MARKET, name) for bus, name in bus_names(network).items()}
     taken = {f"{market}_operator" for market in (MARKET, *(cap.market for cap in caps))}
@@ -73,9 +74,7 @@ def _horizon(snapshots: pd.Index, weights: equations.Weights) -> dict[str, Any]:
 
 
 def _left_out(network: Any, weights: equations.Weights) -> list[str]:
-    left_out = []
-    if count := count_extendable(network):
-        left_out.append(f"the investment in {count} components, which have their solved capacity and no capital cost")
+    left_out = fixed_investments(network)
     if (weights.objective != weights.step_hours).any():
         left_out.append(
             f"the snapshots' uneven lengths, other than as weights: a price is PyPSA's times its snapshot's weighting "
@@ -98,6 +97,10 @@ def _caps(network: Any, left_out: list[str]) -> list[_Cap]:
                 "carries over primary_energy and operational_limit, with <= or >="
             )
         on_output = row["type"] == "operational_limit"
+        if not on_output and row["carrier_attribute"] not in network.carriers:
+            raise InputError(
+                f"PyPSA's global constraint '{name}' limits '{row['carrier_attribute']}', which no carrier has"
+            )
         rates = {row["carrier_attribute"]: 1.0} if on_output else network.carriers[row["carrier_attribute"]].to_dict()
         sign = 1 if row["sense"] == "<=" else -1
         rates = {carrier: sign * rate for carrier, rate in rates.items() if rate and np.isfinite(rate)}
@@ -112,16 +115,21 @@ def _asset(
     is_even = bool((weights.objective == hours).all())
     if component.kind in ("links", "processes"):
         ports = _ports(component, places)
-        return (assets.link(component, ports) if is_even else None) or equations.unit_formulation(
-            component, ports, weights
-        )
+        plain = assets.link(component, equations.linear_ports(ports)) if is_even else None
+        return plain or equations.unit_formulation(component, ports, weights)
     place = _place(component, "bus", places)
     if component.kind == "loads":
         return {"type": "load", "at": place, "mw": assets.brief(-component["sign"] * component.series("p_set", 0))}
+    if all(cap.on_output for cap in caps):
+        # PyPSA heeds a generator's efficiency only where some constraint limits primary energy.
+        component = replace(
+            component, curves={key: each for key, each in component.curves.items() if key != "efficiency"}
+        )
     caps = [cap for cap in caps if component["carrier"] in cap.rates]
     if component.kind == "generators":
-        emits = {cap.market: _emissions(component, cap, weights) for cap in caps}
-        ports = {place: np.full(component.periods, component["sign"])} | {key: -rate for key, rate in emits.items()}
+        permits = [_permits(component, cap, weights) for cap in caps]
+        ports = [Port(place, np.full(component.periods, component["sign"])), *permits]
+        emits = {port.place: -port.factor for port in permits}
         plain = assets.generator(component, place, emits, hours) if is_even else None
         return plain or equations.unit_formulation(component, ports, weights)
     rates = {cap.market: cap.rates[component["carrier"]] for cap in caps}
@@ -133,9 +141,15 @@ def _asset(
     return plain or equations.storage_unit_formulation(component, place, rates, weights)
 
 
-def _emissions(unit: Component, cap: _Cap, weights: equations.Weights) -> Floats:
-    efficiency = 1.0 if cap.on_output else unit.series("efficiency")
-    return np.asarray(cap.rates[unit["carrier"]] / efficiency * weights.generators / weights.step_hours)
+def _permits(unit: Component, cap: _Cap, weights: equations.Weights) -> Port:
+    taken = -cap.rates[unit["carrier"]] * weights.generators / weights.step_hours
+    if cap.on_output:
+        return Port(cap.market, taken)
+    if "efficiency" in unit.curves:
+        return Port(cap.market, taken, "efficiency")
+    if not unit.series("efficiency").all():
+        raise InputError(f"{unit} has an efficiency of 0, so its primary energy is not defined")
+    return Port(cap.market, taken / unit.series("efficiency"))
 
 
 def _place(component: Component, key: str, places: dict[str, str]) -> str:
@@ -144,15 +158,18 @@ def _place(component: Component, key: str, places: dict[str, str]) -> str:
     return places[component[key]]
 
 
-def _ports(unit: Component, places: dict[str, str]) -> dict[str, Floats]:
-    """The MW into each place for each MW of dispatch, with bus0 first."""
-    ports: dict[str, Floats] = {}
+def _ports(unit: Component, places: dict[str, str]) -> list[Port]:
+    """Returns those of a link or a process, with bus0 first."""
+    ports = []
+    ones = np.ones(unit.periods)
     numbers = sorted(int(key[3:]) for key, bus in unit.static.items() if re.fullmatch(r"bus\d+", key) and bus)
     for number in numbers:
-        if unit.kind == "processes":
-            ratio = unit.series(f"rate{number}", 1)
-        else:
-            ratio = unit.series("efficiency" + str(number) * (number > 1), 1) if number else -np.ones(unit.periods)
         place = _place(unit, f"bus{number}", places)
-        ports[place] = ports.get(place, 0) + ratio
+        key = f"rate{number}" if unit.kind == "processes" else "efficiency" + str(number) * (number > 1)
+        if unit.kind == "links" and not number:
+            ports.append(Port(place, -ones))
+        elif key in unit.curves:
+            ports.append(Port(place, ones, key))
+        else:
+            ports.append(Port(place, unit.series(key, 1)))
     return ports
