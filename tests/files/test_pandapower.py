@@ -112,3 +112,34 @@ def test_a_controlled_static_generator_and_load_count_once():
     result = walras.run(scenario({}, {"g": {"type": "nodal", "network": walras.from_pandapower(net)}}), method="kkt")
     pandapower.rundcopp(net)
     assert result.objective == pytest.approx(net.res_cost, rel=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["line", "trafo"])
+def test_iron_losses_stay_with_their_transformer_when_a_branch_is_out_of_service(kind):
+    import pandapower
+
+    net = pandapower.create_empty_network()
+    high, middle, end = (pandapower.create_bus(net, kv) for kv in (110, 20, 20))
+    pandapower.create_ext_grid(net, high)
+    for size, in_service in ((63, False), (25, True)):
+        if in_service or kind == "trafo":
+            pandapower.create_transformer(net, high, middle, f"{size} MVA 110/20 kV", in_service=in_service)
+        if in_service or kind == "line":
+            pandapower.create_line(net, middle, end, 4, "NA2XS2Y 1x185 RM/25 12/20 kV", in_service=in_service)
+    pandapower.create_load(net, end, 3, 1)
+    require_same_power_flow(net, as_feeder(net))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["load", "sgen", "storage"])
+def test_what_is_controllable_needs_no_reactive_limits(kind):
+    import pandapower
+
+    net = bundled("case9")
+    options = {"controllable": True, "min_p_mw": 0, "max_p_mw": 40} | ({"max_e_mwh": 9} if kind == "storage" else {})
+    index = getattr(pandapower, f"create_{kind}")(net, 6, 30, **options)
+    pandapower.create_poly_cost(net, index, kind, 5 if kind == "sgen" else -60)
+    result = walras.run(scenario({}, {"g": {"type": "nodal", "network": walras.from_pandapower(net)}}), method="kkt")
+    net[kind][["min_q_mvar", "max_q_mvar"]] = 0.0
+    pandapower.rundcopp(net)
+    assert result.objective == pytest.approx(net.res_cost, rel=1e-5)

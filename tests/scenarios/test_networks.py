@@ -165,3 +165,47 @@ def test_pypsa_prices_a_network_the_same():
     network.optimize(log_to_console=False)
     assert prices(result, "g") == pytest.approx(network.buses_t.marginal_price.to_numpy()[0], abs=1e-4)
     assert np.ptp(prices(result, "g")) > 1
+
+
+def test_several_reference_buses_in_one_island_are_noted(small):
+    two = SMALL.replace("20 1 90", "20 3 90")
+    assert any("fixed angles between the reference buses 7, 20" in note for note in walras.run(small(two)).notes)
+    apart = SMALL.replace("9  4 50", "9  3  0")
+    assert not any("reference" in note for note in walras.run(small(apart)).notes)
+
+
+@pytest.mark.parametrize("method", ["kkt", "admm"])
+@pytest.mark.parametrize(("keys", "held_back"), [({}, 20), ({"max_degrees": np.degrees(0.04)}, 10)])
+def test_an_operator_chooses_a_phase_shift(method, keys, held_back):
+    """Both lines would carry the same, but a shift of 0.02 radians holds back 20 MW from the one that is full."""
+    shifter = {"from": 1, "to": 2, "x": 0.1, "mw": 30, "max_shift_degrees": np.degrees(0.02)} | keys
+    markets = {"g": {"type": "nodal", "lines": [shifter, {"from": 1, "to": 2, "x": 0.1}]}}
+    agents = {"near": generator(99, 50, "g/2"), "far": generator(99, 10, "g/1"), "town": load(95, "g/2")}
+    result = walras.run(scenario(agents, markets), method=method)
+    assert result.certificate.equilibrium
+    assert trades(result, "far") == pytest.approx(60 + held_back, abs=0.05)
+    assert pick(result.network, "value", quantity="shift_degrees") == pytest.approx(
+        np.degrees(held_back / 1000), abs=0.01
+    )
+
+
+@pytest.mark.parametrize("degrees", [3, -1])
+def test_a_phase_shifter_has_the_cost_and_prices_of_pypowers_opf(small, monkeypatch, degrees):
+    monkeypatch.setattr(np, "in1d", np.isin, raising=False)  # PYPOWER calls it, and NumPy 2.4 has dropped it.
+    from pypower.api import ppoption, rundcopf
+
+    def branch(start, end, mw, shift):
+        return [start, end, 0, 0.1, 0, mw, 0, 0, 1, shift, 1, -360, 360]
+
+    case = {
+        "bus": [[i, 1 + 2 * (i == 1), 150 * (i == 3), 0, 0, 0, 1, 1, 0, 110, 1, 1.1, 0.9] for i in (1, 2, 3)],
+        "gen": [[bus, 0, 0, 99, -99, 1, 100, 1, 500, *[0] * 12] for bus in (1, 3)],
+        "branch": [branch(1, 2, 200, 0), branch(2, 3, 200, 0), branch(1, 3, 60, degrees)],
+        "gencost": [[2, 0, 0, 2, price, 0] for price in (10, 50)],
+    }
+    text = "".join(f"mpc.{name} = [{';'.join(str(row)[1:-1] for row in rows)}];\n" for name, rows in case.items())
+    result = walras.run(small(f"function mpc = shifted\nmpc.baseMVA = 100;\n{text}"), method="kkt")
+    arrays = {name: np.array(rows, float) for name, rows in case.items()}
+    theirs = rundcopf(arrays | {"version": "2", "baseMVA": 100.0}, ppoption(VERBOSE=0, OUT_ALL=0))
+    assert result.objective == pytest.approx(theirs["f"])
+    assert prices(result, "g") == pytest.approx(theirs["bus"][:, 13], abs=1e-3)

@@ -1,9 +1,11 @@
 """A MATPOWER case as the tables of a network, to be priced as MATPOWER's DC OPF prices it."""
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from walras.arrays import Floats
@@ -30,7 +32,7 @@ def read_matpower(path: Path) -> dict[str, Any]:
             if name not in (*_WIDTHS, "version", "baseMVA", "areas") and value is not None
         ]
         left_out = [f"mpc.{name}, which MATPOWER's OPF also passes over unless asked" for name in unread]
-        return as_grid(case) | {"source": path.name, "left_out": left_out}
+        return as_grid(case) | {"source": path.name, "left_out": left_out + held_angles(case)}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
@@ -55,10 +57,7 @@ def as_grid(case: Mapping[str, Any], names: Mapping[int, str] | None = None) -> 
     if 0 < len(costs) < len(gen):
         raise InputError(f"mpc.gencost has {len(costs)} rows for {len(gen)} generators")
     isolated = set(bus[bus[:, 1] == _ISOLATED, 0])
-
-    def name(number: float) -> str:
-        return names[int(number)] if names else f"{number:.15g}"
-
+    name = partial(_bus_name, names=names)
     keys = {"load_mw": 2, "load_mvar": 3, "shunt_mw": 4, "shunt_mvar": 5}
     buses = [
         {"name": name(row[0]), "max_pu": row[11], "min_pu": row[12]} | {key: row[i] for key, i in keys.items()}
@@ -77,6 +76,29 @@ def as_grid(case: Mapping[str, Any], names: Mapping[int, str] | None = None) -> 
         if row[7] > 0 and row[0] not in isolated
     ]
     return {"base_mva": np.asarray(base).item(), "buses": buses, "lines": lines, "generators": units}
+
+
+def held_angles(case: Mapping[str, Any], names: Mapping[int, str] | None = None) -> list[str]:
+    """Returns what is left out where an island has several reference buses, whose angles MATPOWER's OPF all holds."""
+    bus = _matrix(case, "bus")
+    references = set(bus[bus[:, 1] == _REFERENCE, 0].tolist())
+    if len(references) < 2:
+        return []
+    branch = _matrix(case, "branch")
+    graph: nx.Graph[float] = nx.Graph()
+    graph.add_edges_from(branch[branch[:, 10] != 0, :2].tolist())
+    graph.remove_nodes_from(bus[bus[:, 1] == _ISOLATED, 0].tolist())
+    islands = [sorted(references & island) for island in nx.connected_components(graph)]
+    return [
+        f"the fixed angles between the reference buses {', '.join(_bus_name(each, names) for each in held)}. "
+        "They share an island, so its flows, costs and prices may differ from those of an OPF that holds them all"
+        for held in islands
+        if len(held) > 1
+    ]
+
+
+def _bus_name(number: float, names: Mapping[int, str] | None) -> str:
+    return names[int(number)] if names else f"{number:.15g}"
 
 
 def _finite(value: float) -> float | None:

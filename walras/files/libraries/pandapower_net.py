@@ -7,7 +7,8 @@ import numpy as np
 
 from walras.errors import InputError
 from walras.files.libraries.leaving_out import told
-from walras.files.matpower import as_grid
+from walras.files.matpower import as_grid, held_angles
+from walras.versions import untested_changes
 
 _CARRIED: tuple[str, ...] = (
     "bus",
@@ -32,14 +33,16 @@ _SET_POINT = 1
 
 def from_pandapower(net: Any) -> dict[str, Any]:
     """The network as pandapower's own OPF sees it, or without costs its power flow. Buses are named by their index."""
+    import pandapower
     from pandapower.converter.pypower import to_ppc
 
     net = copy.deepcopy(net)
-    left_out = _drop_other_elements(net) + _simplified(net)
+    left_out = untested_changes("pandapower", pandapower.__version__) + _drop_other_elements(net) + _simplified(net)
     is_priced = bool(len(net.poly_cost) + len(net.pwl_cost))
     if not is_priced:
         left_out.append("the generators' costs, since it has none")
     _set_ratings(net, is_priced)
+    _free_reactive_limits(net)
     fixed = _take_fixed_injections(net, is_priced)
     try:
         case = to_ppc(net, init="flat", mode="opf" if is_priced else "pf", calculate_voltage_angles=True)
@@ -58,6 +61,7 @@ def from_pandapower(net: Any) -> dict[str, Any]:
     elif len(case["gencost"]) > len(case["gen"]):
         left_out.append("the costs of reactive power")
     grid = as_grid(case, names)
+    left_out += held_angles(case, names)
     buses = {bus["name"]: bus for bus in grid["buses"]}
     _set_voltages(
         net, case, {index: buses[names[position[index]]] for index in live}, [buses[names[i]] for i in range(count)]
@@ -103,6 +107,14 @@ def _set_ratings(net: Any, is_priced: bool) -> None:
         table = net[kind]
         given = table["max_loading_percent"] if "max_loading_percent" in table else np.full(len(table), np.nan)
         table["max_loading_percent"] = np.nan_to_num(np.asarray(given, float), nan=0 if is_priced else 100)
+
+
+def _free_reactive_limits(net: Any) -> None:
+    """pandapower's conversion wants these columns for whatever is controllable, though a DC OPF has no use for them."""
+    for kind in ("gen", "sgen", "load", "storage"):
+        for key in ("min_q_mvar", "max_q_mvar"):
+            if key not in net[kind]:
+                net[kind][key] = np.nan
 
 
 def _take_fixed_injections(net: Any, is_priced: bool) -> dict[int, tuple[float, float]]:
@@ -155,12 +167,12 @@ def _set_voltages(
 
 
 def _set_line_shunts(case: dict[str, Any], grid: dict[str, Any]) -> None:
-    """Iron losses. pandapower lists them for every branch, also those out of service."""
+    """Iron losses. pandapower lists some of these for every branch, and others only for those in service."""
     in_service = case["internal"]["branch_is"]
-    parts = {
-        name: np.asarray(case.get(f"branch_{name}", 0 * in_service)).real[in_service]
-        for name in ("g", "g_asym", "b_asym")
-    }
+    parts = {}
+    for name in ("g", "g_asym", "b_asym"):
+        values = np.asarray(case.get(f"branch_{name}", np.zeros(len(in_service)))).real
+        parts[name] = values[in_service] if len(values) == len(in_service) else values
     for number, line in enumerate(grid["lines"]):
         line["b"] += parts["b_asym"][number] / 2
         if conductance := parts["g"][number] + parts["g_asym"][number] / 2:
