@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Annotated, Any, Literal, get_args, get_origin
 
 from pydantic.fields import FieldInfo
@@ -13,7 +14,7 @@ from walras.scenarios.schema import Scenario
 from walras.uncertainty.draws import Draw
 from walras.uncertainty.makers import Maker
 
-_WORDS = {float: "number", int: "whole number", bool: "true or false", str: "text"}
+_WORDS = {float: "number", int: "whole number", bool: "true or false", str: "text", datetime: "date and time"}
 _BOUNDS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 

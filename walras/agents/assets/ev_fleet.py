@@ -1,14 +1,12 @@
-from dataclasses import dataclass
-from functools import cached_property
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
-from scipy import sparse
 
 from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
 from walras.agents.assets.reserve import Held, Reserving
-from walras.arrays import Floats, Indices, Mask, Matrix
+from walras.agents.assets.slots import Slots
+from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about, require_whole
 from walras.optimization import Expression, Program, Solution
@@ -17,46 +15,6 @@ from walras.uncertainty.travel import Stay, Travel
 #: Share of a battery's life that one cycle of a given depth uses (Xu et al. 2018, doi:10.1109/TPWRS.2017.2733339).
 STRESS_FACTOR = 5.24e-4
 STRESS_EXPONENT = 2.03
-
-
-@dataclass(frozen=True)
-class Slots:
-    """The periods in which the fleet is plugged in, over all outcomes, stay after stay."""
-
-    outcome: Indices
-    period: Indices
-    #: The part of the period spent plugged in.
-    presence: Floats
-    #: Whether a stay begins here.
-    first: Mask
-
-    @staticmethod
-    def of(stays: tuple[Stay, ...], horizon: Horizon) -> "Slots":
-        """The horizon is cyclic: a stay that runs past its end goes on at its start."""
-        step = horizon.step_hours
-        arrival, departure = np.array([(stay.arrival, stay.departure) for stay in stays]).T[:, :, None]
-        length = 24 - (arrival - departure) % 24
-        since = np.round(horizon.clock_hours() - arrival, 9) % 24
-
-        def plugged_until(hours: Floats) -> Floats:
-            return np.asarray(hours // 24 * length + np.minimum(hours % 24, length))
-
-        presence = np.round((plugged_until(since + step) - plugged_until(since)) / step, 9)
-        first = (presence > 0) & ((since == 0) | (since + step > 24 + 1e-9) | (np.roll(presence, 1, axis=1) == 0))
-        first[:, 0] |= ~first.any(axis=1)
-        order = (first.argmax(axis=1)[:, None] + np.arange(horizon.periods)) % horizon.periods
-        outcome, place = np.nonzero(np.take_along_axis(presence, order, axis=1))
-        period = order[outcome, place]
-        return Slots(outcome, period, presence[outcome, period], first[outcome, period])
-
-    @cached_property
-    def running_total(self) -> Matrix:
-        """Sums each slot with the earlier ones of its stay."""
-        slot = np.arange(len(self.first))
-        count = slot - np.maximum.accumulate(slot * self.first) + 1
-        starts = np.append(0, np.cumsum(count))
-        columns = np.arange(starts[-1]) + np.repeat(slot + 1 - starts[1:], count)
-        return sparse.csr_array((np.ones(len(columns)), columns, starts), shape=(len(slot),) * 2)
 
 
 class EvFleet(Reserving):
@@ -115,12 +73,10 @@ class EvFleet(Reserving):
         # Energy is counted from the lowest state of charge.
         wanted = (self.departure_soc - self.min_soc) * capacity
         arrives_with = self._arrival_mwh(stays)[slots.outcome]
-        reachable = arrives_with + slots.running_total @ power * self.efficiency * hours
         if self.charging == "dumb":
-            hurried = np.minimum(reachable, wanted)
-            level = Expression.of(hurried)
-            net = Expression.of(np.where(slots.first, arrives_with, np.roll(hurried, 1)) - hurried)
-            net = net / (self.efficiency * hours)
+            hurried = slots.hurried(arrives_with, wanted, power, self.efficiency, hours)
+            level = Expression.of(hurried.level_mwh)
+            net = hurried.net_mw
         else:
             charge = program.variable("charge", len(power), lower=0, upper=power)
             discharge = program.variable("discharge", len(power), lower=0, upper=power * self.vehicle_to_grid)
@@ -131,7 +87,8 @@ class EvFleet(Reserving):
             last = np.roll(slots.first, -1)
             usable = (1 - self.min_soc) * capacity
             desired = wanted if self.desired_soc is None else (self.desired_soc - self.min_soc) * capacity
-            program.require("charge at departure", level[last] >= np.minimum(reachable[last], desired))
+            reachable = slots.hurried(arrives_with, desired, power, self.efficiency, hours).level_mwh
+            program.require("charge at departure", level[last] >= reachable[last])
             program.require("capacity at departure", level[last] <= usable)
             if self.vehicle_to_grid:
                 program.require("capacity", level[~last] <= usable, lazy=True)
