@@ -7,7 +7,7 @@ import pytest
 from pyomo.gdp import Disjunction
 
 import walras
-from tests.builders import METHODS, blocks, generator, load, pick, prices, scenario, trades
+from tests.builders import METHODS, blocks, facing, generator, load, pick, prices, scenario, trades
 
 T = 4
 BATTERY = {"type": "storage", "at": "pool", "mw": 35, "mwh": 80, "charge_efficiency": 0.9}
@@ -156,3 +156,49 @@ def test_mistakes_in_the_trades():
         walras.run(market(walras.from_gurobi(model, trades={"pool": [x, x]})))
     with pytest.raises(walras.InputError, match="no market 'pol'"):
         walras.run(market(walras.from_gurobi(model, trades={"pol": np.zeros(T)})))
+
+
+@pytest.mark.skipif(
+    not hasattr(gp.Model, "addNLConstr"), reason="an older gurobipy states these as general constraints"
+)
+@pytest.mark.parametrize(
+    ("add", "cause"),
+    [
+        (lambda m, x: m.addConstr(x**3 <= 1000, name="cooling"), "nonlinear constraint 'cooling'"),
+        (lambda m, x: m.setObjective(gp.nlfunc.exp(x)), "nonlinear objective"),
+    ],
+)
+def test_gurobipys_nonlinear_parts_are_refused(add, cause):
+    model = gp.Model()
+    x = model.addVar(ub=100)
+    add(model, x)
+    with pytest.raises(walras.InputError, match=cause):
+        walras.from_gurobi(model, trades={"pool": [x]})
+
+
+def test_a_library_newer_than_the_tested_one_is_noted(monkeypatch):
+    monkeypatch.setattr(gp, "__version__", "99.0.1")
+    result = walras.run(facing([10, 50, 10, 40], {}) | {"agents": {"it": gurobi_battery()}}, method="kkt")
+    assert any("'it' leaves out whatever is new in gurobipy 99.0.1" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("way", ["core.logical_to_linear", "gdp.bigm", "gdp.hull"])
+def test_pyomos_logic_is_read_once_it_is_transformed(way):
+    """It may run in only one of two hours, so it takes the dearer."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var([1, 2], bounds=(0, 10))
+    if way.startswith("gdp"):
+        model.once = Disjunction(expr=[[model.x[1] <= 0], [model.x[2] <= 0]])
+    else:
+        model.on = pyo.BooleanVar([1, 2])
+        model.binary = pyo.Var([1, 2], domain=pyo.Binary)
+        for hour in (1, 2):
+            model.on[hour].associate_binary_var(model.binary[hour])
+        model.cap = pyo.Constraint([1, 2], rule=lambda m, hour: m.x[hour] <= 10 * m.binary[hour])
+        model.once = pyo.LogicalConstraintList()
+        model.once.add(pyo.atmost(1, model.on))
+    with pytest.raises(walras.InputError, match="'once"):
+        walras.from_pyomo(model, {"pool": model.x})
+    pyo.TransformationFactory(way).apply_to(model)
+    result = walras.run(facing([20, 50], {}) | {"agents": {"it": walras.from_pyomo(model, {"pool": model.x})}})
+    assert trades(result, "it") == pytest.approx([0, 10])

@@ -1,24 +1,56 @@
 """What a result should say about how its scenario was read."""
 
+from itertools import pairwise
+
 from walras.agents.assets.ev import Ev
+from walras.agents.assets.formulation import Formulation
 from walras.scenarios.schema import Scenario
 from walras.scenarios.stages import unused_offers
 
 
 def notes_on(scenario: Scenario) -> list[str]:
     notes = [note for name, spec in scenario.markets.items() for note in spec.notes(name)]
-    return notes + unused_offers(scenario) + _short_stays(scenario)
+    return notes + unused_offers(scenario) + _imported_models(scenario) + _cars(scenario)
 
 
-def _short_stays(scenario: Scenario) -> list[str]:
-    short = [
-        (name, asset.shortfall_kwh)
+def _imported_models(scenario: Scenario) -> list[str]:
+    owners: dict[str, list[str]] = {}
+    for name, agent in scenario.agents.items():
+        for asset in agent.assets.values():
+            if isinstance(asset, Formulation):
+                for what in asset.left_out or ():
+                    owners.setdefault(what, []).append(name)
+    return [f"the model of {_some(names)} leaves out {what}" for what, names in owners.items()]
+
+
+def _some(names: list[str]) -> str:
+    return f"'{names[0]}'" + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+
+
+def _cars(scenario: Scenario) -> list[str]:
+    cars = [
+        (name, asset)
         for name, agent in scenario.agents.items()
         for asset in agent.assets.values()
-        if isinstance(asset, Ev) and asset.shortfall_kwh
+        if isinstance(asset, Ev)
     ]
-    if not short:
-        return []
-    who = f"'{short[0][0]}'" + (f" and {len(short) - 1:,} more" if len(short) > 1 else "")
-    missing = sum(kwh for _, kwh in short)
-    return [f"the stay of {who} is too short for need_kwh, so {missing:,.4g} kWh are not charged"]
+    notes = []
+    if short := [(name, kwh) for name, car in cars if (kwh := car.shortfall_kwh)]:
+        missing = sum(kwh for _, kwh in short)
+        who = _some([name for name, _ in short])
+        notes.append(f"the stay of {who} is too short for need_kwh, so {missing:,.4g} kWh are not charged")
+    if all_day := [name for name, car in cars if car.stays is None and car.arrival == car.departure]:
+        notes.append(f"the stay of {_some(all_day)} lasts 24 hours, since its departure is the same as its arrival")
+    if cut := [name for name, car in cars if car.stays and car.stays_beyond(scenario.horizon)]:
+        notes.append(
+            f"a stay of {_some(cut)} reaches beyond the horizon, where the car is taken to charge steadily, or if dumb "
+            "at once. Only the rest of its need is charged here"
+        )
+    if twice := [name for name, car in cars if _overlap(car)]:
+        notes.append(f"some stays of {_some(twice)} overlap, and each of them has a battery and a charger of its own")
+    return notes
+
+
+def _overlap(car: Ev) -> bool:
+    spans = sorted((stay.arrival.timestamp(), stay.departure.timestamp()) for stay in car.stays or ())
+    return any(later[0] < earlier[1] for earlier, later in pairwise(spans))

@@ -55,6 +55,7 @@ class Formulation(Asset):
     cost: Entries = about("The linear part of its operating cost, as one row", "money")
     products: Entries = about("The cost of each product of two variables", "money")
     into: dict[Place, Entries] = about("What it puts in at each place, a row a period", "MW", min_length=1)
+    left_out: tuple[str, ...] | None = about("What its source may have had that was not carried over", default=None)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -81,6 +82,7 @@ class Formulation(Asset):
                     "cost": Entries.of(model.cost.matrix, model.cost.constant),
                     "products": Entries.of(model.products),
                     "into": {place: Entries.of(rows.matrix, rows.constant) for place, rows in model.outputs.items()},
+                    "left_out": model.left_out or None,
                 }
             )
         except ValidationError as error:

@@ -10,9 +10,13 @@ from scipy import sparse
 
 from walras.errors import InputError
 from walras.optimization.modelling.imported import ImportedModel, RowList, Rows
+from walras.versions import untested_changes
 
 #: Gurobi takes numbers from this size on for infinite.
 _INFINITE = 1e20
+#: A model's counts of what is carried over, or of what has no bearing on its optimum. All others must be 0.
+_HARMLESS_COUNTS = {"NumVars", "NumBinVars", "NumIntVars", "NumConstrs", "NumNZs", "NumQNZs", "NumStart"}
+_HARMLESS_COUNTS |= {"NumObj", "NumObjPasses", "NumTagged"}
 
 
 def read_gurobi(model: Any, outputs: Mapping[str, Any]) -> ImportedModel:
@@ -45,6 +49,7 @@ def read_gurobi(model: Any, outputs: Mapping[str, Any]) -> ImportedModel:
         cost=Rows(sparse.csr_array(cost.reshape(1, width)), np.array([model.ModelSense * model.ObjCon])),
         products=sparse.csr_array(model.getQ() * model.ModelSense if model.NumQNZs else (width, width)),
         outputs={name: _rows(name, expressions, variables) for name, expressions in outputs.items()},
+        left_out=untested_changes("gurobipy", gurobipy.__version__),  # type: ignore[attr-defined]
     )
 
 
@@ -58,20 +63,36 @@ def _given_names(names: list[str], default: str) -> list[str]:
     return ["" if re.fullmatch(rf"{default}{position}", name) else name for position, name in enumerate(names)]
 
 
+def _other_counts(model: Any) -> list[str]:
+    """Returns the counts that are not known to be harmless and are not 0, which finds kinds that are yet to come."""
+    import gurobipy
+
+    names = [name for name in dir(gurobipy.GRB.Attr) if name.startswith("Num") and name not in _HARMLESS_COUNTS]
+    return [f"what its attribute {name} counts" for name in names if getattr(model, name, 0)]
+
+
 def _require_supported(model: Any) -> None:
+    import gurobipy
+
     found = [f"the quadratic constraint '{each.QCName}'" for each in model.getQConstrs()]
+    if hasattr(model, "getNLConstrs"):
+        found += [f"the nonlinear constraint '{each.NLCName}'" for each in model.getNLConstrs()]
     found += [f"the general constraint '{each.GenConstrName}'" for each in model.getGenConstrs()]
     found += [f"the SOS constraint on '{model.getSOS(each)[1][0].VarName}'" for each in model.getSOSs()]
     for variable in model.getVars():
         if variable.VType in "SN":
             found.append(f"the semi-continuous variable '{variable.VarName}'")
+        elif variable.VType not in "CBI":
+            found.append(f"the variable '{variable.VarName}' of the type {variable.VType}")
         if model.NumPWLObjVars and model.getPWLObj(variable):
             found.append(f"the piecewise-linear objective of '{variable.VarName}'")
     if model.IsMultiObj:
         found.append("its several objectives")
+    elif not model.NumPWLObjVars and not isinstance(model.getObjective(), gurobipy.LinExpr | gurobipy.QuadExpr):
+        found.append("its nonlinear objective")
     if model.NumScenarios:
         found.append("its scenarios")
-    if found:
+    if found := found or _other_counts(model):
         more = f", and {len(found) - 5} more" if len(found) > 5 else ""
         raise InputError(
             f"from_gurobi cannot carry over {', '.join(found[:5])}{more}. "

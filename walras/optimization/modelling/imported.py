@@ -74,6 +74,8 @@ class ImportedModel:
     products: Matrix
     #: The expressions that the user has asked for, by name.
     outputs: Mapping[str, Rows]
+    #: What its source may have had that is not here.
+    left_out: Sequence[str] = ()
 
     def state_in(self, program: Program, periods: int) -> dict[str, Expression]:
         """Adds it to a program. Returns its outputs."""

@@ -1,6 +1,6 @@
 """Reads a Pyomo model, with its parameters and fixed variables at their present values."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,11 @@ from scipy import sparse
 
 from walras.errors import InputError
 from walras.optimization.modelling.imported import ImportedModel, RowList
+from walras.versions import untested_changes
 
 #: The kinds of component that add nothing beyond their variables and constraints.
 _PLAIN = {"Block", "Constraint", "Expression", "Objective", "Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}
-_PLAIN |= {"BuildAction", "BuildCheck", "Piecewise", "ExternalFunction", "Port"}
+_PLAIN |= {"BuildAction", "BuildCheck", "Piecewise", "ExternalFunction", "Port", "BooleanVar", "ContinuousSet"}
 
 
 class _Columns:
@@ -42,14 +43,13 @@ class _Columns:
 def read_pyomo(model: Any, outputs: Mapping[str, Any]) -> ImportedModel:
     """`outputs` are lists of its linear expressions, by name."""
     try:
-        from pyomo import core
+        from pyomo import core, version
     except ImportError:
         raise InputError("from_pyomo needs Pyomo: install Walras with the extra [pyomo], or [all]") from None
     if not isinstance(model, core.Block) or not model.is_constructed():
         raise InputError("from_pyomo takes a ConcreteModel, or an AbstractModel's instance")
     _require_supported(model)
-    variables = list({id(each): each for each in model.component_data_objects(core.Var)}.values())
-    variables = [each for each in variables if not each.fixed]
+    variables = list({id(each): each for each in _variables_in(model) if not each.fixed}.values())
     if odd := [each.name for each in variables if not (each.is_continuous() or each.is_integer())]:
         raise InputError(f"from_pyomo cannot carry over the domain of '{odd[0]}', which is no interval")
     columns = _Columns(variables)
@@ -90,13 +90,26 @@ def read_pyomo(model: Any, outputs: Mapping[str, Any]) -> ImportedModel:
         cost=cost.done(width),
         products=sparse.csr_array((np.array(terms.quadratic_coefs, float), tuple(factors)), shape=(width, width)),
         outputs=traded,
+        left_out=untested_changes("Pyomo", version.version),
     )
 
 
+def _variables_in(block: Any) -> Iterator[Any]:
+    """Also those in blocks of other kinds: a transformed disjunct is inactive, but still holds its indicator."""
+    from pyomo import core
+
+    yield from block.component_data_objects(core.Var)
+    for component in block.component_objects():
+        if component.ctype is not core.Block and issubclass(component.ctype, core.Block):
+            for inner in component.values():
+                yield from _variables_in(inner)
+
+
 def _require_supported(model: Any) -> None:
+    """A transformation makes each element that it restates inactive, but not always the component that holds them."""
     for component in model.component_objects(active=True):
         kind = component.ctype.__name__
-        if kind not in _PLAIN:
+        if kind not in _PLAIN and any(getattr(each, "active", True) for each in _each(component)):
             raise InputError(
                 f"from_pyomo cannot carry over the {kind} '{component.name}'. "
                 "It takes linear constraints, integers, and one linear or convex quadratic objective"
