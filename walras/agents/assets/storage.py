@@ -1,7 +1,7 @@
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
 from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
 from walras.agents.assets.reserve import Held, Reserving, require_room
@@ -54,7 +54,10 @@ class Storage(Reserving):
     discharge_efficiency: Efficiency = about("Share of the energy drawn that reaches the grid", default=1)
     initial_mwh: NonNegative | None = about("Level at the start; halfway by default", "MWh", None)
     final_mwh: NonNegative | Literal["free", "cyclic"] | None = about(
-        "Level at the end; `initial_mwh` by default. `cyclic` chooses one level for the start and the end", "MWh", None
+        "Level at the end; by default `initial_mwh`, or `min_mwh` if that is higher. `cyclic` chooses one level for "
+        "the start and the end",
+        "MWh",
+        None,
     )
     min_mwh: NonNegativeSeries | None = about("Least level, at the end of each period", "MWh", None)
     standing_loss: Share | None = about("Share of the level that is lost in an hour", default=None)
@@ -72,9 +75,38 @@ class Storage(Reserving):
             raise ValueError("with final_mwh: cyclic it chooses its own level at the start, so drop initial_mwh")
         return self
 
+    @model_validator(mode="after")
+    def _keeps_its_floor(self, info: ValidationInfo) -> Self:
+        if self.min_mwh is None or not is_plain(self.min_mwh):
+            return self
+        floor = np.ravel(self.min_mwh)
+        if isinstance(self.final_mwh, float) and self.final_mwh < floor[-1]:
+            raise ValueError(f"final_mwh is {self.final_mwh:g}, below min_mwh of {floor[-1]:g}")
+        horizon = info.context.horizon if info.context else None
+        if horizon and self.initial_mwh is not None and self.inflow_mw is None:
+            gain = self._most_charge * self.charge_efficiency * horizon.step_hours
+            if self.initial_mwh + gain < floor[0] and not np.isclose(self.initial_mwh + gain, floor[0], atol=0):
+                raise ValueError(
+                    f"initial_mwh is {self.initial_mwh:g}, and it cannot charge from there to min_mwh of {floor[0]:g} "
+                    "within period 1"
+                )
+        return self
+
+    @property
+    def _most_charge(self) -> float:
+        return self.mw if self.charge_mw is None else self.charge_mw
+
+    def _initial(self, last_floor: float) -> float:
+        return (last_floor + self.mwh) / 2 if self.initial_mwh is None else self.initial_mwh
+
+    def _final(self, last_floor: float) -> float | None:
+        """Returns the level to end at, if there is one. The floor counts, also at the end of a rolling window."""
+        if isinstance(self.final_mwh, str):
+            return None
+        return max(self._initial(last_floor) if self.final_mwh is None else self.final_mwh, last_floor)
+
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        most_charge = self.mw if self.charge_mw is None else self.charge_mw
-        charge = program.variable("charge", horizon.periods, lower=0, upper=most_charge)
+        charge = program.variable("charge", horizon.periods, lower=0, upper=self._most_charge)
         discharge = program.variable("discharge", horizon.periods, lower=0, upper=self.mw)
         stored = charge * self.charge_efficiency - discharge / self.discharge_efficiency
         if self.inflow_mw is not None:
@@ -92,13 +124,9 @@ class Storage(Reserving):
     def _hold(self, program: Program, horizon: Horizon, stored_mwh: Expression) -> None:
         lowest = 0.0 if self.min_mwh is None else horizon.values(self.min_mwh)
         kept = (1 - (self.standing_loss or 0)) ** horizon.step_hours
-        if self.final_mwh == "cyclic":
-            hold(program, stored_mwh, lowest, None, self.mwh, None, kept)
-            return
-        halfway = (float(np.ravel(lowest)[-1]) + self.mwh) / 2
-        initial = halfway if self.initial_mwh is None else self.initial_mwh
-        final = None if self.final_mwh == "free" else initial if self.final_mwh is None else self.final_mwh
-        hold(program, stored_mwh, lowest, initial, self.mwh, final, kept)
+        last_floor = float(np.ravel(lowest)[-1])
+        initial = None if self.final_mwh == "cyclic" else self._initial(last_floor)
+        hold(program, stored_mwh, lowest, initial, self.mwh, self._final(last_floor), kept)
 
     def as_store(self, horizon: Horizon) -> tuple[str, Store] | None:
         lowest = self.min_mwh or 0.0
@@ -107,12 +135,10 @@ class Storage(Reserving):
         has_more = self.one_way or self.reserve or self.inflow_mw is not None or self.final_mwh == "cyclic"
         if type(self) is not Storage or has_more or not isinstance(lowest, float) or cost < 0:
             return None
-        initial = (lowest + self.mwh) / 2 if self.initial_mwh is None else self.initial_mwh
-        final = initial if self.final_mwh is None else self.final_mwh
-        ends = (lowest, self.mwh) if isinstance(final, str) else (max(final, lowest), final)
-        most_charge = self.mw if self.charge_mw is None else self.charge_mw
-        flows = most_charge, self.mw, self.charge_efficiency, self.discharge_efficiency, kept, cost
-        return self.at, Store(0, horizon.periods, *flows, initial, lowest, self.mwh, *ends)
+        final = self._final(lowest)
+        ends = (lowest, self.mwh) if final is None else (final, final)
+        flows = self._most_charge, self.mw, self.charge_efficiency, self.discharge_efficiency, kept, cost
+        return self.at, Store(0, horizon.periods, *flows, self._initial(lowest), lowest, self.mwh, *ends)
 
     def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
         charge, discharge, level = (program.variables[name] for name in ("charge", "discharge", "level"))
@@ -135,6 +161,8 @@ class Storage(Reserving):
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         level = solution[program.variables["level"]].clip(0, self.mwh)
-        # With no final level of its own, every window ends where the first one did.
-        final = float(level[-1]) if self.final_mwh in (None, "cyclic") else self.final_mwh
+        # With no final level of its own, every window ends where the first one began.
+        final = float(level[-1]) if self.final_mwh == "cyclic" else self.final_mwh
+        if final is None:
+            final = self._initial(float(program.variables["level"].lower[-1]))
         return {"initial_mwh": float(level[periods - 1]), "final_mwh": final}
