@@ -10,7 +10,7 @@ from typing import Any
 import loky
 
 from walras.parallel.cluster import connect, outcomes, require_one
-from walras.parallel.processes import follow
+from walras.parallel.processes import follow, with_threads
 
 Job = Callable[[], Any]
 #: Each job's position, with what it returned or raised, in the order of finishing.
@@ -31,8 +31,11 @@ def _gathered(futures: dict[Future[Any], int]) -> Outcomes:
         yield futures.pop(future), future.exception() or future.result()
 
 
-def _pool() -> Any:
-    return loky.ProcessPoolExecutor(1, initializer=follow, initargs=(os.getpid(),))
+def _pool(count: int) -> Any:
+    """Returns one of so many processes, each with its share of the cores."""
+    shared = with_threads(max(loky.cpu_count() // count, 1))
+    env = {name: os.environ.get(name, threads) for name, threads in shared.items()}
+    return loky.ProcessPoolExecutor(1, initializer=follow, initargs=(os.getpid(),), env=env)
 
 
 class _Processes:
@@ -40,7 +43,7 @@ class _Processes:
 
     def __init__(self, count: int) -> None:
         self._threads = ThreadPoolExecutor(count)
-        self._pools = [_pool() for _ in range(count)]
+        self._pools = [_pool(count) for _ in range(count)]
         self._idle: queue.SimpleQueue[int] = queue.SimpleQueue()
         for number in range(count):
             self._idle.put(number)
@@ -50,7 +53,7 @@ class _Processes:
         try:
             return self._pools[number].submit(job).result()
         except BrokenExecutor:
-            self._pools[number] = _pool()
+            self._pools[number] = _pool(len(self._pools))
             raise RuntimeError("its process died, perhaps for lack of memory") from None
         finally:
             self._idle.put(number)

@@ -11,8 +11,10 @@ from loky.backend import get_context
 
 from walras.parallel.worker import Connection, LostError, Worker
 
-#: The workers already fill the cores, and idle BLAS threads would spin on them.
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+def with_threads(count: int) -> dict[str, str]:
+    """Returns the environment of a process that shares the cores. Idle BLAS threads would spin on them."""
+    return dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(count))
 
 
 def follow(parent: int) -> None:
@@ -40,7 +42,7 @@ class Process:
     def __init__(self) -> None:
         context = get_context("loky")
         self._line, far = context.Pipe()
-        self._process = context.Process(target=_serve, args=(far, os.getpid()), daemon=True, env=_ONE_THREAD)
+        self._process = context.Process(target=_serve, args=(far, os.getpid()), daemon=True, env=with_threads(1))
         self._process.start()
         far.close()
 

@@ -51,6 +51,7 @@ class Worker:
         """Nothing, if a subproblem is missing. A batch with no requests frees all subproblems."""
         batch: Batch = pickle.loads(pickled)
         host = self._host = self._host or LocalHost(Solvers(batch.solver))
+        host.solvers.licence.threads = 1  # The workers already fill the cores.
         if not batch.requests:
             host.clear()
         for subproblem in batch.new_subproblems:

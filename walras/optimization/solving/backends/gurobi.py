@@ -1,5 +1,6 @@
 """Gurobi, for every kind of program. Pairs become SOS1 constraints."""
 
+import os
 import time
 import weakref
 from typing import Any
@@ -12,6 +13,11 @@ from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
 
 _SIZE_LIMIT_EXCEEDED = 10010
+_SIMPLEX = 1
+_AUTOMATIC = -1
+#: Up to so many variables, a quadratic program goes to the simplex method, which restarts warm and ends on exact
+#: bounds. A larger one is left to Gurobi's own choice, the barrier method, whose steps do not grow with the size.
+_SMALL_QUADRATIC = 2000
 
 
 class GurobiRefusedError(SolverError):
@@ -25,6 +31,9 @@ class Licence:
         self._environment: Any = None
         self._unusable = ""
         self.size_limited = False
+        #: How many threads each solve may use, or 0 for all cores. Gurobi does not read the usual variable itself.
+        given = os.environ.get("OMP_NUM_THREADS", "")
+        self.threads = int(given) if given.isdecimal() else 0
         #: The back ends that may hold a model. Gurobi keeps an environment until its last model is gone.
         self.users: weakref.WeakSet[Gurobi] = weakref.WeakSet()
 
@@ -36,10 +45,8 @@ class Licence:
             self._environment.dispose()
             self._environment = None
 
-    def model(self, form: Form) -> Any:
-        # Once the bundled licence has shown itself, its published limits spare us building models in vain.
-        if self.size_limited and (form.height > 2000 or form.width > (200 if form.is_quadratic else 2000)):
-            raise self.too_large(form)
+    def library(self) -> Any:
+        """Returns the module gurobipy, unless it has been found to be missing or unlicensed."""
         if self._unusable:
             raise GurobiRefusedError(self._unusable)
         try:
@@ -47,8 +54,17 @@ class Licence:
         except ImportError:
             self._unusable = "Gurobi is not installed"
             raise GurobiRefusedError(self._unusable) from None
+        return gurobipy
+
+    def model(self, form: Form) -> Any:
+        # Once the bundled licence has shown itself, its published limits spare us building models in vain.
+        if self.size_limited and (form.height > 2000 or form.width > (200 if form.is_quadratic else 2000)):
+            raise self.too_large(form)
+        gurobipy = self.library()
         try:
-            self._environment = self._environment or gurobipy.Env(params={"OutputFlag": 0})
+            # With no limit of ours, one in the user's gurobi.env holds.
+            options = {"OutputFlag": 0} | ({"Threads": self.threads} if self.threads else {})
+            self._environment = self._environment or gurobipy.Env(params=options)
         except gurobipy.GurobiError as error:
             self._unusable = f"Gurobi has no usable licence ({error})"
             raise GurobiRefusedError(self._unusable) from None
@@ -60,6 +76,13 @@ class Licence:
         return GurobiRefusedError(
             f"Gurobi's licence is too small for a {kind} of {form.width:,} variables and {form.height:,} constraints"
         )
+
+
+def _has_rows_of(old: Form, form: Form) -> bool:
+    """Says whether a program has the same variables as an earlier one, and begins with that one's rows."""
+    if form.width != old.width or form.height < old.height:
+        return False
+    return form.height == old.height or not (form.matrix[: old.height] != old.matrix).nnz
 
 
 class Gurobi:
@@ -80,15 +103,18 @@ class Gurobi:
 
     def _load(self, form: Form) -> None:
         old = self._loaded
-        if old is None or form.is_discrete or (old.width, old.height) != (form.width, form.height):
+        if old is None or form.is_discrete or not _has_rows_of(old, form):
             old = None
             self.unload()
             self._model = self._licence.model(form)
             self._x = self._model.addMVar(form.width, vtype=np.where(form.integer, "I", "C"))
             self._columns = self._x.tolist()
-            self._rows = self._model.addMConstr(form.matrix, self._x, "=", np.zeros(form.height)).tolist()
+            self._rows: list[Any] = []
             for pair in form.pairs:
                 self._model.addSOS(1, self._x[pair].tolist())
+        if added := form.height - len(self._rows):
+            # Gurobi goes on from its last basis if rows are added to the model that it has solved.
+            self._rows += self._model.addMConstr(form.matrix[-added:], self._x, "=", np.zeros(added)).tolist()
         if old is None or old.lower is not form.lower or old.upper is not form.upper:
             self._x.LB = form.lower
             self._x.UB = form.upper
@@ -106,12 +132,12 @@ class Gurobi:
         self._loaded = form
 
     def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
-        self._load(form)
-        import gurobipy
-
+        gurobipy = self._licence.library()
         try:
+            self._load(form)
             return self._solve(form, limits, start)
         except gurobipy.GurobiError as error:
+            self.unload()
             if error.errno == _SIZE_LIMIT_EXCEEDED:
                 raise self._licence.too_large(form) from None
             raise SolverError(f"Gurobi failed: {error}") from None
@@ -133,7 +159,7 @@ class Gurobi:
             if start is not None:
                 self._x.Start = start
         elif form.is_quadratic:
-            options.Method = 1  # The simplex method restarts warm and ends on exact bounds; the barrier does neither.
+            options.Method = _SIMPLEX if form.width <= _SMALL_QUADRATIC else _AUTOMATIC
         if not form.is_discrete and (self._was_timed or np.isfinite(limits.stop)):
             options.TimeLimit = limits.seconds_left()
             self._was_timed = True
