@@ -62,10 +62,15 @@ class MarketModel(mesa.Model):
     scenario's seed, so that Mesa's `batch_run` can vary them.
     """
 
-    def __init__(self, scenario: Source, case: str | None = None, **options: Any) -> None:
+    #: Mesa 3.5 keeps an object of its own here, which SolaraViz's Reset would pass in place of Walras's scenario.
+    scenario: Any = None
+
+    # The SolaraViz of Mesa 3.3 allows further keywords only under the name `kwargs`.
+    def __init__(self, scenario: Source, case: str | None = None, **kwargs: Any) -> None:
         self.started = time.monotonic()
-        self.options = read_options(scenario, case, options)
+        self.options = read_options(scenario, case, kwargs)
         super().__init__(rng=self.options.scenario.seed)
+        vars(self).pop("scenario", None)
         #: The scenario with the agents that take part.
         self.setup = self.options.scenario
         self.settings = self.options.settings
@@ -73,7 +78,8 @@ class MarketModel(mesa.Model):
         self.log = Log(self.settings.message_rows, self.setup.horizon.periods)
         self.notes = notes_on(self.setup)
         self.pool = SolverPool(Solvers(self.settings.solver))
-        self.datacollector = Recorder(self.setup.markets)
+        #: It collects after each round. A user may put their own in its place.
+        self.datacollector: mesa.DataCollector = Recorder(self.setup.markets)
         self.certificate: Certificate | None = None
         self.failure: BaseException | None = None
         self.seconds = 0.0
@@ -142,6 +148,18 @@ class MarketModel(mesa.Model):
             if not self.running:
                 self.pool.solvers.licence.release()
         self.datacollector.collect(self)
+
+    def _do_step(self) -> None:
+        """From Mesa 3.5 on, each step is an event that schedules the next, but only if it returns."""
+        base: Any = super()
+        try:
+            base._do_step()
+        except BaseException:
+            steps = vars(self)["_default_schedule"]
+            steps.stop()
+            steps.schedule = replace(steps.schedule, start=None)
+            steps.start()
+            raise
 
     def _play_day(self, simulation: Simulation) -> None:
         self.pool.solvers.stop = math.inf  # A day that has begun is finished.
@@ -329,7 +347,8 @@ class MarketModel(mesa.Model):
         self._note_change(f"'{agent.name}' left")
 
     def _note_change(self, what: str) -> None:
-        self.datacollector.choose_agents_again()
+        if isinstance(self.datacollector, Recorder):
+            self.datacollector.choose_agents_again()
         if self.history:
             self.notes.append(f"agent {what} after round {len(self.history)}")
         self.rebuild()

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
+import numpy as np
+
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.methods.equilibrium import METHODS
@@ -14,6 +16,8 @@ from walras.scenarios.schema import Scenario
 
 #: These say how `walras.run` runs a model, and change nothing in it.
 _OF_A_RUN = ("progress", "out", "resume", "workers", "cluster")
+#: Every reader of JSON holds the whole numbers below this exactly.
+_DRAWN_SEEDS = 2**53
 
 
 @dataclass(frozen=True)
@@ -40,16 +44,27 @@ def own_method(method: object) -> Method | None:
     raise InputError(f"option method: should be a name, or a subclass of walras.Method, not {method!r}")
 
 
+def _as_seed(key: str, given: Any) -> int:
+    """Returns a whole number as it is, or one drawn from whatever else seeds NumPy, so that a result can store it."""
+    # A text field of SolaraViz gives text, and a slider or a DataFrame may give a float.
+    is_written = isinstance(given, str) and given.strip().isdecimal()
+    if is_written or isinstance(given, Integral) or (isinstance(given, float) and given.is_integer()):
+        return int(given)
+    if isinstance(given, np.random.RandomState):
+        return int(given.randint(_DRAWN_SEEDS, dtype=np.int64))
+    try:
+        return int(np.random.default_rng(given).integers(_DRAWN_SEEDS))
+    except (TypeError, ValueError):
+        raise InputError(f"option {key}: should be a whole number or a NumPy Generator, not {given!r}") from None
+
+
 def read_options(source: Source, case: str | None, options: Mapping[str, Any]) -> Options:
     settings = {key: value for key, value in options.items() if "." not in key}
     changes = dict(settings.pop("changes", None) or {})
     changes |= {path: value for path, value in options.items() if "." in path}
     for key in ("rng", "seed"):
-        seed = settings.pop(key, None)
-        if seed is not None and not isinstance(seed, Integral):
-            raise InputError(f"option {key}: should be a whole number, not {seed!r}")
-        if seed is not None:
-            changes["seed"] = int(seed)
+        if (seed := settings.pop(key, None)) is not None:
+            changes["seed"] = _as_seed(key, seed)
     of_the_run = {key: settings.pop(key) for key in _OF_A_RUN if key in settings}
     method = own_method(settings.get("method"))
     if method:

@@ -1,3 +1,6 @@
+import pickle
+from copy import deepcopy
+
 import numpy as np
 import pytest
 from pettingzoo.test import parallel_api_test, parallel_seed_test
@@ -37,3 +40,21 @@ def test_rewards_are_those_of_cournots_game():
     env.reset()
     with pytest.raises(walras.InputError, match="a whole number below 3"):
         env.step({"one": 3, "two": 0})
+
+
+@pytest.mark.parametrize("copy", [lambda env: pickle.loads(pickle.dumps(env)), deepcopy], ids=["pickle", "deepcopy"])
+def test_a_copy_goes_on_as_the_environment_does(copy):
+    env = walras.bidding_env(SCENARIO, agents=["one"])
+    copy(env).reset()
+    env.reset(seed=3)
+    env.step({"one": 0})
+    twin = copy(env)
+    while env.agents:
+        ours, theirs = (each.step({"one": 2}) for each in (env, twin))
+        assert ours[1] == theirs[1]
+        assert ours[0]["one"].tolist() == theirs[0]["one"].tolist()
+    assert not twin.agents
+    env.reset()
+    walras.Participant(env.model, "three", plant(100, 5))
+    with pytest.raises(walras.InputError, match="changed or stepped by hand"):
+        copy(env)

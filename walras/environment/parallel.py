@@ -14,6 +14,7 @@ from walras.model import MarketModel
 from walras.result import Result
 from walras.running import run
 from walras.scenarios.loading import Source
+from walras.scenarios.schema import Scenario
 from walras.simulation.days import Simulation
 
 Observation = NDArray[np.float32]
@@ -62,6 +63,36 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
         self.agents = []
         self._seeds = np.random.default_rng(self._scenario.seed)
         self._next_seed = self._scenario.seed
+        #: What this episode's model was made from, each day's actions since, and the agents that it was made with.
+        self._episode = self._scenario
+        self._played: list[dict[str, Action]] = []
+        self._participants = list(self.model.agents)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Live solvers cannot be pickled, so a copy makes its model anew and plays the episode's days again."""
+        if list(self.model.agents) != self._participants or len(self._played) != self._days.done:
+            raise InputError("the environment's model has been changed or stepped by hand, so it cannot be copied")
+        return {key: value for key, value in vars(self).items() if key not in ("model", "_participants")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        played = self._played
+        self._begin(self._episode)
+        for actions in played:
+            self._play(actions)
+
+    def _begin(self, episode: Scenario) -> None:
+        self._episode = episode
+        self._played = []
+        self.model = MarketModel(episode)
+        self._participants = list(self.model.agents)
+        self._days.with_regret = self._regret
+
+    def _play(self, actions: dict[str, Action]) -> None:
+        steps = self._days.today.steps
+        self._days.given = {name: steps[name].true.marked_up(*action) for name, action in actions.items()}
+        self.model.step()
+        self._played.append(actions)
 
     @property
     def _days(self) -> Simulation:
@@ -81,8 +112,7 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
         if seed is not None:
             self._seeds = np.random.default_rng(seed)
             self._next_seed = int(seed)
-        self.model = MarketModel(self._scenario.model_copy(update={"seed": self._next_seed}))
-        self._days.with_regret = self._regret
+        self._begin(self._scenario.model_copy(update={"seed": self._next_seed}))
         self._next_seed = int(self._seeds.integers(2**31))
         self.agents = list(self.possible_agents)
         return {name: self._observe(name) for name in self.agents}, {name: {} for name in self.agents}
@@ -96,9 +126,7 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
         if set(actions) != set(names):
             raise InputError(f"a step needs one action for each of {', '.join(names)}")
         days = self._days
-        steps = days.today.steps
-        days.given = {name: steps[name].true.marked_up(*self._read(name, actions[name])) for name in names}
-        self.model.step()
+        self._play({name: self._read(name, actions[name]) for name in names})
         found = {row.agent: row for row in days.regrets[-len(days.today.steps) - len(days.today.forecasters) :]}
         infos: Infos = {name: {} for name in names}
         for name in names if self._regret else ():

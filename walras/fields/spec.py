@@ -135,10 +135,14 @@ class Kind(Spec):
         return cls.kinds[kind].model_validate(data, context=info.context)
 
 
-def _plain_number(value: Any) -> Any:
+def _not_boolean(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"should be a number, not {value}")
-    if isinstance(value, int | float) and MAX_NUMBER < abs(value) != np.inf:
+    return value
+
+
+def _plain_number(value: Any) -> Any:
+    if isinstance(_not_boolean(value), int | float) and MAX_NUMBER < abs(value) != np.inf:
         raise ValueError(f"is too large: numbers go up to {MAX_NUMBER:g}")
     return value
 
@@ -161,7 +165,8 @@ Share: TypeAlias = Annotated[float, Field(ge=0, le=1), BeforeValidator(_plain_nu
 Efficiency: TypeAlias = Annotated[float, Field(gt=0, le=1), BeforeValidator(_plain_number)]
 Count: TypeAlias = Annotated[int, Field(ge=1), BeforeValidator(_plain_number)]
 Whole: TypeAlias = Annotated[int, Field(ge=0), BeforeValidator(_plain_number)]
-Seed: TypeAlias = Whole
+#: No solver sees a seed, so it may have any size.
+Seed: TypeAlias = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
 Name: TypeAlias = Annotated[str, AfterValidator(check_name)]
 
 
