@@ -55,3 +55,13 @@ def test_a_result_folder_does_not_hide_the_study_of_its_name(walras):
 def test_help_needs_no_numerical_library():
     code = "import sys, walras.cli; print({'numpy', 'pandas', 'scipy', 'mesa'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip() == "set()"
+
+
+@pytest.mark.parametrize("line", ["run study.yaml --method kkt", "run study.yaml --case ł"])
+def test_output_in_a_narrow_code_page_spells_out_what_it_lacks(walras, tmp_path, line):
+    study = merit_order()
+    study["agents"]["Bełchatów"] = study["agents"].pop("coal")
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    done = CliRunner(charset="cp1252").invoke(app, line.split(), catch_exceptions=False)
+    assert done.exit_code == (2 if "--case" in line else 0)
+    assert "\\u0142" in done.output

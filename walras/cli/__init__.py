@@ -1,5 +1,7 @@
 """The command line. The numerical libraries are imported inside each command, so that --help is quick."""
 
+import io
+import sys
 from typing import Annotated
 
 import typer
@@ -31,3 +33,7 @@ def main(
 
     Exit status: 0 certified, 2 bad input, 3 no certified equilibrium, 4 infeasible or unbounded.
     """
+    # Windows writes redirected output in a code page that lacks most letters. Those are then spelt as escapes.
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper) and stream.errors != "backslashreplace":
+            stream.reconfigure(errors="backslashreplace")
