@@ -1,5 +1,8 @@
 """A known series, written in providers' forms, must come back or be refused. The forms are written here by pandas."""
 
+from contextlib import nullcontext
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -328,3 +331,56 @@ def test_check_shows_how_a_file_was_read(tmp_path):
         "p.csv, 'price': times from 'HourUTC' in UTC; steps of 60 minutes, merged by their mean; from row 4 "
         "(2024-07-14 00:00 CEST) to row 7 (2024-07-14 03:00 CEST); values from 2.5 to 4.5"
     ) in " ".join(CliRunner().invoke(app, ["check", str(tmp_path)]).output.split())
+
+
+@pytest.mark.parametrize("titles", ["from;Time zone from;to;Time zone to", "Start;TZ;End;TZ"])
+@pytest.mark.parametrize("day", ["2024-03-31", "2024-10-27"])
+@pytest.mark.parametrize("minutes", [60, 15])
+def test_each_end_of_an_interval_has_its_own_column_of_zones(read, titles, day, minutes):
+    edges = pd.date_range(day, periods=4 * 60 // minutes + 1, freq=minutes * MINUTE, tz="Europe/Berlin")
+    rows = [f"{a:%d.%m.%Y;%H:%M;%Z};{b:%H:%M;%Z};{i}" for i, (a, b) in enumerate(pairwise(edges))]
+    keys = {"start": day, "periods": len(rows), "zone": "Europe/Berlin", "step_minutes": minutes}
+    assert read("\n".join([f"Date;{titles};price", *rows]), **keys) == list(range(len(rows)))
+    del rows[2 * 60 // minutes]
+    with pytest.raises(InputError, match="a row is missing"):
+        read("\n".join([f"Date;{titles};price", *rows]), **keys)
+
+
+def test_the_horizon_settles_the_order_of_a_date_that_nothing_else_does(read):
+    text = "time,price\n06/01/2016 00:00,1\n06/01/2016 01:00,2"
+    assert read(text, "2016-06-01") == read(text, "2016-01-06") == [1, 2]
+    with pytest.raises(InputError, match="set `day_first`"):
+        read(text, "2016-02-01")
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        ("1,,2,,3,,4,", [1, 1, 2, 2, 3, 3, 4, 4]),
+        ("1,-,-,-,2,-,-,-", [1, 1, 1, 1, 2, 2, 2, 2]),
+        ("1,,2,,,,4,", "row 6: .* is empty"),
+        ("1,,2,5,3,,4,", "row 3: .* is empty"),
+        ("1,,2", "row 3: .* is empty"),
+    ],
+)
+def test_a_column_may_be_coarser_than_its_rows(read, cells, expected):
+    values = cells.split(",")
+    times = pd.date_range("2024-07-14", periods=len(values), freq="15min")
+    text = "time,price\n" + "\n".join(f"{time},{value}" for time, value in zip(times, values, strict=True))
+    with pytest.raises(InputError, match=expected) if isinstance(expected, str) else nullcontext():
+        assert read(text, periods=len(values), step_minutes=15) == expected
+
+
+@pytest.mark.parametrize("form", ["cp1252", "utf-16", "xlsx", "binary", "html"])
+def test_a_file_named_xls_is_read_by_what_it_holds(tmp_path, form):
+    table = pd.DataFrame({"Périmètre": "France", "time": ["2024-07-14 00:00", "2024-07-14 01:00"], "price": [1, 2]})
+    path = tmp_path / "p.xls"
+    if form == "xlsx":
+        table.to_excel(tmp_path / "p.xlsx", index=False)
+        (tmp_path / "p.xlsx").rename(path)
+    elif form in ("binary", "html"):
+        path.write_bytes(table.to_html().encode() if form == "html" else bytes.fromhex("d0cf11e0a1b11ae1") + bytes(99))
+    else:
+        table.to_csv(path, sep="\t", index=False, encoding=form)
+    with pytest.raises(InputError, match="save it as") if form in ("binary", "html") else nullcontext():
+        assert load(path, "2024-07-14", 2) == [1, 2]

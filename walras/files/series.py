@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,10 @@ from walras.files.times.stamps import Stamps, read_stamps
 from walras.files.wide import read_wide
 
 _MOST_PERIODS = 10_000_000
+#: The seconds between the values of a column that leaves the finer rows of its table empty.
+_COARSER_STEPS = (900, 1800, 3600)
+#: One empty row is a value that is missing, and no pattern.
+_FEWEST_FILLERS = 2
 _LOWER_BOUND = re.compile(r"(^|_)(min|least)(_|$)")
 _UPPER_BOUND = re.compile(r"(^|_)max(_|$)")
 
@@ -48,7 +53,7 @@ def read_series(path: Path, source: SeriesFile, horizon: Horizon, key: str = "",
     wide = read_wide(path, source)
     table = _filtered(wide or read_table(path, [source.column], source.sheet, source.encoding), source.where)
     column = len(table.titles) - 1 if wide else table.column(source.column)
-    stamps = read_stamps(table, column, source, horizon)
+    stamps = read_stamps(table, column, source, horizon, whole)
     reader = _Column(table, column, source, horizon, key)
     return reader.in_order(whole) if stamps is None else reader.by_time(stamps, whole)
 
@@ -84,9 +89,26 @@ class _Column:
         hours = np.full(len(values), self.horizon.step_hours)
         return self._read(values * units.factors(self.source, self.key, hours), hours, f"one row a period{used}")
 
+    def _without_fillers(self, stamps: Stamps) -> Stamps:
+        """Drops the empty rows of a column that is coarser than its table, as half hours among quarter hours are."""
+        if any(stamp.length for stamp in stamps.rows):
+            return stamps
+        moments = np.array([stamp.moment for stamp in stamps.rows]).round().astype(np.int64)
+        is_filled = np.array([is_number(self.table.rows[stamp.index][1][self.column]) for stamp in stamps.rows], bool)
+        step = int(np.gcd.reduce(np.diff(moments[is_filled])))
+        # A zone may be half an hour off UTC, so an hourly value may stand at any half hour.
+        if step not in _COARSER_STEPS or moments[is_filled][0] % min(step, 1800):
+            return stamps
+        is_between = (moments - moments[is_filled][0]) % step != 0
+        if is_between.sum() < _FEWEST_FILLERS:
+            return stamps
+        description = f"{stamps.description}, without the empty rows between its values"
+        return replace(stamps, rows=list(compress(stamps.rows, ~is_between)), description=description)
+
     def by_time(self, stamps: Stamps, whole: bool) -> ReadSeries:
         table = self.table
         source = self.source
+        stamps = self._without_fillers(stamps)
         numbers = [table.rows[stamp.index][0] for stamp in stamps.rows]
 
         def value(position: int) -> float:

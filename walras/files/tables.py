@@ -22,6 +22,10 @@ Row: TypeAlias = tuple[int, list[Cell]]
 #: The titles are looked for within this many rows of the top.
 _TITLE_ROWS = 100
 MAX_CELLS = 50_000_000
+#: How a binary .xls and an .xlsx begin, and how many bytes tell them from text and from a web page.
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_ZIP = b"PK\x03\x04"
+_SNIFFED = 200
 _TOTAL = re.compile(
     r"((grand|sub|system) ?)?(totals?|totale|totaal|sum|summe|somme|suma|gesamt|insgesamt|合計)( \w+)?:?"
 )
@@ -101,9 +105,18 @@ def find_table(
 
 def _readings(path: Path, sheet: str | None, encoding: str | None) -> Iterator[tuple[str, str, Iterator[Row]]]:
     """The rows of each sheet, or as each delimiter splits them: the sheet's name, the delimiter, the rows."""
-    if path.suffix.lower() in (".xls", ".ods", ".numbers"):
+    suffix = path.suffix.lower()
+    # Providers give the name .xls to whatever a spreadsheet can open, so its first bytes say what it is.
+    begins = (
+        read_bytes(path)[:_SNIFFED].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
+        if suffix == ".xls"
+        else b""
+    )
+    if suffix in (".ods", ".numbers") or begins.startswith((_OLD_WORKBOOK, b"<")):
         raise InputError(f"{path}: save it as .xlsx or .csv")
-    return _sheets(path, sheet) if path.suffix.lower() in (".xlsx", ".xlsm") else _delimited(path, encoding)
+    return (
+        _sheets(path, sheet) if suffix in (".xlsx", ".xlsm") or begins.startswith(_ZIP) else _delimited(path, encoding)
+    )
 
 
 def _is_comment(cells: list[Cell]) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, tzinfo
 from functools import lru_cache
 
+from walras.fields import Horizon
 from walras.files.tables import Table
 from walras.files.times import zones
 
@@ -109,9 +110,28 @@ def _day(text: str, day_first: bool) -> datetime | None:
         return None
 
 
-def days_of(table: Table, labels: list[Label | None], day_first: bool | None) -> dict[str, datetime]:
+@dataclass(frozen=True)
+class DateOrder:
+    """What is known, apart from the dates themselves, of whether their day or their month comes first."""
+
+    day_first: bool | None = None
+    #: The first and the last day that the table is read for.
+    wanted: tuple[datetime, datetime] | None = None
+
+    @staticmethod
+    def on(horizon: Horizon, day_first: bool | None) -> "DateOrder":
+        if not horizon.start:
+            return DateOrder(day_first)
+        first, last = (
+            datetime.combine(horizon.time_of(at).date(), datetime.min.time()) for at in (0, horizon.periods - 1)
+        )
+        return DateOrder(day_first, (first, last))
+
+
+def days_of(table: Table, labels: list[Label | None], order: DateOrder) -> dict[str, datetime]:
     """The day that each written date is. All of a column's dates are read the same way."""
     rows = {label.date: table.rows[i][0] for i, label in reversed(list(enumerate(labels))) if label and label.date}
+    day_first = order.day_first
     if day_first is None and all("." in text for text in rows):
         day_first = True
     ways = (True, False) if day_first is None else (day_first,)
@@ -124,7 +144,11 @@ def days_of(table: Table, labels: list[Label | None], day_first: bool | None) ->
     if len(valid) == 1 or valid[0] == valid[1]:
         return valid[0]
     unbroken = [each for each in valid if (max(each.values()) - min(each.values())).days == len(set(each.values())) - 1]
-    if len(unbroken) != 1:
+    likely = unbroken
+    if len(unbroken) != 1 and order.wanted:
+        first, last = order.wanted
+        likely = [each for each in valid if any(first <= day <= last for day in each.values())]
+    if len(likely) != 1:
         text = min((text for text in rows if valid[0][text] != valid[1][text]), key=rows.__getitem__)
         raise table.fault(rows[text], f"in '{text}' either number could be the day: set `day_first` to true or false")
-    return unbroken[0]
+    return likely[0]

@@ -8,8 +8,8 @@ from itertools import pairwise
 from walras.errors import InputError
 from walras.files.tables import Table
 from walras.files.times import zones
-from walras.files.times.cells import DAY, Label, days_of, length_between
-from walras.files.times.columns import Counted, Labelled, TimeColumns, Titled
+from walras.files.times.cells import DAY, DateOrder, Label, days_of, length_between
+from walras.files.times.columns import Counted, Labelled, TimeColumns, Titled, Zoned
 
 _HOUR = timedelta(hours=1)
 #: Hours, half hours, quarters, ten and five minutes.
@@ -48,9 +48,9 @@ class Clock(Titled):
         return steps.most_common(1)[0][0] if steps else None
 
 
-def clocks_of(table: Table, columns: TimeColumns, day_first: bool | None) -> list[Clock]:
+def clocks_of(table: Table, columns: TimeColumns, order: DateOrder) -> list[Clock]:
     """Empty if the table has no dates."""
-    clocks = [_clock(table, each.title, each.labels, day_first) for each in columns.stamps]
+    clocks = [_clock(table, each.title, each.labels, order) for each in columns.stamps]
     most = max(map(_distinct, clocks), default=0)
     # A column that hardly changes, such as the time of a forecast, is not the time of the rows.
     if not columns.dates or most > max(len(set(each.labels)) for each in columns.dates):
@@ -61,9 +61,9 @@ def clocks_of(table: Table, columns: TimeColumns, day_first: bool | None) -> lis
             not times.marks_ends for _, times in pairs
         ):
             raise _two_times(table, *(times.title for _, times in pairs if not times.marks_ends))
-        return [_joined(table, date, times, day_first) for date, times in pairs]
+        return [_joined(table, date, times, order) for date, times in pairs]
     date = _only_date(table, columns.dates)
-    days = _clock(table, date.title, date.labels, day_first)
+    days = _clock(table, date.title, date.labels, order)
     repeats = _distinct(days) < len(days.readings)
     counts = {name: part for name, part in columns.parts.items() if repeats or len(zones.words(part.title)) == 1}
     if "hour" in counts or "period" in counts:
@@ -77,8 +77,8 @@ def _distinct(clock: Clock) -> int:
     return len({reading.wall for reading in clock.readings.values()})
 
 
-def _clock(table: Table, title: str, labels: list[Label | None], day_first: bool | None) -> Clock:
-    days = days_of(table, labels, day_first)
+def _clock(table: Table, title: str, labels: list[Label | None], order: DateOrder) -> Clock:
+    days = days_of(table, labels, order)
     readings = {
         row: Reading(days[label.date] + (label.time or timedelta(0)), label.length, label.zone)
         for row, label in enumerate(labels)
@@ -109,11 +109,11 @@ def _date_for(table: Table, columns: TimeColumns, times: Labelled) -> Labelled:
     return before[-1] if before else columns.dates[0]
 
 
-def _joined(table: Table, date: Labelled, times: Labelled, day_first: bool | None) -> Clock:
+def _joined(table: Table, date: Labelled, times: Labelled, order: DateOrder) -> Clock:
     labels = [
         day and time and replace(time, date=day.date) for day, time in zip(date.labels, times.labels, strict=True)
     ]
-    clock = _clock(table, f"{date.title}, {times.title}".strip(", "), labels, day_first)
+    clock = _clock(table, f"{date.title}, {times.title}".strip(", "), labels, order)
     if not times.marks_ends or date.marks_ends:
         return clock
     # A day's last interval may end at "00:00" under that day's date.
@@ -191,6 +191,23 @@ def _periods_a_day(table: Table, column: Counted, days: Clock, numbers: dict[int
     )
 
 
+def with_zones(table: Table, clocks: list[Clock], columns: list[Zoned]) -> list[Clock]:
+    """Returns each clock in the zones of its own column, which the titles tell, or else the columns' order."""
+    zoned = []
+    for number, clock in enumerate(clocks):
+        fitting = [each for each in columns if each.marks_ends == clock.marks_ends] or columns
+        if len(fitting) == len(clocks):
+            fitting = [fitting[number]]
+        if differing := [each for each in fitting if each.zones != fitting[0].zones]:
+            raise InputError(
+                f"{table.path}: '{fitting[0].title}' and '{differing[0].title}' could both hold the zone of "
+                f"'{clock.title}': delete one of them"
+            )
+        stated = {row: replace(each, zone=each.zone or fitting[0].zones[row]) for row, each in clock.readings.items()}
+        zoned.append(clock if clock.zone is UTC else replace(clock, readings=stated))
+    return zoned
+
+
 def choose(table: Table, clocks: list[Clock], local: tzinfo) -> Clock:
     """The one to read the rows by. Another may show how long each row is, or that this one is in UTC."""
     starts = [clock for clock in clocks if not clock.marks_ends]
@@ -245,7 +262,10 @@ def _with_lengths(starts: Clock, ends: Clock) -> Clock:
     readings = dict(starts.readings)
     for row in readings.keys() & ends.readings.keys():
         start = readings[row]
-        span = ends.readings[row].wall - start.wall
+        end = ends.readings[row]
+        span = end.wall - start.wall
+        if start.zone and end.zone:
+            span -= (end.zone.utcoffset(end.wall) or timedelta(0)) - (start.zone.utcoffset(start.wall) or timedelta(0))
         if start.length is None and abs(span) < DAY:
             readings[row] = replace(start, length=length_between(timedelta(0), span))
     return replace(starts, readings=readings)

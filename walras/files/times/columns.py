@@ -69,6 +69,11 @@ class Counted(Titled):
     numbers: list[int | None]
 
 
+@dataclass(frozen=True)
+class Zoned(Titled):
+    zones: list[tzinfo | None]
+
+
 @dataclass
 class TimeColumns:
     #: With a date and a time of day in each cell, with dates alone, and with times alone.
@@ -77,7 +82,7 @@ class TimeColumns:
     clocks: list[Labelled] = field(default_factory=list)
     #: By year, month, day, hour, minute or period.
     parts: dict[str, Counted] = field(default_factory=dict)
-    zones: list[tzinfo | None] | None = None
+    zones: list[Zoned] = field(default_factory=list)
     #: A daylight-saving flag for each row.
     flags: list[bool | None] | None = None
     #: The faults to raise if nothing else says what the time is.
@@ -126,12 +131,13 @@ def _take_zones(found: TimeColumns, table: Table, position: int, sample: list[st
     named = all(zones.is_abbreviation(cell) or ("/" in cell and zones.zone_named(cell)) for cell in sample)
     if not (title.says(_ZONE_TITLE) or (named and {cell.lower() for cell in sample} - {"west", "wet", "est", "z"})):
         return False
-    found.zones = []
+    stated = []
     for (row, _), cell in zip(table.rows, _texts(table, position), strict=True):
         zone = zones.zone_named(f"+{cell}" if cell.isdecimal() else cell)
         if cell and not zone and row != table.rows[0][0]:
             raise table.fault(row, f"'{cell[:40]}' under '{title.title}' is not a time zone that is known")
-        found.zones.append(zone)
+        stated.append(zone)
+    found.zones.append(Zoned(title.title, stated))
     return True
 
 

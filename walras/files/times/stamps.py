@@ -11,8 +11,8 @@ from walras.fields import Horizon, SeriesFile
 from walras.files.numbers import is_number
 from walras.files.tables import Table, as_text
 from walras.files.times import zones
-from walras.files.times.cells import DAY
-from walras.files.times.clocks import Clock, Reading, choose, clocks_of
+from walras.files.times.cells import DAY, DateOrder
+from walras.files.times.clocks import Clock, Reading, choose, clocks_of, with_zones
 from walras.files.times.columns import TimeColumns, time_columns
 from walras.files.times.undated import clock_without_dates
 
@@ -42,20 +42,23 @@ class Stamps:
     description: str
 
 
-def read_stamps(table: Table, values: int, source: SeriesFile, horizon: Horizon) -> Stamps | None:
-    """None if the rows are to be read in their order."""
+def read_stamps(table: Table, values: int, source: SeriesFile, horizon: Horizon, whole: bool) -> Stamps | None:
+    """None if the rows are to be read in their order. If `whole`, all rows count, and not just the horizon's."""
     if source.stamps == "none":
         return None
     columns = time_columns(table, values, [table.column(title) for title in source.time])
     local: tzinfo = ZoneInfo(source.timezone or horizon.timezone)
-    clocks = clocks_of(table, columns, source.day_first)
+    clocks = clocks_of(
+        table, columns, DateOrder(source.day_first) if whole else DateOrder.on(horizon, source.day_first)
+    )
+    if len(columns.zones) > 1:
+        clocks = with_zones(table, clocks, columns.zones)
     clock = choose(table, clocks, local) if clocks else clock_without_dates(table, columns, horizon)
     if clock is None:
         return None
     _require_all_stamped(table, values, clock)
-    if columns.zones and clock.zone is not UTC:
-        stated = {row: replace(each, zone=each.zone or columns.zones[row]) for row, each in clock.readings.items()}
-        clock = replace(clock, readings=stated)
+    if len(columns.zones) == 1 or (columns.zones and not clocks):
+        (clock,) = with_zones(table, [clock], columns.zones)
     is_stated = all(reading.zone for reading in clock.readings.values())
     zone = local if is_stated else _zone(table, clock, source, local)
     marks = _marks(table, clock, source, horizon, zone)
