@@ -101,8 +101,8 @@ def _price_error(markets: Markets, problem: Problem, form: Form, precision: floa
     steps = steps.within(outside, 0, np.inf).but(cost=cost, row_upper=np.append(steps.row_upper[:-1], unit), offset=0.0)
     best = problem.solver.engine.solve(steps)
     assert best.x is not None
-    step: Floats = (best.x[width:] * weights).reshape(2, *prices.shape).sum(axis=0)
-    place, period = np.unravel_index(step.argmax(), step.shape)
+    step = (best.x[width:] * weights).reshape(2, *prices.shape).sum(axis=0)
+    place, period = divmod(int(step.argmax()), step.shape[1])
     share = -best.objective / unit / hours / levels.min()
     distance = -best.objective / (best.x[width:].max() or unit) / hours
     where = f"the price at '{problem.places[place]}' in period {period + 1}"

@@ -128,8 +128,8 @@ def _regret(
         elif not most <= allowed:
             faults.append(f"has no known gain, but up to {most:,.6g} is not ruled out, where {allowed:,.3g} is allowed")
         worst = max(worst, most)
-    faults = faults or margins.faults(agent, best)
-    return Regret.of(worst, at_stake, tolerance, faults + broken_limits(markets, agent, agent.plan), gained)
+    faults += broken_limits(markets, agent, agent.plan)
+    return Regret.of(worst, at_stake, tolerance, faults or margins.faults(agent, best), gained)
 
 
 def _moved(markets: Markets, agent: Planner, volumes: Volumes, best: Answer | None = None) -> Floats:

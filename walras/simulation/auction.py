@@ -15,7 +15,6 @@ from walras.errors import NoSolutionError, SolverError
 from walras.optimization import Expression, Solution
 from walras.optimization.bilevel.follower import Follower, Timing
 from walras.optimization.modelling.form import Form, selector
-from walras.simulation.high_prices import refined_prices
 from walras.simulation.merit_order import Curve, best_hourly_profit
 from walras.simulation.steps import Steps
 
@@ -40,7 +39,6 @@ class Auction:
         self._balance = problem.rows[: len(self.places)]
         self._form = problem.priced(np.vstack((np.zeros(self._trade.shape), markets.prices_at(fixed))))
         self._pricing = problem.solver.engine.spawn()
-        self._refining = problem.solver.engine.spawn()
         self._sharing = problem.solver.engine.spawn()
 
     def form(self, offers: Mapping[str, Offers], scheduled_mw: Floats) -> Form:
@@ -60,8 +58,6 @@ class Auction:
                 "the offers and schedules that were sent cannot be balanced. Set price_cap and price_floor on the "
                 "market, and let no bidder withhold what its own limits make it trade"
             )
-        unit = self.markets.units.price * self.problem.hours
-        plan = replace(plan, answer=refined_prices(plan.form, plan.answer, self._refining, unit))
         return self._with_ties_shared(plan), self._lowest_prices(plan)
 
     def _lowest_prices(self, plan: Solution) -> Floats:

@@ -73,9 +73,10 @@ def violations(program: Program, solution: Solution, units: Units) -> tuple[list
     for path, part in program.walk():
         values = [(variable, solution[variable].ravel()) for variable in part.variables.values()]
         terms = {each: solution.magnitude(each.difference).ravel() for each in part.constraints.values()}
-        continuous = [np.abs(x[~variable.integer]) for variable, x in values] or terms.values()
+        continuous = [np.abs(x[~variable.integer]) for variable, x in values] or list(terms.values())
         largest = max((each.max(initial=0) for each in continuous), default=0.0)
-        floor = _OF_UNIT * (part.quantity_unit or units.smallest)
+        # An asset is of one size throughout, which a network is not.
+        floor = _OF_UNIT * part.quantity_unit + PRECISION * largest if part.quantity_unit else _OF_UNIT * units.smallest
         excesses: list[tuple[Constraint | Variable, Floats, Floats]] = []
         for variable, x in values:
             excesses.append((variable, np.clip(x, variable.lower, variable.upper) - x, np.abs(x)))

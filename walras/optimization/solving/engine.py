@@ -19,6 +19,7 @@ from walras.optimization.solving.backends.highs import Highs, SharedHighs
 from walras.optimization.solving.backends.piqp import Piqp
 from walras.optimization.solving.backends.tangents import Tangents
 from walras.optimization.solving.complementarity import PairSearch
+from walras.optimization.solving.high_prices import refined_prices
 from walras.optimization.solving.journal import Entry, Journal, digest, fingerprint
 from walras.optimization.solving.lazy import WorkingRows
 from walras.optimization.solving.refinement import refined
@@ -126,8 +127,13 @@ class Engine:
         return answer
 
     def _solve_accurately(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
-        answer = self._solve(form, limits, start)
-        return answer if form.is_discrete else refined(form, answer, lambda steps: self._solve(steps, limits))
+        if form.is_discrete:
+            return self._solve(form, limits, start)
+
+        def solve(variation: Form) -> Answer:
+            return refined(variation, self._solve(variation, limits), lambda steps: self._solve(steps, limits))
+
+        return refined_prices(form, solve(form), solve)
 
     def solve_cleanly(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
         """Discrete choices are then held for a second solve, which cleans the point and gives prices."""

@@ -10,12 +10,11 @@ from walras.arrays import Floats, Mask, Matrix
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
 from walras.optimization.solving.backends.highs import Highs
 from walras.optimization.solving.backends.polish import polished
+from walras.optimization.solving.high_prices import ORDINARY
 
 #: How far a step goes towards the nearest limit. With long steps, PIQP can call a narrow problem infeasible.
 _USUAL_STEP = 0.99
 _SHORTER_STEPS = (0.9, 0.7)
-#: A cost beyond this is far above any usual price, in the solvers' units.
-_DEAR = 1e5
 
 
 def _block(matrix: Matrix, rows: Mask, columns: Mask) -> sparse.csc_matrix | None:
@@ -108,9 +107,9 @@ class Piqp:
 
         PIQP's tolerance on prices grows with the largest cost, so a price cap that is never reached would blur them.
         """
-        if form.cost.max(initial=0) <= _DEAR:
+        if form.cost.max(initial=0) <= ORDINARY:
             return None
-        dear = np.flatnonzero((form.cost > _DEAR) & (form.curvature == 0) & np.isfinite(form.lower))
+        dear = np.flatnonzero((form.cost > ORDINARY) & (form.curvature == 0) & np.isfinite(form.lower))
         while len(dear) and (answer := self._attempt(form.within(dear, *[form.lower[dear]] * 2), _USUAL_STEP)):
             is_unwanted = (form.cost - form.matrix.T @ answer.duals)[dear] >= 0
             if is_unwanted.all():
