@@ -12,6 +12,7 @@ from tests.builders import SOLVERS
 from walras import SolverError
 from walras.optimization import Program, solve
 from walras.optimization.modelling.form import Form, SearchLimits, selector
+from walras.optimization.solving.backends.gurobi import Gurobi
 from walras.optimization.solving.backends.piqp import Piqp
 from walras.optimization.solving.engine import Engine, Solvers
 from walras.optimization.solving.solver import Solver
@@ -178,3 +179,15 @@ def test_a_fleet_that_piqp_first_calls_infeasible_is_solved():
     limits = [matrix[floors] @ x >= form.row_lower[floors], matrix[ceilings] @ x <= form.row_upper[ceilings]]
     expected = cp.Problem(cp.Minimize(form.cost @ x + form.curvature @ x**2 / 2), limits).solve(cp.CLARABEL)
     assert Piqp().solve(form, SearchLimits(), None).objective == pytest.approx(expected, rel=1e-6)
+
+
+def test_a_failure_of_gurobi_on_pairs_falls_back(monkeypatch):
+    def fail(*_):
+        raise SolverError("Gurobi stopped with status 12")
+
+    monkeypatch.setattr(Gurobi, "solve", fail)
+    form = Form.linear(sparse.csr_array(np.ones((1, 2))), -np.inf, 9, 0, 3).but(cost=np.array([-1.0, -2.0]))
+    form = form.but(pairs=np.array([[0, 1]]))
+    assert Engine(Solvers()).solve(form).x == pytest.approx([0, 3])
+    with pytest.raises(SolverError, match="status 12"):
+        Engine(Solvers("gurobi")).solve(form)

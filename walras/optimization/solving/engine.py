@@ -13,7 +13,7 @@ from walras.optimization.modelling.form import Answer, Form, SearchLimits, Solve
 from walras.optimization.modelling.units import Units
 from walras.optimization.solving import inspection, outer, pieces
 from walras.optimization.solving.backends import Backend
-from walras.optimization.solving.backends.gurobi import Gurobi, GurobiRefusedError, Licence
+from walras.optimization.solving.backends.gurobi import Gurobi, Licence
 from walras.optimization.solving.backends.highs import Highs, SharedHighs
 from walras.optimization.solving.backends.piqp import Piqp
 from walras.optimization.solving.backends.tangents import Tangents
@@ -214,7 +214,7 @@ class Engine:
         if self.solvers.choice != "highs":
             try:
                 answer = Gurobi(self.solvers.licence).solve(form, self._timed(limits), start)
-            except GurobiRefusedError as error:
+            except SolverError as error:
                 self.solvers.fall_back(error)
             else:
                 # Gurobi calls a problem unbounded as soon as it is so without its pairs, and can be wrong to call
