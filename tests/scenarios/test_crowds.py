@@ -103,7 +103,7 @@ def test_the_stored_crowd_knows_who_left():
         ({"table": {"charge_eficiency": [1]}}, "did you mean 'charge_efficiency'"),
         ({"table": {"mw": [1], "kw": [1]}}, "two columns set 'mw'"),
         ({"table": {"mw": [1], "mwh": [1, 2]}}, "one length"),
-        ({"table": {"power_kw": [1]}, "each": STORE | {"mw": {"column": "power_kw"}}}, "needs `scale: 0.001`"),
+        ({"table": {"size_kwh": [1]}, "each": STORE | {"mw": {"column": "size_kwh"}}}, "scale: FACTOR"),
         ({"table": "nowhere.csv"}, "nowhere.csv"),
     ],
 )

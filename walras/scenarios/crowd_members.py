@@ -1,5 +1,6 @@
 """The members of a scenario's crowds are agents like any other, but are stored as the entry that makes them."""
 
+import warnings
 from collections import Counter
 from collections.abc import Mapping
 from typing import cast
@@ -39,9 +40,13 @@ def add_crowds(
         kinds = {type(asset) for agent in own.values() for asset in agent.assets.values()}
         if stored is None or files.uses > uses or not all(kind.__module__.startswith("walras.") for kind in kinds):
             del crowds[name]
+            # No entry is left to carry its notes into a result.
+            for note in members.notes():
+                warnings.warn(_about(name, note), stacklevel=2)
         else:
             crowds[name] = stored.model_copy(update={"without": crowd.without})
             crowds[name]._members = own
+            crowds[name]._notes = members.notes()
     if len(agents) > MAX_AGENTS:
         found.append((("crowds",), f"there are {len(agents):,} agents, but the limit is {MAX_AGENTS:,}"))
     if found:
@@ -55,7 +60,7 @@ def _read(members: Members, crowd: Crowd, taken: Mapping[str, Agent], info: Vali
     unseen = set(left_out)
     first: dict[Keys, str] = {}
     counts = Counter[Keys]()
-    for number, (name, entry) in enumerate(members):
+    for name, entry, number in members:
         unseen.discard(name)
         try:
             if name not in left_out:
@@ -80,6 +85,15 @@ def _read(members: Members, crowd: Crowd, taken: Mapping[str, Agent], info: Vali
         name = min(unseen)
         raise faults("Crowd", [(("without",), f"there is no member '{name}'{did_you_mean(name, list(agents)[:100])}")])
     return agents
+
+
+def _about(crowd: str, note: str) -> str:
+    return f"in the table of '{crowd}', {note}"
+
+
+def crowd_notes(crowds: Mapping[str, Crowd]) -> list[str]:
+    """Returns what a result should say about how the crowds' tables were read."""
+    return [_about(name, note) for name, crowd in crowds.items() for note in crowd._notes]
 
 
 def _gone(crowd: Crowd, agents: Mapping[str, Agent]) -> list[str]:

@@ -1,10 +1,9 @@
 """One entry for many agents of one kind, and each member's own entry."""
 
 import json
-import re
 import zlib
-from collections.abc import Iterator, Mapping
-from typing import Any, Literal, NamedTuple, Self, TypeAlias, cast
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, Literal, Self, TypeAlias, cast
 
 import numpy as np
 from pydantic import PrivateAttr, ValidationError, model_validator
@@ -12,11 +11,14 @@ from pydantic import PrivateAttr, ValidationError, model_validator
 from walras.agents.assets.base import Asset
 from walras.errors import InputError, did_you_mean
 from walras.fields import Context, Count, Name, Spec, about, faults, join_place
+from walras.fields.horizon import Zone
 from walras.files.tables import Cell
+from walras.files.units import keys_in_other_units
 from walras.files.yaml_file import Keys
 from walras.markets.base import Market, Networked
 from walras.scenarios import crowd_tables
-from walras.scenarios.crowd_tables import NAMES, Columns, as_key
+from walras.scenarios.crowd_sessions import SessionOptions, Sessions, car_in, time_column
+from walras.scenarios.crowd_tables import NAMES, Columns, Member, as_key, in_unit_of, with_value
 from walras.scenarios.sources import Files, as_name
 from walras.uncertainty.draws import Draw, picked
 
@@ -34,6 +36,12 @@ class Crowd(Spec):
         "A CSV or xlsx file, a DataFrame, or lists by title. A column sets the key of its title", default=None
     )
     ignore: tuple[str, ...] | None = about("Columns that are not to be read", default=None)
+    names: str | None = about("The column that names the members, in place of `name` or `id`", default=None)
+    stays: Literal["typical", "dated"] | None = about(
+        "How charging sessions with dates are read; `dated` by default if the horizon has a start", default=None
+    )
+    timezone: Zone | None = about("Zone of the sessions' times that name none; the horizon's by default", default=None)
+    day_first: bool | None = about("Whether 01/02 is 1 February, where the dates do not show it", default=None)
     decimal: Literal[".", ","] | None = about("The decimal mark, where the file does not show it", default=None)
     sheet: str | None = about("The sheet, where several have such columns", default=None)
     encoding: str | None = about("Such as cp932, where the file is neither Unicode nor Windows-1252", default=None)
@@ -41,17 +49,14 @@ class Crowd(Spec):
 
     #: The agents that this entry gives again when it is stored.
     _members: dict[str, Any] = PrivateAttr({})
+    #: What was left out of its table, or guessed.
+    _notes: list[str] = PrivateAttr([])
 
     @model_validator(mode="after")
     def _has_a_size(self) -> Self:
         if (self.count is None) == (self.table is None):
             raise ValueError("a crowd needs either a count or a table")
         return self
-
-
-class Member(NamedTuple):
-    name: str
-    entry: dict[str, Any]
 
 
 class Members:
@@ -65,9 +70,13 @@ class Members:
         self._draws = dict(self._draws_in(crowd.each, ()))
         try:
             self._columns = self._read_table()
+            self._sessions = self._read_sessions()
+            if crowd.stays == "dated" and self._sessions is None:
+                raise InputError("`stays: dated` needs an ev whose arrival and departure are columns of a table")
+            self._values = self._column_values()
         except InputError as error:
             raise faults("Crowd", [(("table",), str(error))]) from None
-        self._values = self._column_values()
+        self._from_table = [*self._values, *(keys for keys, draw in self._draws.items() if draw.column)]
         # A value that is multiplied by another comes after it.
         for keys, draw in sorted(self._draws.items(), key=lambda each: each[1].times is not None):
             try:
@@ -78,16 +87,30 @@ class Members:
             self._values[keys] = [other if cell is None else cell for cell, other in zip(given, drawn, strict=True)]
 
     def __iter__(self) -> Iterator[Member]:
+        try:
+            yield from self._sessions.members(self._rows(), self._from_table) if self._sessions else self._rows()
+        except InputError as error:
+            raise faults("Crowd", [(("table",), str(error))]) from None
+
+    def notes(self) -> list[str]:
+        """Returns what was left out of the table, or guessed, once the members have been made."""
+        return self._sessions.notes() if self._sessions else []
+
+    def _rows(self) -> Iterator[Member]:
         each = self._crowd.each
         for keys in self._draws:
-            each = _with(each, keys, None)
+            each = with_value(each, keys, None)
         named = next((self._columns.values[key] for key in NAMES if key in self._columns.values), None)
         for number in range(self._columns.count):
             entry = each
             for keys, values in self._values.items():
                 if values[number] is not None:
-                    entry = _with(entry, keys, values[number])
-            yield Member(as_name(named[number] or "") if named else f"{self._name}_{number + 1}", entry)
+                    entry = with_value(entry, keys, values[number])
+            name = f"{self._name}_{number + 1}"
+            # Operators do not know every session's car.
+            if named and (named[number] is not None or not self._sessions):
+                name = as_name(named[number] or "")
+            yield Member(name, entry, number)
 
     def where(self, number: int, name: str) -> str:
         return self._columns.where(number) if self._crowd.table is not None else f"member '{name}'"
@@ -99,7 +122,9 @@ class Members:
             json.dumps([self._crowd.each, table])
         except TypeError:
             return None
-        return Crowd.model_construct(each=self._crowd.each, count=self._crowd.count, table=table)
+        return Crowd.model_construct(
+            each=self._crowd.each, count=self._crowd.count, table=table, stays=self._crowd.stays
+        )
 
     def _draws_in(self, data: Any, keys: Keys) -> Iterator[tuple[Keys, Draw]]:
         if keys and Draw.is_one(data):
@@ -124,35 +149,53 @@ class Members:
         if crowd.table is None:
             return Columns({}, crowd.count or 0)
         if not isinstance(crowd.table, str) and not hasattr(crowd.table, "__fspath__"):
-            return crowd_tables.from_data(crowd.table, ignored)
+            return crowd_tables.from_data(crowd.table, ignored, crowd.names)
         known = {*NAMES, *self._asset_keys(), *self._named_columns()}
 
         def are_titles(cells: list[Cell]) -> bool:
-            return any(key in known or _in_mega(key) in known or "assets." in key for key in map(as_key, cells))
+            return any(_key_of(key, known) or "assets." in key for key in map(as_key, cells))
 
         table = cast(Files, self._context.sources).members(str(crowd.table), are_titles, crowd.sheet, crowd.encoding)
-        return crowd_tables.from_file(table, crowd.decimal, ignored)
+        return crowd_tables.from_file(table, crowd.decimal, ignored, crowd.names)
+
+    def _read_sessions(self) -> Sessions | None:
+        """Returns None unless columns give a car's arrival and its departure."""
+        crowd = self._crowd
+        car = car_in(crowd.each)
+        if car is None or self._context.horizon is None:
+            return None
+        named = {keys: as_key(draw.column) for keys, draw in self._draws.items() if draw.column and draw.scale is None}
+        ends = [
+            named.get(keys) or time_column(self._columns, keys) for keys in ((*car, "arrival"), (*car, "departure"))
+        ]
+        if ends[0] not in self._columns.values or ends[1] not in self._columns.values:
+            return None
+        options = SessionOptions(crowd.stays, crowd.timezone, crowd.day_first)
+        sessions = Sessions(self._columns, car, ends[0], ends[1], self._context.horizon, options)
+        known = self._asset_keys()
+        keyed = [title for title in self._columns.values if _key_of(title, known) or title.startswith("assets.")]
+        sessions.read({*NAMES, *self._named_columns(), *keyed}, known - {"arrival", "departure"})
+        return sessions
 
     def _named_columns(self) -> set[str]:
         return {as_key(draw.column) for draw in self._draws.values() if draw.column}
 
     def _column_values(self) -> Values:
-        """Of the columns that are titled with a key. One in kW or kWh also sets the key in MW or MWh."""
+        """Of the columns that are titled with a key. One in W, kW, MW or GW sets the key in any of those."""
         known = self._asset_keys()
         values: Values = {}
         for title, cells in self._columns.values.items():
             if title in (*NAMES, *self._named_columns()):
                 continue
             *path, key = title.split(".")
-            if key not in known and _in_mega(key) in known:
-                key = _in_mega(key)
-                cells = [cell / 1000 if _is_number(cell) else cell for cell in cells]
+            if self._sessions and title in (self._sessions.arrival, self._sessions.departure):
+                key = "arrival" if title == self._sessions.arrival else "departure"
+            key = _key_of(key, known) or key
             if key not in known and not path:
-                cause = f"the column '{title}' is not under ignore, and sets no key{did_you_mean(key, known)}"
-                raise faults("Crowd", [(("table",), cause)])
+                raise InputError(f"the column '{title}' is not under ignore, and sets no key{did_you_mean(key, known)}")
             if (*path, key) in values:
-                raise faults("Crowd", [(("table",), f"two columns set '{key}'")])
-            values[*path, key] = cells
+                raise InputError(f"two columns set '{key}'")
+            values[*path, key] = in_unit_of(key, self._columns.titles[title], cells)
         return values
 
     # Draws
@@ -162,9 +205,10 @@ class Members:
             title = as_key(draw.column)
             if title not in self._columns.values:
                 raise InputError(f"there is no column '{draw.column}'{did_you_mean(title, self._columns.values)}")
-            if draw.scale is None and _in_mega(title) != title and re.search(r"(^|_)mwh?$", str(keys[-1])):
-                raise InputError(f"'{draw.column}' is in kW or kWh, so it needs `scale: 0.001`")
-            return self._columns.values[title]
+            cells = self._columns.values[title]
+            # Either spelling may have marks that the other lacks, such as % or /, and a stored table keeps none.
+            written = max(draw.column, self._columns.titles[title], key=len)
+            return cells if draw.scale is not None else in_unit_of(str(keys[-1]), written, cells)
         # Each key has its own stream, so that neither another key nor a larger count changes its values.
         stream = [self._context.seed, *(zlib.crc32(str(part).encode()) for part in (self._name, *keys))]
         chances = np.random.default_rng(stream).random(self._columns.count)
@@ -201,17 +245,6 @@ def _is_number(value: Any) -> bool:
     return isinstance(value, int | float) and not isinstance(value, bool)
 
 
-def _in_mega(key: str) -> str:
-    return re.sub(r"(^|_)kw(h?)$", r"\1mw\2", key)
-
-
-def _with(data: Any, keys: Keys, value: Any) -> Any:
-    """A copy with this value at these keys. None takes the key out."""
-    key = keys[0]
-    if isinstance(data, list) and isinstance(key, int):
-        return [*data[:key], _with(data[key], keys[1:], value) if keys[1:] else value, *data[key + 1 :]]
-    copy = dict(data) if isinstance(data, Mapping) else {}
-    copy[key] = _with(copy.get(key), keys[1:], value) if keys[1:] else value
-    if copy[key] is None:
-        del copy[key]
-    return copy
+def _key_of(title: str, known: Collection[str]) -> str | None:
+    """Returns the key that a column's title names, perhaps in another unit."""
+    return next((key for key in (title, *keys_in_other_units(title)) if key in known), None)

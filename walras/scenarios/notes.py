@@ -4,13 +4,20 @@ from itertools import pairwise
 
 from walras.agents.assets.ev import Ev
 from walras.agents.assets.formulation import Formulation
+from walras.scenarios.crowd_members import crowd_notes
 from walras.scenarios.schema import Scenario
 from walras.scenarios.stages import unused_offers
 
 
 def notes_on(scenario: Scenario) -> list[str]:
     notes = [note for name, spec in scenario.markets.items() for note in spec.notes(name)]
-    return notes + unused_offers(scenario) + _imported_models(scenario) + _cars(scenario)
+    return (
+        notes
+        + unused_offers(scenario)
+        + _imported_models(scenario)
+        + crowd_notes(scenario.crowds or {})
+        + _cars(scenario)
+    )
 
 
 def _imported_models(scenario: Scenario) -> list[str]:

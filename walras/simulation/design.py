@@ -3,6 +3,7 @@
 import numpy as np
 
 from walras.agents.assets.base import Asset
+from walras.agents.assets.ev import Ev
 from walras.errors import InputError
 from walras.fields.cutting import cut
 from walras.scenarios.identity import python_parts
@@ -74,7 +75,9 @@ def has_equal_days(scenario: Scenario) -> bool:
     assets = [asset for agent in scenario.agents.values() for asset in agent.assets.values()]
     if python_parts(scenario):  # A user's own asset may read the date.
         return False
-    if any(asset.type == "ev_fleet" for asset in assets):
+    if any(isinstance(asset, Ev) and asset.stays for asset in assets):
+        return False
+    if any(asset.type in ("ev", "ev_fleet") for asset in assets):
         hours = horizon.clock_hours()
         if not np.array_equal(hours[every:], hours[:-every]):
             return False
