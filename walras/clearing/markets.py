@@ -57,6 +57,8 @@ class Markets:
         #: Each place's row in `prices`, whose columns are the periods.
         self.position = {place: i for i, place in enumerate(self.places_of(self.places))}
         self.prices = np.zeros((len(self.position), self.horizon.periods))
+        #: By place: the size of the smallest asset there, or else in the run.
+        self.smallest_mw = np.ones(len(self.position))
         self.groups = [agent for agent in self.agents.values() if isinstance(agent, StoreGroup)]
 
     @property
@@ -97,6 +99,11 @@ class Markets:
 
     def leads(self, agent: Planner) -> bool:
         return bool(agent.price_maker_in) or any(spec.operator == agent.name for spec in self.tariffs.values())
+
+    def is_exact(self, agents: Sequence[Planner]) -> bool:
+        """Says whether these agents' programs state all that they can do, with no network that is approximated."""
+        networks = [network for agent in agents for _, network in agent.networks.values()]
+        return all(agent.has_program for agent in agents) and not any(network.approximate for network in networks)
 
     def problem(
         self,

@@ -5,16 +5,18 @@ from collections.abc import Callable
 import numpy as np
 
 from walras.arrays import Floats, dot
-from walras.methods.gains import FINE, are_content, gains
-from walras.methods.master import NOISE, Mix
+from walras.methods.gains import FINE, are_content, gains, suit_every_node
+from walras.methods.master import Mix
 from walras.methods.negotiation import WIDTH, Negotiation
 from walras.methods.progress import Progress
 from walras.methods.rounds import Round, Stage
 
 #: A gain, as a share of turnover, that is small enough for a start.
 _ROUGH = 1e-3
-#: Further rounds for the prices' last digits, where answers are mixed period by period and each round adds some.
+#: Further rounds for the prices' last digits: where answers are mixed period by period, and each round adds some;
+#: and where the certificate may compare the prices with an exact clearing's.
 _REFINING_ROUNDS = 10
+_EXACT_ROUNDS = 40
 _PATIENCE = 100
 
 
@@ -42,13 +44,16 @@ class Mixing:
         return self.market.record(float(np.abs(on_paper).max()), moved, stage=stage)
 
     def is_balanced(self, on_paper: Floats) -> bool:
-        return bool(np.abs(on_paper).max() <= NOISE * min(self.market.size.max(), 100 * self.market.volume))
+        return self.market.is_rounding(on_paper)
 
     def run(self, stage: str, roughly: bool = False, probe: Callable[[Floats, bool], None] | None = None) -> Stage:
         """`probe` may ask for more answers. It is told the MW that the mix is short of, and whether that is nothing."""
         market = self.market
         tolerance = _ROUGH if roughly else FINE
         by_period = np.array([trader.answers[0].breakdown is not None for trader in market.traders])
+        is_checked_exactly = len(market.parties) == len(market.traders) and market.markets.is_exact(
+            market.group.members
+        )
         progress = Progress(_PATIENCE)
         best_bound = -np.inf
         widenings = refining = 0
@@ -64,8 +69,10 @@ class Mixing:
             settled = settled and (roughly or are_content(market, found))
             yield self.record(stage, on_paper)
             refining += settled
-            exact = (found.money <= found.floor / 100)[by_period].all()
-            if settled and (roughly or exact or refining > _REFINING_ROUNDS):
+            exact = (found.money <= found.floor / 100)[by_period | is_checked_exactly].all() and suit_every_node(
+                market, found
+            )
+            if settled and (roughly or exact or refining > (_EXACT_ROUNDS if is_checked_exactly else _REFINING_ROUNDS)):
                 return True
             bound = market.objective + dot(market.prices, on_paper) * market.hours - found.money.sum()
             if found.share <= tolerance and not balanced:
@@ -81,7 +88,7 @@ class Mixing:
                 self.width *= 1 if balanced else 1.2
             else:
                 self.width *= 0.8
-            if market.has_run_away() or self.width > 1e9 * market.units.price:
+            if market.has_run_away() or self.width > market.runaway_price:
                 market.give_up("the prices ran away")
                 return False
             if progress.has_stalled(found.money.sum(), np.abs(on_paper).sum()):

@@ -1,5 +1,6 @@
 """One entry for many agents of one kind, and each member's own entry."""
 
+import dataclasses
 import json
 import zlib
 from collections.abc import Collection, Iterator, Mapping
@@ -47,6 +48,7 @@ class Crowd(Spec):
     encoding: str | None = about("Such as cp932, where the file is neither Unicode nor Windows-1252", default=None)
     without: tuple[Name, ...] | None = about("Members that are left out", default=None)
 
+    _columns: Columns | None = PrivateAttr(None)
     #: The agents that this entry gives again when it is stored.
     _members: dict[str, Any] = PrivateAttr({})
     #: What was left out of its table, or guessed.
@@ -115,6 +117,11 @@ class Members:
     def where(self, number: int, name: str) -> str:
         return self._columns.where(number) if self._crowd.table is not None else f"member '{name}'"
 
+    def count_rows(self) -> int:
+        """Returns the number of its table's rows. Rows that share a name count as one."""
+        named = next((self._columns.values[key] for key in NAMES if key in self._columns.values), None)
+        return len(set(map(str, named))) if named else self._columns.count
+
     def as_stored(self) -> Crowd | None:
         """With its table written out. None if it is not plain data, so that its members must be listed instead."""
         table = None if self._crowd.table is None else self._columns.values
@@ -144,6 +151,11 @@ class Members:
         return {field.alias or key for kind in kinds for key, field in kind.model_fields.items()}
 
     def _read_table(self) -> Columns:
+        """The members are counted before they are made, and the table is read only once for both."""
+        columns = self._crowd._columns = self._crowd._columns or self._parse_table()
+        return dataclasses.replace(columns, values=dict(columns.values))
+
+    def _parse_table(self) -> Columns:
         crowd = self._crowd
         ignored = set(map(as_key, crowd.ignore or ()))
         if crowd.table is None:

@@ -103,6 +103,8 @@ class Program:
         self.sign = 1.0
         #: Marks a large network with no costs or integers, which a search over integers may replace by cuts.
         self.bulk = False
+        #: The unit of quantity that suits its own size, where that is known.
+        self.quantity_unit: float | None = None
         self.prices: dict[Constraint, Variable] = {}
         self.records: dict[str, Expression] = {}
 
@@ -128,6 +130,8 @@ class Program:
             raise InputError(f"there is already a constraint named '{name}'")
         if not isinstance(relation, Relation):
             raise InputError(f"constraint '{name}' must compare linear expressions of variables with <=, >= or ==")
+        if relation.has_products:
+            raise InputError(f"constraint '{name}' has a product of two variables, but constraints must be linear")
         difference = relation.difference
         if np.isnan(difference.constant).any() or not np.isfinite(difference.weights).all():
             raise InputError(f"constraint '{name}' has a coefficient that is not a finite number")

@@ -1,6 +1,7 @@
 """Which solver gets which problem, and the fallback from Gurobi to the open ones."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal, TypeAlias, get_args
@@ -20,6 +21,8 @@ from walras.optimization.solving.backends.tangents import Tangents
 from walras.optimization.solving.complementarity import PairSearch
 from walras.optimization.solving.journal import Entry, Journal, digest, fingerprint
 from walras.optimization.solving.lazy import WorkingRows
+from walras.optimization.solving.refinement import refined
+from walras.optimization.solving.retrying import confirmed, retried
 from walras.optimization.solving.scaling import Scaling
 from walras.optimization.solving.spares import MatrixKey, Spares, matrix_key
 
@@ -70,6 +73,8 @@ class Engine:
     ) -> None:
         """With `many_steps`, `auto` leaves continuous programs to HiGHS and PIQP, which take small changes faster."""
         self._many_steps = many_steps
+        #: The units of the problems that are laid out for it. By default they are the run's.
+        self.units = solvers.units
         self.solvers = solvers
         self._journaled = journaled
         self._shared = shared
@@ -83,7 +88,9 @@ class Engine:
 
     def spawn(self, shared: bool = False) -> "Engine":
         """An engine for a different matrix, on the same account. If `shared`, it shares a HiGHS if this one does."""
-        return Engine(self.solvers, self.used, self._journaled, shared and self._shared, self._many_steps)
+        engine = Engine(self.solvers, self.used, self._journaled, shared and self._shared, self._many_steps)
+        engine.units = self.units
+        return engine
 
     def for_matrix(self, matrix: Matrix) -> "Engine":
         """A spawned engine, kept for all problems with an equal matrix, so that each starts from the last optimum."""
@@ -107,16 +114,20 @@ class Engine:
         limits = limits or _EXACT
         journal = self.solvers.journal
         if journal is None or not self._journaled:
-            return self._solve(form, limits, start)
+            return self._solve_accurately(form, limits, start)
         key = digest(fingerprint(form), limits.relative_gap, limits.absolute_gap)
         if earlier := journal.recall(key):
             self.used.update(earlier.used)
             if earlier.answer.status != "limit":
                 return earlier.answer
             start = earlier.answer.x
-        answer = self._solve(form, limits, start)
+        answer = self._solve_accurately(form, limits, start)
         journal.record(key, Entry(answer, self.used))
         return answer
+
+    def _solve_accurately(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        answer = self._solve(form, limits, start)
+        return answer if form.is_discrete else refined(form, answer, lambda steps: self._solve(steps, limits))
 
     def solve_cleanly(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
         """Discrete choices are then held for a second solve, which cleans the point and gives prices."""
@@ -194,13 +205,15 @@ class Engine:
             )
             self._live[kind] = self._open(*kind) if is_open else Gurobi(self.solvers.licence)
         try:
-            answer = self._live[kind].solve(form, limits, start)
+            answer = confirmed(form, self._live[kind].solve(form, limits, start), limits)
         except SolverError as error:
-            if not isinstance(self._live[kind], Gurobi):
-                raise
-            self.solvers.fall_back(error)
-            self._live[kind] = self._open(*kind)
-            answer = self._live[kind].solve(form, limits, start)
+            if isinstance(self._live.pop(kind), Gurobi):
+                self.solvers.fall_back(error)
+                self._live[kind] = self._open(*kind)
+                return self._solve_directly(form, limits, start)
+            answer, name = retried(form, limits, start, self._second_choices(*kind), error)
+            self.used.add(name)
+            return answer
         self.used.add(self._live[kind].name)
         if can_pass_on:
             self.solvers.spares.note(self._live[kind], form.matrix)
@@ -223,6 +236,13 @@ class Engine:
                     self.used.add(Gurobi.name)
                     return answer
         return PairSearch(form, self._helper, limits).run(start)
+
+    def _second_choices(self, discrete: bool, quadratic: bool) -> list[Callable[[], Backend]]:
+        """Returns the back ends to try after an open solver has failed. An interior-point method fails elsewhere."""
+        backends: list[Callable[[], Backend]] = [Tangents if quadratic else Highs] if discrete else [Highs, Piqp]
+        if self.solvers.choice != "highs":
+            backends.append(lambda: Gurobi(self.solvers.licence))
+        return backends
 
     def _open(self, discrete: bool, quadratic: bool) -> Backend:
         if quadratic:
