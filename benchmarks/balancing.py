@@ -38,7 +38,7 @@ def scenario(outcomes=20):
 def straight_to_highs(scenario, method):
     """The optimum of the matrices that `kkt` would solve, and the seconds that HiGHS takes for them."""
     model = walras.MarketModel(scenario, method="kkt", solver="highs")
-    group = merged(model.structure.negotiated)
+    group = merged(model.search.structure.negotiated)
     problem = model.markets.problem(group.members, model.markets.places_of(group.markets))
     form = problem.pinned(problem.form, 0)
     matrix = form.matrix

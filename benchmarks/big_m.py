@@ -21,8 +21,8 @@ def solve(scenario, time_limit, own_ranges=False):
     """
     model = walras.MarketModel(scenario, method="kkt", solver="highs", price_making="kkt")
     model.search.announce_fixed_prices()
-    model.led.open()
-    top = merged(model.structure.negotiated)
+    model.search.led.open()
+    top = merged(model.search.structure.negotiated)
     problem = model.markets.problem(top.members, model.markets.places_of(top.markets))
     if problem.networks:  # The baseline gets its loss cuts for free.
         while problem.refine(problem.solver.solve(problem.pinned(problem.form, 0).relaxed())):

@@ -124,4 +124,4 @@ def require_same_equilibrium(result, other):
 
 def certify_again(model):
     """After a test has changed a finished model's prices or schedules."""
-    return certify(model.markets, model.structure, model.led, model.settings)
+    return certify(model.markets, model.search.structure, model.search.led, model.settings)

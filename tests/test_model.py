@@ -6,7 +6,7 @@ import pytest
 
 import walras
 from tests.builders import METHODS, crowd, generator, load, merit_order, prices, scenario, three_levels
-from walras.recording import MOST_AGENTS
+from walras.results.recording import MOST_AGENTS
 
 
 def test_it_takes_what_run_takes(tmp_path):

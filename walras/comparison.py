@@ -21,7 +21,7 @@ from walras.results.record import SIMULATION, Record, covers_horizon, is_finishe
 from walras.results.summary import cell, decimals
 from walras.running import Progress, run
 from walras.scenarios.loading import Source, file_of, load_scenario, outline
-from walras.simulation.design import is_simulation
+from walras.scenarios.compatibility import is_simulation
 
 if TYPE_CHECKING:
     from walras.results.pictures.plots import ComparisonPlots

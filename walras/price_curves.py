@@ -8,7 +8,9 @@ import pandas as pd
 from walras.clearing.price_curve import Step, steps
 from walras.errors import InputError
 from walras.model import MarketModel
+from walras.scenarios.compatibility import is_simulation
 from walras.scenarios.loading import Source
+from walras.scenarios.windows import is_rolling
 
 if TYPE_CHECKING:
     from walras.results.pictures.curves import PriceCurve
@@ -30,9 +32,9 @@ def price_curve(
     from walras.results.pictures.curves import PriceCurve
 
     model = MarketModel(scenario, case, changes=changes, **settings)
-    if model.simulation:
+    if is_simulation(model.setup):
         raise InputError("a price curve is for an equilibrium, so no agent can have bids or a forecast")
-    if model.rolling:
+    if is_rolling(model.setup):
         raise InputError("horizon.rolling: a price curve is for one clearing, so set it to null")
     model.run_model()
-    return PriceCurve(at, pd.DataFrame(steps(model.markets, model.structure, at, mw), columns=Step._fields))
+    return PriceCurve(at, pd.DataFrame(steps(model.markets, model.search.structure, at, mw), columns=Step._fields))

@@ -26,9 +26,8 @@ def agent_program(
     `optimality_conditions`. With a rolling horizon it is that of the first window.
     """
     loaded = load_scenario(scenario, case, changes)
-    windows = windows_of(loaded)
-    others = groups_of(loaded, loaded.settings, apart=[agent])
-    markets = build_markets(windows[0].of(loaded) if windows else loaded, groups=others)
+    first = windows_of(loaded)[0].of(loaded)
+    markets = build_markets(first, groups=groups_of(first, loaded.settings, apart=[agent]).groups)
     if agent not in markets.agents:
         raise InputError(f"there is no agent '{agent}'{did_you_mean(agent, markets.names)}")
     planner = markets.agents[agent]

@@ -24,8 +24,8 @@ from walras.results.ownership import keeping, require_writable
 from walras.results.resuming import checkpointed, discard, finished, require_repeat
 from walras.scenarios.loading import Source, as_data, file_of
 from walras.scenarios.schema import Scenario
-from walras.simulation.benchmarks import benchmark_scenario, with_benchmark
-from walras.simulation.days import Simulation
+from walras.stages.benchmarks import benchmark_scenario, with_benchmark
+from walras.stages.bidding import Bidding
 
 Progress = Callable[[MarketModel], None]
 #: For each equilibrium that a simulation is set beside, unless `market_power` asks for them.
@@ -91,25 +91,25 @@ class _Run:
         self.notes.append(found.note())
         return replace(chosen, equilibria=found.table(), seconds=time.monotonic() - model.started)
 
-    def _beside_equilibria(self, model: MarketModel, simulation: Simulation, result: Result) -> Result:
+    def _beside_equilibria(self, model: MarketModel, bidding: Bidding, result: Result) -> Result:
         """With the competitive and the Cournot prices: always if one day stands for all, and else on request."""
-        if not (simulation.repeats_one_day or model.settings.market_power):
+        if not (bidding.repeats_one_day or model.settings.market_power):
             self.notes.append("the days differ, so only market_power finds their competitive and Cournot prices")
             return result
         days = result.days
         seconds = None if model.settings.market_power else _SECONDS_UNASKED
         was_cut_short = self.cut_short
-        for game in ("competitive", "Cournot") if simulation.history else ("competitive",):
+        for game in ("competitive", "Cournot") if bidding.history else ("competitive",):
             if model.budget.is_late():
                 self.notes.append(f"time_limit left no time for the {game} prices")
                 continue
             try:
-                scenario = benchmark_scenario(simulation, model.as_scenario(), game == "Cournot")
+                scenario = benchmark_scenario(bidding, model.markets, model.as_scenario(), game == "Cournot")
                 found = self._variant(model, scenario, seconds=seconds)
             except (InputError, NoSolutionError, SolverError) as error:
                 self.notes.append(f"there are no {game} prices: {error}")
                 continue
-            days = with_benchmark(days, f"{game.lower()}_price", found, simulation)
+            days = with_benchmark(days, f"{game.lower()}_price", found, bidding)
             if not found.certificate.equilibrium:
                 self.notes.append(f"days with no certified equilibrium have no {game} price")
         self.cut_short = was_cut_short or model.budget.is_late()
@@ -137,8 +137,8 @@ class _Run:
         result = self.play(model)
         if model.settings.starts:
             result = self._from_many_starts(model, result, model.settings.starts)
-        if model.simulation:
-            result = self._beside_equilibria(model, model.simulation, result)
+        if model.stages.bidding:
+            result = self._beside_equilibria(model, model.stages.bidding, result)
         elif model.settings.market_power:
             result = self._beside_baseline(model, result)
         if self.checkpoint and self.checkpoint.replayed:

@@ -73,8 +73,8 @@ def test_a_price_maker_that_did_not_withhold():
     agents["rivals"] = blocks("generator", (40, 50), (70, 100))
     model = finished(scenario(agents))
     shift(model, "firm", 0, 10)  # From 60 MW at 100 to 70 MW at 50.
-    model.led.books[0].read_plans()
-    model.led.books[0].clear()
+    model.search.led.books[0].read_plans()
+    model.search.led.books[0].clear()
     assert certify_again(model).regret["firm"]["regret"] == pytest.approx(2500, abs=2)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import walras
 from tests.builders import blocks, generator, load, merit_order, scenario
-from walras.budget import Budget
+from walras.stages.budget import Budget
 from walras.comparison import figures
 from walras.results.summary import facts
 

@@ -233,7 +233,7 @@ def test_smooth_costs_give_the_same_regrets_on_one_node_as_on_two_with_no_limit_
 
 
 def test_early_days_leave_memory_and_can_still_be_read(monkeypatch):
-    monkeypatch.setattr("walras.simulation.history._RECENT_DAYS", 3)
+    monkeypatch.setattr("walras.stages.history._RECENT_DAYS", 3)
     monkeypatch.setattr("walras.results.scratch._IN_MEMORY", 100)
     seen = []
 

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol, cast
+import copy
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any, Protocol, Self, cast
 
 import mesa
 import numpy as np
@@ -17,7 +19,8 @@ from walras.agents.planner import Planner
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import Horizon, split_place
-from walras.optimization import Program
+from walras.fields.horizon import Windowed
+from walras.optimization import Program, Solution
 
 
 class Scheduler(Protocol):
@@ -27,6 +30,9 @@ class Scheduler(Protocol):
     def withdraw(self, agent: Participant) -> None: ...
     def rebuild(self) -> None: ...
     def prices_at(self, places: Sequence[str]) -> Floats: ...
+    def cost_of(self, planner: Planner) -> float: ...
+    @property
+    def first_period(self) -> int: ...
 
 
 class OwnProgram(Asset):
@@ -34,10 +40,44 @@ class OwnProgram(Asset):
 
     type: str = "participant"
     owner: Any
+    #: In a rolling horizon: the periods before this window, and those of the whole.
+    before: int = 0
+    whole: int | None = None
+    #: The values that the owner's attributes have in this window.
+    attributes: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies it
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        injections: Injections = self.owner.build(program, horizon)
+        with self._in_window(horizon) as window:
+            injections: Injections = self.owner.build(program, window)
         return injections
+
+    def in_window(self, horizon: Horizon, periods: slice) -> Self:
+        if self.whole is None:
+            return self.model_copy(update={"before": periods.start, "whole": horizon.periods})
+        # This part of a window is built only for its costs, so the owner must not keep its variables.
+        return self.model_copy(update={"before": self.before + periods.start, "owner": copy.copy(self.owner)})
+
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        with self._in_window(horizon) as window:
+            state = self.owner.state_after(program, solution, window, periods)
+        if state is None:
+            return super().state_after(program, solution, horizon, periods)
+        if not isinstance(state, Mapping) or not all(hasattr(self.owner, key) for key in state):
+            raise InputError(f"state_after must return new values for attributes that it has, not {state!r}")
+        return {"attributes": self.attributes | dict(state)}
+
+    @contextmanager
+    def _in_window(self, horizon: Horizon) -> Iterator[Horizon]:
+        """Lends the owner this window's attributes. It gets its own back, from which a new run starts."""
+        own = {key: getattr(self.owner, key) for key in self.attributes}
+        keys = {"series": {}, **vars(horizon), "before": self.before, "whole": self.whole}
+        try:
+            for key, value in self.attributes.items():
+                setattr(self.owner, key, value)
+            yield horizon if self.whole is None else Windowed.model_construct(**keys)
+        finally:
+            for key, value in own.items():
+                setattr(self.owner, key, value)
 
     def decided_ahead(self) -> tuple[str, ...]:
         names: tuple[str, ...] = self.owner.here_and_now
@@ -90,6 +130,15 @@ class Participant(mesa.Agent):
         """Adds variables and constraints, and minimises its operating cost. Returns MW into the market, by place."""
         raise NotImplementedError
 
+    def state_after(
+        self, program: Program, solution: Solution, horizon: Horizon, periods: int
+    ) -> Mapping[str, Any] | None:
+        """In a rolling horizon: the values that its attributes have in the next window's `build`.
+
+        The window keeps so many `periods`. It is needed only where a constraint of `build` links periods.
+        """
+        return None
+
     def step(self) -> None:
         """Reads the messages in its inbox, and replies. The scheduler calls it whenever there are some."""
         messages = self.inbox
@@ -118,7 +167,7 @@ class Participant(mesa.Agent):
             return found[1] - float(self._scheduler.prices_at(group.places)[0] @ found[0]) * group.horizon.step_hours
         if self.planner is None or self.planner.plan is None:
             return np.nan
-        return self.planner.cost_at(self._scheduler.prices_at(self.planner.places))
+        return self._scheduler.cost_of(self.planner)
 
     @cost.setter
     def cost(self, value: object) -> None:
@@ -132,7 +181,7 @@ class Participant(mesa.Agent):
             (*split_place(place), period, mw + 0.0)
             for place, series in (traded(self) or {}).items()
             if place not in outcome_places
-            for period, mw in enumerate(series, 1)
+            for period, mw in enumerate(series, self._scheduler.first_period)
         ]
         return pd.DataFrame(rows, columns=["market", "node", "period", "mw"])
 

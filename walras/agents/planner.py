@@ -65,8 +65,6 @@ class Planner:
         self.networks: dict[str, tuple[Places, Network]] = {}
         #: What its networks deliver in markets that have cleared before, by market.
         self.settled_deliveries: dict[str, tuple[Places, Floats]] = {}
-        #: What it has paid others to change their schedules, after a zonal clearing.
-        self.redispatch_cost = 0.0
         self.expectations = Expectations(portfolio, risk)
         #: Its latest schedule.
         self.plan: Solution | None = None
@@ -163,17 +161,11 @@ class Planner:
         assert self.plan is not None
         return self.plan[expression]
 
-    def traded(self) -> Floats:
-        """By its assets' places, without what its networks deliver."""
+    def traded(self, plan: Solution | None = None) -> Floats:
+        """By its assets' places, without what its networks deliver. By default it is of its latest schedule."""
         places = self.portfolio.places()
-        return self.value(
-            self.portfolio.trades(places) if self.networks or self.settled_deliveries else self.supply(places)
-        )
-
-    def cost_at(self, prices: Floats) -> float:
-        assert self.plan is not None
-        earned = dot(prices, self.value(self.supply(self.places))) * self.horizon.step_hours
-        return float(self.plan[self.operating_cost]) + self.redispatch_cost - earned
+        mw = self.portfolio.trades(places) if self.networks or self.settled_deliveries else self.supply(places)
+        return self.value(mw) if plan is None else plan[mw]
 
     def respond(self, message: Message) -> Message | None:
         match message:

@@ -68,9 +68,9 @@ class Recourse:
             program.cost = program.cost + self.portfolio.probabilities @ regulation.cost
             injections = []
             for number, mw in enumerate(regulation.mw):
-                permits = asset.permits(self.mean, mw, ())
-                actual = ahead | {market: ahead[market] + tonnes for market, tonnes in permits.items()}
-                injections.append(actual | self._deviations({asset.at: mw}, number))
+                changes = {asset.at: mw} | asset.permits(self.mean, mw, ())
+                direct = {place: ahead[place] + each for place, each in changes.items() if place not in self.places}
+                injections.append(ahead | direct | self._deviations(changes, number))
             built = built._replace(injections=injections, costs=[cost + extra for extra in regulation.cost])
         if settled:
             settled.fix(program)

@@ -44,22 +44,6 @@ class Certificate:
         unknown = Regret(np.inf, np.nan, np.nan, np.nan, [])
         return Certificate(False, {}, {name: unknown.figures() for name in agents}, tolerance, {}, [why])
 
-    def followed_by(self, balancing: "Certificate") -> "Certificate":
-        """Of a day-ahead clearing and its balancing. Each agent's regret is that of the stage where it counts more."""
-        return Certificate(
-            self.equilibrium and balancing.equilibrium,
-            self.balance | balancing.balance,
-            {
-                name: max(balancing.regret[name], own, key=lambda each: each["share"])
-                for name, own in self.regret.items()
-            },
-            self.regret_tolerance,
-            self.physics | balancing.physics,
-            [*self.failures, *(f"in the balancing, {failure}" for failure in balancing.failures)],
-            list(dict.fromkeys([*self.warnings, *balancing.warnings])),
-            list(dict.fromkeys([*self.unchecked, *balancing.unchecked])),
-        )
-
     def denied(self, failure: str) -> "Certificate":
         return replace(self, equilibrium=False, failures=[*self.failures, failure])
 
@@ -72,16 +56,13 @@ class Certificate:
 
 
 def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: Settings) -> Certificate:
+    """Returns whether the present prices and schedules are an equilibrium, with all that was checked."""
     members = check_members(markets, settings.regret_tolerance)
     volumes = Volumes.of(markets)
     balance = check_balance(markets, volumes)
-    failures = list(balance.failures)
-    warnings = _asset_warnings(markets) + members.warnings + unreached_buses(markets)
-
-    physics = check_physics(markets, volumes)
-    for name, exact in physics.items():
-        failures += [f"market '{name}': {fault}" for fault in exact.faults]
-        warnings += [f"market '{name}': {warning}" for warning in exact.warnings]
+    physics, failures, warnings = _checked_physics(markets, volumes)
+    failures = balance.failures + failures
+    warnings = _asset_warnings(markets) + members.warnings + unreached_buses(markets) + warnings
 
     led.update_views()
     for group in structure.led:
@@ -118,15 +99,33 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
         balance=balance.figures,
         regret={name: figures[name] for name in markets.names},
         regret_tolerance=settings.regret_tolerance,
-        physics={name: exact.errors for name, exact in physics.items() if exact.errors},
+        physics=physics,
         failures=failures,
         warnings=warnings,
         unchecked=unchecked,
     )
 
 
+def certify_schedules(markets: Markets, settings: Settings, failures: Iterable[str] = ()) -> Certificate:
+    """Returns the checks on the balances and the physics alone, which claim no equilibrium."""
+    volumes = Volumes.of(markets)
+    balance = check_balance(markets, volumes)
+    physics, faults, warnings = _checked_physics(markets, volumes)
+    failures = [*failures, *balance.failures, *faults]
+    warnings = _asset_warnings(markets) + warnings
+    return Certificate(False, balance.figures, {}, settings.regret_tolerance, physics, failures, warnings)
+
+
+def _checked_physics(markets: Markets, volumes: Volumes) -> tuple[dict[str, dict[str, float]], list[str], list[str]]:
+    """Returns each market's errors against the exact equations, with the failures and the warnings."""
+    found = check_physics(markets, volumes).items()
+    failures = [f"market '{name}': {fault}" for name, exact in found for fault in exact.faults]
+    warnings = [f"market '{name}': {warning}" for name, exact in found for warning in exact.warnings]
+    return {name: exact.errors for name, exact in found if exact.errors}, failures, warnings
+
+
 def _asset_warnings(markets: Markets) -> list[str]:
-    """At most one an asset."""
+    """Returns what the schedules do that the real assets cannot, with at most one warning an asset."""
     warnings = []
     for agent in markets.agents.values():
         assert agent.plan is not None

@@ -1,16 +1,22 @@
-"""An agent's money at the present prices, and how much of it is at stake."""
+"""An agent's money in a result, and how much of it is at stake."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from walras.agents.assets.backstop import Backstop
+from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
-from walras.arrays import Floats, dot
-from walras.clearing.markets import Markets
-from walras.clearing.structure import Group, Structure, analyse, merged
+from walras.arrays import Floats
+from walras.clearing.costs import asset_costs, member_costs, network_cost
+from walras.clearing.markets import Markets, Transfers
+from walras.clearing.result import MarketResult
+from walras.clearing.structure import Group, Structure, merged
 from walras.clearing.volumes import rounding_mw
 from walras.fields import split_place
+from walras.markets.balancing import balancing_name
+from walras.markets.pricing import at_price
 from walras.optimization.modelling.units import PRECISION, TYPICAL, Units
 
 
@@ -31,58 +37,103 @@ class Account:
         return self.cost + self.risk_premium
 
 
-def costs_by_outcome(markets: Markets, agent: Planner) -> Floats:
-    """It pays for each outcome's own trades at fixed prices, own tariffs and balancing; elsewhere for their mean."""
-    assert agent.plan is not None
-    direct_markets = [
-        m
-        for m in agent.markets
-        if (m in markets.fixed and m not in agent.settled_deliveries)
-        or (m in markets.tariffs and markets.tariffs[m].operator == agent.name)
-    ]
-    direct = markets.places_of(direct_markets)
-    pooled = [place for place in agent.places if place not in direct and split_place(place)[0] not in markets.balancing]
-    earned = (markets.prices_at(direct) * agent.value(agent.portfolio.trades_by_outcome(direct))).sum(axis=(1, 2))
-    earned += (markets.prices_at(pooled) * agent.value(agent.supply(pooled))).sum()
-    for market in (markets.balancing[name] for name in agent.markets if name in markets.balancing):
-        money = markets.prices_at(market.places) * agent.value(agent.supply(market.places))
-        earned += money.reshape(len(earned), -1).sum(axis=1) / market.probabilities
-    operating = agent.redispatch_cost + np.array([agent.plan[cost] for cost in agent.portfolio.costs_by_outcome()])
-    return np.asarray(operating - earned * markets.horizon.step_hours)
+def earnings(result: MarketResult, agent: Planner) -> Floats:
+    """Returns what the markets pay an agent, by its places and period. All accounts are made from this."""
+    mw = result.value(agent, agent.supply(agent.places))
+    earned = at_price(result.prices_at(agent.places), mw, agent.horizon.step_hours)
+    for place, extra in result.transfers.beyond_price.get(agent.name, {}).items():
+        earned[agent.places.index(place)] += extra
+    return earned
+
+
+def redispatch_cost(transfers: Transfers, agent: Planner, kept: int | None = None) -> float:
+    """Returns what an agent pays for a redispatch in the first `kept` periods, less what it gets for one."""
+    return float(transfers.redispatch[agent.name][:kept].sum()) if agent.name in transfers.redispatch else 0.0
+
+
+def _operating_cost(result: MarketResult, agent: Planner, kept: int) -> float:
+    plan = result.plans[agent.name]
+    if kept == agent.horizon.periods:
+        own = float(plan[agent.operating_cost])
+    elif isinstance(agent, StoreGroup):
+        own = float(member_costs(agent, result.members[agent], kept).sum())
+    else:
+        by_outcome = sum(asset_costs(agent, holding, plan, kept) for holding in agent.holdings)
+        own = float(np.sum(agent.portfolio.probabilities * by_outcome)) + network_cost(agent, plan, kept)
+    return own + redispatch_cost(result.transfers, agent, kept)
+
+
+def costs_by_outcome(result: MarketResult, agent: Planner, kept: int) -> Floats:
+    """Returns an agent's cost in each of its outcomes, over the first `kept` periods.
+
+    It pays for each outcome's own trades at fixed prices, own tariffs and balancing. Elsewhere it pays for their mean.
+    """
+    markets = result.markets
+    portfolio = agent.portfolio
+    earned = earnings(result, agent)[:, :kept]
+    costs = np.full(len(portfolio.probabilities), redispatch_cost(result.transfers, agent, kept) - earned.sum())
+    costs += sum(asset_costs(agent, holding, result.plans[agent.name], kept) for holding in agent.holdings)
+    for name in agent.markets:
+        places = markets.places[name]
+        is_own_tariff = name in markets.tariffs and markets.tariffs[name].operator == agent.name
+        if name in markets.balancing:
+            mw = result.value(agent, agent.supply(places))
+            money = at_price(result.prices_at(places), mw, agent.horizon.step_hours)[:, :kept]
+            by_outcome = money.reshape(len(costs), -1).sum(axis=1) / portfolio.probabilities
+        elif is_own_tariff or (name in markets.fixed and name not in agent.settled_deliveries):
+            mw = result.value(agent, portfolio.trades_by_outcome(places))
+            by_outcome = at_price(result.prices_at(places), mw, agent.horizon.step_hours)[..., :kept].sum(axis=(1, 2))
+        else:
+            continue
+        costs -= by_outcome - portfolio.probabilities @ by_outcome
+    return costs
+
+
+def account_in(result: MarketResult, agent: Planner, kept: int) -> Account:
+    """Returns an agent's money over the first `kept` periods of a result."""
+    earned = earnings(result, agent)[:, :kept]
+    premium = 0.0
+    if agent.risk:
+        premium = agent.risk.premium(costs_by_outcome(result, agent, kept), agent.portfolio.probabilities)
+    operating = _operating_cost(result, agent, kept)
+    return Account(operating, float(0.0 - earned.sum()), float(np.abs(earned).sum()), premium)
 
 
 def account(markets: Markets, agent: Planner) -> Account:
-    assert agent.plan is not None
-    money = markets.prices_at(agent.places) * agent.value(agent.supply(agent.places)) * markets.horizon.step_hours
-    premium = agent.risk.premium(costs_by_outcome(markets, agent), agent.portfolio.probabilities) if agent.risk else 0.0
-    operating = float(agent.plan[agent.operating_cost]) + agent.redispatch_cost
-    return Account(operating, float(0.0 - money.sum()), float(np.abs(money).sum()), premium)
+    """Returns an agent's money in its present schedule, at the present prices."""
+    return account_in(MarketResult.of_one(markets, agent), agent, markets.horizon.periods)
 
 
 def objective_group(markets: Markets, structure: Structure) -> Group | None:
-    """The agents whose costs make up the objective."""
+    """Returns the agents whose costs make up the objective. With several leaders there is no objective."""
     leaders = [agent for agent in markets.agents.values() if markets.leads(agent)]
     if len(leaders) > 1:
         return None
     return structure.home(leaders[0]) if leaders else merged(structure.negotiated)
 
 
+def objective_in(result: MarketResult, group: Group, accounts: Mapping[str, Account], kept: int) -> float:
+    """Returns the sum of a group's accounts, without what its members pay each other in its own markets."""
+    inside = {*group.markets, *map(balancing_name, group.markets)}
+    total = 0.0
+    for member in group.members:
+        agent = result.markets.agents[member.name]
+        total += accounts[agent.name].operating_cost + accounts[agent.name].risk_premium
+        if not inside.issuperset(agent.markets):
+            is_outside = [split_place(place)[0] not in inside for place in agent.places]
+            total -= float(earnings(result, agent)[is_outside, :kept].sum())
+    return total
+
+
 def objective(markets: Markets, structure: Structure) -> float | None:
-    """What `kkt` minimises, at the present schedules. None with several price-makers."""
-    group = objective_group(markets.earlier or markets, analyse(markets.earlier) if markets.earlier else structure)
+    """Returns what `kkt` minimises, at the present schedules. With several price-makers it is None."""
+    group = objective_group(markets, structure)
     if group is None:
         return None
-    if markets.earlier:
-        return sum(account(markets, markets.agents[agent.name]).objective for agent in group.members)
-    total = sum(agent.redispatch_cost for agent in group.members)
-    for agent in group.members:
-        outside = markets.places_of(name for name in agent.markets if name not in group.markets)
-        total += float(agent.plan[agent.operating_cost]) if agent.plan else np.nan
-        if outside:
-            total -= dot(markets.prices_at(outside), agent.value(agent.supply(outside))) * markets.horizon.step_hours
-        if agent.risk:
-            total += account(markets, agent).risk_premium
-    return total
+    if any(agent.plan is None for agent in group.members):
+        return np.nan
+    accounts = {agent.name: account(markets, agent) for agent in group.members}
+    return objective_in(MarketResult.of(markets), group, accounts, markets.horizon.periods)
 
 
 def price_rounding(prices: Floats, units: Units) -> Floats:

@@ -22,11 +22,8 @@ class Log:
         #: The round that new messages belong to.
         self.round = 0
 
-    def restart(self) -> None:
-        """For the next window of a rolling horizon, of which only the bids are kept."""
-        self._first = []
-        self._last.clear()
-        self.dropped = 0
+    def next_window(self) -> None:
+        """Keeps the first window's messages as they are. Of a later window, only the bids are kept."""
         self.bids = []
         self._is_kept = False
 

@@ -12,6 +12,7 @@ from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
 from walras.fields import Horizon, split_place
 from walras.markets.balancing import BalancingMarket
+from walras.markets.pricing import PayAsClear, PricingRule
 from walras.markets.tariff import Tariff
 from walras.networks.base import Network
 from walras.optimization import Program, Solution
@@ -32,6 +33,19 @@ class ClearedMarket:
     marginal: Solution | None = None
     #: Where its clearing ignores the real lines.
     real_network: Network | None = None
+    pricing: PricingRule = field(default_factory=PayAsClear)
+
+
+@dataclass(frozen=True)
+class Transfers:
+    """The money that changes hands beyond price times energy. It is known only once a clearing has ended."""
+
+    #: By agent and place: what a pricing rule pays it beyond the price, in each period.
+    beyond_price: Mapping[str, Mapping[str, Floats]] = field(default_factory=dict)
+    #: By agent: what it pays for a redispatch in each period, less what it gets for one.
+    redispatch: Mapping[str, Floats] = field(default_factory=dict)
+    #: The market that was redispatched.
+    zonal_market: str = ""
 
 
 @dataclass(eq=False)
@@ -46,10 +60,8 @@ class Markets:
     agents: Mapping[str, Planner]
     #: Those of the cleared markets that balance the outcomes of another.
     balancing: Mapping[str, BalancingMarket] = field(default_factory=dict)
-    #: Whether a balancing is still to come, which this clearing ignores.
-    is_followed: bool = False
-    #: The day-ahead clearing that these markets follow. Its prices are among the fixed ones here.
-    earlier: "Markets | None" = None
+    #: The markets that have cleared in an earlier stage. They are among the fixed ones here.
+    settled: Sequence[str] = ()
     #: Of all agents, in order. Here the members of a group stand in its place.
     names: Sequence[str] = ()
 
@@ -59,6 +71,7 @@ class Markets:
         self.prices = np.zeros((len(self.position), self.horizon.periods))
         #: By place: the size of the smallest asset there, or else in the run.
         self.smallest_mw = np.ones(len(self.position))
+        self.transfers = Transfers()
         self.groups = [agent for agent in self.agents.values() if isinstance(agent, StoreGroup)]
 
     @property

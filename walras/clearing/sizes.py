@@ -33,7 +33,7 @@ def choose_units(markets: Markets, given_prices: Sequence[Floats]) -> None:
     sizes = _sizes(markets, owners, reaches)
     agents = markets.agents.values()
     own_sizes = {agent: [sizes[each] for each in agent.holdings if sizes.get(each)] for agent in agents}
-    if markets.earlier:
+    if markets.settled:
         units = markets.units
     else:
         units = _typical_units(reaches, given_prices, markets.horizon.step_hours)

@@ -54,12 +54,11 @@ def progress_line() -> Iterator["Progress"]:
         latest = model.history[-1]
         number = len(model.history)
         line = f"round {number}: {latest.stage}"
-        if (rolling := model.rolling) and rolling.done:
-            left = (time.monotonic() - model.started) * (len(rolling.windows) / rolling.done - 1)
-            line = f"{rolling.done} of {len(rolling.windows)} windows, about {left:,.0f} s left; {line}"
-        if days := model.simulation:
-            left = (time.monotonic() - model.started) * (len(days.windows) / max(days.done, 1) - 1)
-            line = f"{days.done} of {len(days.windows)} days, about {left:,.0f} s left"
+        ledger = model.stages.ledger
+        if ledger.done and len(ledger.windows) > 1:
+            left = (time.monotonic() - model.started) * (len(ledger.windows) / ledger.done - 1)
+            done = f"{ledger.done} of {len(ledger.windows)} {'days' if ledger.is_simulation else 'windows'}"
+            line = f"{done}, about {left:,.0f} s left" + ("" if ledger.is_simulation else f"; {line}")
         if latest.primal > 0 or latest.dual > 0:
             line += f", imbalance {latest.primal:.3g} MW, price residual {latest.dual:.3g}"
         status.update(Text(line))

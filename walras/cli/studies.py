@@ -46,8 +46,8 @@ def check(
     with explained():
         read = read_scenario(scenario, case, read_changes(changes))
         model = walras.MarketModel(read.scenario)
-        if not model.simulation and model.led.tariffs:
-            model.led.tariffs.require_customers()
+        if model.markets.tariffs and model.search.led.tariffs:
+            model.search.led.tariffs.require_customers()
         cases = [] if case else outline(scenario)[1]
         for name in cases:
             walras.load_scenario(scenario, name, read_changes(changes))

@@ -15,7 +15,8 @@ from walras.result import Result
 from walras.running import run
 from walras.scenarios.loading import Source
 from walras.scenarios.schema import Scenario
-from walras.simulation.days import Simulation
+from walras.stages.bidding import Bidding
+from walras.stages.day import MarketDay
 
 Observation = NDArray[np.float32]
 Infos = dict[str, dict[str, Any]]
@@ -70,7 +71,7 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
 
     def __getstate__(self) -> dict[str, Any]:
         """Live solvers cannot be pickled, so a copy makes its model anew and plays the episode's days again."""
-        if list(self.model.agents) != self._participants or len(self._played) != self._days.done:
+        if list(self.model.agents) != self._participants or len(self._played) != self.model.stages.ledger.done:
             raise InputError("the environment's model has been changed or stepped by hand, so it cannot be copied")
         return {key: value for key, value in vars(self).items() if key not in ("model", "_participants")}
 
@@ -89,15 +90,22 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
         self._days.with_regret = self._regret
 
     def _play(self, actions: dict[str, Action]) -> None:
-        steps = self._days.today.steps
+        steps = self._today.steps
         self._days.given = {name: steps[name].true.marked_up(*action) for name, action in actions.items()}
         self.model.step()
         self._played.append(actions)
 
     @property
-    def _days(self) -> Simulation:
-        assert self.model.simulation is not None
-        return self.model.simulation
+    def _days(self) -> Bidding:
+        assert self.model.stages.bidding is not None
+        return self.model.stages.bidding
+
+    @property
+    def _today(self) -> MarketDay:
+        """The day-ahead markets of the next day, or else of the last."""
+        self.model.stages.upcoming()
+        assert self._days.latest is not None
+        return self._days.latest
 
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
@@ -125,9 +133,9 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
             raise InputError("no day is left to play: call reset()")
         if set(actions) != set(names):
             raise InputError(f"a step needs one action for each of {', '.join(names)}")
-        days = self._days
+        known = len(self.model.stages.ledger.regrets)
         self._play({name: self._read(name, actions[name]) for name in names})
-        found = {row.agent: row for row in days.regrets[-len(days.today.steps) - len(days.today.forecasters) :]}
+        found = {row.agent: row for row in self.model.stages.ledger.regrets[known:]}
         infos: Infos = {name: {} for name in names}
         for name in names if self._regret else ():
             best = found[name].best_profit
@@ -135,7 +143,7 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
         is_over = not self.model.running
         self.agents = [] if is_over else names
         observations = {name: self._observe(name) for name in names}
-        rewards = {name: days.history[name][-1].profit for name in names}
+        rewards = {name: self._days.history[name][-1].profit for name in names}
         return observations, rewards, dict.fromkeys(names, False), dict.fromkeys(names, is_over), infos
 
     def _read(self, name: str, action: Any) -> Action:
@@ -153,7 +161,7 @@ class BiddingEnv(ParallelEnv[str, Observation, Any]):
         return Action(*values.clip(np.min(actions, axis=0), np.max(actions, axis=0)))
 
     def _observe(self, name: str) -> Observation:
-        true = self._days.today.steps[name].true
+        true = self._today.steps[name].true
         parts = [np.empty(0), np.empty(0), true.price.mean(axis=0), true.mw.sum(axis=0)]
         if history := self._days.history.get(name):
             day = history[-1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import lru_cache
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
@@ -12,6 +12,7 @@ import pandas as pd
 from pydantic import (
     AfterValidator,
     BaseModel,
+    BeforeValidator,
     ValidationInfo,
     field_validator,
 )
@@ -25,6 +26,7 @@ from walras.fields.spec import (
     Spec,
     Whole,
     about,
+    as_list,
     shown,
 )
 
@@ -47,6 +49,10 @@ class Rolling(Spec):
 
     every: Count = about("Periods that each window keeps")
     look_ahead: Whole = about("Further periods that it solves, and leaves to the next", default=0)
+    happened: Annotated[tuple[Count, ...], BeforeValidator(as_list)] | None = about(
+        "With outcomes: the one whose state is carried on, for all windows or for each. By default their mean is",
+        default=None,
+    )
 
 
 class Horizon(Spec):
@@ -78,6 +84,15 @@ class Horizon(Spec):
     def step_hours(self) -> float:
         """The length of a period, by which MW become MWh."""
         return self.step_minutes / 60
+
+    @property
+    def window(self) -> slice:
+        """Its periods within the whole horizon, counted from 0. It cuts a participant's own data to a window."""
+        return slice(0, self.periods)
+
+    def first(self, periods: int) -> Self:
+        """Returns the horizon of its first periods."""
+        return self.model_copy(update={"periods": periods})
 
     def time_of(self, period: int) -> pd.Timestamp:
         """When a period begins, counted from 0. With no `start`, the first begins at midnight."""
@@ -137,10 +152,30 @@ class Realised(Horizon):
 
     series: dict[str, Any]
 
+    def first(self, periods: int) -> Self:
+        series = {key: values[:periods] for key, values in self.series.items()}
+        return self.model_copy(update={"periods": periods, "series": series})
+
     def values(self, series: Any) -> Floats:
         return super().values(
             self.series[series.outcome] * series.scale if isinstance(series, OutcomeSeries) else series
         )
+
+
+class Windowed(Realised):
+    """A window of a rolling horizon, for a participant whose own data cover the whole."""
+
+    #: So many periods come before it, and so many has the whole horizon.
+    before: int
+    whole: int
+
+    @property
+    def window(self) -> slice:
+        return slice(self.before, self.before + self.periods)
+
+    def values(self, series: Any) -> Floats:
+        is_whole = not isinstance(series, OutcomeSeries) and np.shape(series) == (self.whole,)
+        return super().values(np.asarray(series)[self.window] if is_whole else series)
 
 
 def outcomes_in(value: Any) -> Iterator[str]:

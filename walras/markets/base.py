@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.interruptible_load import InterruptibleLoad
 from walras.agents.assets.load import Load
+from walras.errors import did_you_mean
 from walras.fields import (
     AgentName,
     AnyAgentName,
@@ -23,6 +24,8 @@ from walras.fields import (
     is_plain,
     join_place,
 )
+from walras.fields.cutting import cut
+from walras.markets.pricing import PricingRule
 from walras.networks.base import Network
 
 #: MARKET_loads and the like are agents that a market makes itself.
@@ -31,6 +34,8 @@ _KEPT_NAMES = ("loads", "fixed", "operator")
 
 class Market(Kind):
     kinds: ClassVar[dict[str, type[Any]]] = {}
+    #: Whether its operator sells from one budget for the whole horizon, so that a later stage gets what is left.
+    has_budget: ClassVar[bool] = False
 
     @property
     def nodes(self) -> list[str]:
@@ -43,6 +48,10 @@ class Market(Kind):
     def named_agents(self) -> set[str]:
         """The scenario's own agents that it gives a part to."""
         return {name for key in ("operator", "load_owner") if (name := getattr(self, key, None))}
+
+    def in_window(self, horizon: Horizon, periods: slice, used: float) -> Self:
+        """Returns it as it is in some of the horizon's periods, once so much of any budget has been `used`."""
+        return cut(self, periods)
 
     def notes(self, name: str) -> list[str]:
         """What a result should say about how the market was read."""
@@ -58,13 +67,28 @@ class Cleared(Market):
     operator: AgentName | None = about("The agent that clears it; by default a new one, MARKET_operator", default=None)
     price_cap: Series | None = about("Price of unlimited backstop supply at every node", "per MWh", None)
     price_floor: Series | None = about("Price of an unlimited sink at every node", "per MWh", None)
+    pricing: str | None = about(
+        "What traders are paid: `pay_as_clear`, as by default, `pay_as_bid`, or a rule of your own", default=None
+    )
+
+    @field_validator("pricing")
+    @classmethod
+    def _known_rule(cls, name: str | None) -> str | None:
+        if name is not None and name not in PricingRule.rules:
+            raise ValueError(f"there is no pricing rule '{name}'{did_you_mean(name, PricingRule.rules)}")
+        return name
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         require_order(self.price_floor, self.price_cap, "price_floor is above price_cap")
         return self
 
+    @property
+    def rule(self) -> PricingRule:
+        return PricingRule.rules[self.pricing or "pay_as_clear"]()
+
     def build(self, horizon: Horizon) -> Network:
+        """Returns the network: its operator's variables and constraints, and the MW that it delivers to each node."""
         return Network(self.nodes, horizon.periods)
 
     def real_network(self, horizon: Horizon) -> Network | None:

@@ -15,7 +15,7 @@ from walras.fields import (
     from_tables,
     join_place,
 )
-from walras.markets.auction import OpenToBidders
+from walras.markets.balancing import Balanced
 from walras.markets.electric import Electric
 from walras.networks.base import Network
 from walras.networks.grid import Grid, Line, require_known
@@ -59,7 +59,7 @@ class OnTransmission(Electric):
         return Transmission(self.grid, horizon.periods, self.line_limits())
 
 
-class Nodal(OnTransmission, OpenToBidders):
+class Nodal(OnTransmission, Balanced):
     """DC power flow, with a price at each bus."""
 
     type: Literal["nodal"] = "nodal"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -16,6 +16,7 @@ from walras.networks.base import Network
 class Permits(Regulated):
     """A cap over the whole horizon, with one price per tonne. Its trades are in tonnes an hour."""
 
+    has_budget: ClassVar[bool] = True
     type: Literal["permits"] = "permits"
     cap: Number = about("Emissions allowed over the horizon", "t")
     allocations: dict[AgentName, NonNegative] | None = about(
@@ -31,6 +32,14 @@ class Permits(Regulated):
     @property
     def _given_away(self) -> float:
         return sum((self.allocations or {}).values())
+
+    def in_window(self, horizon: Horizon, periods: slice, used: float) -> Self:
+        """Returns it with the share of the cap that has come due by the window's end, less what has been sold."""
+        share = (periods.stop - periods.start) / horizon.periods
+        for_sale = (self.cap - self._given_away) * periods.stop / horizon.periods - used
+        allocations = {agent: tonnes * share for agent, tonnes in (self.allocations or {}).items()}
+        keys = {"cap": for_sale + self._given_away * share, "allocations": allocations}
+        return super().in_window(horizon, periods, used).model_copy(update=keys)
 
     def named_agents(self) -> set[str]:
         return super().named_agents() | set(self.allocations or ())

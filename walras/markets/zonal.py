@@ -12,6 +12,7 @@ from pydantic import model_validator
 from walras.arrays import Floats
 from walras.errors import did_you_mean
 from walras.fields import Horizon, Name, NonNegativeSeries, Spec, about
+from walras.markets.balancing import Balanced
 from walras.markets.base import Regulated
 from walras.markets.nodal import OnTransmission
 from walras.networks.base import Network, incidence_of
@@ -29,7 +30,7 @@ class Transfer(Spec):
     )
 
 
-class Zonal(Regulated, OnTransmission):
+class Zonal(Regulated, Balanced, OnTransmission):
     """One price for each zone. The operator keeps the rent between zones, and redispatches at cost."""
 
     type: Literal["zonal"] = "zonal"

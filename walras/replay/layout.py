@@ -28,6 +28,8 @@ class Layout:
 
     scenario: Scenario
     markets: Markets
+    #: Those of the first stage, which has the networks as they are.
+    day_ahead: Markets
 
     @cached_property
     def places(self) -> list[str]:
@@ -42,7 +44,7 @@ class Layout:
     def lines(self) -> dict[str, list[tuple[str, str]]]:
         """By market: the ends of each line or pipe, in the order of the network's flows."""
         lines = {}
-        for name, market in (self.markets.earlier or self.markets).cleared.items():
+        for name, market in self.day_ahead.cleared.items():
             network: Any = market.real_network or market.network
             edges = getattr(network, "tree", network)
             if hasattr(edges, "ends"):

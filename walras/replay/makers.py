@@ -20,8 +20,8 @@ _MOST_CURVES = 8
 
 def price_making(run: Run, competitive: Run) -> dict[str, Any]:
     """`competitive` is the same scenario with every agent taking prices."""
-    markets = run.model.markets.earlier or run.model.markets
-    baseline = competitive.model.markets.earlier or competitive.model.markets
+    markets = run.day_ahead
+    baseline = competitive.day_ahead
     led = [(agent, place) for agent in markets.agents.values() for place in _led_places(agent)]
     before = -competitive.record.agents.cost
     after = -run.record.agents.cost.reindex(before.index)

@@ -22,7 +22,7 @@ from walras.replay.watching import Run, watch
 from walras.results.market_power import without_makers
 from walras.scenarios.building import build_markets
 from walras.scenarios.schema import Scenario
-from walras.simulation.design import is_simulation
+from walras.scenarios.compatibility import is_simulation, require_compatible
 
 #: The most that a replay takes. More would not fit on its page, or would keep a lecture waiting.
 LIMITS = {"periods": 48, "agents": 24, "places": 40, "variables": 10_000}
@@ -36,6 +36,7 @@ def require_small(scenario: Scenario) -> None:
         raise InputError("a replay shows the rounds to an equilibrium, so no agent can have bids or a forecast")
     if scenario.horizon.rolling:
         raise InputError("horizon.rolling: a replay shows one clearing, so set it to null")
+    require_compatible(scenario, scenario.settings)
     _require_within({"periods": scenario.horizon.periods, "agents": len(scenario.agents)}, scenario)
     markets = build_markets(scenario)
     if boxes := [name for name, agent in markets.agents.items() if agent.black_box]:
@@ -111,7 +112,7 @@ class Replay:
 
     @cached_property
     def _is_negotiated(self) -> bool:
-        stages = filter(None, (self._solved, self._solved.earlier))
+        stages = (self._solved, self.reference.day_ahead)
         return not self._solved.tariffs and any(group.markets for each in stages for group in analyse(each).negotiated)
 
     def run(self, key: str, factor: float = 1) -> Run:
@@ -152,7 +153,7 @@ class Replay:
 
     @cached_property
     def layout(self) -> Layout:
-        return Layout(self.scenario, self._solved)
+        return Layout(self.scenario, self._solved, self.reference.day_ahead)
 
     @cached_property
     def step(self) -> float:
@@ -172,7 +173,7 @@ class Replay:
 
     def _curves(self, place: str) -> dict[str, Any]:
         market = split_place(place)[0]
-        for markets in filter(None, (self._solved, self._solved.earlier)):
+        for markets in (self._solved, self.reference.day_ahead):
             if market in markets.cleared:
                 found = curves(markets, place)
                 return {"periods": [{key: listed(values) for key, values in each._asdict().items()} for each in found]}

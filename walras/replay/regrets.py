@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from walras.agents.planner import Planner
 from walras.arrays import Floats
-from walras.clearing.accounts import account
+from walras.clearing.accounts import account, redispatch_cost
 from walras.clearing.deviation import deviation, taken_places
 from walras.clearing.markets import Markets
 from walras.clearing.outcome_prices import exposed_agents
@@ -73,7 +73,7 @@ def _regret(markets: Markets, agent: Planner, best: Solution) -> Regret:
         return Regret(math.inf, {})
     money = account(markets, agent)
     # A redispatch comes after the last round.
-    gain = money.objective - agent.redispatch_cost - best.objective
+    gain = money.objective - redispatch_cost(markets.transfers, agent) - best.objective
     if gain <= _ROUNDING * max(money.turnover, markets.units.money):
         return Regret(0.0, {})
     places = agent.portfolio.places()

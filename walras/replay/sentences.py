@@ -129,7 +129,7 @@ def sentence(frame: Frame, earlier: Frame | None, place: str, period: int, unit:
     market = split_place(place)[0]
     if frame.stage == "out of time":
         return "The time ran out in this round."
-    if markets.earlier and market in markets.earlier.cleared:
+    if market in markets.settled:
         return f"The day-ahead market has cleared at {figure(price)}. This round is one of its balancing."
     if market in markets.fixed:
         return f"The price here is given: {figure(price)}."

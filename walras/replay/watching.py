@@ -76,6 +76,11 @@ class Run:
     record: Record
     frames: list[Frame]
 
+    @property
+    def day_ahead(self) -> Markets:
+        """The markets of its first stage."""
+        return self.frames[0].markets
+
 
 class _Watched(Method):
     """Another method, whose negotiation can be looked into between rounds."""
@@ -113,9 +118,8 @@ def watch(scenario: Scenario, method: Method, settings: Mapping[str, Any]) -> Ru
     model = MarketModel(scenario, method=method if isinstance(method, Kkt) else watched)
     frames: list[Frame] = []
     while model.running:
-        # A step that ends a day-ahead clearing replaces these by those of its balancing.
-        markets = model.markets
-        led = model.led
+        markets = model.stages.begin().markets
+        led = model.search.led
         earlier_market = watched.market
         last = frames[-1] if frames and frames[-1].markets is markets else None
         before = last.after if last else markets.prices.copy()

@@ -19,7 +19,7 @@ from walras.arrays import Floats
 from walras.errors import InputError
 from walras.files.text import read_text
 from walras.optimization.modelling.form import Answer
-from walras.optimization.solving.journal import Entry
+from walras.optimization.solving.journal import Entry, digest
 
 FORMAT = 1
 #: Its folder within a result's, and where it is moved when a new run starts there.
@@ -141,6 +141,27 @@ class Checkpoint:
             raise _unusable(folder, error) from None
         self.is_resumed = self._last > 0
         self._taken: set[int] = set()
+        self._cold_starts = 0
+        self._solves_again = False
+
+    def mark_cold_start(self, is_repeatable: bool) -> None:
+        """Notes that all solvers start anew here.
+
+        Among equally good answers, a solver picks by those that it gave before. So from the last cold start that an
+        earlier run has reached, everything is solved again, and the solvers go on from the state that they had then.
+        """
+        self._cold_starts += 1
+        this, following = (digest(b"cold start", number) for number in (self._cold_starts, self._cold_starts + 1))
+        self._solves_again = is_repeatable and self._has(this) and not self._has(following)
+        if not self._has(this):
+            self.record(this, Entry(Answer("optimal"), ()))
+
+    def _has(self, key: bytes) -> bool:
+        try:
+            query = "SELECT 1 FROM answers WHERE problem = ? AND id <= ?"
+            return bool(self._last and self._file.execute(query, (key, self._last)).fetchone())
+        except sqlite3.Error as error:
+            raise _damaged(self.folder, error) from None
 
     def recall(self, key: bytes) -> Entry | None:
         query = "SELECT id, status, solvers, x, duals, ends, crc FROM answers WHERE problem = ? AND id <= ? ORDER BY id"
@@ -153,7 +174,7 @@ class Checkpoint:
                     entry = Entry(Answer(status, _unpacked(x), objective, bound, _unpacked(duals)), solvers.split())
                     if status != "limit":
                         self._taken.add(number)
-                        return entry
+                        return None if self._solves_again else entry
                     cut_short = entry
         except (sqlite3.Error, TypeError, ValueError) as error:
             raise _damaged(self.folder, error) from None

@@ -1,249 +1,200 @@
-"""Reads a finished model into tables."""
+"""Reads the result of one clearing into series and accounts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass
-from functools import cache
-from importlib import metadata
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from dataclasses import astuple
 
 import numpy as np
-import pandas as pd
 
-from walras.certificate.certify import Certificate
-from walras.clearing.accounts import account, costs_by_outcome
-from walras.clearing.log import Log
+from walras.agents.messages import Bid
+from walras.agents.offers import Day
+from walras.clearing.accounts import Account, account_in, costs_by_outcome, objective_in, redispatch_cost
+from walras.clearing.costs import asset_costs
 from walras.clearing.markets import Markets
-from walras.clearing.redispatch import Redispatch
-from walras.methods.igdt import Radius
-from walras.methods.rounds import Round
+from walras.clearing.result import MarketResult
+from walras.clearing.structure import Group
+from walras.fields import split_place
 from walras.results.members import with_member_accounts, with_member_assets, with_member_series
-from walras.results.record import Record
-from walras.results.stages import balancing_prices, balancing_trades, redispatch_table
-from walras.results.tables import Row, SeriesTable, by_period, placed
+from walras.results.stage_result import Books, Sums
+from walras.results.tables import Row, SeriesTable, placed
 from walras.results.uncertainty import outcome_notes
-from walras.scenarios.loading import as_data
-from walras.scenarios.schema import Scenario
-from walras.settlement import Settlement
-from walras.uncertainty.risk import Risk, cvar
-
-_PACKAGES = ("walras", "mesa", "numpy", "scipy", "highspy", "piqp", "gurobipy")
+from walras.uncertainty.risk import Risk
 
 
-@dataclass(frozen=True)
-class FinishedRun:
-    """All that reporting needs of a run."""
-
-    scenario: Scenario
-    python_parts: list[str]
-    method: str
-    markets: Markets
-    rounds: Sequence[Round]
-    log: Log
-    settlement: Settlement
-    objective: float | None
-    radii: Mapping[str, Radius]
-    notes: Sequence[str]
-    seconds: float
-
-
-def _day_ahead(markets: Markets, rows: Iterable[Row]) -> Iterator[Row]:
-    """Of rows whose labels end with a market and a node. Balancing has tables of its own."""
-    return (row for row in rows if row[0][-2] not in markets.balancing)
-
-
-def _prices(markets: Markets) -> SeriesTable:
-    rows = _day_ahead(markets, placed([], list(markets.position), markets.prices))
-    return SeriesTable.of(rows, "market node", "price", markets.horizon.periods)
-
-
-def price_table(markets: Markets) -> pd.DataFrame:
-    return _prices(markets).frame()
-
-
-def _trades(markets: Markets) -> Iterator[Row]:
-    for name, agent in markets.agents.items():
-        places = agent.portfolio.places()
-        yield from placed([name], places, agent.traded())
-
-
-def _dispatch(markets: Markets) -> Iterator[Row]:
-    for name, agent in markets.agents.items():
-        for holding in agent.holdings:
-            yield from placed([name, holding.name], holding.places, agent.value(holding.injections))
+def collect(
+    result: MarketResult,
+    kept: int,
+    objective_group: Group | None = None,
+    bids: Sequence[Bid] = (),
+    offers: Mapping[str, Day] | None = None,
+    forecasters: Collection[str] = (),
+) -> Books:
+    """Returns the books of a clearing whose window keeps so many periods. The `bids` are the price-makers'."""
+    markets = result.markets
+    agents = markets.agents
+    offers = offers or {}
+    accounts = {name: account_in(result, agent, kept) for name, agent in agents.items()}
+    money = Sums(list(accounts), np.array([astuple(each) for each in accounts.values()]))
+    assets = _assets(result, kept)
+    series = _series(result, bids, offers)
+    if result.members:
+        money = with_member_accounts(result, money, kept)
+        assets = with_member_assets(result, assets, kept)
+        series = with_member_series(result, series)
+    roles = {name: _role(markets, name) for name in agents}
+    return Books(
+        series,
+        money,
+        assets,
+        _outcomes(result, accounts, kept),
+        confidences={
+            name: (agent.risk or Risk(beta=0)).confidence
+            for name, agent in agents.items()
+            if len(agent.portfolio.probabilities) > 1
+        },
+        roles=roles | dict.fromkeys(forecasters, "forecaster") | dict.fromkeys(offers, "bidder"),
+        solvers={name: frozenset(agent.engine.used) for name, agent in agents.items()},
+        objective=objective_group and objective_in(result, objective_group, accounts, kept),
+        redispatch_cost=float(result.redispatch.cost[:kept].sum()) if result.redispatch else None,
+        notes=outcome_notes(result),
+    )
 
 
-def _bids(log: Log) -> Iterator[Row]:
-    for bid in log.bids:
-        yield from placed([bid.sender], bid.places, bid.price, bid.mw)
-
-
-def _states(markets: Markets) -> Iterator[Row]:
-    for name, agent in markets.agents.items():
-        for holding in agent.holdings:
-            for key in holding.parts[0].records:
-                each = [agent.value(part.records[key]) for part in holding.parts]
-                yield (name, holding.name, key), [agent.portfolio.probabilities @ np.array(each)]
-
-
-def _outcomes(markets: Markets) -> tuple[pd.DataFrame, dict[str, dict[str, float]]]:
-    rows = []
-    risk = {}
-    for name, agent in markets.agents.items():
-        balancing = [market for market in markets.balancing.values() if market.day_ahead in agent.markets]
-        if len(chances := agent.portfolio.probabilities) == 1 and balancing:
-            profit = 0.0 - account(markets, agent).cost
-            rows += [(name, i, p, profit) for i, p in enumerate(balancing[0].probabilities, 1)]
-        elif len(chances) > 1:
-            costs = costs_by_outcome(markets, agent)
-            confidence = (agent.risk or Risk(beta=0)).confidence
-            rows += [(name, i, p, 0.0 - cost) for i, (p, cost) in enumerate(zip(chances, costs, strict=True), 1)]
-            mean = float(chances @ costs)
-            risk[name] = {"mean_profit": -mean, "deviation": float(np.sqrt(chances @ (costs - mean) ** 2))}
-            risk[name] |= {"cvar": -cvar(costs, chances, confidence), "confidence": confidence}
-    types = {"agent": str, "outcome": int, "probability": float, "profit": float}
-    return pd.DataFrame(rows, columns=list(types)).astype(types), risk
-
-
-def _price_parts(markets: Markets) -> Iterator[Row]:
-    for cleared_market in (markets.earlier or markets).cleared.values():
-        if cleared_market.marginal is not None:
-            parts = cleared_market.network.price_parts(
-                cleared_market.marginal, markets.prices_at(cleared_market.places), markets.horizon.step_hours
-            )
-            for part, values in parts.items():
-                yield from (((*labels, part), series) for labels, series in placed([], cleared_market.places, values))
-
-
-def _network(markets: Markets, done: Redispatch | None) -> Iterator[Row]:
-    cleared = {**(markets.earlier or markets).cleared, **markets.cleared}
-    networks = [(name, market.network, market.operator.plan) for name, market in cleared.items()]
-    for name, network, plan in (*networks, *([(done.market.name, done.network, done.flows)] if done else [])):
-        assert plan is not None
-        for quantity, (values, elements) in network.states(plan).items():
-            yield from (((name, element, quantity), [row]) for element, row in zip(elements, values, strict=True))
-
-
-def _messages(markets: Markets, log: Log) -> Iterator[Row]:
-    blank = np.broadcast_to(np.nan, markets.prices.shape)
-    for number, message in log:
-        values = (blank if (each := getattr(message, key, None)) is None else each for key in ("price", "mw"))
-        labels = number, message.kind, message.sender, message.receiver
-        yield from placed(labels, message.places, *values)
-
-
-def role_of(markets: Markets, name: str) -> str:
-    agent = (markets.earlier or markets).agents[name]
+def _role(markets: Markets, name: str) -> str:
+    agent = markets.agents[name]
     roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
     roles += ["setter"] * any(spec.operator == name for spec in markets.tariffs.values())
     return " and ".join(roles) or "taker"
 
 
-def solver_names(used: Iterable[str]) -> str:
-    return "+".join(sorted(used)) or "none"
+def _assets(result: MarketResult, kept: int) -> Sums:
+    """Returns each asset's mean operating cost. What an agent pays or gets for a redispatch counts as one more."""
+    costs: dict[tuple[str, str, str], float] = {}
+    for name, agent in result.markets.agents.items():
+        for holding in agent.holdings if agent not in result.members else ():
+            by_outcome = asset_costs(agent, holding, result.plans[name], kept)
+            costs[name, holding.name, holding.asset.type] = float(agent.portfolio.probabilities @ by_outcome)
+    for name in result.transfers.redispatch:
+        cost = redispatch_cost(result.transfers, result.markets.agents[name], kept)
+        costs[name, f"{result.transfers.zonal_market} redispatch", "redispatch"] = cost
+    return Sums(list(costs), np.reshape(list(costs.values()), (-1, 1)))
 
 
-def _agents(markets: Markets, certificate: Certificate, at_risk: Mapping[str, float]) -> pd.DataFrame:
-    rows = []
-    for name, agent in markets.agents.items():
-        if name not in certificate.regret:
+def _outcomes(result: MarketResult, accounts: Mapping[str, Account], kept: int) -> Sums:
+    """Returns the profit in each outcome of the agents that have outcomes, or trade in a market that has."""
+    profits: dict[tuple[str, int, float], float] = {}
+    for name, agent in result.markets.agents.items():
+        chances = agent.portfolio.probabilities
+        if len(chances) > 1:
+            costs = costs_by_outcome(result, agent, kept)
+        elif balancing := [each for each in result.markets.balancing.values() if each.day_ahead in agent.markets]:
+            chances = balancing[0].probabilities
+            costs = np.full(len(chances), accounts[name].cost)
+        else:
             continue
-        money = account(markets, agent)
-        first = (markets.earlier or markets).agents[name]
-        regret = certificate.regret[name]
-        solver = solver_names(agent.engine.used | first.engine.used)
-        rows.append({"agent": name, "role": role_of(markets, name), "cost": money.cost} | asdict(money))
-        rows[-1] |= {"regret": regret["regret"], "regret_share": regret["share"], "solver": solver}
-        rows[-1]["worst_cost"] = money.cost + at_risk.get(name, np.nan)
-    columns = ["agent", "role", "cost", "operating_cost", "payments", "turnover", "risk_premium", "regret", "solver"]
-    columns += ["regret_share", *["worst_cost"] * bool(at_risk)]
-    table = pd.DataFrame(rows, columns=columns).set_index("agent")
-    return with_member_accounts(markets, table, certificate) if markets.groups else table
+        for number, (chance, cost) in enumerate(zip(chances, costs, strict=True), 1):
+            profits[name, number, float(chance)] = -cost
+    return Sums(list(profits), np.reshape(list(profits.values()), (-1, 1)))
 
 
-@cache
-def _versions() -> dict[str, str]:
-    versions = {}
-    for package in _PACKAGES:
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
-    return versions
-
-
-def round_table(rounds: Sequence[Round]) -> pd.DataFrame:
-    return pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(rounds, 1)])
-
-
-def series_tables(run: FinishedRun) -> dict[str, SeriesTable]:
-    """The record's tables that have a row a period, but for the messages."""
-    markets = run.markets
-    periods = markets.horizon.periods
-    network = _network(markets, run.settlement.redispatch)
+def _series(result: MarketResult, bids: Sequence[Bid], offers: Mapping[str, Day]) -> dict[str, SeriesTable]:
+    """Returns the record's tables that have a row a period, but for the messages."""
+    markets = result.markets
+    bid_rows = (row for bid in bids for row in placed([bid.sender], bid.places, bid.price, bid.mw))
+    offer_rows = (row for name, day in offers.items() for row in _offers(name, day))
     tables = {
-        "prices": _prices(markets),
-        "price_parts": SeriesTable.of(_price_parts(markets), "market node part", "price", periods),
-        "trades": SeriesTable.of(_day_ahead(markets, _trades(markets)), "agent market node", "mw", periods),
-        "bids": SeriesTable.of(_day_ahead(markets, _bids(run.log)), "agent market node", "price mw", periods),
-        "dispatch": SeriesTable.of(_day_ahead(markets, _dispatch(markets)), "agent asset market node", "mw", periods),
-        "states": SeriesTable.of(_states(markets), "agent asset quantity", "value", periods),
-        "network": SeriesTable.of(network, "market element quantity", "value", periods),
+        "price_parts": (_price_parts(result), "market node part", "price"),
+        "trades": (_day_ahead(markets, _trades(result)), "agent market node", "mw"),
+        "bids": (_day_ahead(markets, bid_rows), "agent market node", "price mw"),
+        "dispatch": (_day_ahead(markets, _dispatch(result)), "agent asset market node", "mw"),
+        "states": (_states(result), "agent asset quantity", "value"),
+        "network": (_network(result), "market element quantity", "value"),
+        "balancing_prices": (_balancing_prices(result), "market node outcome probability", "price"),
+        "balancing": (_balancing_trades(result), "agent market node outcome", "mw"),
+        "redispatch": (_redispatch(result), "agent asset market node", "zonal_mw final_mw change_mw"),
+        "offers": (offer_rows, "agent asset step market node", "price slope mw accepted_mw"),
     }
-    return with_member_series(markets, tables) if markets.groups else tables
+    series = {name: SeriesTable.of(*table, markets.horizon.periods) for name, table in tables.items()}
+    return {"prices": price_series(markets, result.prices), **series}
 
 
-def notes_of(run: FinishedRun) -> list[str]:
-    convergence = run.settlement.convergence
-    notes = [*run.notes, *filter(None, [run.markets.solvers.notice]), *outcome_notes(run.markets)]
-    if run.log.dropped:
-        notes.append(f"{run.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
-    if convergence.heuristic and convergence.gap is not None:
-        notes.append(
-            f"discrete choices were made by a heuristic; the objective is within {convergence.gap:.2%} of the least"
-        )
-    return notes
+def price_series(markets: Markets, prices: Floats) -> SeriesTable:
+    """Returns the day-ahead prices. `prices` has a row for every place of the markets."""
+    rows = _day_ahead(markets, placed([], list(markets.position), prices))
+    return SeriesTable.of(rows, "market node", "price", markets.horizon.periods)
 
 
-def collect(run: FinishedRun) -> Record:
-    markets = run.markets
-    periods = markets.horizon.periods
-    settlement = run.settlement
-    convergence = settlement.convergence
-    done = settlement.redispatch
-    held = [(agent, holding) for agent in markets.agents.values() for holding in agent.holdings]
-    costs = [
-        (agent.name, each.name, each.asset.type, float(agent.plan[each.program.total_cost()]) + 0.0)
-        for agent, each in held
-        if agent.plan
-    ]
-    if done:
-        costs.append((done.market.operator.name, f"{done.market.name} redispatch", "redispatch", done.cost))
-    assets = pd.DataFrame(costs, columns=["agent", "asset", "type", "cost"])
-    outcomes, risk = _outcomes(markets)
-    tables: dict[str, Any] = {name: table.frame() for name, table in series_tables(run).items()}
-    return Record(
-        scenario=as_data(run.scenario),
-        method=run.method,
-        converged=convergence.converged,
-        objective=None if run.objective is None or np.isnan(run.objective) else run.objective,
-        gap=convergence.gap,
-        seconds=run.seconds,
-        certificate=settlement.certificate,
-        price_making=settlement.price_making,
-        market_power=None,
-        igdt={name: found.figures() for name, found in run.radii.items()},
-        notes=notes_of(run),
-        python_parts=run.python_parts,
-        balancing_prices=balancing_prices(markets),
-        balancing=balancing_trades(markets),
-        redispatch=redispatch_table(markets, done),
-        redispatch_cost=done.cost if done else None,
-        versions=dict(_versions()),
-        **tables,
-        agents=_agents(markets, settlement.certificate, settlement.at_risk),
-        assets=with_member_assets(markets, assets) if markets.groups else assets,
-        outcomes=outcomes,
-        risk=risk,
-        rounds=round_table(run.rounds),
-        messages=by_period(_messages(markets, run.log), "round kind sender receiver market node", "price mw", periods),
-    )
+def _day_ahead(markets: Markets, rows: Iterable[Row]) -> Iterator[Row]:
+    """Leaves out the balancing, which has tables of its own. The rows' labels end with a market and a node."""
+    return (row for row in rows if row[0][-2] not in markets.balancing)
+
+
+def _trades(result: MarketResult) -> Iterator[Row]:
+    for name, agent in result.markets.agents.items():
+        yield from placed([name], agent.portfolio.places(), agent.traded(result.plans[name]))
+
+
+def _dispatch(result: MarketResult) -> Iterator[Row]:
+    for name, agent in result.markets.agents.items():
+        for holding in agent.holdings:
+            yield from placed([name, holding.name], holding.places, result.value(agent, holding.injections))
+
+
+def _states(result: MarketResult) -> Iterator[Row]:
+    for name, agent in result.markets.agents.items():
+        for holding in agent.holdings:
+            for key in holding.parts[0].records:
+                each = [result.value(agent, part.records[key]) for part in holding.parts]
+                yield (name, holding.name, key), [agent.portfolio.probabilities @ np.array(each)]
+
+
+def _price_parts(result: MarketResult) -> Iterator[Row]:
+    for name, marginal in result.marginals.items():
+        market = result.markets.cleared[name]
+        parts = market.network.price_parts(marginal, result.prices_at(market.places), result.markets.horizon.step_hours)
+        for part, values in parts.items():
+            yield from (((*labels, part), series) for labels, series in placed([], market.places, values))
+
+
+def _network(result: MarketResult) -> Iterator[Row]:
+    networks = [(name, each.network, result.plans[each.operator.name]) for name, each in result.markets.cleared.items()]
+    if done := result.redispatch:
+        networks += [(name, network, done.flows) for name, network in done.networks.items()]
+    for name, network, plan in networks:
+        for quantity, (values, elements) in network.states(plan).items():
+            yield from (((name, element, quantity), [row]) for element, row in zip(elements, values, strict=True))
+
+
+def _balancing_prices(result: MarketResult) -> Iterator[Row]:
+    for market in result.markets.balancing.values():
+        for place, (node, outcome) in market.labels.items():
+            labels = market.day_ahead, node, outcome, result.markets.probability_at(place)
+            yield labels, list(result.prices_at([place]))
+
+
+def _balancing_trades(result: MarketResult) -> Iterator[Row]:
+    markets = result.markets
+    if not markets.balancing:
+        return
+    for name, agent in markets.agents.items():
+        for place, mw in zip(agent.portfolio.places(), agent.traded(result.plans[name]), strict=True):
+            if market := markets.balancing.get(split_place(place)[0]):
+                yield (name, market.day_ahead, *market.labels[place]), [mw / markets.probability_at(place)]
+
+
+def _redispatch(result: MarketResult) -> Iterator[Row]:
+    if result.redispatch is None:
+        return
+    markets = result.markets
+    for name, plan in result.redispatch.plans.items():
+        for holding in markets.agents[name].holdings:
+            chances = np.array([[markets.probability_at(place)] for place in holding.places])
+            before = result.plans[name][holding.injections] / chances
+            after = plan[holding.injections] / chances
+            yield from placed([name, holding.name], holding.places, before, after, after - before)
+
+
+def _offers(name: str, day: Day) -> Iterator[Row]:
+    offers = day.offers
+    values = offers.price, offers.slope, offers.side * offers.mw, offers.side * day.accepted_mw
+    for step, (asset, place) in enumerate(zip(offers.assets, offers.places, strict=True)):
+        yield (name, asset, step + 1, *split_place(place)), [each[step] for each in values]

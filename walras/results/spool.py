@@ -16,7 +16,9 @@ class Spool:
     """One table, window after window. A series may be missing from some, as when its agent joins late."""
 
     def __init__(self, first: SeriesTable) -> None:
-        self._first = first
+        self._first = replace(first, labels=[], values=first.values[:, :0].copy())
+        #: A run's only window needs no file, so the first waits here until another comes.
+        self._waiting: list[tuple[SeriesTable, int, int]] = []
         self._scratch = Scratch()
         self._positions = array("q")
         #: By its labels and by how many series before it have the same: each series' row in the whole table.
@@ -24,7 +26,13 @@ class Spool:
         self._periods = 0
 
     def add(self, table: SeriesTable, start: int, kept: int) -> None:
-        """Its first `kept` periods, which follow `start` earlier ones."""
+        """Adds its first `kept` periods, which follow `start` earlier ones."""
+        self._waiting.append((table, start, kept))
+        if start or kept < table.values.shape[2]:
+            while self._waiting:
+                self._write(*self._waiting.pop(0))
+
+    def _write(self, table: SeriesTable, start: int, kept: int) -> None:
         seen = Counter[tuple[Any, ...]]()
         rows = []
         for labels in table.labels:
@@ -36,7 +44,9 @@ class Spool:
             self._positions.append(self._scratch.append(head.tobytes() + table.values[:, :, :kept].tobytes()))
 
     def frame(self) -> pd.DataFrame:
-        """With each series in one piece, as in a plain run."""
+        """Returns the table with each series in one piece."""
+        if self._waiting:
+            return self._waiting[0][0].frame()
         columns = len(self._first.value_names)
         values = np.empty((columns, len(self._rows), self._periods))
         is_known = np.zeros(values.shape[1:], bool)

@@ -1,7 +1,7 @@
 """Long tables, with a row for each period."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -32,6 +32,11 @@ class SeriesTable:
         for position, (_, series) in enumerate(rows):
             numbers[:, position] = series[: len(value_names)]
         return SeriesTable(tuple(labels.split()), value_names, [tuple(row[0]) for row in rows], numbers)
+
+    @staticmethod
+    def joined(tables: Sequence["SeriesTable"]) -> "SeriesTable":
+        labels = [each for table in tables for each in table.labels]
+        return replace(tables[0], labels=labels, values=np.concatenate([table.values for table in tables], axis=1))
 
     def frame(self) -> pd.DataFrame:
         _, count, periods = self.values.shape

@@ -2,22 +2,20 @@
 
 from walras.agents.assets.ev_fleet import EvFleet
 from walras.agents.foresight import foreseeing
-from walras.clearing.markets import Markets
+from walras.clearing.result import MarketResult
 
 #: A note lists at most so many variables.
 _SHOWN = 5
 
 
-def outcome_notes(markets: Markets) -> list[str]:
+def outcome_notes(result: MarketResult) -> list[str]:
     """Returns one note for each set of variables that foresee their outcome, and one for risk that is left out."""
     owners: dict[tuple[str, ...], list[str]] = {}
     fleets = []
-    for agent in markets.agents.values():
-        if agent.plan is None:
-            continue
+    for name, agent in result.markets.agents.items():
         for holding in agent.holdings:
             who = f"agent '{agent.name}'" + (f" ({holding.name})" if holding.name != agent.name else "")
-            if names := foreseeing(holding.asset, holding.parts, agent.plan, markets.horizon.periods):
+            if names := foreseeing(holding.asset, holding.parts, result.plans[name], agent.horizon.periods):
                 owners.setdefault(tuple(names), []).append(who)
             if agent.risk and isinstance(holding.asset, EvFleet):
                 fleets.append(who)

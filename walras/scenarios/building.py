@@ -15,19 +15,21 @@ from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.agents.portfolio import Portfolio
 from walras.clearing.markets import ClearedMarket, Markets
+from walras.clearing.result import MarketResult
 from walras.clearing.sizes import choose_units
 from walras.errors import InputError, did_you_mean
 from walras.fields import is_plain, join_place
-from walras.markets.balancing import BalancingNetwork, balancing_name
+from walras.markets.balancing import BalancingMarket, BalancingNetwork, balancing_name
 from walras.markets.base import Cleared, Market
 from walras.markets.fixed import Fixed
 from walras.markets.reserve import Reserve
 from walras.markets.tariff import Tariff
 from walras.memory import require_memory
+from walras.networks.base import Network
 from walras.optimization import Expression
 from walras.optimization.solving.engine import Solvers
+from walras.scenarios.balancing import BalancingSetup
 from walras.scenarios.schema import Scenario
-from walras.scenarios.stages import Stages
 from walras.uncertainty.outcomes import Outcomes
 
 #: The least that a run was measured to take for each period: of a fixed load, a node or a group's member,
@@ -40,28 +42,28 @@ def build_markets(
     scenario: Scenario,
     pool: SolverPool | None = None,
     absent: Collection[str] = (),
-    earlier: Markets | None = None,
+    day_ahead: MarketResult | None = None,
     carried: Mapping[tuple[str, str], Mapping[str, Any]] | None = None,
     groups: Sequence[Members] = (),
 ) -> Markets:
     """`absent` names agents that come with a network, but have left.
 
-    With the `earlier` markets of a day-ahead clearing, it builds the balancing that follows them. `carried` has the
+    With the result of a `day_ahead` clearing, it builds the balancing that follows it. `carried` has the
     state that an earlier window has left, as new values of keys by agent and asset. The members of `groups` get no
     programs of their own.
     """
-    builder = _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent, earlier)
+    builder = _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent, day_ahead)
     builder.carried = carried or {}
     return builder.markets(groups)
 
 
 class _Builder:
-    def __init__(self, scenario: Scenario, pool: SolverPool, absent: Collection[str], earlier: Markets | None) -> None:
+    def __init__(self, scenario: Scenario, pool: SolverPool, absent: Collection[str], day_ahead: MarketResult | None) -> None:
         self.scenario = scenario
         self.horizon = scenario.horizon
         self.pool = pool
         self.absent = absent
-        self.earlier = earlier
+        self.day_ahead = day_ahead
         self.carried: Mapping[tuple[str, str], Mapping[str, Any]] = {}
         self.agents: dict[str, Planner] = {}
         self.cleared: dict[str, ClearedMarket] = {}
@@ -73,8 +75,8 @@ class _Builder:
         self.outcomes = {
             name: each.realise(name, self.horizon, scenario.seed) for name, each in scenario.outcomes.items()
         }
-        self.stages = Stages(scenario, self.outcomes, self.products, earlier)
-        self.places |= {name: market.places for name, market in self.stages.markets.items()}
+        self.balancing = BalancingSetup(scenario, self.outcomes, self.products, day_ahead)
+        self.places |= {name: market.places for name, market in self.balancing.markets.items()}
 
     def markets(self, groups: Sequence[Members]) -> Markets:
         scenario = self.scenario
@@ -91,7 +93,7 @@ class _Builder:
             group = StoreGroup(members, self.horizon, self.pool)
             self.agents[group.name] = group
         fixed = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Fixed)}
-        settled = list(self.earlier.cleared) if self.earlier else []
+        settled = list(self.day_ahead.markets.cleared) if self.day_ahead else []
         markets = Markets(
             self.horizon,
             self.pool.solvers,
@@ -100,17 +102,16 @@ class _Builder:
             self.tariffs,
             [*fixed, *settled],
             self.agents,
-            self.stages.markets,
-            self.stages.is_followed,
-            self.earlier,
+            self.balancing.markets,
+            settled,
             names,
         )
         for agent in self.agents.values():
             self._finish(agent, markets)
         for name, spec in fixed.items():
             markets.set_prices([name], self.horizon.values(spec.price))
-        if self.earlier:
-            self.stages.take_over_prices(markets)
+        if self.day_ahead:
+            self.balancing.take_over_prices(markets)
         given_prices = list(markets.prices_at(fixed))
         given_prices += [
             self.horizon.values(spec.price_max) for spec in self.tariffs.values() if is_plain(spec.price_max)
@@ -139,7 +140,7 @@ class _Builder:
     def _agent(self, name: str) -> Planner:
         if name not in self.agents:
             used = self.scenario.outcome_sets(name)
-            outcomes = self.stages.outcomes_of(name) or (self.outcomes[used[0]] if used else Outcomes(np.ones(1), {}))
+            outcomes = self.balancing.outcomes_of(name) or (self.outcomes[used[0]] if used else Outcomes(np.ones(1), {}))
             portfolio = Portfolio(name, outcomes.horizons(self.horizon), outcomes.probabilities, self.products)
             if owner := self.scenario.agents.get(name):
                 terms = owner.price_maker_in, owner.risk, owner.leads or ()
@@ -157,7 +158,7 @@ class _Builder:
         portfolio = self._agent(name).portfolio
         for key, asset in assets.items():
             state = self.carried.get((name, key))
-            self.stages.add(portfolio, key, asset.model_copy(update=state) if state else asset, own_nodes)
+            self.balancing.add(portfolio, key, asset.model_copy(update=state) if state else asset, own_nodes)
 
     def _open(self, name: str, spec: Market) -> None:
         for owner, assets in spec.network_agents(name, self.horizon).items():
@@ -176,23 +177,37 @@ class _Builder:
     def _operate(self, name: str, spec: Cleared) -> None:
         places = self.places[name]
         operator = self._agent(spec.operator or f"{name}_operator")
-        if self.earlier:
-            earlier = self.earlier.cleared[name]
-            operator.settled_deliveries[name] = places, earlier.operator.value(earlier.network.delivery)
-            delivery = Expression.of(operator.settled_deliveries[name][1])
+        real = None
+        if self.day_ahead:
+            earlier = self.day_ahead.markets.cleared[name]
+            operator.settled_deliveries[name] = places, self.day_ahead.value(earlier.operator, earlier.network.delivery)
+            delivery = Expression.of(self.day_ahead.final_delivery(name))
         else:
             network = spec.build(self.horizon)
             delivery = network.delivery
-            self._clear(ClearedMarket(name, places, network, operator, real_network=spec.real_network(self.horizon)))
+            real = spec.real_network(self.horizon)
+            self._clear(ClearedMarket(name, places, network, operator, real_network=real, pricing=spec.rule))
         backstop = Backstop(places=places, price_cap=spec.price_cap, price_floor=spec.price_floor)
         has_backstop = spec.price_cap is not None or spec.price_floor is not None
         if has_backstop:
             self._give(operator.name, {f"{name} backstop": backstop})
-        if market := self.stages.markets.get(balancing_name(name)):
-            copies = [spec.build(self.horizon) for _ in market.probabilities]
-            self._clear(ClearedMarket(market.name, market.places, BalancingNetwork(market, copies, delivery), operator))
+        if market := self.balancing.markets.get(balancing_name(name)):
+            self._clear(self._balancing_market(market, spec, operator, delivery, real))
             if has_backstop:
-                self.stages.recourse(operator.portfolio).add_for_outcomes(f"{market.name} backstop", backstop)
+                self.balancing.recourse(operator.portfolio).add_for_outcomes(f"{market.name} backstop", backstop)
+
+    def _balancing_market(
+        self, market: BalancingMarket, spec: Cleared, operator: Planner, delivery: Expression, real: Network | None
+    ) -> ClearedMarket:
+        """After a redispatch, a zonal market balances on its real lines. Before one, it balances by zone."""
+
+        def copies(is_real: bool) -> list[Network]:
+            horizon = self.horizon
+            return [(is_real and spec.real_network(horizon)) or spec.build(horizon) for _ in market.probabilities]
+
+        network = BalancingNetwork(market, copies(self.day_ahead is not None), delivery)
+        real_network = BalancingNetwork(market, copies(True), real.delivery) if real else None
+        return ClearedMarket(market.name, market.places, network, operator, real_network=real_network)
 
     def _clear(self, market: ClearedMarket) -> None:
         self.cleared[market.name] = market
@@ -210,9 +225,9 @@ class _Builder:
             _require_linear_costs(agent)
         is_firm = owner is not None and owner.trades == "firm"
         served = markets.places_of(name for name, spec in self.tariffs.items() if spec.operator == agent.name)
-        if not self.earlier or self.stages.takes_part(agent.name):
+        if not self.day_ahead or self.balancing.takes_part(agent.name):
             agent.portfolio.close([place for place in agent.portfolio.places() if is_firm and place not in served])
-        self.stages.finish(agent, markets)
+        self.balancing.finish(agent, markets)
 
 
 def _require_linear_costs(agent: Planner) -> None:

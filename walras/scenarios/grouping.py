@@ -1,10 +1,12 @@
 """Which agents are solved together, as arrays: the many batteries and cars that take the prices of one place."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from itertools import compress
+from typing import Any, NamedTuple
 
 from walras.agents.assets.base import Asset
+from walras.agents.assets.levels import Storing
 from walras.agents.groups.group import Members
 from walras.agents.groups.stores import Stores
 from walras.agents.store import Store
@@ -12,48 +14,55 @@ from walras.fields import split_place
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared
 from walras.markets.fixed import Fixed
-from walras.markets.tariff import Tariff
-from walras.markets.zonal import Zonal
-from walras.scenarios.agent_entry import Agent
+from walras.scenarios.compatibility import fallbacks
 from walras.scenarios.schema import Scenario
 
 #: With fewer in a scenario, or at a place, each is as quickly solved by itself.
 FEWEST_IN_ALL = 100
 FEWEST_AT_A_PLACE = 20
-#: The prices that a group must be asked grow with the periods.
-MOST_PERIODS = 100
 
 
-def _needs_programs(agent: Agent) -> bool:
-    return bool(agent.price_maker_in or agent.igdt or agent.bids) or agent.forecast is not None
+class Grouping(NamedTuple):
+    groups: list[Members]
+    #: Why agents that could be solved together are not.
+    notes: list[str]
 
 
-def _allows_groups(scenario: Scenario, settings: Settings) -> bool:
-    """A group has no program, so nobody may need its offers, its outcomes or its state."""
-    is_mixed = settings.rho is None if settings.method == "admm" else settings.answers == "mixed"
-    return (
-        settings.groups is not False
-        and settings.method != "kkt"
-        and is_mixed
-        and scenario.horizon.periods <= MOST_PERIODS
-        and not scenario.horizon.rolling
-        and not scenario.outcomes
-        and not any(isinstance(market, Tariff | Zonal) for market in scenario.markets.values())
-        and not any(map(_needs_programs, scenario.agents.values()))
-    )
-
-
-def groups_of(scenario: Scenario, settings: Settings, apart: Collection[str] = ()) -> list[Members]:
-    """The agents named in `apart` stay by themselves."""
+def groups_of(
+    scenario: Scenario,
+    settings: Settings,
+    apart: Collection[str] = (),
+    carried: Mapping[tuple[str, str], Mapping[str, Any]] | None = None,
+) -> Grouping:
+    """The agents named in `apart` stay by themselves. In a rolling horizon, `carried` has the assets' states."""
     fewest_in_all, fewest_at_a_place = (1, 1) if settings.groups else (FEWEST_IN_ALL, FEWEST_AT_A_PLACE)
-    if len(scenario.agents) < fewest_in_all or not _allows_groups(scenario, settings):
-        return []
+    is_unwanted = settings.groups is False or (settings.groups is None and settings.method == "kkt")
+    if len(scenario.agents) < fewest_in_all or is_unwanted:
+        return Grouping([], [])
+    groups = _candidates(scenario, apart, carried, fewest_at_a_place)
+    if (count := sum(len(group.names) for group in groups)) < fewest_in_all:
+        return Grouping([], [])
+    if conflict := next(fallbacks(scenario, settings), None):
+        return Grouping([], [conflict.note(f"{count:,} batteries and cars")])
+    return Grouping(groups, [])
+
+
+def _candidates(
+    scenario: Scenario,
+    apart: Collection[str],
+    carried: Mapping[tuple[str, str], Mapping[str, Any]] | None,
+    fewest_at_a_place: int,
+) -> list[Members]:
     horizon = scenario.horizon
     left_out = set(apart).union(*(market.named_agents() for market in scenario.markets.values()))
     found: dict[str, list[tuple[str, str, Asset, Store]]] = defaultdict(list)
     for name, agent in scenario.agents.items():
         if len(agent.assets) == 1 and name not in left_out:
             ((key, asset),) = agent.assets.items()
+            if carried is not None:
+                if not isinstance(asset, Storing):  # A group's levels do not say what a car has gained in its stay.
+                    continue
+                asset = asset.model_copy(update=carried.get((name, key), {}))
             if placed := asset.as_store(horizon):
                 found[placed[0]].append((name, key, asset, placed[1]))
     groups = []
@@ -67,4 +76,4 @@ def groups_of(scenario: Scenario, settings: Settings, apart: Collection[str] = (
         if fits.sum() >= fewest_at_a_place:
             kept = list(compress(names, fits)), list(compress(keys, fits)), list(compress(assets, fits))
             groups.append(Members(place, *kept, stores.part(fits)))
-    return groups if sum(len(group.names) for group in groups) >= fewest_in_all else []
+    return groups

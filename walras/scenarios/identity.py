@@ -4,13 +4,14 @@ from functools import cache
 
 from pydantic import BaseModel
 
+from walras.markets.base import Cleared
 from walras.scenarios.schema import Scenario
 
 
 @cache
 def is_data(kind: type[BaseModel]) -> bool:
     holds_an_object = any(field.exclude for field in kind.model_fields.values())
-    return kind.__module__.startswith("walras.") and not holds_an_object
+    return _is_built_in(kind) and not holds_an_object
 
 
 def python_parts(scenario: Scenario) -> list[str]:
@@ -21,4 +22,10 @@ def python_parts(scenario: Scenario) -> list[str]:
     parts: dict[str, BaseModel] = {f"markets.{name}": market for name, market in scenario.markets.items()}
     for name, agent in scenario.agents.items():
         parts |= {f"agents.{name}.assets.{key}": asset for key, asset in agent.assets.items()}
-    return [path for path, part in parts.items() if not is_data(type(part))]
+    rules = {name: market.rule for name, market in scenario.markets.items() if isinstance(market, Cleared)}
+    own_rules = [f"markets.{name}.pricing" for name, rule in rules.items() if not _is_built_in(type(rule))]
+    return [*(path for path, part in parts.items() if not is_data(type(part))), *own_rules]
+
+
+def _is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("walras.")

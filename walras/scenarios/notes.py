@@ -6,7 +6,7 @@ from walras.agents.assets.ev import Ev
 from walras.agents.assets.formulation import Formulation
 from walras.scenarios.crowd_members import crowd_notes
 from walras.scenarios.schema import Scenario
-from walras.scenarios.stages import unused_offers
+from walras.scenarios.balancing import unused_offers
 
 
 def notes_on(scenario: Scenario) -> list[str]:

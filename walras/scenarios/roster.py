@@ -1,16 +1,18 @@
 """A scenario's agents, as others join it and some leave."""
 
+import copy
 from collections.abc import Mapping
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any, cast
 
+import numpy as np
 from pydantic import ValidationError, ValidationInfo
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.formulation import Formulation
 from walras.agents.participant import OwnProgram
-from walras.agents.portfolio import Holding
+from walras.agents.portfolio import Holding, Portfolio
 from walras.clearing.markets import Markets
 from walras.errors import InputError
 from walras.fields import Context, check_name, counted
@@ -45,6 +47,9 @@ class Roster:
         self.absent.discard(name)
 
     def remove(self, name: str) -> None:
+        for key, market in self._scenario.markets.items():
+            if name == getattr(market, "operator", None) or (name == f"{key}_operator" and name not in self._agents):
+                raise InputError(f"agent '{name}' operates the market '{key}', so it cannot leave")
         self._agents.pop(name, None)
         self.absent.add(name)
 
@@ -77,13 +82,22 @@ def _explained(error: ValidationError, path: tuple[str, ...]) -> InputError:
 
 
 def with_programs_written_out(scenario: Scenario, markets: Markets) -> Scenario:
-    """Each participant's own program as a `formulation`, so that the scenario can be stored and run again."""
+    """Returns it with each participant's own program as a `formulation`, so that it can be stored and run again."""
     agents: dict[str, Agent] = dict(scenario.agents)
-    for name, planner in markets.agents.items():
-        if own := [holding for holding in planner.holdings if isinstance(holding.asset, OwnProgram)]:
-            assets = agents[name].assets | {holding.name: _written_out(holding) for holding in own}
-            agents[name] = agents[name].model_copy(update={"assets": assets})
+    for name, agent in scenario.agents.items():
+        for key, asset in agent.assets.items():
+            if isinstance(asset, OwnProgram):
+                assets = agents[name].assets | {key: _written_out(_whole(scenario, markets, name, key, asset))}
+                agents[name] = agents[name].model_copy(update={"assets": assets})
     return scenario.model_copy(update={"agents": agents})
+
+
+def _whole(scenario: Scenario, markets: Markets, name: str, key: str, asset: OwnProgram) -> Holding:
+    """Returns the program as the markets have built it, or else, if they are one window's, builds it in full."""
+    if markets.horizon.periods == scenario.horizon.periods and name in markets.agents:
+        return next(holding for holding in markets.agents[name].holdings if holding.name == key)
+    apart = asset.model_copy(update={"owner": copy.copy(asset.owner)})
+    return Portfolio(name, [scenario.horizon], np.ones(1), {}).add(key, apart, {})
 
 
 def _written_out(holding: Holding) -> Asset:

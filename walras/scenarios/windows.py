@@ -1,15 +1,11 @@
-"""The windows of a rolling horizon, each as a scenario of its own."""
+"""The windows of a horizon, each as a scenario of its own. A horizon that does not roll is one window."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 from walras.errors import InputError
-from walras.fields.cutting import cut
-from walras.markets.permits import Permits
-from walras.markets.zonal import Zonal
 from walras.scenarios.schema import Scenario
-
-#: Their periods are fixed in their own code or matrices.
-_UNCUT = {"black_box": "a black box", "formulation": "a formulation", "participant": "a participant's own program"}
+from walras.uncertainty.outcomes import DrawnSet
 
 
 @dataclass(frozen=True)
@@ -28,53 +24,57 @@ class Window:
     def __str__(self) -> str:
         return f"window {self.number} (periods {self.start + 1} to {self.end}, counted there from 1)"
 
-    def of(self, scenario: Scenario) -> Scenario:
-        periods = slice(self.start, self.end)
+    def of(self, scenario: Scenario, used: Mapping[str, float] | None = None) -> Scenario:
+        """Returns the scenario in this window. `used` is what earlier windows have taken of each market's budget."""
         horizon = scenario.horizon
-        moment = horizon.time_of(self.start).isoformat()
-        keys = {"periods": self.end - self.start, "rolling": None, "start": moment}
+        if self.kept == horizon.periods:
+            return scenario
+        periods = slice(self.start, self.end)
+        keys = {"periods": self.end - self.start, "rolling": None, "start": horizon.time_of(self.start).isoformat()}
         keys["timezone"] = horizon.timezone if horizon.start else "UTC"
-        agents = {
-            name: agent.model_copy(update={"assets": {key: cut(each, periods) for key, each in agent.assets.items()}})
-            for name, agent in scenario.agents.items()
-        }
-        markets = {name: cut(market, periods) for name, market in scenario.markets.items()}
-        return scenario.model_copy(
-            update={"horizon": horizon.model_copy(update=keys), "agents": agents, "markets": markets}
-        )
+        agents = {}
+        for name, agent in scenario.agents.items():
+            assets = {key: asset.in_window(horizon, periods) for key, asset in agent.assets.items()}
+            agents[name] = agent.model_copy(update={"assets": assets})
+        used = used or {}
+        markets = {name: each.in_window(horizon, periods, used.get(name, 0)) for name, each in scenario.markets.items()}
+        outcomes = {name: each.in_window(periods) for name, each in drawn_outcomes(scenario).items()}
+        parts = {"horizon": horizon.model_copy(update=keys), "agents": agents, "markets": markets, "outcomes": outcomes}
+        return scenario.model_copy(update=parts)
+
+
+def drawn_outcomes(scenario: Scenario) -> dict[str, DrawnSet]:
+    """Returns its sets of outcomes as they are drawn for the whole horizon."""
+    return {name: DrawnSet.of(each, name, scenario.horizon, scenario.seed) for name, each in scenario.outcomes.items()}
+
+
+def is_rolling(scenario: Scenario) -> bool:
+    rolling = scenario.horizon.rolling
+    return rolling is not None and rolling.every < scenario.horizon.periods
 
 
 def windows_of(scenario: Scenario) -> list[Window]:
-    """There are none where the horizon is solved whole."""
     periods = scenario.horizon.periods
     rolling = scenario.horizon.rolling
-    if rolling is None or rolling.every >= periods:
-        return []
+    every, look_ahead = (rolling.every, rolling.look_ahead) if rolling else (periods, 0)
     return [
-        Window(
-            number, start, min(start + rolling.every, periods), min(start + rolling.every + rolling.look_ahead, periods)
-        )
-        for number, start in enumerate(range(0, periods, rolling.every), 1)
+        Window(number, start, min(start + every, periods), min(start + every + look_ahead, periods))
+        for number, start in enumerate(range(0, periods, every), 1)
     ]
 
 
-def require_rollable(scenario: Scenario) -> None:
-    if fault := _fault(scenario):
-        raise InputError(f"horizon.rolling: {fault}")
-
-
-def _fault(scenario: Scenario) -> str:
-    if scenario.outcomes:
-        return "with outcomes, a window has no single state to carry on"
-    for name, market in scenario.markets.items():
-        if isinstance(market, Permits):
-            return f"the cap of '{name}' is for the whole horizon, which no window sees. Give it a fixed price"
-        if isinstance(market, Zonal):
-            return f"the redispatch of '{name}' is not carried from window to window"
-    for name, agent in scenario.agents.items():
-        if agent.igdt:
-            return f"the igdt budget of '{name}' is for the whole horizon, which no window sees"
-        for asset in agent.assets.values():
-            if asset.type in _UNCUT:
-                return f"agent '{name}' has {_UNCUT[asset.type]}, which cannot be cut into windows"
-    return ""
+def outcomes_that_happened(scenario: Scenario) -> list[int | None]:
+    """Returns, for each window, the position of the outcome whose state is carried on. None stands for the mean."""
+    count = len(windows_of(scenario))
+    happened = scenario.horizon.rolling and scenario.horizon.rolling.happened
+    if happened is None:
+        return [None] * count
+    key = "horizon.rolling.happened"
+    if not scenario.outcomes:
+        raise InputError(f"{key}: the scenario has no outcomes")
+    if len(happened) not in (1, count):
+        raise InputError(f"{key}: it needs one outcome for all windows, or one for each of the {count}")
+    for name, each in drawn_outcomes(scenario).items():
+        if max(happened) > (outcomes := len(each.drawn.probabilities)):
+            raise InputError(f"{key}: it names outcome {max(happened)}, but the set '{name}' has {outcomes}")
+    return [number - 1 for number in happened] * (count // len(happened))

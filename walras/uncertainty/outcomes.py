@@ -122,3 +122,21 @@ class OutcomeSet(Spec):
         else:
             weights = weights[kept]
         return Outcomes(weights / weights.sum(), {f"{name}.{key}": values[kept] for key, values in made.items()})
+
+
+class DrawnSet(OutcomeSet):
+    """A set whose outcomes have been made for a whole horizon, so that all its windows share them."""
+
+    drawn: Any
+
+    @staticmethod
+    def of(source: OutcomeSet, name: str, horizon: Horizon, seed: int) -> DrawnSet:
+        return DrawnSet.model_construct(**{**vars(source), "drawn": source.realise(name, horizon, seed)})
+
+    def realise(self, name: str, horizon: Horizon, seed: int) -> Outcomes:
+        outcomes: Outcomes = self.drawn
+        return outcomes
+
+    def in_window(self, periods: slice) -> DrawnSet:
+        series = {key: values[:, periods] for key, values in self.drawn.series.items()}
+        return self.model_copy(update={"drawn": Outcomes(self.drawn.probabilities, series)})

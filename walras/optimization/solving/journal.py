@@ -27,6 +27,9 @@ class Journal(Protocol):
 
     def record(self, key: bytes, entry: Entry) -> None: ...
 
+    def mark_cold_start(self, is_repeatable: bool) -> None:
+        """Notes that all solvers start anew here. If `is_repeatable`, a resumed run solves again from its last one."""
+
 
 def digest(*parts: ArrayLike | bytes | None) -> bytes:
     """The same for the same numbers, whatever their types."""

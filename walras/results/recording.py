@@ -15,7 +15,7 @@ from walras.methods.rounds import Round
 #: Of a crowd, so many agents are recorded. Every place's prices are recorded if they are no more than so many.
 MOST_AGENTS = 100
 MOST_PRICES = 10_000
-#: With a rolling horizon or in a simulation, agents and places are recorded for so many of the last rounds.
+#: With a rolling horizon, agents and places are recorded for so many of the last rounds.
 RECENT_ROUNDS = 100
 
 
@@ -48,7 +48,7 @@ class Recorder(mesa.DataCollector):
         # The batch_run of Mesa 3.3 looks for a round's agents under its position, and would find the round before's.
         if not hasattr(self, "_collection_steps"):
             self._agent_records[model.steps - 1] = self._agent_records.pop(model.steps)
-        if (model.rolling or model.simulation) and len(self._agent_records) > RECENT_ROUNDS:
+        if len(model.stages.ledger.windows) > 1 and len(self._agent_records) > RECENT_ROUNDS:
             del self._agent_records[next(iter(self._agent_records))]
             self.model_vars["prices"][-RECENT_ROUNDS - 1] = None
 

@@ -7,16 +7,20 @@ import numpy as np
 from walras.agents.assets.base import Asset
 from walras.agents.assets.plant import Plant
 from walras.agents.assets.reserve import Product
+from walras.agents.foresight import variables_of
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Portfolio
 from walras.agents.recourse import Recourse
 from walras.agents.settled import SettledAsset
 from walras.clearing.markets import Markets
+from walras.clearing.result import MarketResult
 from walras.errors import InputError
-from walras.fields import OWN, outcomes_in, split_place
+from walras.fields import split_place
 from walras.markets.balancing import BalancingMarket, balancing_name
 from walras.optimization import Program
-from walras.scenarios.designs import balanced_markets
+from walras.optimization.modelling.layout import Layout
+from walras.scenarios.compatibility import RISK_OF_A_MOVER
+from walras.scenarios.designs import balanced_markets, is_balanced_in_turn
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.outcomes import Outcomes
 
@@ -36,7 +40,7 @@ def unused_offers(scenario: Scenario) -> list[str]:
     return []
 
 
-class Stages:
+class BalancingSetup:
     """With no balancing in the scenario, it builds every asset plainly."""
 
     def __init__(
@@ -44,15 +48,16 @@ class Stages:
         scenario: Scenario,
         outcome_sets: Mapping[str, Outcomes],
         products: Mapping[str, Product],
-        earlier: Markets | None,
+        day_ahead: MarketResult | None,
     ) -> None:
+        """`day_ahead` is the clearing that a balancing in turn follows."""
         self._scenario = scenario
         self._products = products
-        self._earlier = earlier
+        self._day_ahead = day_ahead
         self._balanced = balanced_markets(scenario.markets)
         self._takes_part: dict[str, bool] = {}
         #: Whether this is a day-ahead clearing that ignores the balancing after it.
-        self.is_followed = False
+        self._is_first_of_two = is_balanced_in_turn(scenario.markets) and day_ahead is None
         #: The balancing markets of this stage.
         self.markets: dict[str, BalancingMarket] = {}
         if not self._balanced:
@@ -65,10 +70,29 @@ class Stages:
             raise InputError(
                 f"markets.{name}.balancing: it has {count:,} outcomes, but can have {MAX_OUTCOMES}: give keep"
             )
-        self.is_followed = design.clearing == "in_turn" and earlier is None
-        for name in () if self.is_followed else self._balanced:
-            market = BalancingMarket(name, scenario.markets[name].nodes, self._outcomes.probabilities)
-            self.markets[market.name] = market
+        #: The markets that clear in each outcome.
+        self._open = list(self._balanced)
+        self._open += self._budgets_in_use() if design.clearing == "in_turn" else []
+        for name in self._open:
+            self._takes_part.pop(self._operator_of(name), None)
+            if not self._is_first_of_two:
+                market = BalancingMarket(name, scenario.markets[name].nodes, self._outcomes.probabilities)
+                self.markets[market.name] = market
+
+    def _budgets_in_use(self) -> list[str]:
+        """Returns the permit markets in which a balancing changes the emissions. They sell what is left of the cap."""
+        scenario = self._scenario
+        needed = {
+            market
+            for name, agent in scenario.agents.items()
+            for asset in agent.assets.values()
+            for market in getattr(asset, "emits", None) or ()
+            if scenario.markets[market].has_budget and self.takes_part(name)
+        }
+        return [name for name in scenario.markets if name in needed]
+
+    def _operator_of(self, market: str) -> str:
+        return getattr(self._scenario.markets[market], "operator", None) or f"{market}_operator"
 
     def takes_part(self, name: str) -> bool:
         """Whether an agent can trade in the outcomes."""
@@ -78,7 +102,7 @@ class Stages:
 
     def _can_trade(self, name: str) -> bool:
         scenario = self._scenario
-        operators = [getattr(scenario.markets[each], "operator", None) or f"{each}_operator" for each in self._balanced]
+        operators = [self._operator_of(market) for market in self._open]
         assets = scenario.agents[name].assets if name in scenario.agents else {}
         offers = [each for each in assets.values() if isinstance(each, Plant) and each.balancing]
         must = name in operators or any(split_place(each.at)[0] in self._balanced for each in offers)
@@ -97,66 +121,57 @@ class Stages:
         """For an agent that takes part."""
         if not self.takes_part(name):
             return None
-        return self._outcomes.mean() if self.is_followed else self._outcomes
+        return self._outcomes.mean() if self._is_first_of_two else self._outcomes
 
     def recourse(self, portfolio: Portfolio) -> Recourse:
         places = {key: each for market in self.markets.values() for key, each in market.places_by_outcome().items()}
         return Recourse(portfolio, self._mean, places)
 
     def add(self, portfolio: Portfolio, name: str, asset: Asset, renamed: Mapping[str, str]) -> None:
+        """After a day-ahead clearing, the asset starts from the schedule that any redispatch has left it."""
         settled = None
-        if self._earlier:
-            earlier = self._earlier.agents[portfolio.owner]
-            assert earlier.plan is not None
-            settled = SettledAsset(next(each for each in earlier.holdings if each.name == name), earlier.plan)
+        if day_ahead := self._day_ahead:
+            holding = next(each for each in day_ahead.markets.agents[portfolio.owner].holdings if each.name == name)
+            settled = SettledAsset(holding, day_ahead.final_plan(portfolio.owner))
         if self.markets and self.takes_part(portfolio.owner):
             self.recourse(portfolio).add(name, asset, renamed, settled)
-            return
-        holding = portfolio.add(name, asset, renamed)
-        if settled:
-            settled.fix(holding.program)
+        else:
+            program = portfolio.add(name, asset, renamed).program
+            if settled:
+                settled.fix(program)
+        if day_ahead and settled:
+            portfolio.holdings[-1] = settled.as_traded(portfolio.holdings[-1], day_ahead.plans[portfolio.owner])
 
     def take_over_prices(self, markets: Markets) -> None:
         """The day-ahead prices stay, and the balancing starts from them."""
-        assert self._earlier is not None
-        markets.set_prices(self._earlier.position, self._earlier.prices)
+        assert self._day_ahead is not None
+        markets.set_prices(self._day_ahead.markets.position, self._day_ahead.prices)
         for market in self.markets.values():
-            prices = self._earlier.prices_at(markets.places[market.day_ahead])
+            prices = self._day_ahead.prices_at(markets.places[market.day_ahead])
             markets.set_prices(market.places, np.tile(prices, (len(market.probabilities), 1)))
 
     def finish(self, agent: Planner, markets: Markets) -> None:
         """A maker is one in the balancing too. In turn, an attitude to risk can change nothing in either stage."""
         if not self._balanced:
             return
-        self._require_possible(agent, markets)
         also = [balancing_name(name) for name in agent.price_maker_in if balancing_name(name) in agent.markets]
         agent.price_maker_in = tuple(name for name in (*agent.price_maker_in, *also) if name in markets.cleared)
-        if self._earlier:
+        if self._day_ahead:
             agent.followers = ()
-        if self._earlier or (self.is_followed and self.takes_part(agent.name)):
+            self._hold_closed_markets(agent, self._day_ahead)
+        if self._day_ahead or (self._is_first_of_two and self.takes_part(agent.name)):
             agent.risk = None
         elif agent.risk and self.takes_part(agent.name) and (also or agent.networks):
-            raise InputError(
-                f"agents.{agent.name}.risk: a price-maker or an operator moves the prices that decide its worst "
-                "outcomes, which CVaR cannot foresee"
-            )
+            raise RISK_OF_A_MOVER.refusal(f"agents.{agent.name}.risk")
 
-    def _require_possible(self, agent: Planner, markets: Markets) -> None:
-        owner = self._scenario.agents.get(agent.name)
-        if owner and owner.igdt:
-            raise InputError(f"agents.{agent.name}.igdt: with balancing, the outcomes say how forecasts can fail")
-        if not self.is_followed:
+    def _hold_closed_markets(self, agent: Planner, day_ahead: MarketResult) -> None:
+        """A market with no balancing clears on the mean of an agent's outcomes, so that mean must stay as it is."""
+        closed = day_ahead.markets.places_of(name for name in day_ahead.markets.cleared if name not in self._open)
+        if not (self.takes_part(agent.name) and (places := [each for each in agent.places if each in closed])):
             return
-        if agent.black_box:
-            raise InputError(f"agents.{agent.name}: a black box cannot be held to its day-ahead answer: use together")
-        for holding in agent.holdings if self.takes_part(agent.name) else ():
-            own = [split_place(place)[0] for place in holding.stated_places]
-            moves = OWN in own or any(outcomes_in(holding.asset)) or getattr(holding.asset, "balancing", None)
-            closed = [
-                name for name in own if name in markets.cleared and name not in (*self._balanced, *self._products)
-            ]
-            if moves and closed:
-                raise InputError(
-                    f"agent '{agent.name}', asset '{holding.name}': in the balancing it would change its trade in "
-                    f"'{closed[0]}', which has cleared by then. Use clearing: together, or a fixed price there"
-                )
+        trades = agent.portfolio.trades(places)
+        least, most = Layout(variables_of(agent.program)).reach(trades)
+        moves = np.flatnonzero((most > least).any(axis=1))
+        if len(moves):
+            traded = day_ahead.plans[agent.name][day_ahead.markets.agents[agent.name].portfolio.trades(places)]
+            agent.program.require("the mean trade in a market that has cleared", trades[moves] == traded[moves])

@@ -1,0 +1,204 @@
+"""The one table of what does not combine, and why. The refusals, the notes and a page of the docs are made from it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from walras.errors import InputError
+from walras.fields.settings import Settings
+from walras.markets.base import Cleared, Market
+from walras.markets.pricing import PayAsClear
+from walras.scenarios.agent_entry import Agent
+from walras.scenarios.schema import Scenario
+from walras.scenarios.windows import is_rolling
+
+#: The prices that a group must be asked grow with the periods.
+MOST_PERIODS_OF_A_GROUP = 100
+
+
+class Feature(NamedTuple):
+    name: str
+    #: Returns the paths at which a scenario has it. It is None where only the built programs show that.
+    find: Callable[[Scenario, Settings], Iterable[str]] | None = None
+
+    def paths(self, scenario: Scenario, settings: Settings) -> Iterable[str]:
+        return self.find(scenario, settings) if self.find else ()
+
+
+def _of_run(name: str, path: str, has: Callable[[Scenario, Settings], object]) -> Feature:
+    return Feature(name, lambda scenario, settings: [path] if has(scenario, settings) else [])
+
+
+def _of_market(name: str, key: str, has: Callable[[Market], object]) -> Feature:
+    return Feature(name, lambda scenario, _: (f"markets.{n}{key}" for n, each in scenario.markets.items() if has(each)))
+
+
+def _of_agent(name: str, key: str, has: Callable[[Agent], object]) -> Feature:
+    return Feature(name, lambda scenario, _: (f"agents.{n}{key}" for n, each in scenario.agents.items() if has(each)))
+
+
+def _of_asset(name: str, kind: str) -> Feature:
+    return _of_agent(name, "", lambda agent: any(asset.type == kind for asset in agent.assets.values()))
+
+
+def _is_simulated(agent: Agent) -> bool:
+    return bool(agent.bids) or agent.forecast is not None
+
+
+def is_simulation(scenario: Scenario) -> bool:
+    """Says whether some agent bids by a rule or plans on a forecast, so that no equilibrium is sought."""
+    return any(map(_is_simulated, scenario.agents.values()))
+
+
+def _balancing(market: Market) -> str | None:
+    design = getattr(market, "balancing", None)
+    return design.clearing if design else None
+
+
+def _has_own_pricing(market: Market) -> bool:
+    return isinstance(market, Cleared) and type(market.rule) is not PayAsClear
+
+
+def _is_plain_method(_: Scenario, settings: Settings) -> bool:
+    return settings.rho is not None if settings.method == "admm" else settings.answers != "mixed"
+
+
+_ROLLING = _of_run("a rolling horizon", "horizon.rolling", lambda scenario, _: is_rolling(scenario))
+_STARTS = _of_run("`starts`", "settings.starts", lambda _, settings: settings.starts)
+_OUTCOMES = _of_run("outcomes", "outcomes", lambda scenario, _: scenario.outcomes)
+_NO_BIDS = _of_run("a run with no bidder", "", lambda scenario, _: not any(a.bids for a in scenario.agents.values()))
+_KKT = _of_run("the method `kkt`", "settings.method", lambda _, settings: settings.method == "kkt")
+_PLAIN_METHOD = _of_run("`rho`, or `answers` other than `mixed`", "settings", _is_plain_method)
+_LONG = _of_run(
+    f"more than {MOST_PERIODS_OF_A_GROUP} periods in a window",
+    "horizon.periods",
+    lambda scenario, _: scenario.horizon.periods > MOST_PERIODS_OF_A_GROUP,
+)
+_ZONAL = _of_market("a zonal market", "", lambda market: market.type == "zonal")
+_TARIFF = _of_market("a tariff", "", lambda market: market.type == "tariff")
+_BALANCING = _of_market("balancing", ".balancing", _balancing)
+_IN_TURN = _of_market("balancing `in_turn`", ".balancing", lambda market: _balancing(market) == "in_turn")
+_PRICING = _of_market("a pricing rule other than `pay_as_clear`", ".pricing", _has_own_pricing)
+_SIMULATED = _of_agent("bids or a forecast", "", _is_simulated)
+_MAKER = _of_agent("a price-maker", ".price_maker_in", lambda agent: agent.price_maker_in)
+_IGDT = _of_agent("`igdt`", ".igdt", lambda agent: agent.igdt)
+_SIMULATED_MAKER = _of_agent("`price_maker_in`", ".price_maker_in", lambda a: a.price_maker_in and _is_simulated(a))
+_SIMULATED_RISK = _of_agent("`risk`", ".risk", lambda agent: agent.risk and _is_simulated(agent))
+_SAME_AGENT = _SIMULATED._replace(name="bids or a forecast of the same agent")
+_BLACK_BOX = _of_asset("a black box", "black_box")
+_FORMULATION = _of_asset("a formulation", "formulation")
+_GROUPS = Feature("groups")
+
+
+@dataclass(frozen=True)
+class Conflict:
+    first: Feature
+    second: Feature
+    reason: str
+
+    def where(self, scenario: Scenario, settings: Settings) -> str | None:
+        """Returns the path of the first feature, if the scenario has both."""
+        others = self.second.paths(scenario, settings)
+        for other in others:
+            is_same_feature = self.first.find is self.second.find
+            paths = self.first.paths(scenario, settings)
+            return next((path for path in paths if path != other or not is_same_feature), None)
+        return None
+
+    def refusal(self, path: str) -> InputError:
+        sentence = f"{path}: {self.first.name} cannot be combined with {self.second.name}, because {self.reason}"
+        return InputError(sentence.replace("`", ""))
+
+    def note(self, who: str) -> str:
+        sentence = f"{who} are solved one by one, since groups do not combine with {self.second.name}: {self.reason}"
+        return sentence.replace("`", "")
+
+
+#: A bidder may still join a model that has been built, so this is checked only at the first round.
+PRICING_WITHOUT_BIDS = Conflict(
+    _PRICING,
+    _NO_BIDS,
+    "a price-taker plans on being paid the price, so its schedule is no best response under another rule. "
+    "Only an agent with `bids` can answer that rule, and there is none",
+)
+RISK_OF_A_MOVER = Conflict(
+    Feature("`risk`"),
+    Feature("being a price-maker or an operator in a balancing `together`"),
+    "it moves the prices that decide its worst outcomes, which CVaR cannot foresee",
+)
+REFUSED = (
+    Conflict(_IGDT, _ROLLING, "its budget is a share of the whole horizon's cost, which no window sees"),
+    Conflict(_BLACK_BOX, _ROLLING, "its periods are fixed in its own code, and it shows no state to carry on"),
+    Conflict(_FORMULATION, _ROLLING, "its matrices do not say which period a variable is of, so they cannot be cut"),
+    Conflict(_STARTS, _ROLLING, "each window may have its own equilibria, and the list of their paths is exponential"),
+    Conflict(_STARTS, _SIMULATED, "a simulation seeks no equilibrium, so it has none to list"),
+    Conflict(_IGDT, _SIMULATED, "its radius is found by clearing the market many times, and a day is cleared once"),
+    Conflict(_BLACK_BOX, _SIMULATED, "it has no program to offer, and a day has no rounds in which to ask it"),
+    Conflict(_SIMULATED_MAKER, _SAME_AGENT, "either its best response or its rule decides its MW, and not both"),
+    Conflict(_SIMULATED_RISK, _SAME_AGENT, "its regret is one of profit, which is not what a CVaR weighs"),
+    Conflict(
+        _TARIFF, _SIMULATED, "its prices are set for customers who answer at true costs, and it takes no offers"
+    ),
+    Conflict(
+        _ZONAL,
+        _ZONAL._replace(name="another zonal market"),
+        "two operators' redispatch could undo each other's, and need not end",
+    ),
+    Conflict(
+        _IN_TURN, _TARIFF, "it holds all other markets as they cleared, which a tariff does not allow: use `together`"
+    ),
+    Conflict(_BLACK_BOX, _IN_TURN, "it cannot be held to its day-ahead answer: use `together`"),
+    Conflict(_IGDT, _BALANCING, "the outcomes already say how forecasts can fail"),
+    RISK_OF_A_MOVER,
+)
+#: The run goes on with each battery and car as a program of its own.
+UNGROUPED = (
+    Conflict(_GROUPS, _KKT, "it joins all agents' programs, and a group has only answers"),
+    Conflict(_GROUPS, _PLAIN_METHOD, "a group's schedule is a mix of its answers, which those methods do not form"),
+    Conflict(_GROUPS, _LONG, "the prices that a group must be asked grow with the periods"),
+    Conflict(_GROUPS, _OUTCOMES, "a group has one schedule, and none by outcome"),
+    Conflict(_GROUPS, _TARIFF, "its setter foresees each customer from that customer's program"),
+    Conflict(_GROUPS, _ZONAL, "a redispatch moves each agent within its own program"),
+    Conflict(_GROUPS, _MAKER, "it foresees the market from the takers' programs"),
+    Conflict(_GROUPS, _IGDT, "its search needs each agent's cost at every radius"),
+    Conflict(_GROUPS, _SIMULATED, "a day is cleared from the agents' programs, with no rounds"),
+)
+
+
+def require_compatible(scenario: Scenario, settings: Settings, conflicts: Iterable[Conflict] = REFUSED) -> None:
+    for conflict in conflicts:
+        if path := conflict.where(scenario, settings):
+            raise conflict.refusal(path)
+
+
+def fallbacks(scenario: Scenario, settings: Settings) -> Iterator[Conflict]:
+    """Yields what keeps this scenario's batteries and cars from being solved in groups."""
+    return (conflict for conflict in UNGROUPED if any(conflict.second.paths(scenario, settings)))
+
+
+def _sentence(text: str) -> str:
+    return text[0].upper() + text[1:]
+
+
+def page() -> str:
+    """Returns the page of the docs."""
+    refused = [*REFUSED, PRICING_WITHOUT_BIDS]
+    parts = [
+        "# What does not combine",
+        "Made by `python -m walras.scenarios.compatibility > docs/combining.md`.",
+        "Markets, balancing, rolling horizons, bidders, forecasts and price-makers can be used together, but for the "
+        "pairs below.\nSome features also have conditions of their own, such as "
+        "[what an agent can bid](bidders.md#limits) and\n[what a price-maker can foresee](price-making.md).",
+        "## Refused",
+        "| This | With | Because |\n|---|---|---|\n"
+        + "\n".join(f"| {_sentence(c.first.name)} | {_sentence(c.second.name)} | {_sentence(c.reason)} |" for c in refused),
+        "## Solved without groups",
+        "With any of these, the run goes on without [groups](crowds.md#groups), and a note in its result says so.",
+        "| With | Because |\n|---|---|\n"
+        + "\n".join(f"| {_sentence(c.second.name)} | {_sentence(c.reason)} |" for c in UNGROUPED),
+    ]
+    return "\n\n".join(parts)
+
+
+if __name__ == "__main__":
+    print(page())

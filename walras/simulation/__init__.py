@@ -1,1 +1,0 @@
-"""Days in which some agents bid by a rule or plan on a forecast. No equilibrium is sought."""

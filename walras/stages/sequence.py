@@ -1,0 +1,91 @@
+"""The stages of a run, one after the other: which is next, what clears it, and the ledger of those that are done."""
+
+from collections.abc import Collection
+
+from walras.methods.rounds import Round
+from walras.results.ledger import Ledger
+from walras.scenarios.compatibility import PRICING_WITHOUT_BIDS, is_simulation, require_compatible
+from walras.scenarios.schema import Scenario
+from walras.stages.bidding import Bidding, OfferClearer
+from walras.stages.clearer import Clearer, RunContext
+from walras.stages.equilibrium import EquilibriumClearer
+from walras.stages.stage import Stage
+
+
+class StageSequence:
+    """A stage is built only when it is needed, so between two of them all live values are still the earlier one's."""
+
+    def __init__(self, scenario: Scenario, run: RunContext) -> None:
+        self._run = run
+        #: The clearer of the stage whose prices and schedules the agents show.
+        self.present: Clearer
+        #: What bidders and forecasters remember, if there are any.
+        self.bidding: Bidding | None = None
+        #: The stage that the next round belongs to, and its clearer once that has been made.
+        self._next: Stage | None = None
+        self._upcoming: Clearer | None = None
+        self.restate(scenario, ())
+        self.present = self.upcoming()
+
+    def restate(self, scenario: Scenario, new: Collection[str]) -> None:
+        """Begins the present window again with these agents, or the whole run if that is over or changes its kind."""
+        require_compatible(scenario, self._run.options.settings)
+        if self._upcoming:
+            self._upcoming.abandon()
+        self._run.pool.host.clear()
+        self._run.log.bids.clear()
+        self._upcoming = None
+        self._has_begun = self._is_checked = False
+        has_bidders = is_simulation(scenario)
+        if self._next is not None and self.ledger.done and (self.bidding or not has_bidders):
+            self._next = self._next.with_agents(scenario, new)
+            if self.bidding:
+                self.bidding.restate(self._next, new)
+            return
+        self._next = Stage.first(scenario)
+        self.ledger: Ledger = Ledger(self._next.windows, self._run.options.settings.regret_tolerance)
+        self.bidding = Bidding(self._next) if has_bidders else None
+        if self.bidding:
+            self._run.history.clear()
+
+    @property
+    def steered_from_outside(self) -> list[str]:
+        """The bidders whose offers an environment gives."""
+        return list(self.bidding.given) if self.bidding else []
+
+    def upcoming(self) -> Clearer:
+        """Returns the clearer of the next round, or else of the last."""
+        if self._next is not None and self._upcoming is None:
+            if self.bidding:
+                self._upcoming = OfferClearer(self._next, self._run, self.bidding)
+            else:
+                self._upcoming = EquilibriumClearer(self._next, self._run, getattr(self, "present", None))
+        return self._upcoming or self.present
+
+    def begin(self) -> Clearer:
+        """Makes the stage of the next round the present one."""
+        if not self._has_begun and self._next is not None:
+            self.present = self.upcoming()
+            self.present.begin()
+            self._has_begun = True
+        return self.present
+
+    def play(self) -> tuple[Round, bool]:
+        """Plays one round. Returns it, and whether it has ended a window."""
+        while True:
+            clearer = self.begin()
+            stage = clearer.stage
+            if not self._is_checked:
+                require_compatible(stage.whole, self._run.options.settings, [PRICING_WITHOUT_BIDS])
+                self._is_checked = True
+            played = clearer.play()
+            result = clearer.result
+            has_ended_window = result is not None and (stage.ends_window or result.is_abandoned)
+            if result:
+                self._next = stage.after(result)
+                self._upcoming = None
+                self._has_begun = False
+            if result and has_ended_window:
+                self.ledger.add([stage.day_ahead, result] if stage.day_ahead else [result])
+            if played:
+                return played, has_ended_window
