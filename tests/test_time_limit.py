@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 
 import walras
-from tests.builders import METHODS, SOLVERS, merit_order, random_grid
+from tests.builders import METHODS, SOLVERS, generator, load, merit_order, prices, random_grid, scenario, trades
 from walras import budget, clock, settlement
 from walras.agents.groups import batch
+from walras.clearing.offers import OfferBook
 from walras.clock import Deadlines
 from walras.errors import OutOfTimeError
 from walras.optimization.modelling.form import SearchLimits
@@ -76,3 +77,20 @@ def test_compiling_the_kernel_is_off_the_clock(joins_later, monkeypatch):
     assert calls
     assert result.certificate.equilibrium
     assert result.agents.cost["battery"] == pytest.approx(-5 * (30 - 10), rel=1e-3)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_maker_that_runs_out_of_time_takes_prices(method, monkeypatch):
+    """By hand: the firm's 100 MW at 10 and 20 MW at 30 serve the town."""
+
+    def too_late(*_):
+        raise OutOfTimeError
+
+    monkeypatch.setattr(OfferBook, "show_market", too_late)
+    agents = {"firm": generator(100, 10, price_maker_in=["pool"]), "gas": generator(200, 30), "town": load(120)}
+    result = walras.run(scenario(agents), method=method, time_limit=500)
+    assert not result.certificate.equilibrium
+    assert result.certificate.failures[0].endswith("so this is the one in which they take prices")
+    assert prices(result) == pytest.approx([30])
+    assert trades(result, "firm") == pytest.approx([100])
+    assert trades(result, "gas") == pytest.approx([20])

@@ -227,8 +227,12 @@ class MarketModel(mesa.Model):
         self.budget.run_out()
         if self.log.round > len(self.history):
             self.history.append(Round("out of time"))
-        has_schedule = self.markets.leave_blank()
-        what = "the certificate was finished" if has_schedule else "every agent had a schedule"
+        what = "the certificate was finished"
+        if self.search.fallback and any(agent.plan is None for agent in self.markets.agents.values()):
+            self.search.fallback.adopt(self.markets)
+            what = "the price-makers had a schedule, so this is the one in which they take prices"
+        if not self.markets.leave_blank():
+            what = "every agent had a schedule"
         why = f"time_limit = {self.settings.time_limit:g} s ran out before {what}"
         self.cut_short = True
         certificate = Certificate.unfinished(why, self.markets.names, self.settings.regret_tolerance)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from walras.certificate.balance import check_balance, check_physics
+from walras.certificate.held_choices import held_choice_faults
 from walras.certificate.margins import Margins
 from walras.certificate.members import check_members
 from walras.certificate.price_ranges import price_range_warnings
@@ -86,6 +87,8 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
     led.update_views()
     for group in structure.led:
         failures += price_faults(markets, group)
+    for book in led.books:
+        failures += held_choice_faults(book, settings.regret_tolerance)
     margins = Margins(markets, volumes, settings.regret_tolerance)
     found = regrets(markets, settings, volumes, margins)
     for name, regret in found.items():

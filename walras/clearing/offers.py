@@ -176,17 +176,15 @@ class OfferBook:
             if kept.objective <= plan.objective + markets.limits.allowance(plan.objective):
                 plan = kept
         self.cleared = solved(plan, self.name)
-        marginal = self._prices_that_pay_most(total)
+        marginal = self.prices_that_pay_most(plan, total)
         if marginal.status == "infeasible":
             raise StuckError(f"agent '{self.group.makers[0].name}'", "unbounded")
         duals = solved(marginal, self.name).answer.duals
         markets.adopt(problem, self.group.members, plan, replace(plan, answer=replace(plan.answer, duals=duals)))
         self._cleared_total = total
 
-    def _prices_that_pay_most(self, mw: Floats) -> Solution:
-        """Among those that support the last clearing. Taking a little of `mw` away costs the market most at them."""
-        plan = self.cleared
-        assert plan is not None
+    def prices_that_pay_most(self, plan: Solution, mw: Floats) -> Solution:
+        """Among those that support a clearing. Taking a little of `mw` away costs the market most at them."""
         steps = plan.form.held(plan.x).tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
         direction = mw / max(np.abs(mw).max() / self.markets.units.quantity, 1e-9)
         return self.problem.solver.solve(self.problem.pinned(steps, direction))
@@ -194,7 +192,8 @@ class OfferBook:
     def at_risk(self, maker: Planner) -> float:
         """What a maker loses if the last clearing's ties go against it."""
         mw = self.total(without=[other for other in self.at if other is not maker])
-        worst = self._prices_that_pay_most(-mw)
+        assert self.cleared is not None
+        worst = self.prices_that_pay_most(self.cleared, -mw)
         if worst.answer.duals is None:
             return np.inf
         fall = self.markets.prices_at(self.places) - self.problem.prices(worst)

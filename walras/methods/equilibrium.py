@@ -20,6 +20,7 @@ from walras.fields import split_place
 from walras.fields.settings import Settings
 from walras.methods.admm import Admm
 from walras.methods.best_response import BestResponse
+from walras.methods.fallback import Fallback
 from walras.methods.igdt import Radius, widen
 from walras.methods.kkt import Kkt
 from walras.methods.method import Method
@@ -75,9 +76,13 @@ class EquilibriumSearch:
     convergence: Convergence = field(default_factory=Convergence)
     #: The number of the point from which several makers start their turns.
     start: int = 0
+    #: What to return if the time ends before the makers have a schedule.
+    fallback: Fallback | None = None
 
     def rounds(self) -> Rounds:
         self.announce_fixed_prices()
+        if self.structure.makers and not self.led.books and np.isfinite(self.markets.solvers.stop):
+            self.fallback = Fallback.of(self.markets, self.structure)
         for name, radius in self.radii.items():
             yield from widen(self.markets, self.markets.agents[name], radius, self._cleared_equilibrium)
         if exposed_agents(self.markets):

@@ -15,7 +15,8 @@ class Kkt(Method):
         who = next((f"agent '{agent.name}'" for agent in agents if agent.price_maker_in), "the markets")
         solution = solved(problem.clear(0, market.limits), who)
         marginal = solution
-        if market.places and any(agent.program.is_discrete and not agent.networks for agent in agents):
+        deciders = [agent for agent in agents if agent.program.is_discrete]
+        if market.places and deciders and not (problem.networks and all(agent.networks for agent in deciders)):
             # Where fractions would save nothing, their prices support the choices too, which other prices need not.
             relaxed = problem.solver.solve(problem.pinned(problem.form, 0).relaxed())
             if relaxed.objective >= solution.objective - 1e-9 * abs(solution.objective):
