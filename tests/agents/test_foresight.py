@@ -101,3 +101,28 @@ def test_a_balancing_keeps_what_was_decided_ahead(clearing):
     agents = {"investor": investor(("capacity",), nested=True), "gas": generator(2000, 50, balancing=offer)}
     result = walras.run(scenario(agents | {"city": load(1000)}, {"pool": pool}, outcomes=OUTCOMES), method="kkt")
     assert result.objective == pytest.approx(1000 * 50)
+
+
+def test_an_imported_model_can_decide_ahead():
+    """A MW costs 30, and serves a load of 1 MW that comes in one outcome of two and else pays 50."""
+    pyo = pytest.importorskip("pyomo.environ")
+    model = pyo.ConcreteModel()
+    model.capacity = pyo.Var(bounds=(0, 500))
+    model.output = pyo.Var(bounds=(0, 500))
+    model.limit = pyo.Constraint(expr=model.output <= model.capacity)
+    model.cost = pyo.Objective(expr=30 * model.capacity)
+    outcomes = {"year": {"series": {"mw": {"type": "given", "values": [0, 1]}}}}
+
+    def cost(**more):
+        assets = {
+            "plant": walras.from_pyomo(model, {"own/site": [model.output]}, **more),
+            "backup": generator(1, 50, "own/site"),
+            "use": load({"outcome": "year.mw"}, "own/site"),
+        }
+        agents = {"works": {"buses": ["site"], "assets": assets}}
+        return walras.run(scenario(agents, FIXED, outcomes=outcomes), method="kkt").objective
+
+    assert cost() == pytest.approx(15)
+    assert cost(here_and_now=("capacity",)) == pytest.approx(25)
+    with pytest.raises(walras.InputError, match="did you mean 'capacity'"):
+        cost(here_and_now=("capacty",))

@@ -90,3 +90,15 @@ def test_a_market_with_no_trade_is_certified(method):
     result = walras.run(scenario(agents, markets, 2), method=method)
     assert result.certificate.equilibrium
     assert trades(result, "seller") == pytest.approx([0, 0], abs=1e-9)
+
+
+def test_a_thin_line_is_checked_by_its_own_limit():
+    """Flows of 10,000 MW and 2 MW are checked against limits of 20,000 MW and 1 MW."""
+    lines = [{"from": 1, "to": 2, "x": 0.1, "mw": 20_000}, {"from": 1, "to": 3, "x": 0.1, "mw": 2}]
+    agents = {"coal": generator(30_000, 25, "grid/1"), "city": load(10_000, "grid/2"), "farm": load(2, "grid/3")}
+    model = walras.MarketModel(scenario(agents, {"grid": {"type": "nodal", "lines": lines}}), method="kkt")
+    assert walras.run(model).certificate.equilibrium
+    market = model.markets.cleared["grid"]
+    market.network.limits = np.array([[20_000.0], [1.0]])
+    physics = market.network.check(market.operator.plan, np.array([[10_002.0], [-10_000.0], [-2.0]]))
+    assert physics.faults == ["line 1-3 is 1 MW over its limit in period 1"]

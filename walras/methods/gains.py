@@ -65,9 +65,14 @@ def gains(market: Negotiation, binding: bool = True) -> Gains:
     )
 
 
-def suit_every_node(market: Negotiation, found: Gains) -> bool:
-    """Says whether each trader's gain is also small beside what passes at each node where it would move."""
-    allowed = _OF_ALLOWED * market.settings.regret_tolerance * found.local
+def suit_every_node(market: Negotiation, found: Gains, exactly: bool = False) -> bool:
+    """Says whether each trader's gain is also small beside what passes at each node where it would move.
+
+    Along a smooth cost, a gain goes with the square of the price's error. For prices that are right `exactly`, the
+    tolerance is therefore squared.
+    """
+    tolerance = market.settings.regret_tolerance
+    allowed = _OF_ALLOWED * found.local * (_OF_ALLOWED * tolerance**2 if exactly else tolerance)
     return bool((found.money <= np.maximum(allowed, _LAST_DIGITS * found.turnover)).all())
 
 

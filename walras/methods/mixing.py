@@ -69,9 +69,8 @@ class Mixing:
             settled = settled and (roughly or are_content(market, found))
             yield self.record(stage, on_paper)
             refining += settled
-            exact = (found.money <= found.floor / 100)[by_period | is_checked_exactly].all() and suit_every_node(
-                market, found
-            )
+            is_rounding = (found.money <= found.floor / 100)[by_period | is_checked_exactly].all()
+            exact = is_rounding and suit_every_node(market, found, exactly=is_checked_exactly)
             if settled and (roughly or exact or refining > (_EXACT_ROUNDS if is_checked_exactly else _REFINING_ROUNDS)):
                 return True
             bound = market.objective + dot(market.prices, on_paper) * market.hours - found.money.sum()

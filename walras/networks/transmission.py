@@ -9,6 +9,10 @@ from walras.arrays import Floats, Matrix
 from walras.networks.base import Network, Physics, incidence_of, worst
 from walras.networks.grid import Grid, edge_names
 from walras.optimization import Expression, Solution
+from walras.optimization.modelling.units import PRECISION
+
+#: A line may carry this share more than its limit.
+_OVERLOAD = 1e-3
 
 
 class Transmission(Network):
@@ -86,12 +90,15 @@ class Transmission(Network):
         incidence = sparse.csc_array(entries, shape=(len(lines), count))[:, others]
         admittance = sparse.diags_array(1 / self.reactance) @ incidence
         pushed = self._shifts(solution) / self.reactance[:, None]
-        angles = splu(sparse.csc_array(incidence.T @ admittance)).solve(injections[others] + incidence.T @ pushed)
-        flow = admittance @ angles - pushed
-        tolerance = 1e-3 * np.abs(flow).max() + 1e-6
-        faults = worst(
-            np.abs(flow) - self.limits, self.names, tolerance, "line {name} is {amount:.4g} MW over its limit"
-        )
+        angles_for = splu(sparse.csc_array(incidence.T @ admittance)).solve
+        flow = admittance @ angles_for(injections[others] + incidence.T @ pushed) - pushed
+        # What an imbalance adds to a flow is judged by the check of the balance, unless it is large.
+        from_imbalance = admittance @ angles_for(injections[others] - incidence.T @ solution[self.flow])
+        largest = np.abs(flow).max()
+        slack = np.minimum(np.abs(from_imbalance), _OVERLOAD * largest) + PRECISION * largest
+        is_over = np.abs(flow) > (1 + _OVERLOAD) * self.limits + slack
+        excess = np.where(is_over, np.abs(flow) - self.limits, 0)
+        faults = worst(excess, self.names, 0, "line {name} is {amount:.4g} MW over its limit")
         return Physics({"flow_mw": float(np.abs(flow - solution[self.flow]).max())}, faults)
 
 

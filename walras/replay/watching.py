@@ -183,7 +183,7 @@ def _schedules(markets: Markets) -> Schedules:
             demand[markets.position[place]] -= np.minimum(mw, 0) / markets.probability_at(place)
     allowed = np.zeros(markets.prices.shape)
     for rows in map(markets.rows, markets.places.values()):
-        allowed[rows] = BALANCE_TOLERANCE * np.maximum(demand[rows].sum(axis=0), markets.units.quantity / 10)
+        allowed[rows] = BALANCE_TOLERANCE * np.maximum(demand[rows].sum(axis=0), markets.smallest_mw[rows].min())
     flows = {}
     for name, market in markets.cleared.items():
         states = market.network.states(market.operator.plan) if market.operator.plan else {}

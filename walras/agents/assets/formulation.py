@@ -56,6 +56,7 @@ class Formulation(Asset):
     products: Entries = about("The cost of each product of two variables", "money")
     into: dict[Place, Entries] = about("What it puts in at each place, a row a period", "MW", min_length=1)
     left_out: tuple[str, ...] | None = about("What its source may have had that was not carried over", default=None)
+    ahead: tuple[str, ...] | None = about("The variables that are decided before the outcome is known", default=None)
 
     @model_validator(mode="after")
     def _fits(self) -> Self:
@@ -67,7 +68,7 @@ class Formulation(Asset):
         return self
 
     @staticmethod
-    def of(model: ImportedModel) -> Formulation:
+    def of(model: ImportedModel, here_and_now: tuple[str, ...] = ()) -> Formulation:
         try:
             return Formulation.model_validate(
                 {
@@ -83,11 +84,13 @@ class Formulation(Asset):
                     "products": Entries.of(model.products),
                     "into": {place: Entries.of(rows.matrix, rows.constant) for place, rows in model.outputs.items()},
                     "left_out": model.left_out or None,
+                    "ahead": here_and_now or None,
                 }
             )
         except ValidationError as error:
             fault = error.errors()[0]
-            key = "trades" if fault["loc"][:1] == ("into",) else ".".join(map(str, fault["loc"]))
+            path = ".".join(map(str, fault["loc"]))
+            key = {"into": "trades", "ahead": "here_and_now"}.get(path.partition(".")[0], path)
             raise InputError(f"the model cannot become an asset: {key}: {fault['msg']}") from None
 
     def _model(self) -> ImportedModel:
@@ -106,6 +109,9 @@ class Formulation(Asset):
             outputs={place: entries.expressions(width) for place, entries in self.into.items()},
         )
 
+    def decided_ahead(self) -> tuple[str, ...]:
+        return self.ahead or ()
+
     def build(self, program: Program, horizon: Horizon) -> Injections:
         return self._model().state_in(program, horizon.periods)
 
@@ -118,10 +124,10 @@ def _array(limits: tuple[float | None, ...], missing: float) -> Floats:
     return np.array([missing if limit is None else limit for limit in limits], float)
 
 
-def _checked(model: ImportedModel) -> Formulation:
+def _checked(model: ImportedModel, here_and_now: tuple[str, ...]) -> Formulation:
     """A fault shows now, and not only in a run."""
     model.state_in(Program(), max((len(rows.constant) for rows in model.outputs.values()), default=1))
-    return Formulation.of(model)
+    return Formulation.of(model, here_and_now)
 
 
 def _by_place(trades: Any) -> Mapping[str, Any]:
@@ -130,14 +136,15 @@ def _by_place(trades: Any) -> Mapping[str, Any]:
     return trades
 
 
-def from_gurobi(model: Any, trades: Mapping[str, Any]) -> Formulation:
+def from_gurobi(model: Any, trades: Mapping[str, Any], here_and_now: tuple[str, ...] = ()) -> Formulation:
     """A gurobipy model as an asset. Its objective is its operating cost, or if maximised its gain.
 
     `trades` maps each place to the MW that it puts in there, as one linear expression a period.
+    `here_and_now` names the variables that must be the same in every outcome.
     """
-    return _checked(read_gurobi(model, _by_place(trades)))
+    return _checked(read_gurobi(model, _by_place(trades)), here_and_now)
 
 
-def from_pyomo(model: Any, trades: Mapping[str, Any]) -> Formulation:
+def from_pyomo(model: Any, trades: Mapping[str, Any], here_and_now: tuple[str, ...] = ()) -> Formulation:
     """A Pyomo model as an asset, in the same way as `from_gurobi`."""
-    return _checked(read_pyomo(model, _by_place(trades)))
+    return _checked(read_pyomo(model, _by_place(trades)), here_and_now)

@@ -81,7 +81,8 @@ def violations(program: Program, solution: Solution, units: Units) -> tuple[list
         for variable, x in values:
             excesses.append((variable, np.clip(x, variable.lower, variable.upper) - x, np.abs(x)))
             if variable.integer.any():
-                fractions += _elements(path, variable, variable.integer * (np.abs(x - np.round(x)) > _FRACTION) * 1.0)
+                is_fraction = variable.integer & (np.abs(x - np.round(x)) > _FRACTION)
+                fractions += _elements(path, variable, is_fraction.astype(float))
         for constraint, sizes in terms.items():
             short = -solution[constraint.difference].ravel()
             if constraint.sense != "==":

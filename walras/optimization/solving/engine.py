@@ -17,7 +17,7 @@ from walras.optimization.solving.backends import Backend
 from walras.optimization.solving.backends.gurobi import Gurobi, Licence
 from walras.optimization.solving.backends.highs import Highs, SharedHighs
 from walras.optimization.solving.backends.piqp import Piqp
-from walras.optimization.solving.backends.tangents import Tangents
+from walras.optimization.solving.backends.tangents import Simplex, Tangents
 from walras.optimization.solving.complementarity import PairSearch
 from walras.optimization.solving.high_prices import refined_prices
 from walras.optimization.solving.journal import Entry, Journal, digest, fingerprint
@@ -248,6 +248,8 @@ class Engine:
         backends: list[Callable[[], Backend]] = [Tangents if quadratic else Highs] if discrete else [Highs, Piqp]
         if self.solvers.choice != "highs":
             backends.append(lambda: Gurobi(self.solvers.licence))
+        if quadratic and not discrete:
+            backends.append(Simplex)
         return backends
 
     def _open(self, discrete: bool, quadratic: bool) -> Backend:

@@ -1,4 +1,4 @@
-"""What to do when a solver fails on a problem's numbers. That says nothing about the problem, so other ways are tried."""
+"""What to do when a solver fails on a problem's numbers. That is no fact about it, so other ways are tried."""
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress

@@ -280,7 +280,7 @@ def _is_feasible(form: Form, limits: SearchLimits) -> bool:
 def in_balanced_units(
     form: Form, limits: SearchLimits, start: Floats | None, solve: Callable[[Form, SearchLimits, Floats | None], Answer]
 ) -> Answer | None:
-    """Solves in units that bring the matrix's entries near 1. Returns None for a point that breaks the original rows."""
+    """Solves in units that bring the matrix's entries near 1. Returns None if the point breaks the original rows."""
 
     def solve_scaled(form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
         return solve(form, limits or SearchLimits(), start)

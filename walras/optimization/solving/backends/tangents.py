@@ -1,4 +1,4 @@
-"""Integers together with squares, which HiGHS cannot take at once: each square is held up by its tangents."""
+"""Squares where HiGHS cannot take them, as beside integers: each square is held up by its tangents."""
 
 from dataclasses import replace
 
@@ -6,13 +6,18 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats
+from walras.errors import SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits, selector
+from walras.optimization.modelling.units import PRECISION
 from walras.optimization.solving.backends.highs import Highs
 from walras.optimization.solving.backends.piqp import Piqp
+from walras.optimization.solving.backends.polish import polished
 
 #: Where the first tangents touch: as shares of a variable's range, or else as steps away from a point.
 _ACROSS = (0.25, 0.5, 0.75, 1.0)
 _AROUND = (-1.0, -0.125, 0.125, 1.0)
+#: Each new tangent halves the distance from the optimum, so this many leave only rounding.
+_MOST_TANGENTS = 60
 
 
 class Relaxation:
@@ -46,6 +51,28 @@ class Relaxation:
 
     def lifted(self, point: Floats) -> Floats:
         return np.append(point, self._curvature * point[self._curved] ** 2 / 2)
+
+
+class Simplex:
+    """Solves a continuous program by linear ones. It is slow, but takes costs that differ too much for PIQP."""
+
+    name = "highs"
+
+    def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        point = np.zeros(form.width).clip(form.lower, form.upper)
+        relaxation = Relaxation(form, point)
+        curved = form.curvature > 0
+        for _ in range(_MOST_TANGENTS):
+            found = Highs().solve(relaxation.form, limits, None)
+            if found.x is None or found.duals is None:
+                break
+            has_settled = np.allclose(found.x[: form.width][curved], point[curved], PRECISION, PRECISION)
+            point = found.x[: form.width]
+            if has_settled:
+                point, duals = polished(form, point, found.duals[: form.height])
+                return Answer("optimal", point, form.value(point), form.value(point), duals)
+            relaxation.touch(point)
+        raise SolverError("the tangents did not reach an optimum")
 
 
 class Tangents:
