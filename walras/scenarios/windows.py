@@ -35,7 +35,9 @@ class Window:
         keys = {"periods": self.end - self.start, "rolling": None, "start": moment}
         keys["timezone"] = horizon.timezone if horizon.start else "UTC"
         agents = {
-            name: agent.model_copy(update={"assets": {key: cut(each, periods) for key, each in agent.assets.items()}})
+            name: agent.model_copy(
+                update={"assets": {key: each.in_window(horizon, periods) for key, each in agent.assets.items()}}
+            )
             for name, agent in scenario.agents.items()
         }
         markets = {name: cut(market, periods) for name, market in scenario.markets.items()}

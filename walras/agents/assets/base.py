@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from walras.agents.store import Store
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
+from walras.fields.cutting import cut
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.modelling.form import label_range
 from walras.optimization.modelling.layout import Layout
@@ -59,6 +60,10 @@ class Asset(Kind):
 
     def derate(self, program: Program, horizon: Horizon, share: float) -> None:
         """Lets the built program count on only this share of the forecast."""
+
+    def in_window(self, horizon: Horizon, periods: slice) -> Self:
+        """Returns it as one window of a rolling horizon sees it, with its series cut to these periods of `horizon`."""
+        return cut(self, periods)
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         """In a rolling horizon: the keys that the next window starts from, once so many periods have been run."""

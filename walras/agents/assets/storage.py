@@ -1,12 +1,12 @@
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
+from walras.agents.assets.levels import Storing
 from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.agents.store import Store
-from walras.arrays import Floats
 from walras.fields import (
     Efficiency,
     Horizon,
@@ -18,31 +18,10 @@ from walras.fields import (
     about,
     is_plain,
 )
-from walras.optimization import Expression, Program, Solution
+from walras.optimization import Program, Solution
 
 
-def hold(
-    program: Program,
-    stored_mwh: Expression,
-    lowest: float | Floats,
-    initial: float | None,
-    highest: float,
-    final: float | None,
-    kept: float = 1,
-) -> None:
-    """A level that follows what is stored, and keeps this share of itself from one period to the next.
-
-    With no `initial` level it begins where it ends. With no `final` one it ends anywhere.
-    """
-    level = program.variable("level", stored_mwh.shape, lower=lowest, upper=highest)
-    before = level[np.arange(level.size) - 1] if initial is None else level.previous(initial)
-    program.require("energy balance", level == (before if kept == 1 else kept * before) + stored_mwh)
-    if final is not None:
-        program.require("final level", level[-1] == final)
-    program.record("level_mwh", level)
-
-
-class Storage(Reserving):
+class Storage(Storing, Reserving):
     """Shifts energy in time. By default it ends where it began."""
 
     type: Literal["storage"] = "storage"
@@ -96,14 +75,9 @@ class Storage(Reserving):
     def _most_charge(self) -> float:
         return self.mw if self.charge_mw is None else self.charge_mw
 
-    def _initial(self, last_floor: float) -> float:
-        return (last_floor + self.mwh) / 2 if self.initial_mwh is None else self.initial_mwh
-
-    def _final(self, last_floor: float) -> float | None:
-        """Returns the level to end at, if there is one. The floor counts, also at the end of a rolling window."""
-        if isinstance(self.final_mwh, str):
-            return None
-        return max(self._initial(last_floor) if self.final_mwh is None else self.final_mwh, last_floor)
+    def _kept(self, horizon: Horizon) -> float:
+        """Returns the share of its level that it keeps from one period to the next."""
+        return float((1 - (self.standing_loss or 0)) ** horizon.step_hours)
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         charge = program.variable("charge", horizon.periods, lower=0, upper=self._most_charge)
@@ -114,31 +88,27 @@ class Storage(Reserving):
             spill = program.variable("spill", horizon.periods, lower=0, upper=inflow)
             program.record("spill_mw", spill)
             stored = stored + inflow - spill
-        self._hold(program, horizon, stored * horizon.step_hours)
         if self.cycling_cost:
             program.minimize(self.cycling_cost * horizon.step_hours * discharge.sum())
+        self.hold(program, horizon, stored * horizon.step_hours, self._kept(horizon))
         if self.one_way and self.opposed_flows(program):
             run_one_way(program, charge, discharge)
         return {self.at: discharge - charge}
 
-    def _hold(self, program: Program, horizon: Horizon, stored_mwh: Expression) -> None:
-        lowest = 0.0 if self.min_mwh is None else horizon.values(self.min_mwh)
-        kept = (1 - (self.standing_loss or 0)) ** horizon.step_hours
-        last_floor = float(np.ravel(lowest)[-1])
-        initial = None if self.final_mwh == "cyclic" else self._initial(last_floor)
-        hold(program, stored_mwh, lowest, initial, self.mwh, self._final(last_floor), kept)
-
     def as_store(self, horizon: Horizon) -> tuple[str, Store] | None:
         lowest = self.min_mwh or 0.0
         cost = self.cycling_cost or 0.0
-        kept = (1 - (self.standing_loss or 0)) ** horizon.step_hours
-        has_more = self.one_way or self.reserve or self.inflow_mw is not None or self.final_mwh == "cyclic"
+        has_more = self.one_way or self.reserve or self.inflow_mw is not None or self.is_steered or self.initial_value
         if type(self) is not Storage or has_more or not isinstance(lowest, float) or cost < 0:
             return None
-        final = self._final(lowest)
+        initial = self.initial_level(horizon)
+        if initial is None:
+            return None
+        final = self.final_level(horizon)
         ends = (lowest, self.mwh) if final is None else (final, final)
-        flows = self._most_charge, self.mw, self.charge_efficiency, self.discharge_efficiency, kept, cost
-        return self.at, Store(0, horizon.periods, *flows, self._initial(lowest), lowest, self.mwh, *ends)
+        efficiencies = self.charge_efficiency, self.discharge_efficiency
+        flows = self._most_charge, self.mw, *efficiencies, self._kept(horizon), cost
+        return self.at, Store(0, horizon.periods, *flows, initial, lowest, self.mwh, *ends)
 
     def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
         charge, discharge, level = (program.variables[name] for name in ("charge", "discharge", "level"))
@@ -158,11 +128,3 @@ class Storage(Reserving):
         if flows is None:
             return []
         return at_once(solution[flows.ahead], solution[flows.back], self.mw, "charges and discharges")
-
-    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
-        level = solution[program.variables["level"]].clip(0, self.mwh)
-        # With no final level of its own, every window ends where the first one began.
-        final = float(level[-1]) if self.final_mwh == "cyclic" else self.final_mwh
-        if final is None:
-            final = self._initial(float(program.variables["level"].lower[-1]))
-        return {"initial_mwh": float(level[periods - 1]), "final_mwh": final}
