@@ -110,13 +110,12 @@ def test_a_run_that_is_out_of_time_keeps_its_windows_and_resumes(monkeypatch, tm
     assert result.objective == pytest.approx(walras.run(data, method="kkt").objective)
 
 
-def test_a_fleet_rolls_by_whole_days():
+def test_a_fleet_rolls_by_whole_days_or_their_parts():
     fleet = {"type": "ev_fleet", "vehicles": 100, "battery_kwh": 40, "charger_kw": 10}
     fleet["outcomes"] = [{"arrival": 8, "departure": 18, "miles": 30, "probability": 1}]
     data = facing([10, 40, 20, 30] * 2, fleet, step_minutes=360)
     assert rolled(data, 4).objective == pytest.approx(walras.run(data, method="kkt").objective)
-    with pytest.raises(walras.InputError, match="whole days"):
-        rolled(data, 2)
+    assert rolled(data, 2, 1).objective == pytest.approx(walras.run(data, method="kkt").objective)
 
 
 def test_what_cannot_roll_is_refused():

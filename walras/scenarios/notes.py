@@ -42,7 +42,7 @@ def _cars(scenario: Scenario) -> list[str]:
         if isinstance(asset, Ev)
     ]
     notes = []
-    if short := [(name, kwh) for name, car in cars if (kwh := car.shortfall_kwh)]:
+    if short := [(name, kwh) for name, car in cars if (kwh := car.largest_shortfall_kwh(scenario.horizon))]:
         missing = sum(kwh for _, kwh in short)
         who = _some([name for name, _ in short])
         notes.append(f"the stay of {who} is too short for need_kwh, so {missing:,.4g} kWh are not charged")

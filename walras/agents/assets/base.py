@@ -110,6 +110,7 @@ def block_variables(program: Program, horizon: Horizon, blocks: tuple[Block, ...
 def run_one_way(program: Program, ahead: Variable, back: Variable) -> None:
     """Lets only one of two opposed flows run at a time, by an on/off decision each time."""
     is_ahead = program.variable("direction", ahead.shape, lower=0, upper=1, integer=True)
+    is_ahead.periods = ahead.periods
     program.require(f"one way: {ahead.name}", ahead <= ahead.upper * is_ahead)
     program.require(f"one way: {back.name}", back <= back.upper * (1 - is_ahead))
 

@@ -7,14 +7,12 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from walras.agents.assets.base import ONE_WAY_ADVICE, Asset, Injections, OpposedFlows, run_one_way
-from walras.agents.assets.slots import Slots
+from walras.agents.assets.slots import WRAP, DailyStays, Slots
 from walras.agents.store import Store
 from walras.arrays import Floats
-from walras.errors import InputError
 from walras.fields import Efficiency, Horizon, NonNegative, Number, Place, Positive, Share, Spec, about
 from walras.fields.spec import shown
 from walras.optimization import Expression, Program, Solution
-from walras.uncertainty.travel import Stay
 
 _DAILY_KEYS = ("arrival", "departure", "need_kwh")
 
@@ -75,7 +73,8 @@ class _Charging(NamedTuple):
 
     slots: Slots
     power: Floats
-    #: Its level when the stay begins, or the horizon if that is later.
+    #: Its level on arrival, and that when the stay begins or the horizon does, whichever is later.
+    arrives_with: Floats
     initial: Floats
     lowest: Floats
     #: Its level when the stay ends, or the horizon if that is earlier.
@@ -85,8 +84,8 @@ class _Charging(NamedTuple):
 class Ev(Asset):
     """One car, plugged in for the same hours each day, or for `stays` with dates.
 
-    A daily stay that runs past the horizon goes on at its start. A dated one is cut there: outside the horizon the
-    car is taken to charge steadily, or if dumb at once.
+    A daily stay that runs past the horizon goes on at its start. A dated one is cut there, and so is any in a rolling
+    horizon: outside the horizon the car is taken to charge steadily, or if dumb at once.
     """
 
     type: Literal["ev"] = "ev"
@@ -106,6 +105,10 @@ class Ev(Asset):
     vehicle_to_grid: bool = about("Whether smart charging may discharge", default=False)
     cycling_cost: NonNegative = about("Cost of a discharge, at the grid side", "per MWh", 0)
     one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
+    wrap: bool | None = about(WRAP, default=None)
+    gained_kwh: Number | None = about(
+        "With `wrap: false`, what it has gained in a daily stay that is under way when the horizon begins", "kWh", None
+    )
 
     @model_validator(mode="after")
     def _fits(self, info: ValidationInfo) -> Self:
@@ -113,6 +116,10 @@ class Ev(Asset):
             raise ValueError(f"{wrong[0]} is required" if self.stays is None else f"with stays, drop {wrong[0]}")
         if self.stays is not None and info.context and info.context.horizon and not info.context.horizon.start:
             raise ValueError("stays have dates, so the horizon needs a start")
+        if self.gained_kwh is not None and (self.wrap is not False or self.stays is not None):
+            raise ValueError("gained_kwh has no effect, unless it has daily stays and wrap: false")
+        if self.wrap and self.stays is not None:
+            raise ValueError("stays with dates cannot wrap")
         need = self.need_kwh or max((stay.need_kwh for stay in self.stays or ()), default=0)
         if need > (leaves_with := self.departure_soc * self.battery_kwh):
             raise ValueError(
@@ -129,64 +136,63 @@ class Ev(Asset):
     def shortfall_kwh(self) -> float:
         """Returns what even a whole stay at full power leaves of its need: in a day, or in all of its dated stays."""
         if self.stays is None:
-            return max((self.need_kwh or 0) - self.stay_hours * self.charger_kw * self.efficiency, 0)
-        return sum(stay.need_kwh - self._gain_kwh(stay, stay.hours) for stay in self.stays)
+            return self._shortfall_kwh(self.stay_hours, self.need_kwh or 0)
+        return sum(self._shortfall_kwh(stay.hours, stay.need_kwh, stay.charger_kw) for stay in self.stays)
+
+    def largest_shortfall_kwh(self, horizon: Horizon) -> float:
+        """Returns `shortfall_kwh`, but of the shortest daily stay where the clocks change."""
+        if self.stays is not None or not horizon.start or horizon.day_starts_at() is not None:
+            return self.shortfall_kwh
+        arrivals, departures = DailyStays.of([self.arrival or 0], [self.departure or 0], horizon)
+        lengths = (departures - arrivals)[(departures > 0) & (arrivals < horizon.periods)]
+        return self._shortfall_kwh(float(lengths.min(initial=np.inf)) * horizon.step_hours, self.need_kwh or 0)
+
+    def _shortfall_kwh(self, hours: float, need_kwh: float, charger_kw: float | None = None) -> float:
+        return max(need_kwh - hours * (charger_kw or self.charger_kw) * self.efficiency, 0)
 
     @property
     def _discharges(self) -> bool:
         return self.vehicle_to_grid and self.charging == "smart"
 
-    def _levels_mwh(self, need_kwh: float) -> tuple[float, float, float]:
-        """Returns its lowest level, and those on arrival and on leaving."""
-        wanted = self.departure_soc * self.battery_kwh / 1000
-        arrives_with = wanted - need_kwh / 1000
-        return min(self.min_soc * self.battery_kwh / 1000, arrives_with), arrives_with, wanted
+    def _levels_mwh(self, need_kwh: Floats) -> tuple[Floats, Floats]:
+        """Returns its lowest level, and that on arrival."""
+        arrives_with = self.departure_soc * self.battery_kwh / 1000 - need_kwh / 1000
+        return np.minimum(self.min_soc * self.battery_kwh / 1000, arrives_with), arrives_with
 
-    def _gain_kwh(self, stay: DatedStay, hours: float) -> float:
-        """Returns what it has gained so many hours into a stay, if it charges steadily, or if dumb at once."""
-        rate = (stay.charger_kw or self.charger_kw) * self.efficiency
-        if self.charging == "dumb":
-            return min(stay.need_kwh, rate * hours)
-        return min(stay.need_kwh, rate * stay.hours) * (hours / stay.hours)
-
-    def _spans(self, horizon: Horizon) -> list[tuple[DatedStay, float, float]]:
-        """Returns each dated stay with its arrival and departure, in periods from the horizon's start."""
-        begin = horizon.time_of(0).timestamp()
-        step = 60 * horizon.step_minutes
-        return [
-            (stay, (stay.arrival.timestamp() - begin) / step, (stay.departure.timestamp() - begin) / step)
-            for stay in self.stays or ()
-        ]
+    def _spans(self, horizon: Horizon) -> Floats:
+        """Returns the arrivals and the departures of its dated stays, in periods from the horizon's start."""
+        moments = np.array([(stay.arrival.timestamp(), stay.departure.timestamp()) for stay in self.stays or ()])
+        return np.asarray((moments.reshape(-1, 2).T - horizon.time_of(0).timestamp()) / (60 * horizon.step_minutes))
 
     def stays_beyond(self, horizon: Horizon) -> int:
         """Returns how many of its dated stays do not lie wholly within the horizon."""
-        return sum(arrival < 0 or departure > horizon.periods for _, arrival, departure in self._spans(horizon))
+        arrivals, departures = self._spans(horizon)
+        return int(((arrivals < 0) | (departures > horizon.periods)).sum())
 
     def _charging(self, horizon: Horizon) -> _Charging:
         if self.stays is None:
-            daily = Stay.model_construct(arrival=self.arrival or 0, departure=self.departure or 0)
-            slots = Slots.of((daily,), horizon)
-            lowest, initial, wanted = (np.full(len(slots.period), mwh) for mwh in self._levels_mwh(self.need_kwh or 0))
-            return _Charging(slots, self.charger_kw / 1000 * slots.presence, initial, lowest, wanted)
-        rows = []
-        for stay, arrival, departure in self._spans(horizon):
-            begin = max(arrival, 0)
-            end = min(departure, horizon.periods)
-            if begin < end:
-                least, arrives_with, _ = self._levels_mwh(stay.need_kwh)
-                before, after = (self._gain_kwh(stay, (at - arrival) * horizon.step_hours) for at in (begin, end))
-                before = before if stay.gained_kwh is None or arrival >= 0 else stay.gained_kwh
-                levels = arrives_with + before / 1000, least, arrives_with + after / 1000
-                rows.append((begin, end, (stay.charger_kw or self.charger_kw) / 1000, *levels))
-        begins, ends, *by_stay = np.array(rows, float).reshape(-1, 6).T
-        slots = Slots.between(begins, ends)
-        power, initial, lowest, wanted = (values[slots.outcome] for values in by_stay)
-        return _Charging(slots, power * slots.presence, initial, lowest, wanted)
+            slots = Slots.daily([self.arrival or 0], [self.departure or 0], horizon, self.wrap is not False)
+            terms = [(self.need_kwh, self.charger_kw, self.gained_kwh)]
+        else:
+            arrivals, departures = self._spans(horizon)[:, :, None]
+            slots = Slots.between(arrivals, departures, horizon.periods)
+            terms = [(stay.need_kwh, stay.charger_kw or self.charger_kw, stay.gained_kwh) for stay in self.stays]
+        need_kwh, charger_kw, gained_kwh = np.array(terms, float).reshape(-1, 3)[slots.outcome].T
+        lowest, arrives_with = self._levels_mwh(need_kwh)
+        most_kwh = charger_kw * self.efficiency * horizon.step_hours
+        is_dumb = self.charging == "dumb"
+        is_known = (slots.before > 0) & ~np.isnan(gained_kwh)
+        gained_kwh = np.where(is_known, gained_kwh, slots.gained_before(need_kwh, most_kwh, is_dumb))
+        due_kwh = np.maximum(need_kwh, gained_kwh) if is_dumb else slots.due(need_kwh, most_kwh)
+        initial = arrives_with + gained_kwh / 1000
+        power = charger_kw / 1000 * slots.presence
+        return _Charging(slots, power, arrives_with, initial, lowest, arrives_with + due_kwh / 1000)
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        slots, power, initial, lowest, wanted = self._charging(horizon)
-        if not len(power):
-            program.record("level_mwh", np.full(horizon.periods, self.departure_soc * self.battery_kwh / 1000))
+        slots, power, _, initial, lowest, wanted = self._charging(horizon)
+        leaves_with = self.departure_soc * self.battery_kwh / 1000
+        if not len(slots):
+            program.record("level_mwh", np.full(horizon.periods, leaves_with))
             return {self.at: np.zeros(horizon.periods)}
         hours = horizon.step_hours
         hurried = slots.hurried(initial, wanted, power, self.efficiency, hours)
@@ -194,19 +200,19 @@ class Ev(Asset):
             level = Expression.of(hurried.level_mwh)
             net = hurried.net_mw
         else:
-            charge = program.variable("charge", len(power), lower=0, upper=power)
-            discharge = program.variable("discharge", len(power), lower=0, upper=power * self._discharges)
+            charge = slots.variable(program, "charge", power)
+            discharge = slots.variable(program, "discharge", power * self._discharges)
             level = initial + slots.running_total @ self._stored_mwh(program, horizon)
             net = discharge - charge
-            last = np.roll(slots.first, -1)
             program.require("lowest charge", level >= lowest)
             program.require("capacity", level <= self.battery_kwh / 1000)
-            program.require("charge at departure", level[last] >= hurried.level_mwh[last])
+            program.require("charge at departure", level[slots.last] >= hurried.level_mwh[slots.last])
             program.minimize(self.cycling_cost * hours * discharge.sum())
             if self.one_way and self.opposed_flows(program):
                 run_one_way(program, charge, discharge)
         # While it is away, it shows the level that it left with.
-        program.record("level_mwh", level[slots.latest(horizon.periods)])
+        has_come = slots.wraps | (np.arange(horizon.periods) >= slots.period.min())
+        program.record("level_mwh", level[slots.latest(horizon.periods)] * has_come + leaves_with * ~has_come)
         return {self.at: net.scatter(slots.period, horizon.periods)}
 
     def _stored_mwh(self, program: Program, horizon: Horizon) -> Expression:
@@ -219,7 +225,9 @@ class Ev(Asset):
         if only is None:
             return None
         arrival, stay, need_kwh, charger_kw = only
-        lowest, arrives_with, wanted = self._levels_mwh(need_kwh)
+        wanted = self.departure_soc * self.battery_kwh / 1000
+        arrives_with = wanted - need_kwh / 1000
+        lowest = min(self.min_soc * self.battery_kwh / 1000, arrives_with)
         wanted -= self.shortfall_kwh / 1000
         power = charger_kw / 1000
         if self.charging == "dumb":
@@ -233,10 +241,11 @@ class Ev(Asset):
         if self.stays is not None:
             if len(self.stays) != 1 or self.stays_beyond(horizon):
                 return None
-            ((dated, arrival, departure),) = self._spans(horizon)
+            (dated,) = self.stays
+            arrival, departure = self._spans(horizon).ravel().tolist()
             return arrival, departure - arrival, dated.need_kwh, dated.charger_kw or self.charger_kw
         midnight = horizon.day_starts_at()
-        if midnight is None:
+        if midnight is None or self.wrap is False:
             return None
         arrival = round(((self.arrival or 0) - midnight) % 24 / horizon.step_hours, 9) % horizon.periods
         stay = self.stay_hours / horizon.step_hours
@@ -254,29 +263,26 @@ class Ev(Asset):
             return []
         return [f"charges and discharges at once, by up to {flows.overlap_mw(solution).max():.4g} MW. {ONE_WAY_ADVICE}"]
 
-    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
-        if self.stays is not None:
-            return {"stays": self._stays_after(program, solution, horizon, periods)}
-        if periods < horizon.periods or periods * horizon.step_hours % 24:
-            raise InputError("its stays wrap around a day, so a rolling horizon needs whole days, and no look_ahead")
-        return {}
+    def in_window(self, horizon: Horizon, periods: slice) -> Self:
+        return super().in_window(horizon, periods).model_copy(update={"wrap": False})
 
-    def _stays_after(
-        self, program: Program, solution: Solution, horizon: Horizon, periods: int
-    ) -> tuple[DatedStay, ...]:
-        """Returns the stays that are not over after so many periods. One that is under way keeps what it has gained."""
-        slots, _, initial, lowest, _ = self._charging(horizon)
-        stays = []
-        number = -1
-        for stay, arrival, departure in self._spans(horizon):
-            number += departure > 0 and arrival < horizon.periods
-            if departure <= periods:
-                continue
-            if arrival < periods and self.charging == "smart":
-                past = np.flatnonzero((slots.outcome == number) & (slots.period < periods))
-                level = initial[past[0]] + solution[self._stored_mwh(program, horizon)][past].sum()
-                level = np.clip(level, lowest[past[0]], self.battery_kwh / 1000)
-                _, arrives_with, _ = self._levels_mwh(stay.need_kwh)
-                stay = stay.model_copy(update={"gained_kwh": float(1000 * (level - arrives_with))})
-            stays.append(stay)
-        return tuple(stays)
+    def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
+        """A stay that is under way keeps what it has gained. Dated stays that are over are dropped."""
+        slots, power, arrives_with, initial, lowest, wanted = self._charging(horizon)
+        gained_kwh: dict[int, float] = {}
+        if len(slots):
+            if self.charging == "dumb":
+                level = slots.hurried(initial, wanted, power, self.efficiency, horizon.step_hours).level_mwh
+            else:
+                level = initial + slots.running_total @ solution[self._stored_mwh(program, horizon)]
+            gains = 1000 * (level.clip(lowest, self.battery_kwh / 1000) - arrives_with)
+            gained_kwh = {int(slots.outcome[slot]): float(gains[slot]) for slot in slots.under_way(periods)}
+        if self.stays is None:
+            return {"gained_kwh": gained_kwh.get(0)}
+        _, departures = self._spans(horizon)
+        stays = [
+            stay.model_copy(update={"gained_kwh": gained_kwh[number]}) if number in gained_kwh else stay
+            for number, stay in enumerate(self.stays)
+            if departures[number] > periods
+        ]
+        return {"stays": tuple(stays)}

@@ -5,10 +5,9 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
 from walras.agents.assets.reserve import Held, Reserving
-from walras.agents.assets.slots import Slots
+from walras.agents.assets.slots import WRAP, Slots
 from walras.arrays import Floats
-from walras.errors import InputError
-from walras.fields import Count, Efficiency, Horizon, NonNegative, Place, Positive, Share, about, require_whole
+from walras.fields import Count, Efficiency, Horizon, NonNegative, Number, Place, Positive, Share, about, require_whole
 from walras.optimization import Expression, Program, Solution
 from walras.uncertainty.travel import Stay, Travel
 
@@ -42,6 +41,17 @@ class EvFleet(Reserving):
     wear_depths: tuple[Share, ...] = about("Depths of cycle at which the curve bends, in place of those", default=())
     outcomes: tuple[Stay, ...] = about("Arrival, departure and distance by outcome", default=())
     travel: Travel | None = about("Makes the outcomes from data instead", default=None)
+    wrap: bool | None = about(WRAP, default=None)
+    gained_kwh: tuple[Number, ...] | None = about(
+        "With `wrap: false`, by outcome: what a car has gained in a stay that is under way when the horizon begins",
+        "kWh",
+        None,
+    )
+    cycled_kwh: tuple[NonNegative, ...] | None = about(
+        "Likewise, by outcome and then by bend of the wear curve: what it has drawn above that depth and not put back",
+        "kWh",
+        None,
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -57,38 +67,38 @@ class EvFleet(Reserving):
             raise ValueError("desired_soc must not be below min_soc")
         if (np.diff(self._depths()) <= 0).any():
             raise ValueError(f"wear_depths must rise, and lie between 0 and the usable depth of {1 - self.min_soc:g}")
+        for key, each in (("gained_kwh", 1), ("cycled_kwh", len(self._depths()) - 2)):
+            given = getattr(self, key)
+            if given is not None and (self.wrap is not False or len(given) != each * len(self._stays)):
+                raise ValueError(f"{key} needs wrap: false, and {each * len(self._stays)} values")
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        stays = self._stays
-        slots = Slots.of(stays, horizon)
+        slots = self._slots(horizon)
         hours = horizon.step_hours
         capacity = self.vehicles * self.battery_kwh / 1000
         power = self.vehicles * self.charger_kw / 1000 * slots.presence
-        probability = np.array([stay.probability for stay in stays])[slots.outcome]
+        probability = np.array([stay.probability for stay in self._stays])[slots.outcome]
 
         def expected(by_slot: Expression | Floats) -> Expression:
             return Expression.of((Expression.of(by_slot) * probability).scatter(slots.period, horizon.periods))
 
         # Energy is counted from the lowest state of charge.
-        wanted = (self.departure_soc - self.min_soc) * capacity
-        arrives_with = self._arrival_mwh(stays)[slots.outcome]
+        initial, wanted = self._ends_mwh(slots, horizon)
+        hurried = slots.hurried(initial, wanted, power, self.efficiency, hours)
         if self.charging == "dumb":
-            hurried = slots.hurried(arrives_with, wanted, power, self.efficiency, hours)
             level = Expression.of(hurried.level_mwh)
             net = hurried.net_mw
         else:
-            charge = program.variable("charge", len(power), lower=0, upper=power)
-            discharge = program.variable("discharge", len(power), lower=0, upper=power * self.vehicle_to_grid)
+            charge = slots.variable(program, "charge", power)
+            discharge = slots.variable(program, "discharge", power * self.vehicle_to_grid)
             stored = charge * self.efficiency * hours
             drawn = discharge / self.efficiency * hours
-            level = arrives_with + slots.running_total @ (stored - drawn)
+            level = initial + slots.running_total @ (stored - drawn)
             net = discharge - charge
-            last = np.roll(slots.first, -1)
+            last = slots.last
             usable = (1 - self.min_soc) * capacity
-            desired = wanted if self.desired_soc is None else (self.desired_soc - self.min_soc) * capacity
-            reachable = slots.hurried(arrives_with, desired, power, self.efficiency, hours).level_mwh
-            program.require("charge at departure", level[last] >= reachable[last])
+            program.require("charge at departure", level[last] >= hurried.level_mwh[last])
             program.require("capacity at departure", level[last] <= usable)
             if self.vehicle_to_grid:
                 program.require("capacity", level[~last] <= usable, lazy=True)
@@ -105,21 +115,46 @@ class EvFleet(Reserving):
     def _stays(self) -> tuple[Stay, ...]:
         return self.travel.stays() if self.travel else self.outcomes
 
-    def _arrival_mwh(self, stays: tuple[Stay, ...]) -> Floats:
-        """Above the lowest state of charge."""
+    def _slots(self, horizon: Horizon) -> Slots:
+        stays = self._stays
+        arrivals = [stay.arrival for stay in stays]
+        return Slots.daily(arrivals, [stay.departure for stay in stays], horizon, self.wrap is not False)
+
+    def _arrival_mwh(self, slots: Slots) -> Floats:
+        """Returns the level on arrival of each slot's stay, above the lowest state of charge."""
         wanted = (self.departure_soc - self.min_soc) * (self.vehicles * self.battery_kwh / 1000)
-        miles = np.array([stay.miles for stay in stays])
+        miles = np.array([stay.miles for stay in self._stays])[slots.outcome]
         return np.asarray(np.maximum(wanted - self.vehicles * miles * self.kwh_per_mile / 1000, 0))
+
+    def _ends_mwh(self, slots: Slots, horizon: Horizon) -> tuple[Floats, Floats]:
+        """Returns the levels with which each slot's stay begins and should end, as far as it lies in the horizon."""
+        is_dumb = self.charging == "dumb"
+        soc = self.departure_soc if is_dumb or self.desired_soc is None else self.desired_soc
+        wanted = (soc - self.min_soc) * (self.vehicles * self.battery_kwh / 1000)
+        arrives_with = self._arrival_mwh(slots)
+        need = wanted - arrives_with
+        most = self.vehicles * self.charger_kw / 1000 * self.efficiency * horizon.step_hours
+        gained = slots.gained_before(np.maximum(need, 0), most, is_dumb)
+        if self.gained_kwh is not None:
+            gained = (slots.before > 0) * np.array(self.gained_kwh)[slots.outcome] * self.vehicles / 1000
+        initial = arrives_with + gained
+        if is_dumb:
+            return initial, np.maximum(wanted, initial)
+        return initial, np.where(slots.after > 0, arrives_with + slots.due(need, most), wanted)
+
+    def _levels_mwh(self, program: Program, slots: Slots, horizon: Horizon) -> Expression:
+        """Returns the built program's level after each slot, above the lowest state of charge."""
+        stored = program.variables["charge"] * self.efficiency - program.variables["discharge"] / self.efficiency
+        initial, _ = self._ends_mwh(slots, horizon)
+        return Expression.of(initial + slots.running_total @ (stored * horizon.step_hours))
 
     def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
         """Like its trades, its reserve is the mean over its outcomes."""
-        stays = self._stays
-        slots = Slots.of(stays, horizon)
-        probability = np.array([stay.probability for stay in stays])[slots.outcome]
+        slots = self._slots(horizon)
+        probability = np.array([stay.probability for stay in self._stays])[slots.outcome]
         charge = program.variables["charge"]
         discharge = program.variables["discharge"]
-        stored = (charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours
-        level = self._arrival_mwh(stays)[slots.outcome] + slots.running_total @ stored
+        level = self._levels_mwh(program, slots, horizon)
         usable = (1 - self.min_soc) * self.vehicles * self.battery_kwh / 1000
 
         rooms = {
@@ -128,7 +163,7 @@ class EvFleet(Reserving):
         }
         for name, (held, power, energy) in rooms.items():
             if len(held.mw.keys):
-                ready = program.variable(f"reserve {name}", charge.size, lower=0)
+                ready = slots.variable(program, f"reserve {name}")
                 program.require(f"charger for reserve {name}", ready <= power)
                 program.require(f"energy for reserve {name}", ready * held.hours <= energy, lazy=True)
                 program.require(
@@ -149,13 +184,19 @@ class EvFleet(Reserving):
         depths = self._depths()
         stress = STRESS_FACTOR * depths**STRESS_EXPONENT
         cost = 1000 * self.battery_cost_per_kwh * np.diff(stress) / np.diff(depths)
-        shape = (len(cost) - 1, stored.size)
         room = self.vehicles * self.battery_kwh / 1000 * depths[1:-1]
-        missing = program.variable("missing", shape, lower=0, upper=room[:, None])
-        deeper = program.variable("deeper", shape, lower=0)
-        before = missing[:, np.arange(stored.size) - 1] * ~slots.first
+        missing = slots.variable(program, "missing", room[:, None], rows=len(room))
+        deeper = slots.variable(program, "deeper", rows=len(room))
+        before = missing[:, np.arange(stored.size) - 1] * ~slots.first + self._missing_before(slots) * slots.first
         program.require("cycle depth", missing >= before + drawn - stored - deeper, lazy=True)
         return Expression.of(cost[0] * drawn + np.diff(cost) @ deeper)
+
+    def _missing_before(self, slots: Slots) -> Floats:
+        """Returns what `missing` is when the horizon begins, by bend of the wear curve and slot."""
+        if self.cycled_kwh is None:
+            return np.zeros((len(self._depths()) - 2, len(slots)))
+        by_outcome = np.reshape(self.cycled_kwh, (len(self._stays), -1)) * self.vehicles / 1000
+        return np.asarray(by_outcome[slots.outcome].T * (slots.before > 0))
 
     def opposed_flows(self, program: Program) -> OpposedFlows | None:
         if self.charging == "dumb" or self.efficiency == 1 or not self.vehicle_to_grid:
@@ -169,7 +210,34 @@ class EvFleet(Reserving):
             return []
         return [f"charges and discharges at once in some outcome, by up to {most:.4g} MW. {ONE_WAY_ADVICE}"]
 
+    def in_window(self, horizon: Horizon, periods: slice) -> Self:
+        return super().in_window(horizon, periods).model_copy(update={"wrap": False})
+
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
-        if self.charging == "smart" and (periods < horizon.periods or periods * horizon.step_hours % 24):
-            raise InputError("its stays wrap around a day, so a rolling horizon needs whole days, and no look_ahead")
-        return {}
+        """Each outcome's stay that is under way keeps what it has gained, and how deeply it has cycled."""
+        slots = self._slots(horizon)
+        under_way = slots.under_way(periods)
+        outcomes = slots.outcome[under_way]
+        if self.charging == "dumb":
+            power = self.vehicles * self.charger_kw / 1000 * slots.presence
+            level = slots.hurried(*self._ends_mwh(slots, horizon), power, self.efficiency, horizon.step_hours).level_mwh
+        else:
+            level = solution[self._levels_mwh(program, slots, horizon)]
+        usable = (1 - self.min_soc) * self.vehicles * self.battery_kwh / 1000
+        gained = np.zeros(len(self._stays))
+        gained[outcomes] = (level.clip(0, usable) - self._arrival_mwh(slots))[under_way]
+        state = {"gained_kwh": tuple((1000 * gained / self.vehicles).tolist())}
+        if "missing" in program.variables:
+            cycled = np.zeros((len(self._stays), len(self._depths()) - 2))
+            cycled[outcomes] = self._least_missing(program, solution, slots, horizon)[:, under_way].T
+            state["cycled_kwh"] = tuple((1000 * cycled / self.vehicles).ravel().tolist())
+        return state
+
+    def _least_missing(self, program: Program, solution: Solution, slots: Slots, horizon: Horizon) -> Floats:
+        """Returns `missing` as the flows give it. The variable itself may be higher where that costs nothing."""
+        charge, discharge, deeper = (solution[program.variables[name]] for name in ("charge", "discharge", "deeper"))
+        rise = (discharge / self.efficiency - charge * self.efficiency) * horizon.step_hours - deeper
+        missing = self._missing_before(slots)
+        for slot in range(len(slots)):
+            missing[:, slot] = np.maximum(missing[:, slot if slots.first[slot] else slot - 1] + rise[:, slot], 0)
+        return missing

@@ -62,10 +62,14 @@ class Layout:
         return np.arange(self.width) % length
 
     def periods(self, count: int) -> Indices:
-        """For each column, its position on its variable's last axis, or -1 if that has another length."""
+        """Returns each column's period: the stated one, or its position on a last axis of this length, or else -1."""
         sizes = np.diff(self.starts)
         is_dated = np.repeat(np.array([variable.shape[-1:] == (count,) for variable in self.variables], bool), sizes)
-        return np.where(is_dated, (np.arange(self.width) - np.repeat(self.starts[:-1], sizes)) % count, -1)
+        periods = np.where(is_dated, (np.arange(self.width) - np.repeat(self.starts[:-1], sizes)) % count, -1)
+        for variable, start in zip(self.variables, self.starts, strict=False):
+            if variable.periods is not None:
+                periods[start : start + variable.size] = np.broadcast_to(variable.periods, variable.shape).ravel()
+        return periods
 
     def keys(self) -> Indices:
         return np.concatenate([np.empty(0, np.int64), *(variable.keys for variable in self.variables)])

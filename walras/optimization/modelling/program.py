@@ -12,7 +12,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike
 
-from walras.arrays import Floats, Mask
+from walras.arrays import Floats, Indices, Mask
 from walras.errors import InputError, did_you_mean
 from walras.optimization.modelling.expression import Expression, Quadratic, Relation, Sense
 from walras.optimization.modelling.form import Shortcut
@@ -33,7 +33,7 @@ _MOST_SHOWN = 500
 class Variable(Expression):
     """An array of decisions."""
 
-    __slots__ = ("__weakref__", "integer", "labels", "lower", "name", "number", "unit", "upper")
+    __slots__ = ("__weakref__", "integer", "labels", "lower", "name", "number", "periods", "unit", "upper")
 
     def __init__(
         self,
@@ -52,6 +52,8 @@ class Variable(Expression):
         _variables[self.number] = self
         #: How much of it a solver sees as 1. None: it is a quantity.
         self.unit: float | None = None
+        #: The period of each position on its last axis, where that axis is not simply the periods in their order.
+        self.periods: Indices | None = None
         super().__init__(positions, positions + (self.number << KEY_BITS), np.ones(zeros.size), zeros)
         try:
             self.lower: Floats = np.full(shape, lower, float).ravel()
