@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, TypeAlias
+from typing import Any, ClassVar, Self, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from walras.agents.store import Store
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
+from walras.fields.cutting import cut
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.modelling.form import label_range
 from walras.optimization.modelling.layout import Layout
@@ -60,6 +61,10 @@ class Asset(Kind):
     def derate(self, program: Program, horizon: Horizon, share: float) -> None:
         """Lets the built program count on only this share of the forecast."""
 
+    def in_window(self, horizon: Horizon, periods: slice) -> Self:
+        """Returns it as one window of a rolling horizon sees it, with its series cut to these periods of `horizon`."""
+        return cut(self, periods)
+
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         """In a rolling horizon: the keys that the next window starts from, once so many periods have been run."""
         parts = [part for _, part in program.walk()]
@@ -105,6 +110,7 @@ def block_variables(program: Program, horizon: Horizon, blocks: tuple[Block, ...
 def run_one_way(program: Program, ahead: Variable, back: Variable) -> None:
     """Lets only one of two opposed flows run at a time, by an on/off decision each time."""
     is_ahead = program.variable("direction", ahead.shape, lower=0, upper=1, integer=True)
+    is_ahead.periods = ahead.periods
     program.require(f"one way: {ahead.name}", ahead <= ahead.upper * is_ahead)
     program.require(f"one way: {back.name}", back <= back.upper * (1 - is_ahead))
 
