@@ -25,7 +25,9 @@ def walras_round(scenario):
     names = [name for name, agent in scenario["agents"].items() if agent["type"] == "ev_fleet"]
 
     def play(price):
-        answers = model.search.bus.ask([Price("pool_operator", name, ("pool",), price[None]) for name in names], Quantity)
+        answers = model.search.bus.ask(
+            [Price("pool_operator", name, ("pool",), price[None]) for name in names], Quantity
+        )
         return sum(answer.cost - answer.mw[0] @ price for answer in answers)
 
     return play

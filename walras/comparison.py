@@ -20,8 +20,8 @@ from walras.results.ownership import REPORT, keeping, require_report_writable, r
 from walras.results.record import SIMULATION, Record, covers_horizon, is_finished
 from walras.results.summary import cell, decimals
 from walras.running import Progress, run
-from walras.scenarios.loading import Source, file_of, load_scenario, outline
 from walras.scenarios.compatibility import is_simulation
+from walras.scenarios.loading import Source, file_of, load_scenario, outline
 
 if TYPE_CHECKING:
     from walras.results.pictures.plots import ComparisonPlots

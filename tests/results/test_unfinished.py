@@ -5,9 +5,9 @@ import pytest
 
 import walras
 from tests.builders import blocks, generator, load, merit_order, scenario
-from walras.stages.budget import Budget
 from walras.comparison import figures
 from walras.results.summary import facts
+from walras.stages.budget import Budget
 
 
 def firm_and_rivals(periods=1):

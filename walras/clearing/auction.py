@@ -11,12 +11,12 @@ from walras.agents.offers import Offers
 from walras.agents.planner import Planner
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
+from walras.clearing.merit_order import Curve, best_hourly_profit
+from walras.clearing.steps import Steps
 from walras.errors import NoSolutionError, SolverError
 from walras.optimization import Expression, Solution
 from walras.optimization.bilevel.follower import Follower, Timing
 from walras.optimization.modelling.form import Form, selector
-from walras.clearing.merit_order import Curve, best_hourly_profit
-from walras.clearing.steps import Steps
 
 #: An offer ties if it is within this share of its own price from the market's. With slopes, the solver's prices are
 #: less exact.

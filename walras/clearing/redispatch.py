@@ -110,7 +110,9 @@ class _Search:
         """Returns by how much its operating cost rises in each period. What belongs to none counts in the first."""
         assert agent.plan is not None
         periods = self.markets.horizon.periods
-        before, after = (varying_cost(agent.program, agent.operating_cost, each, periods) for each in (agent.plan, plan))
+        before, after = (
+            varying_cost(agent.program, agent.operating_cost, each, periods) for each in (agent.plan, plan)
+        )
         extra = after - before
         extra[1] += extra[0]
         return extra[1:]

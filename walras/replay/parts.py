@@ -21,8 +21,8 @@ from walras.replay.verdict import verdict
 from walras.replay.watching import Run, watch
 from walras.results.market_power import without_makers
 from walras.scenarios.building import build_markets
-from walras.scenarios.schema import Scenario
 from walras.scenarios.compatibility import is_simulation, require_compatible
+from walras.scenarios.schema import Scenario
 
 #: The most that a replay takes. More would not fit on its page, or would keep a lecture waiting.
 LIMITS = {"periods": 48, "agents": 24, "places": 40, "variables": 10_000}

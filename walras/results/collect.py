@@ -7,6 +7,7 @@ import numpy as np
 
 from walras.agents.messages import Bid
 from walras.agents.offers import Day
+from walras.arrays import Floats
 from walras.clearing.accounts import Account, account_in, costs_by_outcome, objective_in, redispatch_cost
 from walras.clearing.costs import asset_costs
 from walras.clearing.markets import Markets

@@ -1,7 +1,7 @@
 """The ledger, which adds up the stages of a run and makes its record."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from functools import cache
 from importlib import metadata
 from typing import Any

@@ -31,7 +31,9 @@ def with_member_series(result: MarketResult, tables: Mapping[str, SeriesTable]) 
     for name, each in parts.items():
         table = SeriesTable.joined(each)
         order = _order(result, [row[0] for row in table.labels])
-        joined[name] = replace(table, labels=[table.labels[row] for row in order.tolist()], values=table.values[:, order])
+        joined[name] = replace(
+            table, labels=[table.labels[row] for row in order.tolist()], values=table.values[:, order]
+        )
     return joined
 
 

@@ -58,7 +58,9 @@ def build_markets(
 
 
 class _Builder:
-    def __init__(self, scenario: Scenario, pool: SolverPool, absent: Collection[str], day_ahead: MarketResult | None) -> None:
+    def __init__(
+        self, scenario: Scenario, pool: SolverPool, absent: Collection[str], day_ahead: MarketResult | None
+    ) -> None:
         self.scenario = scenario
         self.horizon = scenario.horizon
         self.pool = pool
@@ -140,7 +142,9 @@ class _Builder:
     def _agent(self, name: str) -> Planner:
         if name not in self.agents:
             used = self.scenario.outcome_sets(name)
-            outcomes = self.balancing.outcomes_of(name) or (self.outcomes[used[0]] if used else Outcomes(np.ones(1), {}))
+            outcomes = self.balancing.outcomes_of(name) or (
+                self.outcomes[used[0]] if used else Outcomes(np.ones(1), {})
+            )
             portfolio = Portfolio(name, outcomes.horizons(self.horizon), outcomes.probabilities, self.products)
             if owner := self.scenario.agents.get(name):
                 terms = owner.price_maker_in, owner.risk, owner.leads or ()

@@ -136,9 +136,7 @@ REFUSED = (
     Conflict(_BLACK_BOX, _SIMULATED, "it has no program to offer, and a day has no rounds in which to ask it"),
     Conflict(_SIMULATED_MAKER, _SAME_AGENT, "either its best response or its rule decides its MW, and not both"),
     Conflict(_SIMULATED_RISK, _SAME_AGENT, "its regret is one of profit, which is not what a CVaR weighs"),
-    Conflict(
-        _TARIFF, _SIMULATED, "its prices are set for customers who answer at true costs, and it takes no offers"
-    ),
+    Conflict(_TARIFF, _SIMULATED, "its prices are set for customers who answer at true costs, and it takes no offers"),
     Conflict(
         _ZONAL,
         _ZONAL._replace(name="another zonal market"),
@@ -191,7 +189,9 @@ def page() -> str:
         "[what an agent can bid](bidders.md#limits) and\n[what a price-maker can foresee](price-making.md).",
         "## Refused",
         "| This | With | Because |\n|---|---|---|\n"
-        + "\n".join(f"| {_sentence(c.first.name)} | {_sentence(c.second.name)} | {_sentence(c.reason)} |" for c in refused),
+        + "\n".join(
+            f"| {_sentence(c.first.name)} | {_sentence(c.second.name)} | {_sentence(c.reason)} |" for c in refused
+        ),
         "## Solved without groups",
         "With any of these, the run goes on without [groups](crowds.md#groups), and a note in its result says so.",
         "| With | Because |\n|---|---|\n"

@@ -4,9 +4,9 @@ from itertools import pairwise
 
 from walras.agents.assets.ev import Ev
 from walras.agents.assets.formulation import Formulation
+from walras.scenarios.balancing import unused_offers
 from walras.scenarios.crowd_members import crowd_notes
 from walras.scenarios.schema import Scenario
-from walras.scenarios.balancing import unused_offers
 
 
 def notes_on(scenario: Scenario) -> list[str]:

@@ -11,7 +11,7 @@ from walras.stages.bidding import Bidding
 
 
 def benchmark_scenario(bidding: Bidding, markets: Markets, scenario: Scenario, is_cournot: bool) -> Scenario:
-    """Returns it with no forecast errors, paid as cleared. All take prices, or else the bidders are price-makers too."""
+    """Returns it with no forecast errors, paid as cleared. All take prices, or else the bidders make them."""
     cleared = {name: each for name, each in scenario.markets.items() if isinstance(each, Cleared)}
     agents = {}
     for name, agent in scenario.agents.items():
@@ -22,7 +22,9 @@ def benchmark_scenario(bidding: Bidding, markets: Markets, scenario: Scenario, i
         agents[name] = agent.model_copy(update=keys | ({} if is_cournot else {"leads": None}))
     as_cleared = {name: each.model_copy(update={"pricing": None}) for name, each in cleared.items()}
     settings = scenario.settings.overridden({"market_power": False, "method": "best-response" if is_cournot else "kkt"})
-    game = scenario.model_copy(update={"agents": agents, "markets": scenario.markets | as_cleared, "settings": settings})
+    game = scenario.model_copy(
+        update={"agents": agents, "markets": scenario.markets | as_cleared, "settings": settings}
+    )
     return bidding.windows[0].of(game) if bidding.repeats_one_day else game
 
 

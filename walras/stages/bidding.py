@@ -64,7 +64,11 @@ class Bidding:
         self._has_changed |= bool(stage.states or stage.used)
         if stage.day_ahead:
             return MarketDay(stage, run)
-        if self.latest is None or self.latest.obstacle or not (self._has_equal_days and _is_alike(self.latest.stage, stage)):
+        if (
+            self.latest is None
+            or self.latest.obstacle
+            or not (self._has_equal_days and _is_alike(self.latest.stage, stage))
+        ):
             self.latest = MarketDay(stage, run)
         return self.latest
 
@@ -113,7 +117,9 @@ class OfferClearer(Clearer):
         given = self._bidding.given
         bidder = None if name in given else self._chooser(name)
         try:
-            return steps.checked(given[name] if bidder is None else bidder.bid(steps.true, self._bidding.history_of(name)))
+            return steps.checked(
+                given[name] if bidder is None else bidder.bid(steps.true, self._bidding.history_of(name))
+            )
         except InputError as error:
             raise InputError(f"agent '{name}', on day {self.stage.window.number}: {error}") from error
 

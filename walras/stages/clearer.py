@@ -17,7 +17,7 @@ from walras.certificate.redispatch import with_redispatch
 from walras.clearing.bus import MessageBus
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.log import Log
-from walras.clearing.markets import Markets, Transfers
+from walras.clearing.markets import Markets
 from walras.clearing.redispatch import redispatch
 from walras.clearing.result import MarketResult, Redispatch
 from walras.clearing.structure import analyse
@@ -130,7 +130,7 @@ class Clearer(ABC):
 
 
 def redispatched(markets: Markets, certificate: Certificate) -> tuple[Redispatch | None, Certificate]:
-    """Returns any redispatch of the present schedules, and the certificate with its checks. The operator pays for it."""
+    """Returns any redispatch, and the certificate with its checks. The operator is charged its cost."""
     done = redispatch(markets)
     if done is None:
         return None, certificate

@@ -191,14 +191,23 @@ class MarketDay:
         states = states_after(self.stage, cleared, has_memory)
         books = collect(cleared, self.stage.window.kept, offers=days, forecasters=self.forecasters)
         result = StageResult(
-            cleared, books, certificate, SIMULATION, Convergence(), states=states, offers=days, unchecked=self._unchecked()
+            cleared,
+            books,
+            certificate,
+            SIMULATION,
+            Convergence(),
+            states=states,
+            offers=days,
+            unchecked=self._unchecked(),
         )
         return Clearing(result, scheduled_mw, profits)
 
     def _unchecked(self) -> list[str]:
         lines = [f"the regret of '{name}', since {cause}" for name in self.steps if (cause := self._no_regret(name))]
         if self.stage.day_ahead:
-            lines.append("what other day-ahead offers or schedules would earn in the balancing, which regrets leave out")
+            lines.append(
+                "what other day-ahead offers or schedules would earn in the balancing, which regrets leave out"
+            )
         if any(agent.price_maker_in for agent in self.markets.agents.values()):
             lines.append("whether a price-maker could gain more, against the day's offers, than its search has found")
         return lines
@@ -269,7 +278,9 @@ class MarketDay:
                 raise unbounded_price(name, split_place(places[place])[0], period)
         bids = self.stage.whole.agents[name].bids
         assert bids is not None
-        best = solver.solve(limits=replace(limits, deadline=min(limits.deadline, time.monotonic() + bids.regret_seconds)))
+        best = solver.solve(
+            limits=replace(limits, deadline=min(limits.deadline, time.monotonic() + bids.regret_seconds))
+        )
         if best.answer.x is None and best.status != "limit":
             raise unbounded_price(name, agent.markets[0])
         return BestProfit(0.0 - best.objective, 0.0 - best.bound)
