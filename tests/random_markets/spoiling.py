@@ -59,7 +59,7 @@ def small_spoils(seed, system, report):
 
 def spoiled_result(model, spoil):
     """The only place in this folder that reaches into Walras. The finished model is of no use afterwards."""
-    from walras.results.collect import collect
+    from walras.results.ledger import Ledger
 
     rows = model.markets.position[spoil.place] if spoil.place else slice(None)
     model.markets.prices[rows, spoil.period] += spoil.price_shift
@@ -67,4 +67,8 @@ def spoiled_result(model, spoil):
         agent = model.markets.agents[spoil.agent]
         agent.plan = agent.plan.at(agent.plan.x * (1 - spoil.withheld))
     model.certificate = certify_again(model)
-    return collect(model.finished_run())
+    clearer = model.stages.present
+    spoiled = clearer.finish(model.certificate, clearer.result.cleared.redispatch)
+    model.stages.ledger = Ledger(model.stages.ledger.windows, model.settings.regret_tolerance)
+    model.stages.ledger.add([*filter(None, [clearer.stage.day_ahead]), spoiled])
+    return model.record()

@@ -247,8 +247,8 @@ def test_early_days_leave_memory_and_can_still_be_read(monkeypatch):
     Counter(model, "firm")
     while model.running:
         model.step()
-        clearing = model.simulation.clearing
-        seen.append((weakref.ref(clearing.days["firm"]), weakref.ref(clearing.ledger)))
+        day = model.stages.present.result
+        seen.append((weakref.ref(day.offers["firm"]), weakref.ref(day.books)))
     gc.collect()
     assert [day() is None for day, _ in seen] == [True] * 7 + [False] * 3
     assert all(ledger() is None for _, ledger in seen[:-1])

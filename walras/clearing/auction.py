@@ -24,6 +24,26 @@ _TIE = 1e-9
 _TIE_WITH_SLOPES = 1e-7
 
 
+def obstacle(markets: Markets, members: Sequence[Planner]) -> str:
+    """Returns what keeps these agents from being one convex program at their stated costs, or nothing."""
+    if any(map(markets.leads, members)):
+        return "a price-maker"
+    if any(agent.program.is_discrete for agent in members):
+        return "on/off decisions"
+    if any(agent.risk for agent in members):
+        return "an agent that is averse to risk"
+    return "" if markets.is_exact(members) else "a network whose equations are not linear"
+
+
+def share_ties(markets: Markets) -> None:
+    """Of the cheapest schedules, gives the agents the one that accepts the same share of equal offers."""
+    members = list(markets.agents.values())
+    if not obstacle(markets, members):
+        auction = Auction(markets, members, {})
+        plan = auction.dispatch({}, np.zeros((len(auction.places), markets.horizon.periods)))
+        markets.adopt(auction.problem, members, auction.with_ties_shared(plan), None)
+
+
 class Auction:
     """Some agents' programs as one. The market keeps a bidder's limits, and takes its offers for its costs."""
 
@@ -49,7 +69,12 @@ class Auction:
         return form
 
     def clear(self, offers: Mapping[str, Offers], scheduled_mw: Floats) -> tuple[Solution, Floats]:
-        """The dispatch and the prices."""
+        """Returns the dispatch and the prices."""
+        plan = self.dispatch(offers, scheduled_mw)
+        return self.with_ties_shared(plan), self._lowest_prices(plan)
+
+    def dispatch(self, offers: Mapping[str, Offers], scheduled_mw: Floats) -> Solution:
+        """Returns one of the cheapest dispatches."""
         plan = self.problem.solver.solve(self.form(offers, scheduled_mw))
         if plan.status == "unbounded":
             raise NoSolutionError("something can be traded without limit at a profit")
@@ -58,7 +83,7 @@ class Auction:
                 "the offers and schedules that were sent cannot be balanced. Set price_cap and price_floor on the "
                 "market, and let no bidder withhold what its own limits make it trade"
             )
-        return self._with_ties_shared(plan), self._lowest_prices(plan)
+        return plan
 
     def _lowest_prices(self, plan: Solution) -> Floats:
         """Of those that support the dispatch: what the market saves by its last MW. Else what the next would cost."""
@@ -96,7 +121,7 @@ class Auction:
         at_no_price = min(self.markets.units.price, 1) * self.problem.hours
         return np.asarray((_TIE_WITH_SLOPES if form.is_quadratic else _TIE) * np.maximum(terms, at_no_price))
 
-    def _with_ties_shared(self, plan: Solution) -> Solution:
+    def with_ties_shared(self, plan: Solution) -> Solution:
         """Of the cheapest dispatches, the one that rejects the same share of equal offers, and moves stores least."""
         form = plan.form
         duals = plan.answer.duals

@@ -91,7 +91,7 @@ class Layout:
             "told": [position[place] for place in self.told],
             "boxes": [box for name in markets.places for box in self._boxes(name)],
             "lines": [[position[start], position[end]] for each in self.lines.values() for start, end in each],
-            "agents": [_agent(markets, agent) for agent in markets.agents.values()],
+            "agents": [_agent(self.day_ahead, agent) for agent in markets.agents.values()],
             "trades": [[agents.index(name), position[place]] for name, place in self.trades],
         }
 

@@ -41,7 +41,7 @@ def collect(
         money = with_member_accounts(result, money, kept)
         assets = with_member_assets(result, assets, kept)
         series = with_member_series(result, series)
-    roles = {name: _role(markets, name) for name in agents}
+    roles = {name: role_of(markets, name) for name in agents}
     return Books(
         series,
         money,
@@ -54,13 +54,13 @@ def collect(
         },
         roles=roles | dict.fromkeys(forecasters, "forecaster") | dict.fromkeys(offers, "bidder"),
         solvers={name: frozenset(agent.engine.used) for name, agent in agents.items()},
-        objective=objective_group and objective_in(result, objective_group, accounts, kept),
+        objective=objective_in(result, objective_group, accounts, kept) if objective_group else None,
         redispatch_cost=float(result.redispatch.cost[:kept].sum()) if result.redispatch else None,
         notes=outcome_notes(result),
     )
 
 
-def _role(markets: Markets, name: str) -> str:
+def role_of(markets: Markets, name: str) -> str:
     agent = markets.agents[name]
     roles = ["maker"] * bool(agent.price_maker_in) + ["operator"] * bool(agent.networks)
     roles += ["setter"] * any(spec.operator == name for spec in markets.tariffs.values())

@@ -66,7 +66,7 @@ def windows_of(scenario: Scenario) -> list[Window]:
 def outcomes_that_happened(scenario: Scenario) -> list[int | None]:
     """Returns, for each window, the position of the outcome whose state is carried on. None stands for the mean."""
     count = len(windows_of(scenario))
-    happened = scenario.horizon.rolling and scenario.horizon.rolling.happened
+    happened = scenario.horizon.rolling.happened if scenario.horizon.rolling else None
     if happened is None:
         return [None] * count
     key = "horizon.rolling.happened"
@@ -77,4 +77,4 @@ def outcomes_that_happened(scenario: Scenario) -> list[int | None]:
     for name, each in drawn_outcomes(scenario).items():
         if max(happened) > (outcomes := len(each.drawn.probabilities)):
             raise InputError(f"{key}: it names outcome {max(happened)}, but the set '{name}' has {outcomes}")
-    return [number - 1 for number in happened] * (count // len(happened))
+    return [happened[number % len(happened)] - 1 for number in range(count)]

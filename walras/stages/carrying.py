@@ -55,8 +55,7 @@ def _state(agent: Planner, holding: Holding, plan: Solution, kept: int, happened
         return each[happened]
     if _chooses_by_outcome(holding, plan):  # A unit cannot be half on.
         return each[int(portfolio.probabilities.argmax())]
-    state: Mapping[str, Any] = _mean(each, portfolio.probabilities)
-    return state
+    return dict(_mean(each, portfolio.probabilities))
 
 
 def _regulation_mw(holding: Holding, plan: Solution, kept: int) -> list[float]:

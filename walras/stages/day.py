@@ -15,7 +15,7 @@ from walras.agents.problem import StuckError
 from walras.arrays import Floats, frozen
 from walras.certificate.certify import Certificate, certify_schedules
 from walras.clearing.accounts import account_in
-from walras.clearing.auction import Auction
+from walras.clearing.auction import Auction, obstacle
 from walras.clearing.diagnosis import explained, require_feasible, unbounded_price
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets, Transfers
@@ -82,7 +82,7 @@ class MarketDay:
         self._own_problems = {name: agents[name].problem(agents[name].places) for name in self.forecasters}
         members = [agent for name, agent in agents.items() if name not in self.forecasters]
         #: What keeps the market from being one convex program, which is an auction with exact best responses.
-        self.obstacle = next(filter(None, (_obstacle(markets, agent) for agent in members)), "")
+        self.obstacle = obstacle(markets, members)
         self._auction = Auction(markets, members, self.steps)
         self._without: dict[str, Auction] = {}
         self._clearings: dict[bytes, Clearing] = {}
@@ -284,17 +284,6 @@ class MarketDay:
         if best.answer.x is None and best.status != "limit":
             raise unbounded_price(name, agent.markets[0])
         return BestProfit(0.0 - best.objective, 0.0 - best.bound)
-
-
-def _obstacle(markets: Markets, agent: Planner) -> str:
-    """Returns what about an agent an auction cannot take, or nothing."""
-    if markets.leads(agent):
-        return "a price-maker"
-    if agent.program.is_discrete:
-        return "on/off decisions"
-    if agent.risk:
-        return "an agent that is averse to risk"
-    return "" if markets.is_exact([agent]) else "a network whose equations are not linear"
 
 
 def _require_forecastable(markets: Markets, agent: Planner, forecast: object) -> None:

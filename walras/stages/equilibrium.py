@@ -8,16 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from walras.agents.groups.group import Members
 from walras.agents.participant import is_plain
 from walras.agents.problem import StuckError
 from walras.certificate.certify import Certificate, certify
 from walras.clearing.accounts import objective, objective_group
+from walras.clearing.auction import share_ties
 from walras.clearing.diagnosis import explained
 from walras.clearing.markets import Markets
 from walras.clearing.members import member_figures
 from walras.clearing.result import MarketResult, Redispatch
 from walras.clearing.ties import break_ties
-from walras.errors import NoSolutionError, OutOfTimeError
+from walras.errors import NoSolutionError, OutOfTimeError, SolverError
 from walras.methods.equilibrium import require_suitable
 from walras.methods.kkt import Kkt
 from walras.methods.rounds import Round
@@ -38,7 +40,7 @@ class EquilibriumClearer(Clearer):
         """The rounds start from the prices of the `last` stage, which are a fair guess where the windows are days."""
         super().__init__(stage, run)
         self._is_rolling = len(stage.windows) > 1
-        groups = []
+        groups: list[Members] = []
         if not run.options.own_method and stage.day_ahead is None:
             apart = [name for name, agent in run.participants.items() if not is_plain(agent)]
             states = stage.states if self._is_rolling else None
@@ -119,6 +121,10 @@ class EquilibriumClearer(Clearer):
         deadlines = self.run.budget.deadlines
         was_late = time.monotonic() > deadlines.search
         search.led.clear()
+        if not self.stage.ends_window and isinstance(search.method, Kkt):
+            # What a balancing costs depends on how the day-ahead ties fall, so that is not left to a solver.
+            with suppress(SolverError):
+                share_ties(markets)
         journal = solvers.journal
         solvers.journal = None  # The certificate takes nothing from a checkpoint.
         if journal and journal.is_resumed:

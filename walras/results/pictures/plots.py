@@ -258,7 +258,7 @@ class Plots:
     @cached_property
     def _markets(self) -> Markets:
         scenario = load_scenario(self._result.scenario)
-        return build_markets(scenario, groups=groups_of(scenario, scenario.settings))
+        return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
 
     def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
         """Offers and bids at cost, without ramps or the network, and the price that came about."""
