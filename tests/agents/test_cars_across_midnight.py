@@ -72,7 +72,12 @@ def test_windows_that_see_to_the_end_cost_what_the_plain_run_does(asset, every):
 
 def test_a_fleet_that_offers_reserve_rolls_through_windows_in_which_it_is_away():
     """It holds the reserve more cheaply than the plant whenever it is plugged in."""
-    fleet = FLEET | {"at": "pool", "vehicles": 1000, "desired_soc": 0.7, "reserve": [{"in": "down", "mw": 100, "price": 1}]}
+    fleet = FLEET | {
+        "at": "pool",
+        "vehicles": 1000,
+        "desired_soc": 0.7,
+        "reserve": [{"in": "down", "mw": 100, "price": 1}],
+    }
     markets = {"pool": {"type": "fixed", "price": 1}, "down": {"type": "reserve", "direction": "down", "mw": 1}}
     standby = generator(9, 0, reserve=[{"in": "down", "mw": 9, "price": 5}])
     data = scenario({"it": fleet, "standby": standby}, markets, 8, 180)

@@ -124,6 +124,27 @@ def test_more_random_networks(seed):
     compare(seed)
 
 
+def rolling_network(seed):
+    """Returns a random network without what no window can see: totals over all snapshots, and cyclic levels."""
+    network = random_network(seed)
+    network.remove("GlobalConstraint", network.global_constraints.index)
+    network.generators[["e_sum_min", "e_sum_max"]] = [-np.inf, np.inf]
+    network.storage_units["cyclic_state_of_charge"] = False
+    network.stores["e_cyclic"] = False
+    return network
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2, 3, 5, 9, 13])
+def test_windows_that_see_to_the_end_have_pypsas_objective(seed):
+    network = rolling_network(seed)
+    data = walras.scenario_from_pypsa(network)
+    rolling = {"horizon.rolling": {"every": 1 + seed % 2, "look_ahead": PERIODS}}
+    result = walras.run(data, method="kkt", gap=1e-8, solver="highs", changes=rolling)
+    assert result.objective == pytest.approx(solved(network), rel=2e-6)
+    assert {data["agents"][name]["type"] for name in ("loads", "<<", "plant")} == {"generator"}
+
+
 def pivotal():
     """The town needs 100 MW. `cheap` has 120 at a cost of 10, and `dear` asks 50."""
     network = blank(2)
@@ -131,6 +152,46 @@ def pivotal():
     network.add("Load", "town", bus="a", p_set=[100, 80])
     network.add("Generator", ["cheap", "dear"], bus="a", p_nom=[120, 200], marginal_cost=[10, 50])
     return network
+
+
+@pytest.mark.parametrize(
+    ("terms", "cost"),
+    [
+        ({"marginal_cost": 20, "p_min_pu": 0.3}, 60 * 20 + 120 * 10),
+        ({"marginal_cost": 5, "ramp_limit_up": 0.2, "p_init": 10}, 80 * 5 + 100 * 10),
+        ({"marginal_cost": 5, "committable": True, "up_time_before": 0, "ramp_limit_start_up": 0.4}, 120 * 5 + 60 * 10),
+        ({"marginal_cost": 0, "marginal_cost_quadratic": 0.5}, 100 + 160 * 10),
+        ({"marginal_cost": -30, "sign": -1, "p_max_pu": 0.1}, -20 * 30 + 200 * 10),
+    ],
+)
+def test_a_generator_rolls(terms, cost):
+    network = pivotal()
+    network.add("Generator", "it", bus="a", p_nom=100, **terms)
+    data = walras.scenario_from_pypsa(network)
+    assert data["agents"]["it"]["type"] == "generator"
+    assert walras.run(data, method="kkt", changes={"horizon.rolling": {"every": 1}}).objective == pytest.approx(cost)
+
+
+def test_a_link_with_a_ramp_rolls_and_a_total_does_not():
+    network = pivotal()
+    network.add("Bus", "b")
+    network.add("Generator", "wind", bus="b", p_nom=100)
+    network.add("Link", "cable", bus0="b", bus1="a", p_nom=100, ramp_limit_up=0.2, p_init=10)
+    rolling = {"horizon.rolling": {"every": 1}}
+    result = walras.run(walras.scenario_from_pypsa(network), method="kkt", changes=rolling)
+    assert result.objective == pytest.approx((100 - 30 + 80 - 50) * 10)
+    network.generators.loc["wind", "e_sum_max"] = 60
+    with pytest.raises(walras.InputError, match="'wind' has a formulation"):
+        walras.run(walras.scenario_from_pypsa(network), method="kkt", changes=rolling)
+
+
+def test_a_store_can_make_up_for_its_losses_at_its_floor():
+    """It is paid to fill up in the second snapshot, from the half of its floor that is left."""
+    network = pivotal()
+    terms = {"e_nom": 20, "e_initial": 10, "e_min_pu": 0.5, "standing_loss": 0.5, "marginal_cost": [0, 30]}
+    network.add("Store", "tank", bus="a", **terms)
+    result = walras.run(walras.scenario_from_pypsa(network), method="kkt")
+    assert result.objective == pytest.approx(180 * 10 - 15 * (30 - 10))
 
 
 def test_market_power_is_one_line_away():
@@ -191,6 +252,20 @@ def test_init_writes_a_scenario_that_runs_and_saves(tmp_path):
     assert result.objective == pytest.approx(solved(network))
     assert "<<" in walras.run(tmp_path / "out", method="kkt").agents.index
     assert CliRunner().invoke(app, ["init", str(folder), "--from", str(tmp_path / "model.nc")]).exit_code == 2
+
+
+@pytest.mark.slow
+def test_init_writes_the_blocks_of_a_piecewise_cost(tmp_path):
+    network = pivotal()
+    if not hasattr(network.components["generators"], "piecewise"):
+        pytest.skip("this PyPSA has no piecewise attributes")
+    curve = {0.0: 0.0, 0.3: 4.0, 1.0: 6.0}
+    network.add("Generator", "curved", bus="a", p_nom=100, p_max_pu=[0.2, 0.5], marginal_cost=curve)
+    network.export_to_netcdf(tmp_path / "model.nc")
+    assert (
+        CliRunner().invoke(app, ["init", str(tmp_path / "mine"), "--from", str(tmp_path / "model.nc")]).exit_code == 0
+    )
+    assert walras.run(tmp_path / "mine", method="kkt").objective == pytest.approx(50 * 4 + 20 * 6 + 110 * 10)
 
 
 def test_a_newer_pypsa_is_noted(monkeypatch):

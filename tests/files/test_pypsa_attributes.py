@@ -19,7 +19,7 @@ REFUSED = r"delay\d*|maintainable|investment_period|series of (s_max_pu|phase_sh
 #: A value that matters in the network below, by attribute. One that is not listed gets half of 1 or of its default.
 VALUES = {
     "bus": "b", "bus0": "a", "bus1": "a", "carrier": "gas", "control": "PV", "model": "pi", "type": None,
-    "carrier_attribute": "other", "sense": ">=", "constant": 60, "investment_period": 2030, "co2_emissions": 0.6,
+    "carrier_attribute": "other", "sense": ">=", "constant": 30, "investment_period": 2030, "co2_emissions": 0.6,
     "p_nom": 45, "e_nom": 45, "s_nom": 25, "p_nom_mod": 20, "e_nom_mod": 20, "s_nom_mod": 20, "v_nom": 110,
     "p_set": 3, "p_init": 5, "e_set": 20, "e_initial": 30, "state_of_charge_initial": 30, "state_of_charge_set": 20,
     "p_dispatch_set": 2, "p_store_set": 3, "inflow": 25, "e_sum_min": 290, "e_sum_max": 100, "max_hours": 3,
@@ -45,8 +45,9 @@ SETTINGS = {
     r"\w+_time_before|p_init|ramp_limit_\w+|p_nom_mod": [SWITCHED | TIMED, {"ramp_limit_up": 0.2}],
     r"v_ang_max": [{"phase_shift": 0.1}, {"phase_shift_min": -0.1, "phase_shift_max": 0.3}],
 }
-#: PyPSA solves nothing with these attributes unless others are set too.
+#: With these attributes PyPSA solves nothing, or they have no effect, unless others are set too.
 NEEDS = {
+    "sense": {"constant": 47},
     "p_nom_set": {"p_nom_extendable": True},
     "e_nom_set": {"e_nom_extendable": True},
     "s_nom_set": {"s_nom_extendable": True},
@@ -65,7 +66,7 @@ SUBJECTS = {
     "Line": {"bus0": "b", "bus1": "c", "x": 0.0005, "s_nom": 20},
     "Transformer": {"bus0": "b", "bus1": "c", "x": 0.02, "s_nom": 20},
     "ShuntImpedance": {"bus": "c"},
-    "GlobalConstraint": {"sense": "<=", "constant": 70},
+    "GlobalConstraint": {"sense": "<=", "constant": 40},
 }
 
 

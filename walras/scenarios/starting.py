@@ -8,6 +8,8 @@ from typing import Any
 
 import pandas as pd
 
+from walras.agents.assets.base import Asset
+from walras.agents.assets.formulation import Formulation
 from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
@@ -48,7 +50,7 @@ def _pypsa_files(path: Path) -> dict[str, str]:
     for number, (name, asset) in enumerate(data["agents"].items(), 1):
         # The number keeps names apart that differ only in case or punctuation.
         file = f"series/{number}-{re.sub(r'[^A-Za-z0-9]+', '-', name).strip('-')[:60]}.csv"
-        if asset["type"] != "formulation" and (columns := _take_series(asset, file)):
+        if not issubclass(Asset.kinds[asset["type"]], Formulation) and (columns := _take_series(asset, file)):
             files[file] = pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")
     return {"scenario.yaml": to_yaml(data)} | files
 
@@ -58,7 +60,10 @@ def _take_series(entry: dict[str, Any], file: str, prefix: str = "") -> dict[str
     columns = {}
     for number, (key, value) in enumerate(entry.items(), 1):
         title = f"{prefix} {number}" if prefix else key
-        if isinstance(value, list):
+        if isinstance(value, list) and isinstance(value[0], dict):
+            for position, block in enumerate(value, 1):
+                columns |= _take_series(block, file, f"{title} {position}")
+        elif isinstance(value, list):
             columns[title] = value
             entry[key] = {"file": file, "column": title, "decimal": ".", "stamps": "none"}
         elif isinstance(value, dict):

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from walras.agents.assets.base import Asset
 from walras.arrays import Floats, Indices, Mask
-from walras.fields import Horizon, NonNegative, about
+from walras.fields import Horizon, NonNegative, NonNegativeSeries, about
 from walras.optimization import Expression, Program
 
 
@@ -30,8 +30,8 @@ class Status:
 
 
 class Ramped(Asset):
-    ramp_mw_per_h: NonNegative | None = about("Largest change of output", "MW/h", None)
-    ramp_down_mw_per_h: NonNegative | None = about("Largest fall, where it differs", "MW/h", None)
+    ramp_mw_per_h: NonNegativeSeries | None = about("Largest change of output", "MW/h", None)
+    ramp_down_mw_per_h: NonNegativeSeries | None = about("Largest fall, where it differs", "MW/h", None)
     initial_mw: NonNegative | None = about("Output before period 1. Above 0, the unit starts on", "MW", None)
 
     def limit_ramps(
@@ -40,63 +40,107 @@ class Ramped(Asset):
         horizon: Horizon,
         output: Expression,
         status: Status | None,
-        min_mw: float,
+        min_mw: Floats | float,
         tripped_mw: Floats | float = 0.0,
     ) -> None:
-        """A unit may always start at, and stop from, its minimum output. With no initial state, period 1 is free.
+        """Limits the changes of its output. Where the output before period 1 is not known, that period is free.
 
         Its output may also fall by `tripped_mw`, the capacity that an outage takes away in each period.
         """
         rise = output - output.previous(self.initial_mw or 0)
+        is_first_known = self.initial_mw is not None or (status is not None and not self.starts_on)
+        is_free = (np.arange(horizon.periods) == 0) & (not is_first_known)
         down = self.ramp_mw_per_h if self.ramp_down_mw_per_h is None else self.ramp_down_mw_per_h
         for name, change, rate in (("ramp up", rise, self.ramp_mw_per_h), ("ramp down", -rise - tripped_mw, down)):
             if rate is None:
                 continue
-            step = rate * horizon.step_hours
-            if status is None:
-                known = (np.arange(horizon.periods) > 0) | (self.initial_mw is not None)
-                program.require(name, change <= np.where(known, step, np.inf))
-            else:
-                switch = status.start if change is rise else status.stop
-                program.require(name, change <= step * (status.on - status.start) + max(step, min_mw) * switch)
+            step = horizon.values(rate) * horizon.step_hours
+            allowed: Expression | Floats = step
+            if status is not None:
+                at_a_switch = self._at_a_switch(horizon, status, change is rise, np.maximum(step, min_mw))
+                allowed = step * (status.on - status.start) + at_a_switch
+            program.require(name, change <= allowed + np.where(is_free, np.inf, 0))
+
+    @property
+    def starts_on(self) -> bool:
+        """Says whether it is on before period 1."""
+        return bool(self.initial_mw)
+
+    def _at_a_switch(self, horizon: Horizon, status: Status, is_rise: bool, usual_mw: Floats) -> Expression:
+        """Returns how far its output may rise, or else fall, in the periods in which it starts or stops."""
+        return Expression.of(usual_mw * (status.start if is_rise else status.stop))
 
 
 class Unit(Ramped):
     here_and_now: ClassVar[tuple[str, ...]] = ("on",)
-    startup_cost: NonNegative = about("Cost of each start; brings on/off decisions", "money", 0)
-    shutdown_cost: NonNegative = about("Cost of each stop; brings on/off decisions", "money", 0)
-    no_load_cost: NonNegative = about("Cost of being on; brings on/off decisions", "per h", 0)
+    startup_cost: NonNegativeSeries = about("Cost of each start; brings on/off decisions", "money", 0.0)
+    shutdown_cost: NonNegativeSeries = about("Cost of each stop; brings on/off decisions", "money", 0.0)
+    no_load_cost: NonNegativeSeries = about("Cost of being on; brings on/off decisions", "per h", 0.0)
     min_up_h: NonNegative = about("Shortest run; brings on/off decisions", "h", 0)
     min_down_h: NonNegative = about("Shortest pause; brings on/off decisions", "h", 0)
     initial_hours: NonNegative | None = about("How long it has been on, or off; long enough by default", "h", None)
+    initial_on: bool | None = about(
+        "Whether it is on before period 1; by default if `initial_mw` is above 0", default=None
+    )
+    start_mw: NonNegativeSeries | None = about(
+        "Largest output in the period of a start; brings on/off decisions. By default one ramp, or its least output "
+        "if that is higher",
+        "MW",
+        None,
+    )
+    stop_mw: NonNegativeSeries | None = about("Likewise, the largest output that it can stop from", "MW", None)
+    start_least_mw: NonNegativeSeries | None = about("Least output in the period of a start", "MW", None)
+    stop_least_mw: NonNegativeSeries | None = about("Least output that it can stop from", "MW", None)
 
     @model_validator(mode="after")
     def _time_needs_a_minimum(self) -> Self:
         if self.initial_hours is not None and not (self.min_up_h or self.min_down_h):
             raise ValueError("initial_hours has no effect without min_up_h or min_down_h")
+        if self.ramp_mw_per_h is None and self._limits_switching_output:
+            raise ValueError("start_mw, stop_mw and their least values need ramp_mw_per_h")
+        if self.initial_on is False and self.initial_mw:
+            raise ValueError("initial_mw is above 0, so initial_on cannot be false")
         return self
 
     @property
+    def starts_on(self) -> bool:
+        return bool(self.initial_on or self.initial_mw)
+
+    @property
+    def _limits_switching_output(self) -> bool:
+        return any(mw is not None for mw in (self.start_mw, self.stop_mw, self.start_least_mw, self.stop_least_mw))
+
+    def _at_a_switch(self, horizon: Horizon, status: Status, is_rise: bool, usual_mw: Floats) -> Expression:
+        most, least = (self.start_mw, self.stop_least_mw) if is_rise else (self.stop_mw, self.start_least_mw)
+        allowed = super()._at_a_switch(horizon, status, is_rise, usual_mw if most is None else horizon.values(most))
+        if least is None:
+            return allowed
+        return Expression.of(allowed - horizon.values(least) * (status.stop if is_rise else status.start))
+
+    @property
     def has_switching_terms(self) -> bool:
-        return any((self.startup_cost, self.shutdown_cost, self.no_load_cost, self.min_up_h, self.min_down_h))
+        """Says whether any key brings on/off decisions. A list does even where it is 0, as it may be in a window."""
+        terms = self.startup_cost, self.shutdown_cost, self.no_load_cost, self.min_up_h, self.min_down_h
+        return any(terms) or self._limits_switching_output
 
     def unit_state(self, on: Floats | None, output: Floats, hours: float) -> dict[str, Any]:
         """After these periods. `on` is None for a unit with no such decisions."""
         if on is None:
             return {"initial_mw": float(output[-1])}
-        is_on = np.append(bool(self.initial_mw), np.round(on) == 1)
+        is_on = np.append(self.starts_on, np.round(on) == 1)
         switches = np.flatnonzero(np.diff(is_on))
         before = None if self.initial_hours is None else self.initial_hours + len(on) * hours
         # Any output above 0 says that it is on.
         mw = max(float(output[-1]), np.finfo(float).tiny) if is_on[-1] else 0.0
-        return {"initial_mw": mw, "initial_hours": (len(on) - switches[-1]) * hours if len(switches) else before}
+        since = (len(on) - switches[-1]) * hours if len(switches) else before
+        return {"initial_mw": mw, "initial_on": None, "initial_hours": since}
 
     def commit(self, program: Program, horizon: Horizon, is_out: Mask | None = None) -> Status:
         """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves.
 
         In the periods of `is_out` it is off, and owes nothing of an earlier start's minimum time.
         """
-        was_on = bool(self.initial_mw)
+        was_on = self.starts_on
         periods = horizon.periods
         owed = (self.min_up_h if was_on else self.min_down_h) - (self.initial_hours or 0)
         bound = np.arange(periods) < (0 if self.initial_hours is None else horizon.periods_in(owed))
@@ -118,5 +162,6 @@ class Unit(Ramped):
         program.require("minimum up time", recent(start, self.min_up_h, outages) <= on)
         program.require("minimum down time", recent(stop, self.min_down_h, 0 * outages) <= 1 - on)
         program.record("on", on)
-        running = self.no_load_cost * horizon.step_hours
-        return Status(on, start, stop, (self.startup_cost * start + self.shutdown_cost * stop + running * on).sum())
+        switching = horizon.values(self.startup_cost) * start + horizon.values(self.shutdown_cost) * stop
+        running = horizon.values(self.no_load_cost) * horizon.step_hours * on
+        return Status(on, start, stop, (switching + running).sum())

@@ -43,7 +43,7 @@ class CostCurve(Ramped, Plant, Costs):
     def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
         self.limit_ramps(part, horizon, output, None, 0)
 
-    def headroom(self, program: Program) -> Headroom:
+    def headroom(self, program: Program, horizon: Horizon) -> Headroom:
         output = program.variables["output"]
         return Headroom(output, output.upper - output, output - output.lower)
 

@@ -6,9 +6,10 @@ from pydantic import model_validator
 from walras.agents.assets.base import Block, Injections, block_variables
 from walras.agents.assets.commitment import Status, Unit
 from walras.agents.assets.plant import Headroom, Plant
+from walras.arrays import Floats
+from walras.errors import InputError
 from walras.fields import (
     Horizon,
-    NonNegative,
     NonNegativeSeries,
     Place,
     Series,
@@ -28,7 +29,13 @@ class Generator(Unit, Plant):
     mw: NonNegativeSeries | None = about("Capacity", "MW", None)
     price: Series | None = about("Marginal cost", "per MWh", None)
     blocks: tuple[Block, ...] = about("Offers, in place of `mw` and `price`", default=())
-    min_mw: NonNegative = about("Least output when on; brings on/off decisions", "MW", 0)
+    min_mw: NonNegativeSeries = about("Least output when on; brings on/off decisions", "MW", 0.0)
+    least_mw: Series | None = about(
+        "Output that it must reach in each period, unless an outage takes that. If negative, it may buy so much",
+        "MW",
+        None,
+    )
+    quadratic: NonNegativeSeries | None = about("With `mw`, the cost of its output squared", "per MW² and h", None)
     outage: ShareSeries | None = about("Share of its capacity that is out. It drops that at once", default=None)
     initial_outage: Share | None = about("Share that was out before period 1", default=None)
 
@@ -37,9 +44,16 @@ class Generator(Unit, Plant):
         if (self.mw is None, self.price is None) != (bool(self.blocks),) * 2:
             raise ValueError("a generator needs either mw with price, or blocks")
         sizes = [block.mw for block in self.offers]
-        if all(map(is_plain, sizes)) and self.min_mw > sum(map(np.max, sizes)):
-            raise ValueError(f"min_mw is {self.min_mw:g}, above the capacity of {sum(map(np.max, sizes)):g} MW")
+        if all(map(is_plain, (*sizes, self.min_mw))) and np.min(self.min_mw) > sum(map(np.max, sizes)):
+            capacity = sum(map(np.max, sizes))
+            raise ValueError(f"min_mw is {np.min(self.min_mw):g}, above the capacity of {capacity:g} MW")
+        if self.blocks and self.quadratic is not None:
+            raise ValueError("quadratic goes with mw and price, not with blocks")
         return self
+
+    @property
+    def _switches(self) -> bool:
+        return bool(self.min_mw) or self.has_switching_terms
 
     @property
     def offers(self) -> tuple[Block, ...]:
@@ -52,26 +66,53 @@ class Generator(Unit, Plant):
         out = horizon.values(self.outage or 0)
         available = sizes * (1 - out)
         blocks.upper = available.ravel()
-        status = self.commit(program, horizon, out == 1) if self.min_mw or self.has_switching_terms else None
+        status = self.commit(program, horizon, out == 1) if self._switches else None
+        if self.least_mw is not None:
+            self._keep_running(program, horizon, sizes.sum(axis=0), available.sum(axis=0))
+        if self.quadratic is not None:
+            program.minimize((horizon.values(self.quadratic) * horizon.step_hours * (output * output)).sum())
         if status:
             program.require("capacity", blocks <= available * status.on, labels=blocks.labels)
-            program.require("minimum output", output >= self.min_mw * status.on)
+            program.require("minimum output", output >= horizon.values(self.min_mw) * status.on)
         self.limit_changes(program, program, horizon, output)
-        program.minimize(cost + status.cost if status else cost)
+        program.minimize(program.cost + (cost + status.cost if status else cost))
         return {self.at: output} | self.permits(horizon, output, [self.at])
+
+    def _keep_running(self, program: Program, horizon: Horizon, capacity_mw: Floats, available_mw: Floats) -> None:
+        least = horizon.values(self.least_mw)
+        if (least > capacity_mw).any():
+            raise InputError(f"least_mw is above the capacity in period {np.argmax(least > capacity_mw) + 1}")
+        least = np.minimum(least, available_mw)
+        blocks = program.variables["block"]
+        if len(self.offers) == 1 and not self._switches:
+            blocks.lower = least
+        elif (least < 0).any():
+            raise InputError("least_mw cannot be negative beside several blocks or on/off decisions")
+        else:
+            program.require("least output", blocks.sum(0) >= least)
 
     def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
         capacity = sum(horizon.values(block.mw) for block in self.offers)
         tripped_mw = np.maximum(
             np.diff(horizon.values(self.outage or 0), prepend=self.initial_outage or 0), 0
         ) * np.max(capacity)
-        self.limit_ramps(part, horizon, output, Status.of(program), self.min_mw, tripped_mw)
+        self.limit_ramps(part, horizon, output, Status.of(program), horizon.values(self.min_mw), tripped_mw)
 
-    def headroom(self, program: Program) -> Headroom:
+    def headroom(self, program: Program, horizon: Horizon) -> Headroom:
         blocks = program.variables["block"]
         output = blocks.sum(0)
         on = program.variables.get("on", Expression.of(1))
-        return Headroom(output, on * blocks.upper.reshape(blocks.shape).sum(axis=0) - output, output - on * self.min_mw)
+        up = on * blocks.upper.reshape(blocks.shape).sum(axis=0) - output
+        return Headroom(output, up, output - self._lowest_mw(program, horizon))
+
+    def _lowest_mw(self, program: Program, horizon: Horizon) -> Expression:
+        """Returns the output that the built program cannot go below."""
+        blocks = program.variables["block"]
+        least = np.minimum(horizon.values(self.least_mw or 0), blocks.upper.reshape(blocks.shape).sum(axis=0))
+        # A least output above 0 keeps it on.
+        if "on" in program.variables:
+            return Expression.of(program.variables["on"] * np.maximum(horizon.values(self.min_mw), least))
+        return Expression.of(least)
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         on = solution[program.variables["on"]][:periods] if "on" in program.variables else None

@@ -50,7 +50,7 @@ class Plant(Reserving, Emitting):
     balancing: BalancingOffer | None = about("Without it, the plant keeps its day-ahead output", default=None)
 
     @abstractmethod
-    def headroom(self, program: Program) -> Headroom:
+    def headroom(self, program: Program, horizon: Horizon) -> Headroom:
         """Of the built program."""
 
     @abstractmethod
@@ -58,7 +58,7 @@ class Plant(Reserving, Emitting):
         """Adds the ramps of the built `program` to `part`, for this output."""
 
     def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
-        room = self.headroom(program)
+        room = self.headroom(program, horizon)
         require_room(program, "headroom for reserve", up.mw, room.up)
         require_room(program, "footroom for reserve", down.mw, room.down)
 
@@ -67,7 +67,7 @@ class Plant(Reserving, Emitting):
         offer = self.balancing
         assert offer is not None
         program.include(part := Program("balancing"))
-        room = self.headroom(program)
+        room = self.headroom(program, horizon)
         shape = (outcomes, horizon.periods)
         labels = [f"in outcome {number}" for number in range(1, outcomes + 1)]
         up = part.variable("rise", shape, lower=0, upper=horizon.values(offer.up_mw), labels=labels)

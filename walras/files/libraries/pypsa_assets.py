@@ -1,4 +1,4 @@
-"""PyPSA's components as built-in assets, which users can edit. None stands for one that would not be exact."""
+"""PyPSA's links and stores as built-in assets, which users can edit. None stands for one that would not be exact."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -9,16 +9,16 @@ from walras.arrays import Floats
 from walras.files.libraries.pypsa_components import Component
 
 Entry = dict[str, Any]
-_RAMPS = ("ramp_limit_up", "ramp_limit_down")
-_SWITCHING_RAMPS = ("ramp_limit_start_up", "ramp_limit_shut_down")
+RAMPS = ("ramp_limit_up", "ramp_limit_down")
+SWITCHING_RAMPS = ("ramp_limit_start_up", "ramp_limit_shut_down")
 
 
 def brief(series: Floats) -> float | list[float]:
     values: list[float] = (series + 0.0).tolist()
-    return values[0] if _is_constant(series) else values
+    return values[0] if is_constant(series) else values
 
 
-def _is_constant(series: Floats) -> bool:
+def is_constant(series: Floats) -> bool:
     return bool((series == series[0]).all() or np.isnan(series).all())
 
 
@@ -31,69 +31,13 @@ def _is_linear_and_free(component: Component) -> bool:
     return component.static.get("sign", 1) == 1 and not component.is_set(*set_points)
 
 
-def generator(unit: Component, place: str, emits: Mapping[str, Floats], hours: float) -> Entry | None:
-    most = unit.times_capacity("p_nom", "p_max_pu")
-    least = unit.times_capacity("p_nom", "p_min_pu")
-    if not _is_linear_and_free(unit) or not np.isfinite(most).all() or (most < 0).any():
-        return None
-    terms = (
-        _commitment(unit, least, most, hours) if unit["committable"] else None if least.any() else _ramps(unit, hours)
-    )
-    if terms is None:
-        return None
-    entry = {"type": "generator", "at": place, "mw": brief(most), "price": brief(unit.series("marginal_cost"))}
-    return entry | terms | ({"emits": {market: brief(rate) for market, rate in emits.items()}} if emits else {})
-
-
-def _ramps(unit: Component, hours: float) -> Entry | None:
-    if not unit.is_set(*_RAMPS, *_SWITCHING_RAMPS):
-        return {}
-    up, down = (unit.series(key) for key in _RAMPS)
-    initial = unit.series("p_init")[0]
-    if unit.is_set(*_SWITCHING_RAMPS) or not unit["up_time_before"] or initial < 0:
-        return None
-    if not (_is_constant(up) and _is_constant(down) and np.isfinite(down[0])):
-        return None
-    per_hour = unit.capacity("p_nom") / hours
-    terms = {"ramp_mw_per_h": up[0] * per_hour, "ramp_down_mw_per_h": down[0] * per_hour, "initial_mw": initial}
-    return {key: float(value) for key, value in terms.items() if np.isfinite(value)}
-
-
-def _commitment(unit: Component, least: Floats, most: Floats, hours: float) -> Entry | None:
-    """PyPSA's ramps at a start and a stop differ from those of a `generator`."""
-    series = {
-        "startup_cost": unit.series("start_up_cost"),
-        "shutdown_cost": unit.series("shut_down_cost"),
-        "no_load_cost": unit.series("stand_by_cost"),
-    }
-    costs = {key: values[0] for key, values in series.items()}
-    was_on = unit["up_time_before"] > 0
-    if unit.commits_modules or unit.is_set(*_RAMPS, *_SWITCHING_RAMPS):
-        return None
-    if not all(map(_is_constant, (least, *series.values()))):
-        return None
-    if (
-        min(least[0], *costs.values()) < 0
-        or least[0] > most.max()
-        or not most.max()
-        or (was_on and unit["down_time_before"])
-    ):
-        return None
-    terms = costs | {"min_mw": least[0], "initial_mw": most.max() * was_on}
-    terms |= {"min_up_h": unit["min_up_time"] * hours, "min_down_h": unit["min_down_time"] * hours}
-    before = unit["up_time_before"] if was_on else unit["down_time_before"]
-    if unit["min_up_time" if was_on else "min_down_time"]:
-        terms["initial_hours"] = before * hours
-    return {key: float(value) for key, value in terms.items() if value}
-
-
 def link(unit: Component, ports: Mapping[str, Floats]) -> Entry | None:
     """`ports` are the MW into each place for each MW of its dispatch, with bus0 first."""
     most = unit.times_capacity("p_nom", "p_max_pu")
     least = unit.times_capacity("p_nom", "p_min_pu")
     price = unit.series("marginal_cost")
     start, *others = ports
-    if not _is_linear_and_free(unit) or unit["committable"] or unit.is_set(*_RAMPS, *_SWITCHING_RAMPS):
+    if not _is_linear_and_free(unit) or unit["committable"] or unit.is_set(*RAMPS, *SWITCHING_RAMPS):
         return None
     if not np.isfinite([least, most]).all() or (most < 0).any() or (least > 0).any() or (ports[start] != -1).any():
         return None
@@ -109,7 +53,7 @@ def link(unit: Component, ports: Mapping[str, Floats]) -> Entry | None:
 
 def _level(store: Component, initial: float | None, capacity: float, hours: float) -> Entry | None:
     loss = store.series("standing_loss")
-    if not (_is_constant(loss) and 0 <= loss[0] < 1 and np.isfinite(capacity)):
+    if not (is_constant(loss) and 0 <= loss[0] < 1 and np.isfinite(capacity)):
         return None
     terms: Entry = {"mwh": capacity} | ({"standing_loss": float(loss[0])} if loss[0] else {})
     if initial is None:
@@ -130,7 +74,7 @@ def storage_unit(unit: Component, place: str, hours: float) -> Entry | None:
         "cycling_cost": unit.series("marginal_cost"),
     }
     inflow = unit.series("inflow")
-    if level is None or not _is_linear_and_free(unit) or not all(map(_is_constant, series.values())):
+    if level is None or not _is_linear_and_free(unit) or not all(map(is_constant, series.values())):
         return None
     terms = {key: float(values[0]) + 0.0 for key, values in series.items()}
     if not terms["charge_mw"]:
@@ -147,7 +91,7 @@ def store(tank: Component, place: str, hours: float) -> Entry | None:
     level = _level(tank, None if tank["e_cyclic"] else tank["e_initial"], float(most[0]), hours)
     if level is None or not _is_linear_and_free(tank) or tank.series("marginal_cost").any():
         return None
-    if not _is_constant(most) or (least < 0).any() or (least > most).any():
+    if not is_constant(most) or (least < 0).any() or (least > most).any():
         return None
     # No flow can do more than fill or empty it in one period.
     entry = {"type": "storage", "at": place, "mw": float(most[0]) / hours} | level

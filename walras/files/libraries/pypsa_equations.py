@@ -15,6 +15,7 @@ from walras.files.libraries.pypsa_curves import cost_along, product_along
 from walras.optimization import Expression, Program
 from walras.optimization.modelling.expression import Quadratic
 from walras.optimization.modelling.imported import ImportedModel
+from walras.optimization.modelling.layout import Layout
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,14 @@ def linear_ports(ports: Sequence[Port]) -> dict[str, Floats]:
     return ratios
 
 
-def _as_asset(program: Program, injections: Mapping[str, Expression]) -> dict[str, Any]:
+def _as_asset(program: Program, injections: Mapping[str, Expression], periods: int, can_roll: bool) -> dict[str, Any]:
+    """A total over all snapshots cannot roll, and nor can a level that ends where it chose to begin."""
     model = ImportedModel.of(program, injections, program.total_cost())
-    return Formulation.of(model).model_dump(mode="json")
+    entry = Formulation.of(model).model_dump(mode="json")
+    if not can_roll:
+        return entry
+    dates = Layout(list(program.variables.values())).periods(periods)
+    return entry | {"type": "period_formulation", "periods": dates.tolist()}
 
 
 def _add_cost(program: Program, cost: Expression | Quadratic) -> None:
@@ -103,7 +109,7 @@ def unit_formulation(unit: Component, ports: Sequence[Port], weights: Weights) -
     injections: dict[str, Expression] = {}
     for place, factor, curve in ports:
         injections[place] = Expression.of(injections.get(place, 0) + factor * (along[curve] if curve else dispatch))
-    return _as_asset(program, injections)
+    return _as_asset(program, injections, unit.periods, can_roll=not unit.is_set("e_sum_min", "e_sum_max"))
 
 
 def _modules(unit: Component) -> int:
@@ -218,7 +224,8 @@ def storage_unit_formulation(
     _follow_set_points(program, unit, "state_of_charge_set", level)
     _pay(program, unit, dispatch, weights)
     _add_cost(program, (unit.series("spill_cost") * weights.objective) @ spill)
-    return _as_asset(program, {place: unit["sign"] * (dispatch - charge)} | _permits(emits, level, initial, weights))
+    injections = {place: unit["sign"] * (dispatch - charge)} | _permits(emits, level, initial, weights)
+    return _as_asset(program, injections, periods, can_roll=initial is not None)
 
 
 def store_formulation(store: Component, place: str, emits: Mapping[str, float], weights: Weights) -> dict[str, Any]:
@@ -226,12 +233,13 @@ def store_formulation(store: Component, place: str, emits: Mapping[str, float], 
     least = store.times_capacity("e_nom", "e_min_pu")
     most = store.times_capacity("e_nom", "e_max_pu")
     initial = None if store["e_cyclic"] else float(store["e_initial"])
-    # No flow can do more than cross the whole range of levels.
-    reach = (max(most.max(), initial or 0) - min(least.min(), initial or 0)) / weights.stores
+    # No flow can do more than cross the whole range of levels, which standing losses stretch towards 0.
+    reach = np.ptp([most.max(), least.min(), initial or 0, 0]) / weights.stores
     dispatch = program.variable("p", store.periods, lower=-reach, upper=reach)
     level = program.variable("e", store.periods, lower=least, upper=most)
     _hold(program, store, level, -dispatch, initial, weights)
     _follow_set_points(program, store, "p_set", dispatch)
     _follow_set_points(program, store, "e_set", level)
     _pay(program, store, dispatch, weights)
-    return _as_asset(program, {place: store["sign"] * dispatch} | _permits(emits, level, initial, weights))
+    injections = {place: store["sign"] * dispatch} | _permits(emits, level, initial, weights)
+    return _as_asset(program, injections, store.periods, can_roll=initial is not None)

@@ -14,6 +14,7 @@ from walras.files.libraries import pypsa_equations as equations
 from walras.files.libraries.leaving_out import told
 from walras.files.libraries.pypsa_components import Component, components, opened, safe_names, version_doubts
 from walras.files.libraries.pypsa_equations import Port
+from walras.files.libraries.pypsa_generators import generator
 from walras.files.libraries.pypsa_grid import bus_names, fixed_investments, lines_of
 
 MARKET = "grid"
@@ -130,7 +131,7 @@ def _asset(
         permits = [_permits(component, cap, weights) for cap in caps]
         ports = [Port(place, np.full(component.periods, component["sign"])), *permits]
         emits = {port.place: -port.factor for port in permits}
-        plain = assets.generator(component, place, emits, hours) if is_even else None
+        plain = generator(component, place, emits, weights)
         return plain or equations.unit_formulation(component, ports, weights)
     rates = {cap.market: cap.rates[component["carrier"]] for cap in caps}
     is_plain = is_even and not rates and bool((weights.stores == hours).all())

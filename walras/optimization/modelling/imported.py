@@ -79,7 +79,8 @@ class ImportedModel:
 
     def state_in(self, program: Program, periods: int) -> dict[str, Expression]:
         """Adds it to a program. Returns its outputs."""
-        x = self._add_variables(program, periods)
+        self._add_variables(program, periods)
+        x = self.variables_in(program, periods)
         self._add_constraints(program, x, periods)
         entries = sparse.coo_array(self.products)
         products = (x[entries.row] * x[entries.col] * entries.data).sum()
@@ -89,28 +90,30 @@ class ImportedModel:
         program.minimize(cost)
         return {name: Expression.of(rows.matrix @ x + rows.constant) for name, rows in self.outputs.items()}
 
+    def variables_in(self, program: Program, periods: int) -> Expression:
+        """Returns its variables in their own order, from the program that it has been added to."""
+        families = _families(self.variables, periods, "unnamed variable")
+        parts = [program.variables[family.name].reshape(-1) for family in families]
+        order = np.concatenate([np.empty(0, np.int64), *(family.positions for family in families)])
+        return concatenate([Expression.of([]), *parts])[np.argsort(order)]
+
     def _curved_names(self) -> list[str]:
         entries = sparse.coo_array(self.products)
         suspect = (entries.row != entries.col) | (entries.data < 0)
         return [f"'{self.variables[column]}'" for column in np.union1d(entries.row[suspect], entries.col[suspect])[:5]]
 
-    def _add_variables(self, program: Program, periods: int) -> Expression:
-        families = _families(self.variables, periods, "unnamed variable")
-        parts = [Expression.of([])]
-        for name, at, labels, by_period in families:
+    def _add_variables(self, program: Program, periods: int) -> None:
+        for name, at, labels, by_period in _families(self.variables, periods, "unnamed variable"):
             bounds = {"lower": self.lower[at], "upper": self.upper[at], "integer": self.integer[at]}
             shape = (periods,) if by_period else (len(at), 1)
             variable = program.variable(
                 name, shape, labels=labels, **{key: value.reshape(shape) for key, value in bounds.items()}
             )
-            parts.append(variable.reshape(-1))
             if by_period:
                 program.record(name, variable)
             elif name != "unnamed variable":
                 for label, element in zip(labels, variable, strict=True):
                     program.record(name + label, element.broadcast((periods,)))
-        order = np.concatenate([np.empty(0, np.int64), *(family.positions for family in families)])
-        return concatenate(parts)[np.argsort(order)]
 
     def _add_constraints(self, program: Program, x: Expression, periods: int) -> None:
         for name, at, labels, by_period in _families(self.constraints, periods, "unnamed constraint"):
