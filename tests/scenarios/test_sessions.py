@@ -83,6 +83,24 @@ def test_a_data_frames_times_in_another_zone(study, titles, keys):
     assert (car.arrival, car.departure) == (18.5, 7.25)
 
 
+@pytest.mark.parametrize("titles", [("UTCTransactionStart", "UTCTransactionStop"), ("startUtcTime", "endUtcTime")])
+def test_a_zone_that_is_run_together_with_a_title(study, titles):
+    each = COLUMNS | {"arrival": {"column": titles[0]}, "departure": {"column": titles[1]}}
+    text = f"{','.join(titles)},kWh\n2024-05-06 16:30,2024-05-07 05:15,9"
+    (car,) = cars(study(text, OSLO, each, stays="typical")).values()
+    assert (car.arrival, car.departure) == (18.5, 7.25)
+
+
+@pytest.mark.parametrize("stays", ["typical", "dated"])
+def test_sessions_without_a_usable_energy_are_left_out(study, stays):
+    rows = [
+        f"Town / {number},2024-05-06 10:00,2024-05-06 12:00,{kwh}" for number, kwh in enumerate(["", -1, "NA", 0, 4])
+    ]
+    data = study("\n".join(["Station,In,Out,kWh", *rows]), OSLO, names="Station", stays=stays)
+    assert list(cars(data)) == ["Town - 3", "Town - 4"]
+    assert "3 of 5 rows, first row 2, have no energy or a negative one" in notes(data)
+
+
 def test_a_typical_day_has_a_car_for_each_session_and_says_what_it_changed(study):
     data = study(SESSIONS, names="User")
     hours = {name: car.stay_hours for name, car in cars(data).items()}

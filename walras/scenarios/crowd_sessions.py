@@ -16,7 +16,7 @@ from walras.errors import InputError
 from walras.fields import Horizon
 from walras.files.times import zones
 from walras.files.times.cells import DAY, DateOrder
-from walras.files.times.sessions import Session, has_dates, in_zone, read_sessions
+from walras.files.times.sessions import Session, has_dates, in_zone, is_missing, read_sessions
 from walras.files.yaml_file import Keys
 from walras.scenarios.crowd_tables import Columns, Member, at_keys, with_value
 
@@ -124,7 +124,7 @@ class Sessions:
         """Turns the members that the rows would be into cars with their times. Columns have set `from_table`."""
         if self._sessions is None:
             return map(self._by_the_clock, rows)
-        usable = [(row, session) for row in rows if (session := self._usable(row.number))]
+        usable = [(row, session) for row in rows if (session := self._usable(row, from_table))]
         if not usable:
             raise InputError(f"no session is left: {'; '.join(self.notes())}")
         return self._dated(usable, from_table) if self._is_dated else self._typical(usable)
@@ -145,13 +145,17 @@ class Sessions:
         self._note(member.number, "the same time for arrival and departure, and stay until that hour or minute ends")
         return self._with(member, departure=(arrival + (1 / 60 if arrival % 1 else 1)) % 24)
 
-    def _usable(self, row: int) -> Session | None:
+    def _usable(self, member: Member, from_table: Collection[Keys]) -> Session | None:
         assert self._sessions is not None
+        row = member.number
         session = self._sessions[row]
+        need = at_keys(member.entry, (*self.car, "need_kwh")) if (*self.car, "need_kwh") in from_table else 0
         if session is None:
             self._note(row, "no arrival or no departure, and are left out")
         elif _length(session) <= timedelta(0):
             self._note(row, "a departure that is not after the arrival, and are left out")
+        elif is_missing(need) or (isinstance(need, int | float) and need < 0):
+            self._note(row, "no energy or a negative one, and are left out")
         elif self._is_dated and not (
             self._span[0] < session.departure.timestamp() and session.arrival.timestamp() < self._span[1]
         ):

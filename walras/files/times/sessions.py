@@ -9,7 +9,7 @@ from walras.files.times import zones
 from walras.files.times.cells import DAY, DateOrder, Label, days_of, label_of, label_of_number
 from walras.files.times.columns import Zoned, time_columns
 
-#: What operators write for a time that they do not have.
+#: What operators write for a value that they do not have.
 _MISSING = {"", "-", "na", "n/a", "nan", "nat", "null", "none", "#n/a"}
 _SAMPLE = 50
 
@@ -29,6 +29,11 @@ class _End:
     labels: list[Label | None]
     columns: set[int]
     date_column: int
+
+
+def is_missing(cell: object) -> bool:
+    """Says whether a cell is empty, or holds a word for a value that is not known."""
+    return cell is None or (isinstance(cell, str) and plain(cell) in _MISSING)
 
 
 def _label(cell: Cell) -> Label | None:
@@ -67,7 +72,7 @@ def has_dates(table: Table, arrival: int, departure: int) -> bool:
 def _labels(table: Table, column: int) -> list[Label | None]:
     labels = [_label(cells[column]) for _, cells in table.rows]
     for (row, cells), label in zip(table.rows, labels, strict=True):
-        if label is None and plain(cells[column]) not in _MISSING:
+        if label is None and not is_missing(cells[column]):
             cause = f"'{as_text(cells[column])[:40]}' under '{table.titles[column]}' is no time in a known form"
             raise table.fault(row, f"{cause}. Write it as 2025-03-30 18:30")
     return labels

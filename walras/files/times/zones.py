@@ -87,7 +87,8 @@ def zone_in(title: str) -> tzinfo | None:
     parts = words(title)
     if {"gmt", "bst"} <= set(parts):
         return ZoneInfo("Europe/London")
-    if found := re.search(r"(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)?(?![a-z])", title, re.IGNORECASE):
+    spaced = re.sub(r"(UTC|GMT|\b[Uu]tc|(?<=[a-z])Utc)(?=[A-Z][a-z])", r"\1 ", title)
+    if found := re.search(r"(?:UTC|GMT) ?([-+]\d\d?(?::?\d\d)?)?(?![a-z])", spaced, re.IGNORECASE):
         return zone_named(found[1]) if found[1] else UTC
     if (found := re.search(r"[A-Z][a-z]+(?:/[A-Za-z_]+)+", title)) and (zone := zone_named(found[0])):
         return zone
