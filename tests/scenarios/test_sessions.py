@@ -101,6 +101,14 @@ def test_sessions_without_a_usable_energy_are_left_out(study, stays):
     assert "3 of 5 rows, first row 2, have no energy or a negative one" in notes(data)
 
 
+def test_spellings_of_one_name_are_one_car(study):
+    names = ["Zo\u00eb", "ZOE\u0308", "zo\u00eb.", "Zoe"]
+    rows = [f"{name},2024-05-06 1{hour}:00,2024-05-06 1{hour}:30,1" for hour, name in enumerate(names)]
+    data = study("\n".join(["name,In,Out,kWh", *rows]), OSLO)
+    assert {name: len(car.stays) for name, car in cars(data).items()} == {"Zo\u00eb": 3, "Zoe": 1}
+    assert "2 of 4 rows, first row 3, have a name that differs" in notes(data)
+
+
 def test_a_typical_day_has_a_car_for_each_session_and_says_what_it_changed(study):
     data = study(SESSIONS, names="User")
     hours = {name: car.stay_hours for name, car in cars(data).items()}
@@ -153,6 +161,7 @@ def test_days_of_a_simulation_differ_by_their_dated_stays(study):
         ("In,Out,kWh\n2024-05-06 10:00,soon,9", {}, "row 2: 'soon' under 'Out' is no time"),
         ("In,Out,kWh\n2024-05-06,2024-05-07,9", {}, "needs a date and a time"),
         ("In,Out,kWh\n2023-05-06 10:00,2023-05-06 12:00,9", {}, "no session is left: .* outside the horizon"),
+        ("In,Out,kWh,charger_kw\n,,kWh,W\n2024-05-06 10:00,2024-05-06 12:00,9,3000", {}, "row 2: put the unit 'W'"),
         ("In,Out,kWh\n10:00,12:00,9", {"stays": "dated"}, "needs dates under 'In'"),
         ("In,Out,kWh,chargr_kw\n2024-05-06 10:00,2024-05-06 12:00,9,3", {}, "did you mean 'charger_kw'"),
         (SESSIONS.replace("Session", "battery_kwh"), {"names": "User"}, "row 4: 'ann' has another battery_kwh"),

@@ -1,6 +1,7 @@
 """A crowd's table of charging sessions, as the cars of a typical day or as cars with dated stays."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -17,6 +18,7 @@ from walras.fields import Horizon
 from walras.files.times import zones
 from walras.files.times.cells import DAY, DateOrder
 from walras.files.times.sessions import Session, has_dates, in_zone, is_missing, read_sessions
+from walras.files.units import power_of_ten
 from walras.files.yaml_file import Keys
 from walras.scenarios.crowd_tables import Columns, Member, at_keys, with_value
 
@@ -48,6 +50,8 @@ class Sessions:
     #: By row, if the table has dates.
     _sessions: list[Session | None] | None = None
     _remarks: list[str] = field(default_factory=list)
+    #: The first spelling of each name, by what its spellings have in common.
+    _spellings: dict[str, str] = field(default_factory=dict)
     #: By what has been done to them.
     _rows: dict[str, list[int]] = field(default_factory=dict)
 
@@ -124,10 +128,20 @@ class Sessions:
         """Turns the members that the rows would be into cars with their times. Columns have set `from_table`."""
         if self._sessions is None:
             return map(self._by_the_clock, rows)
-        usable = [(row, session) for row in rows if (session := self._usable(row, from_table))]
+        usable = [(self._named(row), session) for row in rows if (session := self._usable(row, from_table))]
         if not usable:
             raise InputError(f"no session is left: {'; '.join(self.notes())}")
         return self._dated(usable, from_table) if self._is_dated else self._typical(usable)
+
+    def _named(self, member: Member) -> Member:
+        """Returns it under the first spelling of its name. A slash would end that name in a path, so it is replaced."""
+        name = member.name.replace("/", "-")
+        first = self._spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if first != name:
+            self._note(
+                member.number, "a name that differs from an earlier one only in case or form, and are given that"
+            )
+        return member._replace(name=first)
 
     def _with(self, member: Member, **values: Any) -> Member:
         entry = member.entry
@@ -151,6 +165,7 @@ class Sessions:
         session = self._sessions[row]
         need = at_keys(member.entry, (*self.car, "need_kwh")) if (*self.car, "need_kwh") in from_table else 0
         if session is None:
+            self._require_no_other_units(member)
             self._note(row, "no arrival or no departure, and are left out")
         elif _length(session) <= timedelta(0):
             self._note(row, "a departure that is not after the arrival, and are left out")
@@ -163,6 +178,16 @@ class Sessions:
         else:
             return session
         return None
+
+    def _require_no_other_units(self, member: Member) -> None:
+        """A row without times may be one of units, which must not be dropped if only it has them."""
+        for key in _OF_A_STAY:
+            cell = at_keys(member.entry, (*self.car, key))
+            if isinstance(cell, str) and power_of_ten(cell, key):
+                unit = cell.strip("()[]").lower()
+                if not any(title.endswith(f"_{unit}") for title in self.columns.values):
+                    where = self.columns.where(member.number)
+                    raise InputError(f"{where}: put the unit '{cell}' in its column's title, as in 'Power (W)'")
 
     def _typical(self, usable: list[tuple[Member, Session]]) -> Iterator[Member]:
         days = len({session.arrival.date() for _, session in usable})

@@ -112,8 +112,6 @@ class Members:
             # Operators do not know every session's car.
             if named and (named[number] is not None or not self._sessions):
                 name = as_name(named[number] or "")
-            # A slash would end the name in a path, and operators have it in their stations' names.
-            name = name.replace("/", "-") if self._sessions else name
             yield Member(name, entry, number)
 
     def where(self, number: int, name: str) -> str:
