@@ -139,7 +139,7 @@ class Sessions:
         first = self._spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         if first != name:
             self._note(
-                member.number, "a name that differs from an earlier one only in case or form, and are given that"
+                member.number, "a name that differs from an earlier one only in case or form, and take that"
             )
         return member._replace(name=first)
 
