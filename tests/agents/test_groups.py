@@ -59,8 +59,8 @@ def test_the_kernel_and_its_bound_agree_with_highs_on_random_agents(seed, minute
     study["horizon"]["start"] = start
     expected = walras.run(study, method="kkt", solver="highs").agents.cost
     horizon = Horizon(**study["horizon"])
-    found = {name: Asset.kinds[each["type"]](**each).as_store(horizon) for name, each in agents.items()}
-    stores = Stores.of([each[1] for each in found.values()], periods, minutes / 60)
+    found = {name: Asset.kinds[each["type"]](**each).as_stores(horizon) for name, each in agents.items()}
+    stores = Stores.of([store for _, (store,) in found.values()], periods, minutes / 60)
     figures = figures_of(stores, Mix.at(price), Judging(price, np.zeros(periods)))
     assert figures.operating_cost + figures.payments == pytest.approx(expected[list(found)].to_numpy(), abs=1e-6)
     assert figures.regret.max() < 1e-9
@@ -84,6 +84,37 @@ def test_a_group_reaches_the_optimum_of_its_members_programs(seed, method, size,
         assert getattr(result, table).iloc[:, :keys].equals(getattr(reference, table).iloc[:, :keys])
     assert list(result.certificate.regret) == list(result.agents.index) == list(reference.agents.index)
     assert np.abs(result.trades.groupby("period").mw.sum()).max() < 1e-4 * size
+
+
+def with_several_stays(seed):
+    """Returns a market whose horizon cuts the cars' nights in two. Some cars have dated stays, and one has none."""
+    study = market(seed)
+    study["horizon"]["start"] = "2025-01-06 00:00"
+    moments = ["05 20:00", "06 03:20", "06 03:40", "06 09:00", "06 21:00", "07 08:00"]
+    for name, times in {"a1": moments, "a3": []}.items():
+        stays = [
+            {"arrival": f"2025-01-{arrival}", "departure": f"2025-01-{departure}", "need_kwh": 2000}
+            for arrival, departure in zip(times[::2], times[1::2], strict=True)
+        ]
+        study["agents"][name] |= {"stays": stays, "arrival": None, "departure": None, "need_kwh": None}
+    for agent in study["agents"].values():
+        agent |= {"wrap": False} if agent["type"] == "ev" else {}
+    return study
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_a_car_with_several_stays_is_one_member(seed):
+    study = with_several_stays(seed)
+    study["markets"]["pool"] = {"type": "fixed", "price": np.random.default_rng(seed).uniform(10, 80, 24).tolist()}
+    model = walras.MarketModel(study, groups=True)
+    result = walras.run(model)
+    reference = walras.run(study, method="kkt", solver="highs")
+    assert result.certificate.equilibrium
+    assert {result.agents.solver[f"a{number}"] for number in range(12)} == {"numba"}
+    assert result.agents.cost.to_dict() == pytest.approx(reference.agents.cost.to_dict())
+    assert {agent.name: agent.cost for agent in model.agents} == pytest.approx(reference.agents.cost.to_dict())
+    assert result.trades.mw.to_numpy() == pytest.approx(reference.trades.mw.to_numpy(), abs=1e-9)
+    assert result.states.value.to_numpy() == pytest.approx(reference.states.value.to_numpy(), abs=1e-9)
 
 
 def at_a_fixed_price(study):

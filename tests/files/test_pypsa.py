@@ -262,9 +262,8 @@ def test_init_writes_the_blocks_of_a_piecewise_cost(tmp_path):
     curve = {0.0: 0.0, 0.3: 4.0, 1.0: 6.0}
     network.add("Generator", "curved", bus="a", p_nom=100, p_max_pu=[0.2, 0.5], marginal_cost=curve)
     network.export_to_netcdf(tmp_path / "model.nc")
-    assert (
-        CliRunner().invoke(app, ["init", str(tmp_path / "mine"), "--from", str(tmp_path / "model.nc")]).exit_code == 0
-    )
+    command = ["init", str(tmp_path / "mine"), "--from", str(tmp_path / "model.nc")]
+    assert CliRunner().invoke(app, command).exit_code == 0
     assert walras.run(tmp_path / "mine", method="kkt").objective == pytest.approx(50 * 4 + 20 * 6 + 110 * 10)
 
 

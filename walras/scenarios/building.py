@@ -10,7 +10,8 @@ from walras.agents.assets.base import Asset
 from walras.agents.assets.counter import Counter
 from walras.agents.assets.load import Load
 from walras.agents.groups.batch import compile_kernel
-from walras.agents.groups.group import Members, StoreGroup
+from walras.agents.groups.group import StoreGroup
+from walras.agents.groups.members import Members
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.agents.portfolio import Portfolio

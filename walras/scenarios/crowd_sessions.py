@@ -138,9 +138,7 @@ class Sessions:
         name = member.name.replace("/", "-")
         first = self._spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
         if first != name:
-            self._note(
-                member.number, "a name that differs from an earlier one only in case or form, and take that"
-            )
+            self._note(member.number, "a name that differs from an earlier one only in case or form, and take that")
         return member._replace(name=first)
 
     def _with(self, member: Member, **values: Any) -> Member:

@@ -2,11 +2,9 @@
 
 from collections import defaultdict
 from collections.abc import Collection
-from itertools import compress
 
 from walras.agents.assets.base import Asset
-from walras.agents.groups.group import Members
-from walras.agents.groups.stores import Stores
+from walras.agents.groups.members import Members
 from walras.agents.store import Store
 from walras.fields import split_place
 from walras.fields.settings import Settings
@@ -50,21 +48,17 @@ def groups_of(scenario: Scenario, settings: Settings, apart: Collection[str] = (
         return []
     horizon = scenario.horizon
     left_out = set(apart).union(*(market.named_agents() for market in scenario.markets.values()))
-    found: dict[str, list[tuple[str, str, Asset, Store]]] = defaultdict(list)
+    found: dict[str, list[tuple[str, str, Asset, list[Store]]]] = defaultdict(list)
     for name, agent in scenario.agents.items():
         if len(agent.assets) == 1 and name not in left_out:
             ((key, asset),) = agent.assets.items()
-            if placed := asset.as_store(horizon):
+            if placed := asset.as_stores(horizon):
                 found[placed[0]].append((name, key, asset, placed[1]))
     groups = []
     for place, rows in found.items():
         if not isinstance(scenario.markets.get(split_place(place)[0]), Cleared | Fixed):
             continue
-        names, keys, assets, numbers = zip(*rows, strict=True)
-        stores = Stores.of(numbers, horizon.periods, horizon.step_hours)
-        # One that may have no feasible schedule is left to its own program, which can name the limit at fault.
-        fits = stores.suit_the_kernel()
-        if fits.sum() >= fewest_at_a_place:
-            kept = list(compress(names, fits)), list(compress(keys, fits)), list(compress(assets, fits))
-            groups.append(Members(place, *kept, stores.part(fits)))
+        members = Members.of(place, rows, horizon)
+        if len(members.names) >= fewest_at_a_place:
+            groups.append(members)
     return groups if sum(len(group.names) for group in groups) >= fewest_in_all else []

@@ -57,7 +57,7 @@ def _pypsa_files(path: Path) -> dict[str, str]:
 
 def _take_series(entry: dict[str, Any], file: str, prefix: str = "") -> dict[str, list[float]]:
     """Replaces each list by a reference to a column of the file. Returns those columns."""
-    columns = {}
+    columns: dict[str, list[float]] = {}
     for number, (key, value) in enumerate(entry.items(), 1):
         title = f"{prefix} {number}" if prefix else key
         if isinstance(value, list) and isinstance(value[0], dict):

@@ -78,9 +78,16 @@ class Asset(Kind):
                 raise InputError(f"'{constraint.name}' links its periods, so a rolling horizon needs its state_after")
         return {}
 
-    def as_store(self, horizon: Horizon) -> tuple[str, Store] | None:
-        """Its place and numbers, if `build` states no more than a `Store` does. Many can then be solved together."""
+    def as_stores(self, horizon: Horizon) -> tuple[str, list[Store]] | None:
+        """Returns its place and numbers, if `build` states no more than some stores that follow one another in time.
+
+        Many such assets can be solved together, as a group.
+        """
         return None
+
+    def state_at_level(self, level_mwh: float, horizon: Horizon, periods: int) -> dict[str, Any]:
+        """Returns what `state_after` would, for a group's member that has this level after so many periods."""
+        raise NotImplementedError
 
     def opposed_flows(self, program: Program) -> OpposedFlows | None:
         """The built program's flows that should not run together unless that pays."""

@@ -81,6 +81,14 @@ class _Charging(NamedTuple):
     wanted: Floats
 
 
+class _Levels(NamedTuple):
+    """The MWh with which a stay begins, those that it must keep, and those with which it should end."""
+
+    initial: float
+    lowest: float
+    wanted: float
+
+
 class Ev(Asset):
     """One car, plugged in for the same hours each day, or for `stays` with dates.
 
@@ -220,37 +228,52 @@ class Ev(Asset):
         discharge = program.variables["discharge"]
         return Expression.of((charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours)
 
-    def as_store(self, horizon: Horizon) -> tuple[str, Store] | None:
-        only = None if type(self) is not Ev or self.one_way else self._only_stay(horizon)
-        if only is None:
+    def as_stores(self, horizon: Horizon) -> tuple[str, list[Store]] | None:
+        if type(self) is not Ev or self.one_way:
             return None
-        arrival, stay, need_kwh, charger_kw = only
-        wanted = self.departure_soc * self.battery_kwh / 1000
-        arrives_with = wanted - need_kwh / 1000
-        lowest = min(self.min_soc * self.battery_kwh / 1000, arrives_with)
-        wanted -= self.shortfall_kwh / 1000
-        power = charger_kw / 1000
-        if self.charging == "dumb":
-            stay = (wanted - arrives_with) / (power * self.efficiency * horizon.step_hours)
-        capacity = self.battery_kwh / 1000
-        flows = power, power * self._discharges, self.efficiency, self.efficiency, 1, self.cycling_cost
-        return self.at, Store(arrival, stay, *flows, arrives_with, lowest, capacity, wanted, capacity)
+        wraps = self.stays is None and self.wrap is not False
+        stores = self._wrapping_stay(horizon) if wraps else self._cut_stays(horizon)
+        return (self.at, stores) if stores else None
 
-    def _only_stay(self, horizon: Horizon) -> tuple[float, float, float, float] | None:
-        """Returns its arrival and stay in periods, its need and its charger, if it has just one whole stay."""
-        if self.stays is not None:
-            if len(self.stays) != 1 or self.stays_beyond(horizon):
-                return None
-            (dated,) = self.stays
-            arrival, departure = self._spans(horizon).ravel().tolist()
-            return arrival, departure - arrival, dated.need_kwh, dated.charger_kw or self.charger_kw
+    def _store(self, horizon: Horizon, arrival: float, stay: float, mw: float, levels: _Levels) -> Store:
+        """Returns one stay as a store. `arrival` and `stay` are in periods."""
+        most_a_period = mw * self.efficiency * horizon.step_hours
+        wanted = min(levels.wanted, levels.initial + stay * most_a_period)
+        if self.charging == "dumb" and stay:
+            stay = (wanted - levels.initial) / most_a_period
+        capacity = self.battery_kwh / 1000
+        flows = mw, mw * self._discharges, self.efficiency, self.efficiency, 1, self.cycling_cost
+        return Store(arrival, stay, *flows, levels.initial, levels.lowest, capacity, wanted, capacity)
+
+    def _wrapping_stay(self, horizon: Horizon) -> list[Store]:
+        """Returns its daily stay, if the horizon is one day and the stay does not reach into its own first period."""
         midnight = horizon.day_starts_at()
-        if midnight is None or self.wrap is False:
-            return None
+        if midnight is None:
+            return []
         arrival = round(((self.arrival or 0) - midnight) % 24 / horizon.step_hours, 9) % horizon.periods
         stay = self.stay_hours / horizon.step_hours
-        # It may leave in the period in which it arrived the day before.
-        return None if arrival % 1 + stay > horizon.periods else (arrival, stay, self.need_kwh or 0, self.charger_kw)
+        if arrival % 1 + stay > horizon.periods:
+            return []
+        wanted = self.departure_soc * self.battery_kwh / 1000
+        arrives_with = wanted - (self.need_kwh or 0) / 1000
+        levels = _Levels(arrives_with, min(self.min_soc * self.battery_kwh / 1000, arrives_with), wanted)
+        return [self._store(horizon, arrival, stay, self.charger_kw / 1000, levels)]
+
+    def _cut_stays(self, horizon: Horizon) -> list[Store]:
+        """Returns the parts of its stays that lie in the horizon, unless they overlap or are out of order."""
+        slots, power, _, initial, lowest, wanted = self._charging(horizon)
+        if (np.diff(slots.period) < 0).any():
+            return []
+        stores = []
+        if not len(slots) or slots.period[0]:  # A stay of no length shows its level until it comes.
+            full = self.departure_soc * self.battery_kwh / 1000
+            stores.append(self._store(horizon, 0, 0, 0, _Levels(full, 0, full)))
+        for first, last in zip(np.flatnonzero(slots.first), np.flatnonzero(slots.last), strict=True):
+            arrival = slots.period[first] + 1 - slots.presence[first]
+            stay = slots.presence[first : last + 1].sum()
+            levels = _Levels(initial[first], lowest[first], wanted[first])
+            stores.append(self._store(horizon, arrival, stay, power[first] / slots.presence[first], levels))
+        return stores
 
     def opposed_flows(self, program: Program) -> OpposedFlows | None:
         if not self._discharges or self.efficiency == 1 or not program.variables:
@@ -267,16 +290,23 @@ class Ev(Asset):
         return super().in_window(horizon, periods).model_copy(update={"wrap": False})
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
-        """A stay that is under way keeps what it has gained. Dated stays that are over are dropped."""
-        slots, power, arrives_with, initial, lowest, wanted = self._charging(horizon)
-        gained_kwh: dict[int, float] = {}
-        if len(slots):
-            if self.charging == "dumb":
-                level = slots.hurried(initial, wanted, power, self.efficiency, horizon.step_hours).level_mwh
-            else:
-                level = initial + slots.running_total @ solution[self._stored_mwh(program, horizon)]
-            gains = 1000 * (level.clip(lowest, self.battery_kwh / 1000) - arrives_with)
-            gained_kwh = {int(slots.outcome[slot]): float(gains[slot]) for slot in slots.under_way(periods)}
+        charging = self._charging(horizon)
+        slots, power, _, initial, _, wanted = charging
+        if self.charging == "dumb" or not len(slots):
+            level = slots.hurried(initial, wanted, power, self.efficiency, horizon.step_hours).level_mwh
+        else:
+            level = initial + slots.running_total @ solution[self._stored_mwh(program, horizon)]
+        return self._state(charging, level, horizon, periods)
+
+    def state_at_level(self, level_mwh: float, horizon: Horizon, periods: int) -> dict[str, Any]:
+        charging = self._charging(horizon)
+        return self._state(charging, np.full(len(charging.slots), level_mwh), horizon, periods)
+
+    def _state(self, charging: _Charging, level_mwh: Floats, horizon: Horizon, periods: int) -> dict[str, Any]:
+        """A stay that is under way keeps what it has gained, by its slots' levels. Dated ones that are over go."""
+        slots = charging.slots
+        gains = 1000 * (level_mwh.clip(charging.lowest, self.battery_kwh / 1000) - charging.arrives_with)
+        gained_kwh = {int(slots.outcome[slot]): float(gains[slot]) for slot in slots.under_way(periods)}
         if self.stays is None:
             return {"gained_kwh": gained_kwh.get(0)}
         _, departures = self._spans(horizon)

@@ -65,11 +65,11 @@ class PeriodFormulation(Formulation):
         kept = slice(within[0], within[-1] + 1)
         part = replace(
             whole,
-            variables=[whole.variables[column] for column in columns],
+            variables=[whole.variables[column] for column in columns.tolist()],
             lower=whole.lower[columns],
             upper=whole.upper[columns],
             integer=whole.integer[columns],
-            constraints=[whole.constraints[row] for row in rows],
+            constraints=[whole.constraints[row] for row in rows.tolist()],
             matrix=whole.matrix[rows][:, columns],
             row_lower=whole.row_lower[rows] - known,
             row_upper=whole.row_upper[rows] - known,

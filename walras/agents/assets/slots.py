@@ -106,8 +106,8 @@ class Slots:
         step = np.arange(len(stay)) - (np.cumsum(counts) - counts)[stay]
         period = firsts[stay] + step
         presence = np.round(np.minimum(period + 1, ends[stay]) - np.maximum(period, begins[stay]), _DECIMALS)
-        lengths = begins - arrivals, departures - ends, departures - arrivals
-        return Slots(outcome[stay], period, presence, step == 0, *(each[stay] for each in lengths))
+        before, after, length = np.array([begins - arrivals, departures - ends, departures - arrivals])[:, stay]
+        return Slots(outcome[stay], period, presence, step == 0, before, after, length)
 
     @staticmethod
     def daily(arrivals: Sequence[float], departures: Sequence[float], horizon: Horizon, wraps: bool) -> "Slots":
@@ -121,9 +121,10 @@ class Slots:
         is_at_the_end = (self.period == periods - 1) & ~is_early
         is_joined = is_early & np.isin(self.outcome, self.outcome[is_at_the_end])
         order = np.lexsort((is_joined, self.outcome))
-        ordered = (each[order] for each in (self.outcome, self.period, self.presence, self.first & ~is_joined))
-        nothing = np.zeros(len(order))
-        return Slots(*ordered, nothing, nothing, self.length[order], True)
+        first = (self.first & ~is_joined)[order]
+        none = np.zeros(len(order))
+        length = self.length[order]
+        return Slots(self.outcome[order], self.period[order], self.presence[order], first, none, none, length, True)
 
     def __len__(self) -> int:
         return len(self.period)

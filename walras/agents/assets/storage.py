@@ -1,4 +1,4 @@
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
@@ -95,7 +95,7 @@ class Storage(Storing, Reserving):
             run_one_way(program, charge, discharge)
         return {self.at: discharge - charge}
 
-    def as_store(self, horizon: Horizon) -> tuple[str, Store] | None:
+    def as_stores(self, horizon: Horizon) -> tuple[str, list[Store]] | None:
         lowest = self.min_mwh or 0.0
         cost = self.cycling_cost or 0.0
         has_more = self.one_way or self.reserve or self.inflow_mw is not None or self.is_steered or self.initial_value
@@ -108,7 +108,10 @@ class Storage(Storing, Reserving):
         ends = (lowest, self.mwh) if final is None else (final, final)
         efficiencies = self.charge_efficiency, self.discharge_efficiency
         flows = self._most_charge, self.mw, *efficiencies, self._kept(horizon), cost
-        return self.at, Store(0, horizon.periods, *flows, initial, lowest, self.mwh, *ends)
+        return self.at, [Store(0, horizon.periods, *flows, initial, lowest, self.mwh, *ends)]
+
+    def state_at_level(self, level_mwh: float, horizon: Horizon, periods: int) -> dict[str, Any]:
+        return {"initial_mwh": min(max(level_mwh, 0.0), self.mwh)}
 
     def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
         charge, discharge, level = (program.variables[name] for name in ("charge", "discharge", "level"))

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Generator, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias, TypeVar
 from weakref import WeakKeyDictionary
@@ -11,6 +11,7 @@ import numpy as np
 
 from walras.agents.assets.base import Asset, Injections
 from walras.agents.groups.batch import Batch, Figures, Judging, Mix, Question, figures_of
+from walras.agents.groups.members import Members
 from walras.agents.groups.sample import SAMPLE, Sample
 from walras.agents.groups.stores import Stores
 from walras.agents.groups.sums import Shares, Sums
@@ -31,17 +32,6 @@ Asking: TypeAlias = Generator[list[Task], list[Entry], Found]
 _BATCH = 16_384
 #: For one answer to a penalty, the members are asked at most so many prices.
 _MOST_PRICES = 6
-
-
-@dataclass(frozen=True, eq=False)
-class Members:
-    """Agents with one asset each, at one place. The lists are in the order of `stores`."""
-
-    place: str
-    names: list[str]
-    asset_names: list[str]
-    assets: list[Asset]
-    stores: Stores
 
 
 class _Schedule(NamedTuple):
@@ -192,9 +182,13 @@ class StoreGroup(Planner):
         """One member's latest MW by period, and its operating cost."""
         if (running := self._running) is None:
             return None
-        if self._sample is None or self._sample.start != member - member % SAMPLE:
-            self._sample = Sample(self.members.stores, member - member % SAMPLE, self._sums)
-        return self._sample.schedule_of(member, *running)
+        schedules = [self._schedule_of_store(store, running) for store in self.members.stores_of(member)]
+        return np.sum([mw for mw, _ in schedules], axis=0), sum(cost for _, cost in schedules)
+
+    def _schedule_of_store(self, store: int, running: _Schedule) -> tuple[Floats, float]:
+        if self._sample is None or self._sample.start != store - store % SAMPLE:
+            self._sample = Sample(self.members.stores, store - store % SAMPLE, self._sums)
+        return self._sample.schedule_of(store, *running)
 
     def are_content(self, proposal: Dispatch | None, judging: Judging, tolerance: float) -> Asking[bool]:
         """Whether no member's regret is beyond this share of its gain: in its latest schedule, or in a proposal."""
@@ -216,7 +210,8 @@ class StoreGroup(Planner):
             return Figures.of(np.full(len(self.members.names) * Figures.width(periods), np.nan), periods)
         if self._judged is None or self._judged[0] is not running or self._judged[1] != judging.price.tobytes():
             found = yield from self._ask(Question(self._sums.mix(*running), judging))
-            self._judged = running, judging.price.tobytes(), Figures.of(np.concatenate(found), periods)
+            by_store = Figures.of(np.concatenate(found), periods)
+            self._judged = running, judging.price.tobytes(), self.members.by_member(by_store)
         figures = self._judged[2]
         self._set_plan(running, figures.mw.sum(axis=0), figures.operating_cost.sum())
         return figures
