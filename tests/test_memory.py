@@ -6,7 +6,7 @@ from tests.builders import generator, load, scenario
 
 @pytest.fixture(autouse=True)
 def small_machine(monkeypatch):
-    monkeypatch.setattr("walras.memory.available_bytes", lambda: 8e9)
+    monkeypatch.setattr("walras.machine.memory.available_bytes", lambda: 8e9)
 
 
 def test_too_many_samples_are_refused_before_they_are_drawn():

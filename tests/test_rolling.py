@@ -6,7 +6,7 @@ import pytest
 
 import walras
 from tests.builders import METHODS, facing, generator, load, pick, random_grid, scenario, trades
-from walras.clock import Deadlines
+from walras.machine.clock import Deadlines
 
 
 def rolled(data, every, look_ahead=0, method="kkt", **more):

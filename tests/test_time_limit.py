@@ -9,13 +9,14 @@ import pytest
 
 import walras
 from tests.builders import METHODS, SOLVERS, generator, load, merit_order, prices, random_grid, scenario, trades
-from walras import budget, clock, settlement
 from walras.agents.groups import batch
 from walras.clearing.offers import OfferBook
-from walras.clock import Deadlines
 from walras.errors import OutOfTimeError
+from walras.machine import clock
+from walras.machine.clock import Deadlines
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.backends.highs import Highs
+from walras.stages import budget, equilibrium
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -34,13 +35,13 @@ def test_a_run_with_no_schedule_says_so(method, solver, monkeypatch, tmp_path):
 
 
 def test_an_unfinished_certificate_keeps_the_schedule(monkeypatch):
-    certify = settlement.certify
+    certify = equilibrium.certify
 
     def too_late(markets, *more):
         markets.solvers.stop = 0
         return certify(markets, *more)
 
-    monkeypatch.setattr(settlement, "certify", too_late)
+    monkeypatch.setattr(equilibrium, "certify", too_late)
     result = walras.run(merit_order(), method="kkt", time_limit=5)
     assert result.certificate.failures == ["time_limit = 5 s ran out before the certificate was finished"]
     assert result.objective == pytest.approx(4600)

@@ -11,22 +11,25 @@ if TYPE_CHECKING:
     from walras.agents.assets.formulation import from_gurobi, from_pyomo
     from walras.agents.bidder import Bidder
     from walras.agents.participant import Participant
-    from walras.comparison import compare
     from walras.environment import bidding_env
     from walras.fields import Horizon, Place, Series
     from walras.files.libraries.pandapower_net import from_pandapower
     from walras.files.libraries.pypsa_grid import from_pypsa
     from walras.files.libraries.pypsa_scenario import scenario_from_pypsa
+    from walras.markets.base import Cleared as Market
+    from walras.markets.pricing import PricingRule, Trade
     from walras.methods.method import Method
     from walras.methods.rounds import Residuals
     from walras.model import MarketModel
-    from walras.price_curves import price_curve
-    from walras.programs import agent_program
+    from walras.networks.base import Network
     from walras.reproduction.reproducing import reproduce
     from walras.result import Result, load_result
     from walras.running import run
     from walras.scenarios.loading import load_scenario
-    from walras.sweeping import sweep
+    from walras.tools.comparison import compare
+    from walras.tools.price_curves import price_curve
+    from walras.tools.programs import agent_program
+    from walras.tools.sweeping import sweep
 
 __all__ = [
     "Asset",
@@ -34,16 +37,20 @@ __all__ = [
     "BlackBox",
     "Horizon",
     "InputError",
+    "Market",
     "MarketModel",
     "Method",
+    "Network",
     "NoSolutionError",
     "Participant",
     "Place",
+    "PricingRule",
     "Residuals",
     "Result",
     "SaveError",
     "Series",
     "SolverError",
+    "Trade",
     "WalrasError",
     "agent_program",
     "bidding_env",
@@ -66,28 +73,34 @@ _HOMES = {
     "Bidder": "agents.bidder",
     "BlackBox": "agents.assets.black_box",
     "Horizon": "fields",
+    "Market": "markets.base",
     "MarketModel": "model",
     "Method": "methods.method",
+    "Network": "networks.base",
     "Participant": "agents.participant",
     "Place": "fields",
+    "PricingRule": "markets.pricing",
     "Residuals": "methods.rounds",
     "Result": "result",
     "Series": "fields",
-    "agent_program": "programs",
+    "Trade": "markets.pricing",
+    "agent_program": "tools.programs",
     "bidding_env": "environment",
-    "compare": "comparison",
+    "compare": "tools.comparison",
     "from_gurobi": "agents.assets.formulation",
     "from_pandapower": "files.libraries.pandapower_net",
     "from_pyomo": "agents.assets.formulation",
     "from_pypsa": "files.libraries.pypsa_grid",
     "load_result": "result",
     "load_scenario": "scenarios.loading",
-    "price_curve": "price_curves",
+    "price_curve": "tools.price_curves",
     "reproduce": "reproduction.reproducing",
     "run": "running",
     "scenario_from_pypsa": "files.libraries.pypsa_scenario",
-    "sweep": "sweeping",
+    "sweep": "tools.sweeping",
 }
+# Of the kinds of market, users extend the one that an operator clears.
+_NAMES_AT_HOME = {"Market": "Cleared"}
 
 
 def __getattr__(name: str) -> Any:
@@ -95,7 +108,7 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("importlib.metadata").version("walras")
     if name not in _HOMES:
         raise AttributeError(f"module 'walras' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"walras.{_HOMES[name]}"), name)
+    return getattr(importlib.import_module(f"walras.{_HOMES[name]}"), _NAMES_AT_HOME.get(name, name))
 
 
 def __dir__() -> list[str]:

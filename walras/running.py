@@ -13,7 +13,7 @@ import numpy as np
 
 from walras.agents.participant import Participant
 from walras.errors import InputError, NoSolutionError, SolverError
-from walras.memory import within_memory
+from walras.machine.memory import within_memory
 from walras.model import MarketModel
 from walras.parallel.workers import Workers, started_workers
 from walras.result import Result

@@ -83,6 +83,32 @@ def test_a_data_frames_times_in_another_zone(study, titles, keys):
     assert (car.arrival, car.departure) == (18.5, 7.25)
 
 
+@pytest.mark.parametrize("titles", [("UTCTransactionStart", "UTCTransactionStop"), ("startUtcTime", "endUtcTime")])
+def test_a_zone_that_is_run_together_with_a_title(study, titles):
+    each = COLUMNS | {"arrival": {"column": titles[0]}, "departure": {"column": titles[1]}}
+    text = f"{','.join(titles)},kWh\n2024-05-06 16:30,2024-05-07 05:15,9"
+    (car,) = cars(study(text, OSLO, each, stays="typical")).values()
+    assert (car.arrival, car.departure) == (18.5, 7.25)
+
+
+@pytest.mark.parametrize("stays", ["typical", "dated"])
+def test_sessions_without_a_usable_energy_are_left_out(study, stays):
+    rows = [
+        f"Town / {number},2024-05-06 10:00,2024-05-06 12:00,{kwh}" for number, kwh in enumerate(["", -1, "NA", 0, 4])
+    ]
+    data = study("\n".join(["Station,In,Out,kWh", *rows]), OSLO, names="Station", stays=stays)
+    assert list(cars(data)) == ["Town - 3", "Town - 4"]
+    assert "3 of 5 rows, first row 2, have no energy or a negative one" in notes(data)
+
+
+def test_spellings_of_one_name_are_one_car(study):
+    names = ["Zo\u00eb", "ZOE\u0308", "zo\u00eb.", "Zoe"]
+    rows = [f"{name},2024-05-06 1{hour}:00,2024-05-06 1{hour}:30,1" for hour, name in enumerate(names)]
+    data = study("\n".join(["name,In,Out,kWh", *rows]), OSLO)
+    assert {name: len(car.stays) for name, car in cars(data).items()} == {"Zo\u00eb": 3, "Zoe": 1}
+    assert "2 of 4 rows, first row 3, have a name that differs" in notes(data)
+
+
 def test_a_typical_day_has_a_car_for_each_session_and_says_what_it_changed(study):
     data = study(SESSIONS, names="User")
     hours = {name: car.stay_hours for name, car in cars(data).items()}
@@ -135,6 +161,7 @@ def test_days_of_a_simulation_differ_by_their_dated_stays(study):
         ("In,Out,kWh\n2024-05-06 10:00,soon,9", {}, "row 2: 'soon' under 'Out' is no time"),
         ("In,Out,kWh\n2024-05-06,2024-05-07,9", {}, "needs a date and a time"),
         ("In,Out,kWh\n2023-05-06 10:00,2023-05-06 12:00,9", {}, "no session is left: .* outside the horizon"),
+        ("In,Out,kWh,charger_kw\n,,kWh,W\n2024-05-06 10:00,2024-05-06 12:00,9,3000", {}, "row 2: put the unit 'W'"),
         ("In,Out,kWh\n10:00,12:00,9", {"stays": "dated"}, "needs dates under 'In'"),
         ("In,Out,kWh,chargr_kw\n2024-05-06 10:00,2024-05-06 12:00,9,3", {}, "did you mean 'charger_kw'"),
         (SESSIONS.replace("Session", "battery_kwh"), {"names": "User"}, "row 4: 'ann' has another battery_kwh"),

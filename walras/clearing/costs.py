@@ -50,7 +50,7 @@ def member_costs(group: StoreGroup, figures: Figures, kept: int) -> Floats:
     periods = group.horizon.periods
     if kept == periods:
         return figures.operating_cost
-    per_mw = group.members.stores.records["cycling_cost"] * group.horizon.step_hours
+    per_mw = group.members.cycling_costs * group.horizon.step_hours
     net = per_mw[:, None] * np.maximum(figures.mw, 0)
     return np.asarray(net[:, :kept].sum(axis=1) + (figures.operating_cost - net.sum(axis=1)) * kept / periods)
 

@@ -12,7 +12,7 @@ from rich.text import Text
 
 import walras
 from walras.errors import NoSolutionError, SaveError, WalrasError
-from walras.memory import within_memory
+from walras.machine.memory import within_memory
 
 if TYPE_CHECKING:
     from walras.running import Progress

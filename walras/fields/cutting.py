@@ -1,8 +1,10 @@
-"""An entry of a scenario, with its series cut down to some of the periods."""
+"""An entry of a scenario, with its series cut down to some of the periods, or averaged over longer ones."""
 
+from collections.abc import Callable
 from functools import cache
-from typing import Any, TypeVar, get_args
+from typing import Any, TypeVar, cast, get_args
 
+import numpy as np
 from pydantic import BaseModel
 
 from walras.fields.references import Series
@@ -23,15 +25,22 @@ def _keys_with_series(kind: type[BaseModel]) -> tuple[str, ...]:
     return tuple(key for key, field in fields if any(map(_has_series, (field.annotation, *field.metadata))))
 
 
-def _cut(value: Any, periods: slice) -> Any:
+def _changed(value: Any, change: Callable[[tuple[float, ...]], tuple[float, ...]]) -> Any:
+    """Returns it with every series within it changed."""
     if isinstance(value, BaseModel):
-        return cut(value, periods)
+        keys = _keys_with_series(type(value))
+        return value.model_copy(update={key: _changed(getattr(value, key), change) for key in keys})
     if isinstance(value, dict):
-        return {key: _cut(each, periods) for key, each in value.items()}
+        return {key: _changed(each, change) for key, each in value.items()}
     if isinstance(value, tuple) and value:
-        return value[periods] if isinstance(value[0], float) else tuple(_cut(each, periods) for each in value)
+        return change(value) if isinstance(value[0], float) else tuple(_changed(each, change) for each in value)
     return value
 
 
 def cut(entry: Entry, periods: slice) -> Entry:
-    return entry.model_copy(update={key: _cut(getattr(entry, key), periods) for key in _keys_with_series(type(entry))})
+    return cast(Entry, _changed(entry, lambda series: series[periods]))
+
+
+def averaged(entry: Entry, periods: int) -> Entry:
+    """Returns it with each series as the means over runs of so many periods."""
+    return cast(Entry, _changed(entry, lambda series: tuple(np.reshape(series, (-1, periods)).mean(axis=1).tolist())))

@@ -49,6 +49,10 @@ class Rolling(Spec):
 
     every: Count = about("Periods that each window keeps")
     look_ahead: Whole = about("Further periods that it solves, and leaves to the next", default=0)
+    plan_ahead: bool | None = about(
+        "Whether a first, coarse solve of the whole horizon says what each window leaves in stores, and of permits",
+        default=None,
+    )
     happened: Annotated[tuple[Count, ...], BeforeValidator(as_list)] | None = about(
         "With outcomes: the one whose state is carried on, for all windows or for each. By default their mean is",
         default=None,

@@ -34,12 +34,16 @@ _KEPT_NAMES = ("loads", "fixed", "operator")
 
 class Market(Kind):
     kinds: ClassVar[dict[str, type[Any]]] = {}
-    #: Whether its operator sells from one budget for the whole horizon, so that a later stage gets what is left.
-    has_budget: ClassVar[bool] = False
 
     @property
     def nodes(self) -> list[str]:
+        """The names of its nodes. By default it has one, with no name."""
         return [""]
+
+    @property
+    def budget(self) -> float | None:
+        """What its operator has to sell over the whole horizon, if that is one amount. A later stage gets the rest."""
+        return None
 
     def network_agents(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
         """The assets that come with the market's network, by owner."""
@@ -49,8 +53,8 @@ class Market(Kind):
         """The scenario's own agents that it gives a part to."""
         return {name for key in ("operator", "load_owner") if (name := getattr(self, key, None))}
 
-    def in_window(self, horizon: Horizon, periods: slice, used: float) -> Self:
-        """Returns it as it is in some of the horizon's periods, once so much of any budget has been `used`."""
+    def in_window(self, horizon: Horizon, periods: slice, budget: float | None) -> Self:
+        """Returns it as it is in some of the horizon's periods, with what is left for them of any `budget`."""
         return cut(self, periods)
 
     def notes(self, name: str) -> list[str]:
@@ -64,6 +68,11 @@ def require_order(low: Any, high: Any, otherwise: str) -> None:
 
 
 class Cleared(Market):
+    """A market that an operator clears at marginal cost. It is exported as `walras.Market`.
+
+    A subclass names its `type`, declares its keys, lists its `nodes`, and states its network in `build`.
+    """
+
     operator: AgentName | None = about("The agent that clears it; by default a new one, MARKET_operator", default=None)
     price_cap: Series | None = about("Price of unlimited backstop supply at every node", "per MWh", None)
     price_floor: Series | None = about("Price of an unlimited sink at every node", "per MWh", None)

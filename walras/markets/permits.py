@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import model_validator
 
@@ -16,7 +16,6 @@ from walras.networks.base import Network
 class Permits(Regulated):
     """A cap over the whole horizon, with one price per tonne. Its trades are in tonnes an hour."""
 
-    has_budget: ClassVar[bool] = True
     type: Literal["permits"] = "permits"
     cap: Number = about("Emissions allowed over the horizon", "t")
     allocations: dict[AgentName, NonNegative] | None = about(
@@ -33,13 +32,16 @@ class Permits(Regulated):
     def _given_away(self) -> float:
         return sum((self.allocations or {}).values())
 
-    def in_window(self, horizon: Horizon, periods: slice, used: float) -> Self:
-        """Returns it with the share of the cap that has come due by the window's end, less what has been sold."""
+    @property
+    def budget(self) -> float:
+        return self.cap - self._given_away
+
+    def in_window(self, horizon: Horizon, periods: slice, budget: float | None) -> Self:
+        """Returns it with the periods' share of each allocation. By default that is their share of the budget too."""
         share = (periods.stop - periods.start) / horizon.periods
-        for_sale = (self.cap - self._given_away) * periods.stop / horizon.periods - used
         allocations = {agent: tonnes * share for agent, tonnes in (self.allocations or {}).items()}
-        keys = {"cap": for_sale + self._given_away * share, "allocations": allocations}
-        return super().in_window(horizon, periods, used).model_copy(update=keys)
+        cap = (self.budget * share if budget is None else budget) + self._given_away * share
+        return super().in_window(horizon, periods, budget).model_copy(update={"cap": cap, "allocations": allocations})
 
     def named_agents(self) -> set[str]:
         return super().named_agents() | set(self.allocations or ())
@@ -54,6 +56,6 @@ class Permits(Regulated):
         network = Network(self.nodes, horizon.periods)
         # Sales in one period have no limit of their own, so every period has the cap's price.
         sold = network.program.variable("permits sold", (1, horizon.periods))
-        network.program.require("cap", sold.sum() * horizon.step_hours <= self.cap - self._given_away)
+        network.program.require("cap", sold.sum() * horizon.step_hours <= self.budget)
         network.delivery = sold
         return network

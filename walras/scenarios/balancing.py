@@ -87,7 +87,7 @@ class BalancingSetup:
             for name, agent in scenario.agents.items()
             for asset in agent.assets.values()
             for market in getattr(asset, "emits", None) or ()
-            if scenario.markets[market].has_budget and self.takes_part(name)
+            if scenario.markets[market].budget is not None and self.takes_part(name)
         }
         return [name for name in scenario.markets if name in needed]
 

@@ -10,7 +10,8 @@ from walras.agents.assets.base import Asset
 from walras.agents.assets.counter import Counter
 from walras.agents.assets.load import Load
 from walras.agents.groups.batch import compile_kernel
-from walras.agents.groups.group import Members, StoreGroup
+from walras.agents.groups.group import StoreGroup
+from walras.agents.groups.members import Members
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.agents.portfolio import Portfolio
@@ -19,12 +20,12 @@ from walras.clearing.result import MarketResult
 from walras.clearing.sizes import choose_units
 from walras.errors import InputError, did_you_mean
 from walras.fields import is_plain, join_place
+from walras.machine.memory import require_memory
 from walras.markets.balancing import BalancingMarket, BalancingNetwork, balancing_name
 from walras.markets.base import Cleared, Market
 from walras.markets.fixed import Fixed
 from walras.markets.reserve import Reserve
 from walras.markets.tariff import Tariff
-from walras.memory import require_memory
 from walras.networks.base import Network
 from walras.optimization import Expression
 from walras.optimization.solving.engine import Solvers

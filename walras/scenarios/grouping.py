@@ -2,13 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from itertools import compress
 from typing import Any, NamedTuple
 
 from walras.agents.assets.base import Asset
-from walras.agents.assets.levels import Storing
-from walras.agents.groups.group import Members
-from walras.agents.groups.stores import Stores
+from walras.agents.groups.members import Members
 from walras.agents.store import Store
 from walras.fields import split_place
 from walras.fields.settings import Settings
@@ -39,7 +36,7 @@ def groups_of(
     is_unwanted = settings.groups is False or (settings.groups is None and settings.method == "kkt")
     if len(scenario.agents) < fewest_in_all or is_unwanted:
         return Grouping([], [])
-    groups = _candidates(scenario, apart, carried, fewest_at_a_place)
+    groups = _candidates(scenario, apart, carried or {}, fewest_at_a_place)
     if (count := sum(len(group.names) for group in groups)) < fewest_in_all:
         return Grouping([], [])
     if conflict := next(fallbacks(scenario, settings), None):
@@ -50,30 +47,22 @@ def groups_of(
 def _candidates(
     scenario: Scenario,
     apart: Collection[str],
-    carried: Mapping[tuple[str, str], Mapping[str, Any]] | None,
+    carried: Mapping[tuple[str, str], Mapping[str, Any]],
     fewest_at_a_place: int,
 ) -> list[Members]:
     horizon = scenario.horizon
     left_out = set(apart).union(*(market.named_agents() for market in scenario.markets.values()))
-    found: dict[str, list[tuple[str, str, Asset, Store]]] = defaultdict(list)
+    found: dict[str, list[tuple[str, str, Asset, list[Store]]]] = defaultdict(list)
     for name, agent in scenario.agents.items():
         if len(agent.assets) == 1 and name not in left_out:
             ((key, asset),) = agent.assets.items()
-            if carried is not None:
-                if not isinstance(asset, Storing):  # A group's levels do not say what a car has gained in its stay.
-                    continue
-                asset = asset.model_copy(update=carried.get((name, key), {}))
-            if placed := asset.as_store(horizon):
+            if state := carried.get((name, key)):
+                asset = asset.model_copy(update=state)
+            if placed := asset.as_stores(horizon):
                 found[placed[0]].append((name, key, asset, placed[1]))
-    groups = []
-    for place, rows in found.items():
-        if not isinstance(scenario.markets.get(split_place(place)[0]), Cleared | Fixed):
-            continue
-        names, keys, assets, numbers = zip(*rows, strict=True)
-        stores = Stores.of(numbers, horizon.periods, horizon.step_hours)
-        # One that may have no feasible schedule is left to its own program, which can name the limit at fault.
-        fits = stores.suit_the_kernel()
-        if fits.sum() >= fewest_at_a_place:
-            kept = list(compress(names, fits)), list(compress(keys, fits)), list(compress(assets, fits))
-            groups.append(Members(place, *kept, stores.part(fits)))
-    return groups
+    groups = [
+        Members.of(place, rows, horizon)
+        for place, rows in found.items()
+        if isinstance(scenario.markets.get(split_place(place)[0]), Cleared | Fixed)
+    ]
+    return [members for members in groups if len(members.names) >= fewest_at_a_place]

@@ -12,7 +12,7 @@ from walras.agents.learning import RULES, Rule
 from walras.agents.offers import Day, Offers
 from walras.arrays import Floats
 from walras.errors import InputError, NoSolutionError
-from walras.memory import require_memory
+from walras.machine.memory import require_memory
 from walras.methods.rounds import Round
 from walras.results.scratch import Scratch
 from walras.results.stage_result import DailyRegret

@@ -4,8 +4,8 @@ import math
 import time
 from dataclasses import replace
 
-from walras.clock import AT_ONCE, Deadlines, paused_since, timed_runs
 from walras.fields.settings import Settings
+from walras.machine.clock import AT_ONCE, Deadlines, paused_since, timed_runs
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.engine import Solvers
 

@@ -25,9 +25,8 @@ def states_after(stage: Stage, result: MarketResult, matters: Callable[[Holding]
     happened = stage.happened[stage.window.number - 1]
     states: dict[tuple[str, str], Mapping[str, Any]] = {}
     for group, figures in result.members.items():
-        levels = figures.level_mwh[:, kept - 1].clip(0, group.members.stores.records["highest_mwh"]).tolist()
-        for name, key, level in zip(group.members.names, group.members.asset_names, levels, strict=True):
-            states[name, key] = {"initial_mwh": level}
+        if not np.isnan(figures.level_mwh).any():
+            states |= group.members.states_after(figures, group.horizon, kept)
     for name, agent in result.markets.agents.items():
         plan = result.final_plan(name)
         if agent in result.members or np.isnan(plan.x).any():

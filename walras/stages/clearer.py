@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from walras.agents.groups.group import Members
+from walras.agents.groups.members import Members
 from walras.agents.participant import Participant, assign
 from walras.agents.pool import SolverPool
 from walras.certificate.certify import Certificate

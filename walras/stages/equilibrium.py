@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from walras.agents.groups.group import Members
+from walras.agents.groups.members import Members
 from walras.agents.participant import is_plain
 from walras.agents.problem import StuckError
 from walras.certificate.certify import Certificate, certify
@@ -43,8 +43,7 @@ class EquilibriumClearer(Clearer):
         groups: list[Members] = []
         if not run.options.own_method and stage.day_ahead is None:
             apart = [name for name, agent in run.participants.items() if not is_plain(agent)]
-            states = stage.states if self._is_rolling else None
-            groups, notes = groups_of(stage.scenario, run.options.settings, apart, states)
+            groups, notes = groups_of(stage.scenario, run.options.settings, apart, stage.states)
             for note in notes:
                 run.note_once(note)
         self.markets = run.build(stage, groups)

@@ -9,6 +9,7 @@ from walras.scenarios.schema import Scenario
 from walras.stages.bidding import Bidding, OfferClearer
 from walras.stages.clearer import Clearer, RunContext
 from walras.stages.equilibrium import EquilibriumClearer
+from walras.stages.planning import planned
 from walras.stages.stage import Stage
 
 
@@ -38,11 +39,11 @@ class StageSequence:
         self._has_begun = self._is_checked = False
         has_bidders = is_simulation(scenario)
         if self._next is not None and self.ledger.done and (self.bidding or not has_bidders):
-            self._next = self._next.with_agents(scenario, new)
+            self._next = planned(self._next.with_agents(scenario, new), self._run)
             if self.bidding:
                 self.bidding.restate(self._next, new)
             return
-        self._next = Stage.first(scenario)
+        self._next = planned(Stage.first(scenario), self._run)
         self.ledger: Ledger = Ledger(self._next.windows, self._run.options.settings.regret_tolerance)
         self.bidding = Bidding(self._next) if has_bidders else None
         if self.bidding:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from walras.arrays import Floats
 from walras.clearing.result import MarketResult
 from walras.markets.balancing import balancing_name
 from walras.results.stage_result import StageResult, States
@@ -25,6 +26,8 @@ class Stage:
     states: States = field(default_factory=dict)
     #: By market with a budget: what the earlier windows have sold of it.
     used: Mapping[str, float] = field(default_factory=dict)
+    #: By market with a budget: how much of it has come due by the end of each period. By default it does so evenly.
+    due: Mapping[str, Floats] = field(default_factory=dict)
     #: For a balancing in turn: the clearing that it follows.
     day_ahead: StageResult | None = None
 
@@ -37,7 +40,13 @@ class Stage:
     @cached_property
     def scenario(self) -> Scenario:
         """The scenario within its window."""
-        return self.window.of(self.whole, self.used)
+        end = self.window.end
+        budgets = {}
+        for name, market in self.whole.markets.items():
+            if market.budget is not None:
+                due = self.due[name][end - 1] if name in self.due else market.budget * end / self.whole.horizon.periods
+                budgets[name] = float(due) - self.used.get(name, 0.0)
+        return self.window.of(self.whole, budgets)
 
     @property
     def ends_window(self) -> bool:
@@ -58,7 +67,7 @@ class Stage:
         used = {
             name: self.used.get(name, 0.0) + sum(self._sold(each, name) for each in cleared)
             for name, market in self.whole.markets.items()
-            if market.has_budget
+            if market.budget is not None
         }
         window = self.windows[self.window.number]
         return replace(self, window=window, states={**self.states, **states}, used=used, day_ahead=None)

@@ -13,7 +13,7 @@ from pydantic import PlainValidator, SerializeAsAny, ValidationInfo, model_valid
 from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
 from walras.fields import Count, Horizon, Name, Realised, Share, Spec, about, require_whole
-from walras.memory import require_memory
+from walras.machine.memory import require_memory
 from walras.uncertainty.makers import Draw, Given, Maker
 from walras.uncertainty.reduction import fast_forward
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from walras.agents.groups.stores import Schedules, Stores
 from walras.arrays import Floats
-from walras.clock import off_the_clock
+from walras.machine.clock import off_the_clock
 from walras.optimization.modelling.form import Answer
 from walras.optimization.solving.engine import Engine
 from walras.optimization.solving.journal import digest

@@ -8,7 +8,7 @@ import numpy as np
 from walras.errors import InputError
 from walras.files.libraries.leaving_out import told
 from walras.files.matpower import as_grid, held_angles
-from walras.versions import untested_changes
+from walras.machine.versions import untested_changes
 
 _CARRIED: tuple[str, ...] = (
     "bus",

@@ -12,7 +12,7 @@ import pandas as pd
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.files.libraries.pypsa_attributes import KINDS, require_understood
-from walras.versions import release_of, untested_changes
+from walras.machine.versions import release_of, untested_changes
 
 #: The releases from which PyPSA's optimisation heeds phase shifts and angle limits, and commits fixed modules.
 PHASE_SHIFTS_SINCE = (1, 3)

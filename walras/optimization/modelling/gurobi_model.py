@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from walras.errors import InputError
+from walras.machine.versions import untested_changes
 from walras.optimization.modelling.imported import ImportedModel, RowList, Rows
-from walras.versions import untested_changes
 
 #: Gurobi takes numbers from this size on for infinite.
 _INFINITE = 1e20

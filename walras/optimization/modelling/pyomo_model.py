@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from walras.errors import InputError
+from walras.machine.versions import untested_changes
 from walras.optimization.modelling.imported import ImportedModel, RowList
-from walras.versions import untested_changes
 
 #: The kinds of component that add nothing beyond their variables and constraints.
 _PLAIN = {"Block", "Constraint", "Expression", "Objective", "Param", "RangeSet", "Set", "SetOf", "Suffix", "Var"}

@@ -14,10 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from walras.comparison import figures
 from walras.errors import InputError, SaveError
 from walras.files.yaml_file import to_yaml
-from walras.options import own_method
 from walras.parallel.pools import Job, running
 from walras.result import Result
 from walras.results.folder import FORMULA, load
@@ -28,6 +26,8 @@ from walras.running import run
 from walras.scenarios.identity import python_parts
 from walras.scenarios.loading import Source, as_data, load_scenario
 from walras.scenarios.schema import Scenario
+from walras.stages.options import own_method
+from walras.tools.comparison import figures
 
 _MARK = json.dumps({"format": 1, "kind": "sweep"})
 _MOST_POINTS = 100_000

@@ -14,7 +14,6 @@ import pandas as pd
 from walras.errors import InputError, NoSolutionError, WalrasError
 from walras.methods.equilibrium import METHODS
 from walras.methods.method import Method
-from walras.options import own_method
 from walras.result import Result
 from walras.results.ownership import REPORT, keeping, require_report_writable, require_source_kept, require_writable
 from walras.results.record import SIMULATION, Record, covers_horizon, is_finished
@@ -22,6 +21,7 @@ from walras.results.summary import cell, decimals
 from walras.running import Progress, run
 from walras.scenarios.compatibility import is_simulation
 from walras.scenarios.loading import Source, file_of, load_scenario, outline
+from walras.stages.options import own_method
 
 if TYPE_CHECKING:
     from walras.results.pictures.plots import ComparisonPlots
