@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from walras.results import folder as result_folder
 from walras.results.record import Record
 from walras.results.summary import as_text
+from walras.results.table_files import TableFormat
 
 if TYPE_CHECKING:
     from walras.results.pictures.plots import Plots
@@ -23,9 +24,12 @@ class Result(Record):
     def of(record: Record) -> Result:
         return Result(**vars(record))
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Writes the result folder. An earlier result there is replaced; anything else is left alone."""
-        result_folder.save(self, folder)
+    def save(self, folder: str | os.PathLike[str], tables: TableFormat = "csv") -> None:
+        """Writes the result folder, with its `tables` as `csv` or `parquet`.
+
+        An earlier result there is replaced; anything else is left alone.
+        """
+        result_folder.save(self, folder, tables)
 
     @property
     def plot(self) -> Plots:

@@ -20,8 +20,9 @@ from walras.result import Result
 from walras.results.checkpoint import Checkpoint
 from walras.results.equilibria import Equilibria
 from walras.results.market_power import market_power, require_known_costs, without_makers
-from walras.results.ownership import keeping, require_writable
+from walras.results.ownership import USUAL_FILES, keeping, require_writable
 from walras.results.resuming import checkpointed, discard, finished, require_repeat
+from walras.results.table_files import TableFormat, require_table_format
 from walras.scenarios.loading import Source, as_data, file_of
 from walras.scenarios.schema import Scenario
 from walras.stages.benchmarks import benchmark_scenario, with_benchmark
@@ -168,6 +169,7 @@ def run(
     changes: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     out: str | os.PathLike[str] | None = None,
+    tables: TableFormat = "csv",
     resume: bool = False,
     workers: int = 1,
     cluster: str | None = None,
@@ -178,20 +180,22 @@ def run(
     `changes` maps dotted paths to new values. Other keywords override the scenario's settings: `method`, `solver`,
     `max_rounds`, `time_limit` and so on. `progress` is called with the model after each round.
 
-    The result is saved in the folder `out`, which until then holds a checkpoint that `resume` goes on from. Agents
-    solve side by side in `workers` processes, or on the dask `cluster` with this scheduler address.
-    If the result cannot be saved after all, the `SaveError` holds it.
+    The result is saved in the folder `out`, which until then holds a checkpoint that `resume` goes on from. Its
+    `tables` are `csv` or `parquet`. Agents solve side by side in `workers` processes, or on the dask `cluster` with
+    this scheduler address. If the result cannot be saved after all, the `SaveError` holds it.
     """
     if isinstance(scenario, MarketModel):
         given = scenario.options.of_the_run
         progress = progress or given.get("progress")
         out = out or given.get("out")
+        tables = given.get("tables", "csv") if tables == "csv" else tables
         resume = resume or given.get("resume", False)
         workers = given.get("workers", 1) if workers == 1 else workers
         cluster = cluster or given.get("cluster")
     folder = None if out is None else Path(out)
     if folder:
-        require_writable(folder)
+        require_table_format(tables)
+        require_writable(folder, USUAL_FILES[tables])
     elif resume:
         raise InputError("to resume, name the folder of the run with --out")
     if isinstance(scenario, MarketModel) and (case or changes or settings):
@@ -213,7 +217,7 @@ def run(
         result = job.whole(model)
     if folder:
         with keeping(result):
-            result.save(folder)
+            result.save(folder, tables)
         if not job.cut_short:
             discard(folder)
     return result

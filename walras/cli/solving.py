@@ -22,6 +22,7 @@ def run(
     solver: Solver = None,
     changes: Changes = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Keep a checkpoint here, then the result.")] = None,
+    tables: Annotated[str, typer.Option(help="Store the result's tables as csv or parquet.")] = "csv",
     time_limit: TimeLimit = None,
     max_rounds: MaxRounds = None,
     market_power: Annotated[
@@ -37,7 +38,7 @@ def run(
 
     options: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
     options |= {"market_power": market_power or None}
-    options |= {"out": out, "resume": resume, "workers": workers, "cluster": cluster}
+    options |= {"out": out, "tables": tables, "resume": resume, "workers": workers, "cluster": cluster}
     go_on = "To go on from here, give the command again with --resume"
     with explained(lambda unsaved: show(summary(unsaved))):
         try:

@@ -1,32 +1,30 @@
-"""The result folder: CSV tables, summary.json and the scenario. Nothing in it is ever run."""
+"""The result folder: the tables, summary.json and the scenario. Nothing in it is ever run."""
 
 import json
 import math
 import os
-import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from walras.certificate.certify import Certificate
 from walras.errors import InputError
 from walras.files.yaml_file import read_yaml, to_yaml
 from walras.results.ownership import (
-    LISTED,
     REPORT,
+    SCENARIO,
     SUMMARY,
     digest,
     is_report,
-    own_optional_files,
+    own_tables,
     read_summary,
     require_writable,
     writing,
 )
-from walras.results.record import OPTIONAL_TABLES, TABLES, TEXT_COLUMNS, Record, column_types
+from walras.results.record import OPTIONAL_TABLES, TABLES, Record
 from walras.results.replacing import replacing
+from walras.results.table_files import TableFormat, read_table, require_table_format, write_table
 
 FORMAT = 1
 _FACTS = (
@@ -42,11 +40,6 @@ _FACTS = (
     "notes",
     "versions",
 )
-#: A spreadsheet takes a cell that starts so for a formula. An apostrophe in front keeps it text.
-FORMULA = re.compile(r"^(?=[=+\-@'])")
-#: Before 3.1, pandas rounds the last digit unless it is asked not to. From then on, asking is deprecated.
-_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
-_EXACT: dict[str, Any] = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 def _finite(value: Any) -> Any:
@@ -60,48 +53,31 @@ def _tables_of(result: Record) -> list[str]:
     return [name for name in TABLES if name not in OPTIONAL_TABLES or len(getattr(result, name))]
 
 
-def _optional_files(result: Record) -> list[str]:
-    return [f"{name}.csv" for name in _tables_of(result) if name in OPTIONAL_TABLES]
-
-
-def _write(result: Record, folder: Path) -> None:
-    for name in _tables_of(result):
+def _write(result: Record, folder: Path, files: Mapping[str, str]) -> None:
+    for name, file in files.items():
         table = getattr(result, name)
-        table = table.reset_index() if name == "agents" else table.copy(deep=False)
-        for column in TEXT_COLUMNS.intersection(table):
-            if pd.Series(table[column].unique(), dtype=str).str.contains(FORMULA.pattern).any():
-                table[column] = table[column].str.replace(FORMULA.pattern, "'", regex=True)
-        table.to_csv(folder / f"{name}.csv", index=False, encoding="utf-8", lineterminator="\n")
+        write_table(table.reset_index() if name == "agents" else table, folder / file)
     summary = {"format": FORMAT, "rounds": len(result.rounds)} | {key: getattr(result, key) for key in _FACTS}
     summary |= {"certificate": asdict(result.certificate), "agents": result.agents.to_dict("index")}
     (folder / "scenario.yaml").write_text(to_yaml(result.scenario), encoding="utf-8")
     summary["python_parts"] = result.python_parts
     if result.redispatch_cost is not None:
         summary["redispatch_cost"] = result.redispatch_cost
-    summary["files"] = {name: digest(folder / name) for name in (*LISTED, *_optional_files(result))}
+    summary["files"] = {name: digest(folder / name) for name in (SCENARIO, *files.values())}
     (folder / "summary.json").write_text(json.dumps(_finite(summary), indent=1, ensure_ascii=False), encoding="utf-8")
 
 
-def save(result: Record, target: str | os.PathLike[str]) -> None:
+def save(result: Record, target: str | os.PathLike[str], tables: TableFormat = "csv") -> None:
     """Replaces an earlier result whole or not at all, and removes its report."""
+    require_table_format(tables)
     folder = Path(target)
-    require_writable(folder, _optional_files(result))
+    files = {name: f"{name}.{tables}" for name in _tables_of(result)}
+    require_writable(folder, files.values())
     with writing(f"a result to {folder}"):
         stale = [REPORT] if is_report(folder / REPORT) else []
-        stale += [name for name in own_optional_files(folder) if name not in _optional_files(result)]
+        stale += own_tables(folder, but=files.values())
         with replacing(folder, SUMMARY, stale) as fresh:
-            _write(result, fresh)
-
-
-def _read(path: Path, rows: int | None) -> pd.DataFrame:
-    titles = pd.read_csv(path, nrows=0).columns
-    text = [title for title in titles if title in TEXT_COLUMNS]
-    types = column_types(titles)
-    missing = {title: [""] for title in titles if title not in TEXT_COLUMNS}
-    table: pd.DataFrame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=missing, nrows=rows, **_EXACT)
-    for title in text:
-        table[title] = table[title].str.removeprefix("'")
-    return table
+            _write(result, fresh, files)
 
 
 def load(folder: Path, skipped: Collection[str] = ()) -> Record:
@@ -113,12 +89,13 @@ def load(folder: Path, skipped: Collection[str] = ()) -> Record:
         )
     tables: dict[str, Any] = {}
     listed = summary["files"] if isinstance(summary.get("files"), dict) else {}
-    for name in (name for name in TABLES if name not in OPTIONAL_TABLES or f"{name}.csv" in listed):
+    suffix = "parquet" if "prices.parquet" in listed else "csv"
+    for name in (name for name in TABLES if name not in OPTIONAL_TABLES or f"{name}.{suffix}" in listed):
         try:
-            tables[name] = _read(folder / f"{name}.csv", 0 if name in skipped else None)
+            tables[name] = read_table(folder / f"{name}.{suffix}", has_rows=name not in skipped)
             tables[name] = tables[name].set_index("agent") if name == "agents" else tables[name]
         except (OSError, ValueError, KeyError) as error:
-            raise InputError(f"{folder / name}.csv cannot be read: {error}") from None
+            raise InputError(f"{folder / name}.{suffix} cannot be read: {error}") from None
     try:
         certificate = Certificate(**summary["certificate"])
         facts = {key: summary[key] for key in _FACTS}

@@ -14,15 +14,16 @@ from walras.files.yaml_file import read_yaml, to_yaml
 from walras.results.checkpoint import EARLIER, NAME, is_checkpoint
 from walras.results.record import OPTIONAL_TABLES, TABLES
 from walras.results.replacing import stages
+from walras.results.table_files import TABLE_FORMATS
 
 SUMMARY = "summary.json"
 SCENARIO = "scenario.yaml"
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="Walras">'
-#: The files of a result whose digests its summary lists.
-LISTED = (SCENARIO, *(f"{name}.csv" for name in TABLES if name not in OPTIONAL_TABLES))
-#: So are these, where a result has them.
-OPTIONAL = tuple(f"{name}.csv" for name in OPTIONAL_TABLES)
+#: The tables that every result has, by their format.
+USUAL_FILES = {
+    suffix: tuple(f"{name}.{suffix}" for name in TABLES if name not in OPTIONAL_TABLES) for suffix in TABLE_FORMATS
+}
 
 
 @contextmanager
@@ -92,7 +93,7 @@ def require_report_writable(path: Path) -> None:
             raise InputError(f"{path} is not a report of Walras, so it is left alone")
 
 
-def require_writable(folder: Path, optional: Collection[str] = ()) -> None:
+def require_writable(folder: Path, tables: Collection[str] = USUAL_FILES["csv"]) -> None:
     """Refuses a folder that is not Walras's, and one in which a result would replace a file of the user's."""
     require_folder(folder, f"a result to {folder}")
     with writing(f"a result to {folder}"):
@@ -103,7 +104,7 @@ def require_writable(folder: Path, optional: Collection[str] = ()) -> None:
         if not (summaries or interrupted or is_checkpoint(folder / NAME) or is_checkpoint(folder / EARLIER)):
             raise InputError(f"{folder} is not empty and is not a result, so it is left alone: choose another")
         foreign = [SUMMARY] if _is_there(folder / SUMMARY) and folder not in summaries else []
-        for name in (*LISTED, *optional):
+        for name in (SCENARIO, *tables):
             if _is_there(folder / name) and not any(_wrote(each, folder / name) for each in summaries.values()):
                 foreign.append(name)
     if foreign:
@@ -113,9 +114,12 @@ def require_writable(folder: Path, optional: Collection[str] = ()) -> None:
         )
 
 
-def own_optional_files(folder: Path) -> list[str]:
-    summary = _summary_in(folder)
-    return [name for name in OPTIONAL if summary and _wrote(summary, folder / name)]
+def own_tables(folder: Path, but: Collection[str]) -> list[str]:
+    """Returns the names of the tables that are in the folder as Walras wrote them, except for some."""
+    files = (f"{name}.{suffix}" for name in TABLES for suffix in TABLE_FORMATS)
+    there = [name for name in files if name not in but and (folder / name).exists()]
+    summary = _summary_in(folder) if there else None
+    return [name for name in there if summary and _wrote(summary, folder / name)]
 
 
 def require_source_kept(folder: Path, source: Path | None) -> None:
@@ -148,7 +152,7 @@ def _wrote(summary: dict[str, Any], path: Path) -> bool:
         return digests.get(path.name) == digest(path)
     # An older summary lists no files. A comment, a case or another layout still shows that a scenario was edited.
     if path.name != SCENARIO:
-        return path.name not in OPTIONAL
+        return path.name in USUAL_FILES["csv"]
     with suppress(InputError):
         data = read_yaml(path).data
         return isinstance(data, dict) and "cases" not in data and to_yaml(data) == read_text(path)

@@ -15,7 +15,7 @@ from walras.scenarios.loading import Source, load_scenario
 from walras.scenarios.schema import Scenario
 
 #: These say how `walras.run` runs a model, and change nothing in it.
-_OF_A_RUN = ("progress", "out", "resume", "workers", "cluster")
+_OF_A_RUN = ("progress", "out", "tables", "resume", "workers", "cluster")
 #: Every reader of JSON holds the whole numbers below this exactly.
 _DRAWN_SEEDS = 2**53
 

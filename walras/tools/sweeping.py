@@ -18,10 +18,11 @@ from walras.errors import InputError, SaveError
 from walras.files.yaml_file import to_yaml
 from walras.parallel.pools import Job, running
 from walras.result import Result
-from walras.results.folder import FORMULA, load
+from walras.results.folder import load
 from walras.results.ownership import SUMMARY, keeping, require_folder, require_writable, writing
 from walras.results.record import Record, covers_horizon, is_finished
 from walras.results.replacing import replace_text
+from walras.results.table_files import FORMULA
 from walras.running import run
 from walras.scenarios.identity import python_parts
 from walras.scenarios.loading import Source, as_data, load_scenario
