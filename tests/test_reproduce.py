@@ -78,7 +78,7 @@ def test_the_page_has_the_papers_figures_beside_ours(study):
     reproduction = walras.reproduce(study(), out="page.md")
     page = reproduction.save("page.md").read_text(encoding="utf-8").replace("\N{MINUS SIGN}", "-")
     assert list(reproduction.table.holds) == [True, False]
-    assert "1 of 2 findings hold in direction, 1 of them with no input fitted" in page
+    assert "Findings that hold with no input fitted to them: 1. That hold with one: 0. That fail: 1." in page
     assert "| Change, % | -55.5 | -60 |" in page
     assert "| Profit | 1; 2 | 3,000; 0 |  | fitted |" in page
     assert "Not met: `big.profit < base.profit`. Its rent goes." in page
@@ -128,6 +128,50 @@ def test_a_run_without_an_equilibrium_is_flagged(study, tmp_path):
 def test_a_slip_is_named(study, path, value, message):
     with pytest.raises(walras.InputError, match=re.escape(message)):
         walras.reproduce(study(path, value), out="page.md")
+
+
+def test_the_page_opens_with_who_trades_where_and_words_its_conditions(study):
+    folder = study("findings.F2.holds_if", {"the profit rises": "big.profit < base.profit"})
+    page = walras.reproduce(folder).save("page.md").read_text(encoding="utf-8")
+    assert "Not met: the profit rises. Its rent goes." in page
+    assert 'a0["cheap"]' in page and 'm0(["pool"])' in page and "m0 --- a0" in page
+
+
+@pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
+def test_draws_give_the_share_in_which_a_finding_holds(study, workers):
+    """More capacity lowers the price only if the dear plant costs above 10, which is three quarters of its range."""
+    folder = study("ranges", {"Dear plant's cost": {"set": "agents.dear.price", "low": 0, "high": 40}})
+    reproduction = walras.reproduce(folder, draws=4, workers=workers)
+    assert reproduction.table[["draws", "share"]].values.tolist() == [[4, 0.75], [4, 0]]
+    cost = reproduction.draws["Dear plant's cost"]
+    assert sorted(cost // 10) == [0, 1, 2, 3]
+    change = (100 * (20 / (10 + cost) - 1)).where(cost > 10, 0)
+    assert reproduction.draws["F1: Change, %"].tolist() == pytest.approx(change.tolist())
+    page = reproduction.save("page.md").read_text(encoding="utf-8").replace("\N{MINUS SIGN}", "-")
+    assert "| **F1. More capacity lowers prices** |  |  | **3 of 4** |" in page
+    assert f"| Change, % | {change.min():.3g} | 0 |" in page
+
+
+def test_a_draw_with_no_solution_is_counted_apart(study):
+    """With under 50 MW, which is half of the range, the dear plant cannot cover the peak."""
+    folder = study("ranges", {"Dear plant's size": {"set": "agents.dear.mw", "low": 0, "high": 100}})
+    assert CliRunner().invoke(app, ["reproduce", str(folder), "--draws", "4", "--out", "page.md"]).exit_code == 0
+    page = (folder.parent / "page.md").read_text(encoding="utf-8")
+    assert "**2 of 2**" in page
+    assert "no certified result: `base` in 2." in page
+
+
+@pytest.mark.parametrize(
+    ("ranges", "message"),
+    [
+        ({}, "has no `ranges`"),
+        ({"Cost": {"set": "agents.deer.price", "low": 0, "high": 1}}, "did you mean 'dear'"),
+        ({"Cost": {"set": "agents.dear.price", "low": 1, "high": 1}}, "low must be below high"),
+    ],
+)
+def test_a_slip_in_a_range_is_named(study, ranges, message):
+    with pytest.raises(walras.InputError, match=message):
+        walras.reproduce(study("ranges", ranges), draws=2)
 
 
 def test_a_study_without_findings_is_refused():

@@ -121,10 +121,13 @@ def reproduce(
     method: Annotated[str | None, typer.Option(help="Use this method for every run, in place of kkt.")] = None,
     solver: Solver = None,
     changes: Changes = None,
+    draws: Annotated[int, typer.Option(metavar="N", help="Run it again with N draws of its uncertain inputs.")] = 0,
+    workers: Annotated[int, typer.Option(metavar="N", help="Use this many processes.")] = 1,
 ) -> None:
     """Run a study's cases, and write a page that sets them beside its paper's findings."""
     out = out or Path(f"{Path(study).resolve().stem}.html")
-    options: dict[str, Any] = {"method": method, "solver": solver, "out": out}
+    options: dict[str, Any] = {"method": method, "solver": solver, "out": out, "draws": draws, "workers": workers}
+    options["draw_progress"] = lambda done, total: Console(stderr=True).print(f"{done} of {total} draws")
     with explained(lambda unsaved: show(Text(repr(unsaved)))), progress_line() as progress:
         reproduction = walras.reproduce(study, changes=read_changes(changes), progress=progress, **options)
     show(Text(f"{reproduction!r}\nThe page is {out}"))

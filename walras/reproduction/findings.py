@@ -68,13 +68,49 @@ class Finding(Spec):
     claim: str = about("What the paper found")
     source: str = about("Where it says so")
     figures: tuple[Figure, ...] = about("Its figures beside ours", min_length=1)
-    holds_if: tuple[Formula, ...] = about("The conditions for its direction to hold", min_length=1)
+    holds_if: tuple[Formula, ...] = about("The conditions for it to hold", min_length=1)
+    in_words: tuple[str, ...] = about("What each of those conditions says", default=())
     fitted: bool = about("Whether inputs were chosen for it, if not for one of its figures", default=False)
     note: str = about("Why it does not hold, or what differs", default="")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _worded_conditions(cls, data: Any) -> Any:
+        """`holds_if` may map each condition's words to its formula."""
+        if isinstance(data, dict) and isinstance(conditions := data.get("holds_if"), dict):
+            return data | {"holds_if": list(conditions.values()), "in_words": list(conditions)}
+        return data
+
+    @property
+    def runs(self) -> set[str]:
+        """The names of the runs that it rests on."""
+        formulas = (*self.holds_if, *(figure.ours for figure in self.figures))
+        return {name.partition(".")[0] for formula in formulas for name in names_in(formula)}
+
+    def worded(self, condition: str) -> str:
+        """Returns a condition's words, or else its formula as Markdown."""
+        return dict(zip(self.holds_if, self.in_words, strict=False)).get(condition, f"`{condition}`")
 
     @property
     def was_fitted(self) -> bool:
         return self.fitted or any(figure.fitted for figure in self.figures)
+
+
+class Range(Spec):
+    paths: Patterns = about("The keys that get the drawn value, as for --set", alias="set", min_length=1)
+    low: Number = about("The least value")
+    high: Number = about("The largest value")
+    whole: bool = about("Whether it is rounded to a whole number", default=False)
+
+    @model_validator(mode="after")
+    def _is_a_range(self) -> Self:
+        if not self.low < self.high:
+            raise ValueError("low must be below high")
+        return self
+
+    def at(self, share: float) -> float:
+        value = float(self.low + share * (self.high - self.low))
+        return round(value) if self.whole else value
 
 
 class Row(Spec):
@@ -112,10 +148,13 @@ class Plot(Spec):
 class Findings(Spec):
     format: Literal[1] = about("The version of this file's format")
     paper: str = about("Authors, year and DOI")
+    title: str = about("The paper's title", default="")
+    picture: str = about("A file with the first plot, for a Markdown page to show", default="")
     intro: str = about("Markdown, above the findings", default="", alias="about")
     runs: dict[Identifier, Run] = about("The runs, by name", min_length=1)
     measures: dict[Identifier, Measure] = about("What is read off each run", min_length=1)
     findings: dict[str, Finding] = about("The findings, by label", min_length=1)
+    ranges: dict[str, Range] = about("The inputs that draws vary, by what they are", default={})
     tables: tuple[Table, ...] = about("Tables with a column for each run", default=())
     plots: tuple[Plot, ...] = about("Our versions of the paper's plots", default=())
     notes: str = about("Markdown, below the findings", default="")

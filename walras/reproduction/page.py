@@ -1,5 +1,6 @@
 """The page of a reproduction, as Markdown, and as HTML with its plots."""
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -8,6 +9,8 @@ import plotly.graph_objects as go
 from markdown_it import MarkdownIt
 
 from walras.errors import InputError
+from walras.reproduction.diagram import Link, as_mermaid, links
+from walras.reproduction.draws import Draw, figure_range, verdicts
 from walras.reproduction.findings import Plot, Table
 from walras.reproduction.formulas import evaluate
 from walras.reproduction.judging import JudgedRuns
@@ -47,9 +50,10 @@ def _table(titles: Sequence[str], alignments: str, rows: Iterable[Sequence[str]]
 def headline(runs: JudgedRuns) -> str:
     findings = runs.findings.findings
     holding = [finding for label, finding in findings.items() if not runs.unmet(label)]
-    unfitted = sum(not finding.was_fitted for finding in holding)
+    fitted = sum(finding.was_fitted for finding in holding)
     return (
-        f"{len(holding)} of {len(findings)} findings hold in direction, {unfitted} of them with no input fitted to it."
+        f"Findings that hold with no input fitted to them: {len(holding) - fitted}. That hold with one: {fitted}. "
+        f"That fail: {len(findings) - len(holding)}."
     )
 
 
@@ -63,12 +67,38 @@ def _findings(runs: JudgedRuns) -> list[str]:
         for each in finding.figures:
             ours = shown(runs.value(each.ours))
             rows.append([each.title, shown(each.paper, printed=True), ours, "", "fitted" * each.fitted])
-        failed = f"Not met: {', '.join(f'`{condition}`' for condition in unmet)}. " if unmet else ""
+        failed = f"Not met: {'; '.join(map(finding.worded, unmet))}. " if unmet else ""
         if failed or finding.note:
             notes.append(f"- **{label}.** {failed}{finding.note}".strip())
     table = _table(["Finding", "Paper", "Ours", "Holds", "Fitted"], "<>><<", rows)
     caution = "A figure that an input was fitted to is no evidence."
     return ["## Findings", f"{headline(runs)} {caution}", table, "\n".join(notes)]
+
+
+def _firmness(runs: JudgedRuns, draws: list[Draw]) -> list[str]:
+    if not draws:
+        return []
+    inputs = [[name, shown(each.low, True), shown(each.high, True)] for name, each in runs.findings.ranges.items()]
+    rows = []
+    for label, finding in runs.findings.findings.items():
+        judged = verdicts(draws, label)
+        rows.append([f"**{label}. {finding.claim}**", "", "", f"**{sum(judged)} of {len(judged)}**"])
+        for number, each in enumerate(finding.figures if judged else ()):
+            rows.append([each.title, *map(shown, figure_range(draws, label, number)), ""])
+    method = (
+        f"The study was run again with {len(draws)} draws of these inputs, all at once and evenly over their ranges. "
+        "Nothing was calibrated anew."
+    )
+    failures = Counter(name for draw in draws for name in draw.failures)
+    uncertified = ", ".join(f"`{name}` in {count}" for name, count in failures.items())
+    left_out = f"A draw does not count for a finding that rests on a run with no certified result: {uncertified}."
+    return [
+        "## How firm the findings are",
+        method,
+        _table(["Input", "From", "To"], "<>>", inputs),
+        _table(["Finding", "Least", "Most", "Holds in"], "<>>>", rows),
+        left_out if failures else "",
+    ]
 
 
 def _side_by_side(runs: JudgedRuns, table: Table) -> list[str]:
@@ -98,14 +128,23 @@ def _runs(runs: JudgedRuns) -> list[str]:
     return ["## Runs", _table(["Run", "Case", "Changes", "Method", "Certified"], "<<<<<", rows)]
 
 
-def _above_the_plots(runs: JudgedRuns) -> list[str]:
-    parts = [f"After {runs.findings.paper}.", runs.findings.intro]
+def _source(runs: JudgedRuns) -> str:
+    title = f"*{runs.findings.title}*, by " if runs.findings.title else ""
+    return f"After {title}{runs.findings.paper}."
+
+
+def _links(runs: JudgedRuns) -> list[Link]:
+    return links(next(iter(runs.results.values())))
+
+
+def _figures(runs: JudgedRuns, draws: list[Draw]) -> list[str]:
+    parts = [runs.findings.intro]
     if runs.changes:
         changes = ", ".join(f"`{path}={value}`" for path, value in runs.changes.items())
         parts.append(f"**Every run was changed: {changes}.** The notes below are those of the unchanged study.")
     if failed := [name for name, result in runs.results.items() if not result.certificate.equilibrium]:
         parts.append(f"**Not certified: {', '.join(failed)}.** Findings that rest on such a run are in doubt.")
-    parts += _findings(runs)
+    parts += _findings(runs) + _firmness(runs, draws)
     for table in runs.findings.tables:
         parts += _side_by_side(runs, table)
     return parts
@@ -115,10 +154,14 @@ def _joined(parts: Iterable[str]) -> str:
     return "\n\n".join(part.strip() for part in parts if part.strip()) + "\n"
 
 
-def markdown(runs: JudgedRuns) -> str:
+def markdown(runs: JudgedRuns, draws: list[Draw]) -> str:
     mark = f"<!-- {REPORT_MARK} To change this page, edit the study's findings.yaml. -->"
-    command = f"`walras reproduce {runs.study}` makes this page, with plots."
-    return _joined([mark, f"# {runs.study}", *_above_the_plots(runs), runs.findings.notes, *_runs(runs), command])
+    findings = runs.findings
+    image = f"![{findings.plots[0].title}]({findings.picture})" if findings.picture and findings.plots else ""
+    opening = [mark, f"# {runs.study}", _source(runs), as_mermaid(_links(runs)), image]
+    option = f" --draws {len(draws)}" if draws else ""
+    command = f"`walras reproduce {runs.study}{option}` makes this page, with plots."
+    return _joined([*opening, *_figures(runs, draws), findings.notes, *_runs(runs), command])
 
 
 def draw(runs: JudgedRuns, plot: Plot) -> go.Figure:
@@ -145,10 +188,12 @@ def findings_html(runs: JudgedRuns) -> str:
     return as_html(_joined(_findings(runs)[1:]))
 
 
-def html(runs: JudgedRuns) -> str:
+def html(runs: JudgedRuns, draws: list[Draw]) -> str:
     plots = [picture(draw(runs, plot)) for plot in runs.findings.plots]
     parts = ["<style>th:first-child, td:first-child { white-space: normal }</style>"]
-    parts.append(as_html(_joined(_above_the_plots(runs))))
-    parts += ["<h2>Plots</h2>", *plots] if plots else []
+    parts.append(as_html(_joined([_source(runs), _table(["Agents", "Market", "Role"], "<<<", _links(runs))])))
+    parts += plots[:1]
+    parts.append(as_html(_joined(_figures(runs, draws))))
+    parts += ["<h2>More plots</h2>", *plots[1:]] if plots[1:] else []
     parts.append(as_html(_joined([runs.findings.notes, *_runs(runs)])))
     return html_page(runs.study, parts)

@@ -1,5 +1,8 @@
 format: 1
 paper: Nasiri et al. 2023, doi:10.1109/TII.2022.3166214
+title: Strategic participation of integrated thermal and electrical energy service provider in natural gas and wholesale
+  electricity markets
+picture: energy-provider.png
 about: |
   A provider runs the 33-bus feeder and an 8-node heat network, with 3 CHPs, 2 other units, 2 electric boilers, 3 solar
   arrays, 4 wind turbines and interruptible load. It is a price-maker in both the 6-bus market and the 20-node gas market,
@@ -55,13 +58,18 @@ measures:
 
 findings:
   E1:
+    fitted: true
     claim: Flexible heat, and then load shifting, each save a few percent
     source: Table II
     figures:
       - {title: "Total cost, flexible heat against rigid, %", paper: -2.59, ours: "change(rigid.total, heat.total)"}
       - {title: "Total cost, both against rigid, %", paper: -4.06, ours: "change(rigid.total, both.total)"}
-    holds_if: ["-10 < change(rigid.total, heat.total) < -1", "-10 < change(heat.total, both.total) < -1"]
-    note: Shifting saves more than in the paper, because here it replaces twice as much interrupted load.
+    holds_if:
+      flexible heat saves 1% to 10%: -10 < change(rigid.total, heat.total) < -1
+      shifting saves 1% to 10% more: -10 < change(heat.total, both.total) < -1
+    note: >-
+      Most of both savings is interrupted load, which was fitted in each case. Shifting saves more than in the paper, because here
+      it replaces twice as much of that.
   E2:
     claim: Flexible heat frees CHP power, so gas purchases rise and power purchases fall
     source: Table II, Figs. 3 and 4
@@ -71,9 +79,9 @@ findings:
       - {title: "CHP 1's power, %", paper: 19.11, ours: "change(sum(rigid.chp1), sum(heat.chp1))", fitted: true}
       - {title: "CHP 3's power, %", paper: 28.45, ours: "change(sum(rigid.chp3), sum(heat.chp3))", fitted: true}
     holds_if:
-      - sum(heat.chp) > 1.01 * sum(rigid.chp)
-      - heat.gas_cost > 1.01 * rigid.gas_cost
-      - heat.power_cost < 0.99 * rigid.power_cost
+      the CHPs make more power: sum(heat.chp) > 1.01 * sum(rigid.chp)
+      gas purchases rise: heat.gas_cost > 1.01 * rigid.gas_cost
+      power purchases fall: heat.power_cost < 0.99 * rigid.power_cost
     note: Our units gain 0.27 MW of power for each MW of heat that they give up. The paper prints no operating regions.
   E3:
     claim: The wholesale price falls, and the gas price stays at the dear well's
@@ -89,8 +97,9 @@ findings:
         fitted: true
       - {title: Price paid for gas with both, paper: 7.5, ours: both.gas_cost / both.fuel, fitted: true}
     holds_if:
-      - mean(both.power_price) < mean(heat.power_price) < mean(rigid.power_price)
-      - max([rigid.gas_price_moves, heat.gas_price_moves, both.gas_price_moves]) < 0.01
+      the wholesale price falls with each flexibility:
+        mean(both.power_price) < mean(heat.power_price) < mean(rigid.power_price)
+      the gas price stays at 7.5: max([rigid.gas_price_moves, heat.gas_price_moves, both.gas_price_moves]) < 0.01
     note: >-
       The price has three steps, so it falls only if the provider can reach a lower one. With wholesale loads 1% lower
       than ours, it is the same in all three cases.
@@ -101,7 +110,9 @@ findings:
       - {title: "Interrupted in rigid, MWh", paper: 40.1, ours: sum(rigid.interrupted), fitted: true}
       - {title: "With flexible heat, MWh", paper: 34.5, ours: sum(heat.interrupted), fitted: true}
       - {title: "With both, MWh", paper: 30.4, ours: sum(both.interrupted), fitted: true}
-    holds_if: ["sum(rigid.interrupted) > sum(heat.interrupted) > sum(both.interrupted) > 1"]
+    holds_if:
+      load is cut in each case, and less with each flexibility:
+        sum(rigid.interrupted) > sum(heat.interrupted) > sum(both.interrupted) > 1
   E5:
     claim: The radius grows with the budget, and the units and interruptions fill the gap
     source: Tables III and IV
@@ -111,23 +122,37 @@ findings:
       - {title: "Interrupted at 30%, MWh", paper: 68.9, ours: sum(budget_30.interrupted)}
       - {title: "Output of CHPs and units at 30%, MWh", paper: 486.9, ours: sum(budget_30.chp + budget_30.units)}
     holds_if:
-      - 0.01 < budget_5.radius < budget_15.radius < budget_30.radius
-      - rising([sum(both.units), sum(budget_5.units), sum(budget_15.units), sum(budget_30.units)])
-      - rising([sum(both.interrupted), sum(budget_5.interrupted), sum(budget_15.interrupted), sum(budget_30.interrupted)])
+      the radius grows with the budget: 0.01 < budget_5.radius < budget_15.radius < budget_30.radius
+      the units make more: rising([sum(both.units), sum(budget_5.units), sum(budget_15.units), sum(budget_30.units)])
+      more load is cut:
+        rising([sum(both.interrupted), sum(budget_5.interrupted), sum(budget_15.interrupted), sum(budget_30.interrupted)])
   E6:
     claim: The others' gas demand hardly matters up to +20%; at +30% CHP 3 stops and the power price rises
     source: Table V
     figures:
       - {title: "Fuel at +20%, %", paper: -1.6, ours: "change(both.fuel, gas_20.fuel)", fitted: true}
       - {title: "Fuel at +30%, %", paper: -35.5, ours: "change(both.fuel, gas_30.fuel)", fitted: true}
+      - {title: "Interrupted at +30%, %", paper: 52.6, ours: "change(sum(both.interrupted), sum(gas_30.interrupted))"}
       - {title: "Import at +30%, %", paper: 24.2, ours: "change(sum(both.imports), sum(gas_30.imports))"}
       - {title: "Mean wholesale price at +30%, %", paper: 5.0, ours: "change(mean(both.power_price), mean(gas_30.power_price))"}
     holds_if:
-      - abs(change(both.fuel, gas_10.fuel)) < 2
-      - abs(change(both.fuel, gas_20.fuel)) < 2
-      - sum(gas_30.chp3) < 0.1 * sum(both.chp3)
-      - mean(gas_30.power_price) > 1.01 * mean(both.power_price)
-    note: We placed CHP 3 on the weakest branch. That the branch fills at +21% follows from the network's published data.
+      fuel use moves by under 2% at +10%: abs(change(both.fuel, gas_10.fuel)) < 2
+      it does at +20% too: abs(change(both.fuel, gas_20.fuel)) < 2
+      CHP 3 stops at +30%: sum(gas_30.chp3) < 0.1 * sum(both.chp3)
+      the wholesale price rises at +30%: mean(gas_30.power_price) > 1.01 * mean(both.power_price)
+    note: >-
+      We placed CHP 3 on the weakest branch. That the branch fills at +21% follows from the network's published data. Against the
+      paper, we then cut less load and not more: CHP 3 is before the limited line, so imports replace it.
+
+# Calibrated inputs move by about 10%, and assumed ones by up to half, as far as that is physically sensible.
+ranges:
+  "Limit of the line 2-3, kA": {set: markets.local.limits.1.ka, low: 0.095, high: 0.117}
+  "Peak of each wholesale load, MW": {set: agents.wholesale_loads.assets.load*.mw.scale, low: 91, high: 111}
+  Offer of the cheapest wholesale unit: {set: agents.wholesale_gen1.price, low: 14.2, high: 17.4}
+  CHPs' fuel for a MWh of power: {set: agents.provider.assets.chp*.fuel_per_power, low: 1.9, high: 2.3}
+  CHPs' fuel for a MWh of heat: {set: agents.provider.assets.chp*.fuel_per_heat, low: 0.16, high: 0.46}
+  "A home's heat capacity, kWh/K": {set: agents.homes*.capacity_kwh_per_k, low: 0.3, high: 0.9}
+  "Peak of each shiftable load, MW": {set: agents.shiftable*.mw.scale, low: 4.6, high: 5.7}
 
 tables:
   - title: Costs, beside Table II
@@ -182,6 +207,9 @@ plots:
 notes: |
   ## Where we differ
 
+  - **Ten inputs are calibrated, on four runs.** Only the IGDT runs are a test that nothing was fitted to.
+  - **Making the gas price has no effect.** The provider is too small to move the market off the dear well's offer.
+  - **The homes** have 18 K/kW here and 4.45 in `ev-households`, though the papers describe the same ones.
   - **The homes stay near 18 °C.** The paper's warm up to 25 °C by hour 7. Ours heat ahead by a degree or so, because the
     two CHPs before the limited line can make nearly all their heat at any hour.
   - **The day is cyclic**, so the homes cannot end it colder than they began. The paper sets no last temperature.

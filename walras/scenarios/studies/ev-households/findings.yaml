@@ -1,5 +1,8 @@
 format: 1
 paper: Zeynali et al. 2022, doi:10.1016/j.apenergy.2022.119749
+title: A three-level framework for strategic participation of aggregated electric vehicle-owning households in local
+  electricity and thermal energy markets
+picture: ev-households.png
 about: |
   6,000 homes with 3,000 EVs in 5 fleets buy power and heat. Their provider runs the 33-bus feeder, an 8-node heat network
   and the 20-node gas network with pressures. It has 3 CHPs, 2 other units, 2 electric boilers, 3 solar arrays and 3 wind
@@ -37,6 +40,8 @@ measures:
   losses: {table: network, where: {market: local, quantity: loss_mw}}
   chp: {table: dispatch, where: {asset: chp*, market: local}}
   heat: {table: dispatch, where: {agent: provider, market: heat}}
+  boilers: {table: dispatch, where: {asset: boiler*, market: heat}}
+  voltage: {table: network, where: {market: local, quantity: voltage_pu, period: 21}, by: element}
   indoor: {table: states, where: {quantity: indoor_c}, combine: mean}
 
 findings:
@@ -51,9 +56,12 @@ findings:
       - title: "Flexible against uncoordinated, %"
         paper: -11.87
         ours: change(mean(dumb.local_price), mean(flexible.local_price))
+      - title: Hours in which smart charging raises the price by over 1%, and lowers it
+        ours: "[sum(smart.local_price > 1.01 * dumb.local_price), sum(smart.local_price < 0.99 * dumb.local_price)]"
     holds_if:
-      - -5 < change(mean(dumb.local_price), mean(smart.local_price)) < 0
-      - change(mean(dumb.local_price), mean(flexible.local_price)) < 2 * change(mean(dumb.local_price), mean(smart.local_price))
+      smart charging lowers the price by under 5%: -5 < change(mean(dumb.local_price), mean(smart.local_price)) < 0
+      flexible heat lowers it by over twice as much:
+        change(mean(dumb.local_price), mean(flexible.local_price)) < 2 * change(mean(dumb.local_price), mean(smart.local_price))
     note: >-
       Smart charging ends the evening's highest prices, but fills the limited line in more hours. The net change is fragile:
       if the CHPs could make 2% less heat, smart charging would raise the price by 19%.
@@ -65,6 +73,8 @@ findings:
         paper: 16.01
         ours: change(mean(dumb.heat_price), mean(smart.heat_price))
         fitted: true
+      - title: "The same without hour 24, %"
+        ours: change(mean(periods(dumb.heat_price, 1, 23)), mean(periods(smart.heat_price, 1, 23)))
       - title: "Heat price, flexible against uncoordinated, %"
         paper: -5.82
         ours: change(mean(dumb.heat_price), mean(flexible.heat_price))
@@ -73,11 +83,11 @@ findings:
         ours: change(mean(dumb.power_price), mean(flexible.power_price))
         fitted: true
     holds_if:
-      - mean(smart.heat_price) > 1.01 * mean(dumb.heat_price)
-      - mean(flexible.heat_price) < 0.99 * mean(dumb.heat_price)
-      - mean(flexible.power_price) < 0.995 * mean(dumb.power_price)
+      the heat price rises under smart charging: mean(smart.heat_price) > 1.01 * mean(dumb.heat_price)
+      it falls with flexible heat: mean(flexible.heat_price) < 0.99 * mean(dumb.heat_price)
+      the wholesale price falls: mean(flexible.power_price) < 0.995 * mean(dumb.power_price)
     note: >-
-      At 25 °C the electric boilers set the heat price at night. Most of our rise is in hour 24, in which smart cars
+      At 25 °C the electric boilers set the heat price at night. All of our rise is in hour 24, in which smart cars
       keep the limited line full. Flexible homes need no boiler, so our price falls much further than the paper's.
   H3:
     claim: The dear units run in every case, less with each flexibility, and only uncoordinated charging interrupts load
@@ -88,15 +98,16 @@ findings:
       - {title: Flexible, paper: 2676, ours: flexible.units_cost, fitted: true}
       - {title: "Interrupted when uncoordinated, MWh", paper: 0.06, ours: sum(dumb.interrupted)}
     holds_if:
-      - dumb.units_cost > smart.units_cost > flexible.units_cost > 100
-      - sum(smart.interrupted + flexible.interrupted) < 0.001
-      - sum(dumb.interrupted) > 0.001
+      the dear units run less with each flexibility: dumb.units_cost > smart.units_cost > flexible.units_cost > 100
+      smart and flexible cut no load: sum(smart.interrupted + flexible.interrupted) < 0.001
+      uncoordinated charging cuts some: sum(dumb.interrupted) > 0.001
     note: >-
       The units behave as in the paper, but we interrupt nothing. The paper's 0.06 MWh is 0.01% of the day's demand. With
       a slightly larger CHP region we cut such a trace too, but that one hour at 500 a MWh lifts the mean price by a
       quarter, and H1 and H2 no longer hold.
   H4:
-    claim: Most of the provider's saving is from smart charging, and the households gain from both flexibilities
+    fitted: true
+    claim: Nearly all of the provider's saving is from smart charging, and the households gain from both flexibilities
     source: Table 2
     figures:
       - {title: "The provider's cost, smart against uncoordinated, %", paper: -9.2, ours: "change(dumb.provider, smart.provider)"}
@@ -107,10 +118,14 @@ findings:
       - {title: "The households' cost, smart against uncoordinated, %", paper: -24.3, ours: "change(dumb.households, smart.households)"}
       - {title: "Flexible against uncoordinated, %", paper: -62.2, ours: "change(dumb.households, flexible.households)"}
     holds_if:
-      - dumb.provider - smart.provider > smart.provider - flexible.provider > 0
-      - dumb.households > smart.households > flexible.households
-    note: In the paper it is nearly all of the saving. Its CS3 cannot be an optimum, though, as shown below.
+      smart charging brings at least nine tenths of the provider's saving:
+        dumb.provider - smart.provider > 0.9 * (dumb.provider - flexible.provider) > 0
+      the households gain from each flexibility: dumb.households > smart.households > flexible.households
+    note: >-
+      Our flexible homes save far more than the paper's, whose CS3 cannot be an optimum, as shown below. The saving rests
+      on the fitted cost of the dear units.
   H5:
+    fitted: true
     claim: Smart cars discharge at the peak, and flexible homes use less heat, which frees CHP power
     source: Table 2, Figs. 8 and 13
     figures:
@@ -119,10 +134,10 @@ findings:
       - {title: "Heat, flexible against uncoordinated, %", paper: -11.73, ours: "change(sum(dumb.heat), sum(flexible.heat))"}
       - {title: "CHP power, %", paper: 8.62, ours: "change(sum(dumb.chp), sum(flexible.chp))"}
     holds_if:
-      - dumb.wear < 0.01 and smart.wear > 10 and flexible.wear > 10
-      - max(periods(smart.cars, 15, 22)) > 0.1 and max(periods(flexible.cars, 15, 22)) > 0.1
-      - sum(flexible.heat) < 0.99 * sum(dumb.heat)
-      - sum(flexible.chp) > 1.01 * sum(dumb.chp)
+      only smart cars discharge: dumb.wear < 0.01 and smart.wear > 10 and flexible.wear > 10
+      they do so at the peak: max(periods(smart.cars, 15, 22)) > 0.1 and max(periods(flexible.cars, 15, 22)) > 0.1
+      flexible homes use less heat: sum(flexible.heat) < 0.99 * sum(dumb.heat)
+      the CHPs make more power: sum(flexible.chp) > 1.01 * sum(dumb.chp)
     note: >-
       Our homes stay near 18 °C, while the paper's warm up to 24, so ours save more heat. Our cars discharge less: at the
       printed battery cost, the gap between the night's price and the units' pays for cycles about a tenth deep.
@@ -135,11 +150,34 @@ findings:
       - {title: "The households' cost, %", paper: -40.7, ours: "change(flexible.households, igdt.households)"}
       - {title: "Battery wear, %", paper: 29.5, ours: "change(flexible.wear, igdt.wear)"}
     holds_if:
-      - igdt.provider > 1.01 * flexible.provider
-      - igdt.households < flexible.households
+      the provider's cost rises: igdt.provider > 1.01 * flexible.provider
+      the households' cost falls: igdt.households < flexible.households
     note: >-
       The provider pays, but so do the households. Less wind and sun raise the local price, and in nearly every hour the
       households buy more than their cars sell. They could gain only as net sellers in the hours whose price rises.
+  H7:
+    claim: Smart charging, and then flexible heat, raise the voltages in hour 21
+    source: Fig. 16, conclusion
+    figures:
+      - {title: "Mean voltage, smart against uncoordinated, %", paper: 3.63, ours: "change(mean(dumb.voltage), mean(smart.voltage))"}
+      - {title: "Flexible against smart, %", paper: 0.39, ours: "change(mean(smart.voltage), mean(flexible.voltage))"}
+    holds_if:
+      smart charging raises the voltages: mean(smart.voltage) > mean(dumb.voltage)
+      flexible heat raises them further: mean(flexible.voltage) > mean(smart.voltage)
+    note: >-
+      With uncoordinated charging our dear units run at the ends of the feeder, which holds the voltages up. Six feeders side by
+      side stay far from their voltage limits in every case.
+
+# Calibrated inputs move by about 10%, and assumed ones by up to half, as far as that is physically sensible.
+ranges:
+  "Peak of each wholesale load, MW": {set: agents.wholesale_loads.assets.load*.mw.scale, low: 96, high: 118}
+  Offer of the cheapest wholesale unit: {set: agents.wholesale_gen1.price, low: 31.6, high: 38.7}
+  "Most heat of the CHPs, MW": {set: agents.provider.assets.chp*.region.3.heat, low: 33, high: 40.4}
+  CHPs' fuel for a MWh of power: {set: agents.provider.assets.chp*.fuel_per_power, low: 3.2, high: 4}
+  "Cheap gas well, MW": {set: agents.provider.assets.well1.mw, low: 18, high: 22}
+  "A home's heat capacity, kWh/K": {set: agents.homes*.assets.heating.capacity_kwh_per_k, low: 2, high: 6}
+  Cars' desired charge: {set: agents.fleet*.desired_soc, low: 0.85, high: 0.95}
+  Cars' least charge: {set: agents.fleet*.min_soc, low: 0.1, high: 0.3}
 
 tables:
   - title: Costs, beside Table 2
@@ -154,6 +192,12 @@ tables:
       - {title: The households' cost, ours: households, paper: [5015, 3796, 1897]}
       - {title: "The fleets' part of it, beside the same figure", ours: fleets_cost, paper: [5015, 3796, 1897]}
       - {title: Battery wear, ours: wear, paper: [0, 643, 864]}
+  - title: Further figures
+    runs: [dumb, smart, flexible]
+    rows:
+      - {title: "Import, MWh", ours: sum(imports)}
+      - {title: Mean wholesale price, ours: mean(power_price)}
+      - {title: "Heat from the electric boilers, MWh", ours: sum(boilers)}
   - title: IGDT, beside Table 3
     runs: [flexible, igdt]
     rows:
@@ -209,6 +253,13 @@ notes: |
 
   ## Where we differ
 
+  - **Smart charging goes against the paper on imports.** Ours raises the wholesale purchases, where the paper's fall by 8.5%,
+    and the imported energy by a fifth, where the paper's rises by 0.45%. The wholesale price hardly moves.
+  - **The electric boilers stop** with flexible heat, where the paper's make more.
+  - **About seven inputs are calibrated, on several cases.** Only `igdt` is a test that nothing was fitted to.
+  - **The homes** have 4.45 K/kW here and 18 in `energy-provider`, though the papers describe the same ones. With 18, they would
+    take a quarter of this paper's heat.
+  - **A car may charge and discharge at once**, within its charger's limit. That does not pay at positive prices.
   - **The households' cost** here includes their appliances and all their heat, at marginal prices. The paper's is the size
     of our fleets' cost alone: 1,897 for its 723 MWh of heat would leave at most 2.6 a MWh, and nothing for power.
   - **The households take prices**, as in the paper's algorithm. Their demand still moves prices.

@@ -139,7 +139,7 @@ agents:
     kwh_per_mile: 0.6               # derived: Table C.5's 0.3, times two days' driving (Fig. 5) for our data's one
     wear_depths: [0.01, 0.03, 0.08, 0.2, 0.4]   # assumed, so that wear starts near zero as in Eq. 11
     min_soc: 0.2                    # assumed
-    # Derived: CS2 takes 11 MWh less from the other units and 1 more from the market (Fig. 8), or a tenth of the batteries.
+    # Calibrated: CS2 takes 11 MWh less from the other units and 1 more from the market (Fig. 8), a tenth of the batteries.
     desired_soc: 0.9
     travel: &travel {data: home-charging, clusters: 5, cluster: 1}
   fleet2: {<<: *fleet, at: local/15, travel: {<<: *travel, cluster: 2}}

@@ -1,5 +1,7 @@
 format: 1
 paper: Rashidizadeh-Kermani et al. 2018, doi:10.3390/en11092413
+title: Optimal decision-making strategy of an electric vehicle aggregator in short-term electricity markets
+picture: ev-retail.png
 about: |
   An aggregator sets hourly prices for charging and for discharging 100 EVs, against three rivals. It buys day-ahead and
   balances afterwards, over 7 outcomes of the day-ahead price and demand, each followed by 7 of the balancing prices. The
@@ -36,10 +38,10 @@ findings:
       - {title: CVaR when neutral, ours: neutral.cvar}
       - {title: CVaR when averse, ours: averse.cvar}
     holds_if:
-      - falling([neutral.profit, beta_1.profit, averse.profit])
-      - falling([neutral.deviation, beta_1.deviation, averse.deviation])
-      - rising([neutral.cvar, beta_1.cvar, averse.cvar])
-      - neutral.cvar < 0 and averse.cvar > 0
+      profit falls: falling([neutral.profit, beta_1.profit, averse.profit])
+      its deviation falls: falling([neutral.deviation, beta_1.deviation, averse.deviation])
+      the CVaR rises: rising([neutral.cvar, beta_1.cvar, averse.cvar])
+      the CVaR turns from negative to positive: neutral.cvar < 0 and averse.cvar > 0
   R2:
     claim: Day-ahead purchases and down-sales fall
     source: Table 1
@@ -47,17 +49,19 @@ findings:
       - {title: "Change in day-ahead purchases, %", paper: -15.5, ours: "change(sum(neutral.day_ahead), sum(averse.day_ahead))"}
       - {title: "Change in down-sales, %", paper: -12.7, ours: "change(sum(neutral.down), sum(averse.down))"}
     holds_if:
-      - falling([sum(neutral.day_ahead), sum(beta_1.day_ahead), sum(averse.day_ahead)])
-      - falling([sum(neutral.down), sum(beta_1.down), sum(averse.down)])
+      day-ahead purchases fall: falling([sum(neutral.day_ahead), sum(beta_1.day_ahead), sum(averse.day_ahead)])
+      down-sales fall: falling([sum(neutral.down), sum(beta_1.down), sum(averse.down)])
     note: Ours fall much further.
   R3:
     claim: Up-purchases rise
     source: Table 1
     figures:
       - {title: "Change in up-purchases, %", paper: 36.5, ours: "change(sum(neutral.up), sum(averse.up))", fitted: true}
-    holds_if: [sum(averse.up) > sum(neutral.up)]
+    holds_if:
+      up-purchases rise: sum(averse.up) > sum(neutral.up)
     note: >-
-      It rests on a calm day-ahead price. With twice the noise in it and in the up price, up-purchases fall too.
+      It rests on a calm day-ahead price. With twice the noise in it and in the up price, up-purchases fall too. In about a
+      fifth of the hours our down price is above the up price, so some up-purchases are made only to be sold back at once.
   R4:
     claim: The aggregator loses charging share, nearly all to rival 1
     source: Table 3
@@ -65,22 +69,39 @@ findings:
       - {title: "Change in its share, points", paper: -10, ours: 100 * mean(averse.charging - neutral.charging)}
       - {title: "Change in rival 1's, points", paper: 12, ours: 100 * mean(averse.charging_1 - neutral.charging_1)}
     holds_if:
-      - falling([mean(neutral.charging), mean(beta_1.charging), mean(averse.charging)])
-      - mean(averse.charging_1 - neutral.charging_1) > mean(averse.charging_2 - neutral.charging_2)
-      - mean(averse.charging_1 - neutral.charging_1) > mean(averse.charging_3 - neutral.charging_3)
-    note: In direction only. Rival 1 gains more than either other rival, but just two fifths of what is lost.
+      its share falls: falling([mean(neutral.charging), mean(beta_1.charging), mean(averse.charging)])
+      rival 1 gains at least nine tenths of that:
+        mean(averse.charging_1 - neutral.charging_1) > 0.9 * mean(neutral.charging - averse.charging)
+    note: Rival 1 gains more than either other rival, but just two fifths of what is lost.
   R5:
     claim: It bids less for discharge, and loses a little share there
     source: Table 3, Fig. 6
     figures:
       - {title: "Change in its share, points", paper: -3, ours: 100 * mean(averse.discharging - neutral.discharging)}
     holds_if:
-      - mean(averse.discharging_price) < mean(neutral.discharging_price)
-      - mean(averse.discharging) < mean(neutral.discharging)
+      it bids less for discharge: mean(averse.discharging_price) < mean(neutral.discharging_price)
+      it loses share there: mean(averse.discharging) < mean(neutral.discharging)
     note: >-
       Discharge is energy at a price fixed in advance. Our aggregator's worst days are those of dear energy, so it bids
       more for that hedge, for the same reason that it sells less charging. The paper has it pay less in order to make up
       for dearer purchases, but nothing in Eq. 3 rewards that.
+  R6:
+    claim: It raises its charging price
+    source: Fig. 6, conclusion
+    figures:
+      - {title: "Change in the mean charging price, %", ours: "change(mean(neutral.charging_price), mean(averse.charging_price))"}
+    holds_if:
+      the price rises with β: rising([mean(neutral.charging_price), mean(beta_1.charging_price), mean(averse.charging_price)])
+# Calibrated inputs move by about 10%, and assumed ones by up to half, as far as that is physically sensible.
+ranges:
+  Noise of the day-ahead price: {set: outcomes.market.series.day_ahead.sigma, low: 1.67, high: 2.04}
+  Noise of the up price: {set: outcomes.market.series.up.sigma, low: 0.46, high: 1.39}
+  Noise of the down price: {set: outcomes.market.series.down.sigma, low: 1.85, high: 5.55}
+  "Limit on balancing, MW": {set: agents.aggregator.assets.pool.balancing_mw, low: 0.207, high: 0.253}
+  Rival 1's charging price over the mean: {set: outcomes.charging.series.rival1.mean.scale, low: 1.04, high: 1.1}
+  Spread of the rivals' prices: {set: outcomes.*charging.series.rival*.deviation.scale, low: 0.04, high: 0.12}
+  Switching cost: {set: agents.*chargers.switching_cost, low: 0.5, high: 1.5}
+
 tables:
   - title: Profit (Fig. 4) and energy (Table 1)
     runs: [neutral, beta_1, averse]

@@ -1,5 +1,8 @@
 format: 1
 paper: Zeynali, Nasiri, Najafi Ravadanegh, Kubler and Le Traon 2024, doi:10.1016/j.ijepes.2024.109916
+title: Tri-level scheduling of integrated electric vehicle parking lots and solar distributed generations in local and
+  wholesale electricity markets
+picture: parking-lots.png
 about: |
   Nine parking lots, each with 8,700 cars in 10 outcomes and a solar array, trade on the 69-bus feeder for 24 hours. Four
   of them are behind a congested line. The distribution company clears that market, commits 10 generators (DGs), may
@@ -52,8 +55,11 @@ findings:
     figures:
       - {title: "Load cut in dumb, MWh", paper: 105.9, ours: sum(dumb.interrupted), fitted: true}
       - {title: "Load cut in smart, MWh", paper: 0, ours: sum(smart.interrupted)}
-    holds_if: [sum(dumb.interrupted) > 1, sum(smart.interrupted) < 0.01]
+    holds_if:
+      dumb charging cuts load: sum(dumb.interrupted) > 1
+      smart charging cuts none: sum(smart.interrupted) < 0.01
   P2:
+    fitted: true
     claim: Smart charging cuts the local price by far more than the wholesale price
     source: abstract, Figs. 9 and 12
     figures:
@@ -63,13 +69,12 @@ findings:
         ours: change(mean(dumb.wholesale_price), mean(smart.wholesale_price))
       - {title: "Congestion's part of the local price in dumb and smart", ours: "[mean(dumb.congestion), mean(smart.congestion)]"}
     holds_if:
-      - mean(smart.wholesale_price) < mean(dumb.wholesale_price)
-      - >-
-        change(mean(dumb.local_price), mean(smart.local_price))
-        < 10 * change(mean(dumb.wholesale_price), mean(smart.wholesale_price))
-      - min([mean(dumb.congestion), mean(smart.congestion)]) > 1
+      the wholesale price falls: mean(smart.wholesale_price) < mean(dumb.wholesale_price)
+      the local price falls by ten times that share:
+        change(mean(dumb.local_price), mean(smart.local_price)) < 10 * change(mean(dumb.wholesale_price), mean(smart.wholesale_price))
+      congestion is part of both prices: min([mean(dumb.congestion), mean(smart.congestion)]) > 1
     note: >-
-      Prices are means over all buses and hours. Much of the fall is the end of the interruptions, so it depends on P1.
+      Prices are means over all buses and hours. Much of the fall is the end of the interruptions, so it rests on P1's fit.
       The paper's other figure, a dumb price 180% higher, would be a fall of 64% and not 57.21%.
   P3:
     claim: It halves the DGs' output, though they run in every hour. Losses fall, and imports rise but cost less
@@ -82,20 +87,23 @@ findings:
       - {title: "Their cost, %", paper: -5.6, ours: "change(dumb.purchases, smart.purchases)"}
       - {title: "Losses, %", paper: -24.8, ours: "change(sum(dumb.losses), sum(smart.losses))", fitted: true}
     holds_if:
-      - sum(smart.dg) < 0.7 * sum(dumb.dg)
-      - min(smart.dg) > 0.1
-      - sum(smart.imports) > sum(dumb.imports)
-      - smart.purchases < dumb.purchases
-      - sum(smart.losses) < sum(dumb.losses)
+      the DGs' output falls by 40% to 60%: -60 < change(sum(dumb.dg), sum(smart.dg)) < -40
+      they run in every hour: min(smart.dg) > 0.1
+      imports rise: sum(smart.imports) > sum(dumb.imports)
+      imports cost less: smart.purchases < dumb.purchases
+      losses fall: sum(smart.losses) < sum(dumb.losses)
     note: >-
       With the lots beside the DGs, the losses rise by 4% instead. The paper does not print the buses of either.
   P4:
+    fitted: true
     claim: The lots and the company both gain
     source: Table 5
     figures:
       - {title: "Lots' cost in dumb and smart", paper: [159892, 5919], ours: "[dumb.lots_cost, smart.lots_cost]"}
       - {title: "Company's cost in dumb and smart", paper: [84613, 23248], ours: "[dumb.company_cost, smart.company_cost]"}
-    holds_if: [smart.lots_cost < dumb.lots_cost, smart.company_cost < dumb.company_cost]
+    holds_if:
+      the lots gain: smart.lots_cost < dumb.lots_cost
+      the company gains: smart.company_cost < dumb.company_cost
     note: >-
       The company's cost is its purchases, DGs and interruptions, which is what Table 5's second level adds up to. In
       dumb, most of it is the interruptions of P1.
@@ -104,7 +112,10 @@ findings:
     source: Table 5
     figures:
       - {title: "Wear in dumb, smart and robust", paper: [0, 320, 601], ours: "[dumb.wear, smart.wear, robust.wear]"}
-    holds_if: [dumb.wear < 0.01, smart.wear > 1, robust.wear > 1.05 * smart.wear]
+    holds_if:
+      dumb cars do not discharge: dumb.wear < 0.01
+      smart cars do: smart.wear > 1
+      they discharge more when solar is short: robust.wear > 1.05 * smart.wear
     note: >-
       Smart cars do discharge. With less solar the wear rises by 1%, which is within what the solver's gap leaves open,
       so we do not count it. Our DGs all cost 26 and have room to make up the shortfall, so the hours' prices hardly
@@ -120,10 +131,20 @@ findings:
         paper: 5.11
         ours: change(mean(wind.wholesale_price), mean(robust_wind.wholesale_price))
     holds_if:
-      - sum(robust.dg) > sum(smart.dg)
-      - sum(robust.imports) > sum(smart.imports)
-      - mean(robust.local_price) > mean(smart.local_price)
-      - mean(robust_wind.wholesale_price) > mean(wind.wholesale_price)
+      the DGs make more: sum(robust.dg) > sum(smart.dg)
+      imports rise: sum(robust.imports) > sum(smart.imports)
+      the local price rises: mean(robust.local_price) > mean(smart.local_price)
+      robust wind raises the wholesale price: mean(robust_wind.wholesale_price) > mean(wind.wholesale_price)
+
+# Calibrated inputs move by about 10%, and assumed ones by up to half, as far as that is physically sensible.
+ranges:
+  "Limit of the line 4-5, MW": {set: markets.local.limits.1.mw, low: 24.3, high: 29.7}
+  Cars in a lot: {set: agents.lot*.assets.cars.vehicles, low: 7830, high: 9570, whole: true}
+  Desired charge: {set: agents.lot*.assets.cars.desired_soc, low: 0.85, high: 0.95}
+  Least charge: {set: agents.lot*.assets.cars.min_soc, low: 0.1, high: 0.3}
+  Cost of a DG's start: {set: agents.disco.assets.dg*.startup_cost, low: 5, high: 15}
+  Cost of a DG's stop: {set: agents.disco.assets.dg*.shutdown_cost, low: 2.5, high: 7.5}
+  Wind's shortfall as a share of its forecast: {set: agents.wind*.deviation_mw.scale, low: 0.15, high: 0.45}
 
 tables:
   - title: The paper's Table 5
@@ -192,6 +213,9 @@ notes: |
   Nothing is fitted to `robust` or to the wind cases. `scenario.yaml` marks every input.
 
   - **One feeder stands for 15.** The paper's load is 15 times the standard feeder's.
+  - **All DGs cost 26.** The paper calls DGs 2, 3, 8 and 10 expensive, but its tables give only the mean price.
+  - **A line's limit makes the scarcity.** The paper's dumb case is bound by its voltages.
+  - **A car may charge and discharge at once**, within its charger's limit. That does not pay at positive prices.
   - **The lots take prices.** The paper calls them price-makers, but its algorithm hands them prices as given, and its
     Eq. 60 is the joint optimum. Their demand still moves prices.
   - **No price-maker on the feeder.** `--set 'agents.lot7.price_maker_in=[local]'` makes a lot anticipate the feeder and
