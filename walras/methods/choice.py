@@ -1,5 +1,7 @@
 """One round of discrete choices: which units are on, and which price step a price-maker takes."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -130,7 +132,7 @@ def choose_for_operators(market: Negotiation, to_beat: float, stretch: float = 1
 
     form = stretched()
     start = None if market.chosen is None else problem.solver.solve(problem.held(form, market.chosen)).answer.x
-    chosen = problem.solver.solve(form, market.limits, start)
+    chosen = problem.solver.solve(form, replace(market.limits, enough=to_beat - market.firm_cost), start)
     # A gain may rest on no more than a coarse model of the networks at the new flows.
     while chosen.objective + market.firm_cost < to_beat < np.inf and problem.refine(chosen):
         chosen = problem.solver.solve(problem.held(stretched(), chosen))

@@ -288,6 +288,10 @@ class SearchLimits:
     stop: float = np.inf
     #: Hears the proven bound as it rises.
     watch: Callable[[float], None] | None = None
+    #: A search may end with no proof once it has an objective below this, and finds none better nearby.
+    enough: float = -np.inf
+    #: Whether a few dozen nodes should end the search, so that preparing for many does not pay.
+    is_shallow: bool = False
 
     def seconds_left(self) -> float:
         """Until `stop`."""

@@ -17,6 +17,8 @@ from walras.optimization.modelling.form import Answer, Form, SearchLimits, Solve
 
 #: With fewer network variables than this, the direct search is faster.
 SMALLEST = 500
+#: A relaxed choice within this distance of a whole one agrees with it.
+_AGREED = 1e-6
 
 
 class OuterSearch:
@@ -55,6 +57,7 @@ class _Search:
         slack = sparse.csr_array(selector(self.coupling, form.height).T)
         self.elastic = form.relaxed().aiming([], []).with_columns(slack, 1).with_columns(-slack, 1)
         self.best = Answer("infeasible")
+        self.tried = set[bytes]()
 
     def restricts(self, earlier: "_Search") -> bool:
         """Whether this program is the earlier one with more rows in its network, and nothing else changed."""
@@ -95,29 +98,56 @@ class _Search:
         columns, values = self.form.choices(x)
         return columns, values, values
 
+    def _nearby(self, limits: SearchLimits) -> Floats | None:
+        """Returns a promising point that keeps each choice on which the best point and the relaxation agree.
+
+        That is the neighbourhood of Danna, Rothberg and Le Pape 2005. It leaves few choices open, so it is quick.
+        """
+        if self.best.x is None or (relaxed := self.solve_master(self.master.relaxed())).x is None:
+            return None
+        start = self.best.x[self.kept]
+        agreed = np.flatnonzero(self.master.integer & (np.abs(relaxed.x - start) < _AGREED))
+        choices = np.round(start[agreed])
+        found = self.solve_master(self.master.within(agreed, choices, choices), limits, start)
+        return found.x if found.objective < self.best.objective - limits.allowance(self.best.objective) else None
+
+    def _try_if_new(self, kept: Floats) -> bool:
+        """Holds the choices of a point of the master in the whole program. Says whether they were new."""
+        x = np.zeros(self.form.width)
+        x[self.kept] = kept
+        choice = (self.form.choices(x)[1] + 0.0).tobytes()
+        if choice in self.tried:
+            return False
+        self.tried.add(choice)
+        self._try(x)
+        return True
+
     def run(self, limits: SearchLimits, start: Floats | None) -> Answer:
         root = self.solve(self.form.relaxed())
         if root.x is None:
             return root
         self._cut(root)
         if start is not None:
-            self._try(start)
+            self._try_if_new(start[self.kept])
         bound = root.objective
-        tried = set[bytes]()
         inner = replace(limits, relative_gap=limits.relative_gap / 2, absolute_gap=limits.absolute_gap / 2)
-        while bound < self.best.objective - limits.allowance(self.best.objective):
+        inner = replace(inner, is_shallow=True)
+
+        def is_open() -> bool:
+            return bound < self.best.objective - limits.allowance(self.best.objective)
+
+        while is_open():
             if self.best.x is not None and time.monotonic() > limits.deadline:
                 return replace(self.best, status="limit", bound=bound, duals=None)
+            if (nearby := self._nearby(inner)) is not None and self._try_if_new(nearby):
+                continue
+            if self.best.objective < limits.enough:
+                break
             found = self.solve_master(self.master, inner, None if self.best.x is None else self.best.x[self.kept])
             if found.x is None:
                 break
-            x = np.zeros(self.form.width)
             bound = max(bound, found.bound)
-            x[self.kept] = found.x
-            choice = (self.form.choices(x)[1] + 0.0).tobytes()
-            if choice in tried and found.status == "optimal":  # The cuts are exact for it, so the rest is rounding.
+            # The cuts are exact for choices that have been tried, so the rest is rounding.
+            if is_open() and not self._try_if_new(found.x) and found.status == "optimal":
                 break
-            tried.add(choice)
-            if bound < self.best.objective - limits.allowance(self.best.objective):
-                self._try(x)
         return replace(self.best, bound=min(bound, self.best.objective), duals=None)

@@ -54,7 +54,7 @@ class Scaling:
         columns = form.column_units
         money = form.objective_unit
         if limits is not None:
-            limits = replace(limits, absolute_gap=limits.absolute_gap / money)
+            limits = replace(limits, absolute_gap=limits.absolute_gap / money, enough=limits.enough / money)
         answer = solve(self.apply(form), limits, None if start is None else start / columns)
         return Answer(
             answer.status,

@@ -215,6 +215,10 @@ class Highs:
         # Market problems have few integers beside large linear parts, where sub-searches and restarts only repeat work.
         self._set(mip_heuristic_run_rens=False, mip_heuristic_run_rins=False, mip_allow_restart=False)
         self._set(mip_heuristic_run_root_reduced_cost=False)
+        if limits.is_shallow:
+            self._set(mip_pscost_minreliable=0, mip_allow_cut_separation_at_nodes=False, mip_detect_symmetry=False)
+            self._set(mip_heuristic_run_feasibility_jump=False)
+            self._set(mip_pool_soft_limit=1, mip_pool_age_limit=1, mip_lp_age_limit=1)
         self._set(mip_rel_gap=limits.relative_gap, mip_abs_gap=limits.absolute_gap, mip_feasibility_tolerance=1e-7)
         seconds = min(limits.deadline, limits.stop) - time.monotonic()
         self._set(time_limit=max(seconds, 0.01), mip_max_improving_sols=_UNLIMITED)
