@@ -1,7 +1,7 @@
 from pytest import approx
 
 import walras
-from tests.simulation.markets import days, load, plant
+from tests.stages.markets import days, load, plant
 
 
 def with_store(forecast, look_ahead=0):

@@ -4,7 +4,7 @@ import pytest
 
 import walras
 from tests.builders import prices
-from tests.simulation.markets import by_agent, days, load, plant
+from tests.stages.markets import by_agent, days, load, plant
 
 TRUTHFUL = {"rule": "truthful"}
 #: Each makes the clearing take another path: a network, linked periods, or an interior-point method.

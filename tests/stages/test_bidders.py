@@ -8,7 +8,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import walras
-from tests.simulation.markets import by_agent, days, load, merit_order, plant
+from tests.stages.markets import by_agent, days, load, merit_order, plant
 from walras.cli import app
 from walras.files.yaml_file import to_yaml
 

@@ -7,7 +7,7 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 from pytest import approx
 
 import walras
-from tests.simulation.markets import days, plant
+from tests.stages.markets import days, plant
 
 CHOICE = {"withhold": [0.5, 0.6, 0.7]}
 SCENARIO = days(

@@ -1,0 +1,60 @@
+"""Each row of the table of what does not combine."""
+
+from pathlib import Path
+
+import pytest
+
+import walras
+from tests.builders import generator, load, scenario
+from walras.scenarios.compatibility import PRICING_WITHOUT_BIDS, REFUSED, page
+
+FARM = {"type": "wind", "at": "pool", "mw": 1}
+ZONAL = {"type": "zonal", "lines": [{"from": 1, "to": 2, "x": 0.1}]}
+FORMULATION = {"type": "formulation", "into": {"pool": {"constants": [1, 1]}}, "cost": {"constants": [0]}}
+FORMULATION |= {key: [] for key in ("variables", "lower", "upper", "integer", "constraints", "at_least", "at_most")}
+OUTCOMES = {"outcomes": {"day": {"series": {"wind": {"type": "given", "values": [1, 0]}}}}}
+BIDS = {"agents.coal.bids": {"rule": "truthful"}}
+RISK = {"agents.coal.risk": {"beta": 1}, "agents.coal.balancing": {"up_mw": 1, "up_price": 20}}
+
+
+class Idle:
+    def respond(self, message):
+        return 0 * message.price
+
+
+def balancing(clearing):
+    return OUTCOMES | {"markets.pool.balancing": {"outcomes": "day", "clearing": clearing}}
+
+
+FEATURES = {
+    "`igdt`": {"agents.farm": FARM | {"igdt": {"budget": 0.1}}},
+    "a rolling horizon": {"horizon.rolling": {"every": 1}},
+    "a black box": {"agents.box": walras.BlackBox(at="pool", agent=Idle(), min_mw=0, max_mw=1)},
+    "a formulation": {"agents.model": FORMULATION | {"coefficients": {}, "products": {}}},
+    "`starts`": {"settings.starts": 2},
+    "bids or a forecast": BIDS,
+    "bids or a forecast of the same agent": BIDS,
+    "`price_maker_in`": {"agents.coal.price_maker_in": ["pool"]},
+    "`risk`": RISK,
+    "a tariff": {"markets.retail": {"type": "tariff", "operator": "coal", "price_max": 9}},
+    "a zonal market": {"markets.north": ZONAL},
+    "another zonal market": {"markets.south": ZONAL},
+    "balancing": balancing("together"),
+    "balancing `in_turn`": balancing("in_turn"),
+    "being a price-maker or an operator in a balancing `together`": balancing("together")
+    | {"agents.coal.price_maker_in": ["pool"]},
+    "a pricing rule other than `pay_as_clear`": {"markets.pool.pricing": "pay_as_bid"},
+    "a run with no bidder": {},
+}
+
+
+@pytest.mark.parametrize("conflict", [*REFUSED, PRICING_WITHOUT_BIDS], ids=lambda c: f"{c.first.name}, {c.second.name}")
+def test_each_pair_is_refused_with_its_reason(conflict):
+    data = scenario({"coal": generator(9, 10), "town": load(5)}, periods=2)
+    with pytest.raises(walras.InputError) as refusal:
+        walras.run(data, changes=FEATURES[conflict.first.name] | FEATURES[conflict.second.name])
+    assert conflict.reason.replace("`", "") in str(refusal.value)
+
+
+def test_the_page_is_current():
+    assert (Path(__file__).parents[2] / "docs/combining.md").read_text(encoding="utf-8") == page() + "\n"

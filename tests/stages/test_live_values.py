@@ -1,0 +1,123 @@
+"""What a model shows between windows, agents that come and go, and runs that are resumed."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+import walras
+from tests.builders import generator, load, scenario, trades
+
+STORE = {"type": "storage", "at": "pool", "mw": 10, "mwh": 10, "initial_mwh": 10, "final_mwh": "free"}
+
+
+def rolled(data, every, look_ahead=0):
+    data["horizon"]["rolling"] = {"every": every, "look_ahead": look_ahead}
+    return data
+
+
+def fixed(prices, agents):
+    return scenario(agents, {"pool": {"type": "fixed", "price": prices}}, len(prices))
+
+
+def named(model, name):
+    return next(agent for agent in model.agents if agent.name == name)
+
+
+def test_prices_and_trades_between_windows_are_those_of_the_last_one():
+    """The price is 10 plus the load."""
+    plants = {"type": "cost_curve", "at": "pool", "mw": 200, "price": 10, "quadratic": 0.5}
+    data = rolled(scenario({"plants": plants, "town": load([10, 20, 70, 80])}, periods=4), 2)
+    model = walras.MarketModel(data, method="kkt")
+    for periods, demand in (([1, 2], [10, 20]), ([3, 4], [70, 80])):
+        for _ in ("joint", "settlement"):
+            model.step()
+            assert model.prices.period.tolist() == named(model, "plants").trades.period.tolist() == periods
+            assert model.prices.price.tolist() == approx([10 + mw for mw in demand])
+            assert named(model, "plants").trades.mw.tolist() == approx(demand)
+
+
+def test_a_new_agent_does_not_inherit_its_namesakes_state():
+    model = walras.MarketModel(rolled(fixed([5, 7], {"store": STORE}), 1), method="kkt")
+    model.step()
+    model.step()
+    named(model, "store").remove()
+    walras.Participant(model, "store", STORE)
+    assert trades(walras.run(model), "store") == approx([10, 10])
+
+
+def test_an_agents_cost_is_the_same_wherever_it_is_read():
+    """Paid its bid of 15, the plant earns 500."""
+    agents = {"a": generator(100, 10, bids={"rule": "markup", "markup": 0.5}), "b": generator(100, 30)}
+    pool = {"type": "auction", "pricing": "pay_as_bid", "price_cap": 100}
+    model = walras.MarketModel(scenario(agents | {"town": load(150)}, {"pool": pool}))
+    result = walras.run(model)
+    recorded = model.datacollector.get_agent_vars_dataframe().set_index("name").cost
+    assert [result.agents.cost["a"], named(model, "a").cost, recorded["a"]] == approx([-500] * 3)
+    assert recorded["pool_operator"] == result.agents.cost["pool_operator"] == approx(-1500)
+
+
+def test_a_stages_result_stays_as_it_is():
+    model = walras.MarketModel(scenario({"coal": generator(9, 10), "town": load(5)}), method="kkt")
+    model.run_model()
+    cleared = model.stages.present.result.cleared
+    model.markets.prices += 1
+    model.markets.agents["coal"].plan = None
+    coal = model.markets.agents["coal"]
+    assert cleared.prices.tolist() == [[10]]
+    assert cleared.value(coal, coal.supply(["pool"])).item() == approx(5)
+    assert model.record().agents.cost["town"] == approx(50)
+
+
+class Tank(walras.Participant):
+    """Sells what flows into it, at up to 4 MW."""
+
+    level = 0.0
+
+    def build(self, program, horizon):
+        sold = program.variable("sold", horizon.periods, lower=0, upper=4)
+        level = program.variable("level", horizon.periods, lower=0)
+        program.require("balance", level == level.previous(self.level) + horizon.values([3, 3, 0, 0]) - sold)
+        program.minimize(sold.sum() + sum([1, 2, 3, 4][horizon.window]))
+        return {"pool": sold}
+
+    def state_after(self, program, solution, horizon, periods):
+        return {"level": solution[program.variables["level"]][periods - 1]}
+
+
+def test_a_participants_own_build_rolls():
+    model = walras.MarketModel(rolled(fixed([2, 3, 20, 10], {"town": load(1)}), 1, 3), method="kkt")
+    tank = Tank(model, "tank")
+    result = walras.run(model)
+    assert trades(result, "tank") == approx([0, 0, 4, 2])
+    assert result.agents.operating_cost["tank"] == approx(6 + 10)
+    assert tank.level == 0
+    assert trades(walras.run(result.scenario, changes={"horizon.rolling": None}), "tank") == approx([0, 0, 4, 2])
+
+
+def test_a_build_that_links_periods_needs_a_state():
+    class Forgetful(Tank):
+        state_after = walras.Participant.state_after
+
+    model = walras.MarketModel(rolled(fixed([2, 3, 20, 10], {"town": load(1)}), 2), method="kkt")
+    Forgetful(model, "tank")
+    with pytest.raises(walras.InputError, match="'balance' links its periods"):
+        walras.run(model)
+
+
+@pytest.mark.parametrize("after", [11, 37])
+def test_a_resumed_run_breaks_its_ties_as_an_uninterrupted_one(after, tmp_path):
+    agents = {"a": generator(60, 10, ramp_mw_per_h=40), "b": generator(50, 30), "c": generator(90, 70)}
+    agents["city"] = load(np.random.default_rng(1).integers(20, 150, 66).tolist())
+    agents["store"] = {"type": "storage", "at": "pool", "mw": 15, "mwh": 45}
+    agents["lossy"] = {"type": "storage", "at": "pool", "mw": 10, "mwh": 60, "charge_efficiency": 0.9}
+    data = rolled(scenario(agents, {"pool": {"type": "auction", "price_cap": 300, "price_floor": -10}}, 66), 3, 2)
+
+    def interrupt(model):
+        if len(model.history) == after:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        walras.run(data, method="kkt", out=tmp_path, progress=interrupt)
+    resumed = walras.run(data, method="kkt", out=tmp_path, resume=True)
+    pd.testing.assert_frame_equal(resumed.trades, walras.run(data, method="kkt").trades, check_exact=True)
