@@ -39,7 +39,7 @@ nav:
   - Lessons: []
   - Ideas: [methods.md, price-making.md, certificate.md, models.md, markets.md, tariffs.md, outcomes.md]
   - Your study: [scenarios.md, data.md, libraries.md, crowds.md, rolling.md, bidders.md, sweeps.md, large-runs.md]
-  - Your code: [extending.md, mesa.md, own-models.md, own-methods.md]
+  - Your code: [extending.md, own-markets.md, mesa.md, own-models.md, own-methods.md]
   - Results: [results.md, pictures.md, latex.md, reproducing.md]
   - Built-in studies:
       - studies/parking-lots.md
@@ -49,4 +49,4 @@ nav:
       - studies/multi-energy.md
       - studies/city.md
       - studies/teaching.md
-  - Reference: [reference.md, api.md, limits.md, performance.md, architecture.md]
+  - Reference: [reference.md, api.md, combining.md, limits.md, performance.md, architecture.md]

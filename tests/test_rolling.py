@@ -118,12 +118,6 @@ def test_a_fleet_rolls_by_whole_days_or_their_parts():
     assert rolled(data, 2, 1).objective == pytest.approx(walras.run(data, method="kkt").objective)
 
 
-def test_what_cannot_roll_is_refused():
-    data = scenario({"coal": generator(9, 1)}, {"pool": {"type": "auction"}, "co2": {"type": "permits", "cap": 5}}, 4)
-    with pytest.raises(walras.InputError, match="no window sees"):
-        rolled(data, 2)
-
-
 @pytest.mark.parametrize("solver", ["highs", "auto"])
 def test_a_solver_that_is_passed_on_gives_each_day_what_it_costs_alone(solver):
     demand = np.random.default_rng(3).uniform(20, 90, (6, 4))

@@ -154,7 +154,6 @@ def test_a_spoiled_outcome_price_is_refused(case):
         ("together", {"agents.flexible.balancing.up_price": None}, "up_mw needs up_price"),
         ("together", {"agents.flexible.mw": {"outcome": "weather.wind"}}, "no firm schedule"),
         ("together", {"agents.farm.risk": {"beta": 1}, "agents.farm.price_maker_in": ["pool"]}, "CVaR cannot"),
-        ("in-turn", {"markets.co2": {"type": "permits", "cap": 9}, "agents.flexible.emits": {"co2": 1}}, "has cleared"),
     ],
 )
 def test_refusals(case, changes, why):

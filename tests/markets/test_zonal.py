@@ -79,7 +79,7 @@ def test_lines_that_no_redispatch_can_make_hold():
         ({"markets.grid.zones.south": [2, 3]}, "bus 2 is listed 2 times"),
         ({"markets.grid.zones.south": [3, 4]}, "bus"),
         ({"markets.grid.transfers.1.to": "suoth"}, "did you mean 'south'"),
-        ({"markets.grid.balancing": {"outcomes": "a", "clearing": "together"}}, "unknown key"),
+        ({"markets.grid.balancing": {"outcomes": "a", "clearing": "together"}}, "no set of outcomes"),
     ],
 )
 def test_refusals(changes, why):
