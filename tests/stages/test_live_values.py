@@ -105,7 +105,7 @@ def test_a_build_that_links_periods_needs_a_state():
         walras.run(model)
 
 
-@pytest.mark.parametrize("after", [11, 37])
+@pytest.mark.parametrize("after", [11, pytest.param(37, marks=pytest.mark.slow)])
 def test_a_resumed_run_breaks_its_ties_as_an_uninterrupted_one(after, tmp_path):
     agents = {"a": generator(60, 10, ramp_mw_per_h=40), "b": generator(50, 30), "c": generator(90, 70)}
     agents["city"] = load(np.random.default_rng(1).integers(20, 150, 66).tolist())
