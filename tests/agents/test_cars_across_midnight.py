@@ -39,8 +39,9 @@ def kwh(result, hours=3):
 )
 def test_a_night_is_charged_once(asset, charging, every, look_ahead, expected):
     """A window must reach what steady charging does, 6 kWh a period. So do the nights that the horizon cuts."""
-    drawn = kwh(run(asset | {"charging": charging}, rolling={"every": every, "look_ahead": look_ahead}))
-    assert drawn == pytest.approx([expected.get(period, 0) for period in range(16)], abs=1e-6)
+    result = run(asset | {"charging": charging}, rolling={"every": every, "look_ahead": look_ahead})
+    assert kwh(result) == pytest.approx([expected.get(period, 0) for period in range(16)], abs=1e-6)
+    assert any("charged steadily" in note for note in result.notes) == (charging == "smart")
 
 
 OUTCOMES = [

@@ -181,7 +181,7 @@ def test_a_link_with_a_ramp_rolls_and_a_total_does_not():
     result = walras.run(walras.scenario_from_pypsa(network), method="kkt", changes=rolling)
     assert result.objective == pytest.approx((100 - 30 + 80 - 50) * 10)
     network.generators.loc["wind", "e_sum_max"] = 60
-    with pytest.raises(walras.InputError, match="'wind' has a formulation"):
+    with pytest.raises(walras.InputError, match="wind.* a formulation"):
         walras.run(walras.scenario_from_pypsa(network), method="kkt", changes=rolling)
 
 

@@ -3,6 +3,7 @@
 from itertools import pairwise
 
 from walras.agents.assets.ev import Ev
+from walras.agents.assets.ev_fleet import EvFleet
 from walras.agents.assets.formulation import Formulation
 from walras.scenarios.crowd_members import crowd_notes
 from walras.scenarios.schema import Scenario
@@ -17,6 +18,7 @@ def notes_on(scenario: Scenario) -> list[str]:
         + _imported_models(scenario)
         + crowd_notes(scenario.crowds or {})
         + _cars(scenario)
+        + _stays_in_windows(scenario)
     )
 
 
@@ -56,6 +58,22 @@ def _cars(scenario: Scenario) -> list[str]:
     if twice := [name for name, car in cars if _overlap(car)]:
         notes.append(f"some stays of {_some(twice)} overlap, and each of them has a battery and a charger of its own")
     return notes
+
+
+def _stays_in_windows(scenario: Scenario) -> list[str]:
+    rolling = scenario.horizon.rolling
+    if rolling is None or rolling.every >= scenario.horizon.periods:
+        return []
+    owners = [
+        name
+        for name, agent in scenario.agents.items()
+        if any(isinstance(asset, Ev | EvFleet) and asset.charging == "smart" for asset in agent.assets.values())
+    ]
+    if not owners:
+        return []
+    return [
+        f"where the horizon or a window cuts a stay of {_some(owners)}, the part beyond is taken to be charged steadily"
+    ]
 
 
 def _overlap(car: Ev) -> bool:
