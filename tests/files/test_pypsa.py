@@ -181,8 +181,23 @@ def test_a_link_with_a_ramp_rolls_and_a_total_does_not():
     result = walras.run(walras.scenario_from_pypsa(network), method="kkt", changes=rolling)
     assert result.objective == pytest.approx((100 - 30 + 80 - 50) * 10)
     network.generators.loc["wind", "e_sum_max"] = 60
-    with pytest.raises(walras.InputError, match="wind.* a formulation"):
+    with pytest.raises(walras.InputError, match=r"wind.* a formulation"):
         walras.run(walras.scenario_from_pypsa(network), method="kkt", changes=rolling)
+
+
+@pytest.mark.parametrize(
+    ("rolling", "saved"), [({"every": 4}, 780), ({"every": 2}, 0), ({"every": 1, "look_ahead": 3}, 780)]
+)
+def test_a_cyclic_store_ends_each_window_where_it_began(rolling, saved):
+    """Only a window that sees a cheap and a dear snapshot can move energy. The store's costs make it a formulation."""
+    network = blank(4)
+    network.add("Bus", "a")
+    network.add("Load", "town", bus="a", p_set=50)
+    network.add("Generator", "plant", bus="a", p_nom=100, marginal_cost=[10, 10, 50, 50])
+    terms = {"p_nom": 20, "max_hours": 1, "cyclic_state_of_charge": True, "marginal_cost": [2, 2, 1, 1]}
+    network.add("StorageUnit", "tank", bus="a", state_of_charge_set=[0, *[np.nan] * 3], **terms)
+    result = walras.run(walras.scenario_from_pypsa(network), method="kkt", changes={"horizon.rolling": rolling})
+    assert result.objective == pytest.approx(50 * 120 - saved)
 
 
 def test_a_store_can_make_up_for_its_losses_at_its_floor():

@@ -49,7 +49,7 @@ class Ramped(Asset):
         """
         rise = output - output.previous(self.initial_mw or 0)
         is_first_known = self.initial_mw is not None or (status is not None and not self.starts_on)
-        is_free = (np.arange(horizon.periods) == 0) & (not is_first_known)
+        first_is_free = np.where(np.arange(horizon.periods), 0, np.inf)
         down = self.ramp_mw_per_h if self.ramp_down_mw_per_h is None else self.ramp_down_mw_per_h
         for name, change, rate in (("ramp up", rise, self.ramp_mw_per_h), ("ramp down", -rise - tripped_mw, down)):
             if rate is None:
@@ -59,7 +59,7 @@ class Ramped(Asset):
             if status is not None:
                 at_a_switch = self._at_a_switch(horizon, status, change is rise, np.maximum(step, min_mw))
                 allowed = step * (status.on - status.start) + at_a_switch
-            program.require(name, change <= allowed + np.where(is_free, np.inf, 0))
+            program.require(name, change <= (allowed if is_first_known else allowed + first_is_free))
 
     @property
     def starts_on(self) -> bool:

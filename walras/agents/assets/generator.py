@@ -69,13 +69,14 @@ class Generator(Unit, Plant):
         status = self.commit(program, horizon, out == 1) if self._switches else None
         if self.least_mw is not None:
             self._keep_running(program, horizon, sizes.sum(axis=0), available.sum(axis=0))
-        if self.quadratic is not None:
-            program.minimize((horizon.values(self.quadratic) * horizon.step_hours * (output * output)).sum())
         if status:
             program.require("capacity", blocks <= available * status.on, labels=blocks.labels)
             program.require("minimum output", output >= horizon.values(self.min_mw) * status.on)
         self.limit_changes(program, program, horizon, output)
-        program.minimize(program.cost + (cost + status.cost if status else cost))
+        program.minimize(cost + status.cost if status else cost)
+        if self.quadratic is not None:
+            squares = horizon.values(self.quadratic) * (output * output)
+            program.minimize(program.cost + squares.sum() * horizon.step_hours)
         return {self.at: output} | self.permits(horizon, output, [self.at])
 
     def _keep_running(self, program: Program, horizon: Horizon, capacity_mw: Floats, available_mw: Floats) -> None:

@@ -30,6 +30,11 @@ class PeriodFormulation(Formulation):
 
     type: Literal["period_formulation"] = "period_formulation"  # type: ignore[assignment]
     periods: tuple[NonNegativeInt, ...] = about("Each variable's period, counted from 0")
+    closing: tuple[NonNegativeInt, ...] = about(
+        "Positions of the constraints that hold only if their latest variable is in the last period of the horizon or "
+        "window",
+        default=(),
+    )
     first_period: NonNegativeInt = about("The one of those that is the horizon's first", default=0)
     earlier: dict[NonNegativeInt, float] = about("Values of the variables before that, by position", default={})
 
@@ -41,6 +46,8 @@ class PeriodFormulation(Formulation):
             raise ValueError("its cost must have no constant, and no product of two different variables")
         if max(self.earlier, default=-1) >= len(self.variables):
             raise ValueError("earlier has a position beyond its variables")
+        if max(self.closing, default=-1) >= len(self.constraints):
+            raise ValueError("closing has a position beyond its constraints")
         for place, rows in self._model().outputs.items():
             if (self._latest(rows.matrix) > np.arange(len(rows.constant))).any():
                 raise ValueError(f"what it puts in at '{place}' depends on a later period")
@@ -59,7 +66,9 @@ class PeriodFormulation(Formulation):
     def _part(self, whole: ImportedModel, horizon: Horizon) -> _Part:
         within = np.arange(self.first_period, self.first_period + horizon.periods)
         columns = np.flatnonzero(np.isin(self.periods, within))
-        rows = np.flatnonzero(np.isin(self._latest(whole.matrix), within))
+        latest = self._latest(whole.matrix)
+        is_closing = np.isin(np.arange(len(latest)), self.closing)
+        rows = np.flatnonzero(np.where(is_closing, latest == within[-1], np.isin(latest, within)))
         earlier = self._earlier_values()
         known = whole.matrix[rows] @ earlier
         kept = slice(within[0], within[-1] + 1)

@@ -17,6 +17,8 @@ from walras.optimization.modelling.expression import Quadratic
 from walras.optimization.modelling.imported import ImportedModel
 from walras.optimization.modelling.layout import Layout
 
+_CYCLE = "cyclic_level"
+
 
 @dataclass(frozen=True)
 class Weights:
@@ -47,14 +49,15 @@ def linear_ports(ports: Sequence[Port]) -> dict[str, Floats]:
     return ratios
 
 
-def _as_asset(program: Program, injections: Mapping[str, Expression], periods: int, can_roll: bool) -> dict[str, Any]:
-    """A total over all snapshots cannot roll, and nor can a level that ends where it chose to begin."""
+def _as_asset(program: Program, injections: Mapping[str, Expression], periods: int) -> dict[str, Any]:
+    """Returns a formulation by period, unless it has a total over all snapshots, which no window could keep."""
     model = ImportedModel.of(program, injections, program.total_cost())
     entry = Formulation.of(model).model_dump(mode="json")
-    if not can_roll:
+    if not program.constraints.keys().isdisjoint(("e_sum_min", "e_sum_max")):
         return entry
     dates = Layout(list(program.variables.values())).periods(periods)
-    return entry | {"type": "period_formulation", "periods": dates.tolist()}
+    closing = [row for row, name in enumerate(model.constraints) if name.startswith(f"{_CYCLE}[")]
+    return entry | {"type": "period_formulation", "periods": dates.tolist(), "closing": closing}
 
 
 def _add_cost(program: Program, cost: Expression | Quadratic) -> None:
@@ -109,7 +112,7 @@ def unit_formulation(unit: Component, ports: Sequence[Port], weights: Weights) -
     injections: dict[str, Expression] = {}
     for place, factor, curve in ports:
         injections[place] = Expression.of(injections.get(place, 0) + factor * (along[curve] if curve else dispatch))
-    return _as_asset(program, injections, unit.periods, can_roll=not unit.is_set("e_sum_min", "e_sum_max"))
+    return _as_asset(program, injections, unit.periods)
 
 
 def _modules(unit: Component) -> int:
@@ -187,10 +190,14 @@ def _hold(
 ) -> None:
     """PyPSA takes no standing loss from the initial level."""
     kept = (1 - store.series("standing_loss")) ** weights.stores
-    before = level[np.arange(store.periods) - 1] if initial is None else level.previous(initial)
-    if initial is not None:
+    stored = weights.stores * stored_mw
+    if initial is None:
+        # It begins with the level of the last snapshot. There is a row for each snapshot that a window may end in.
+        program.require(_CYCLE, level[0] == kept[0] * level + stored[0])
+        program.require("energy_balance", level[1:] == kept[1:] * level[:-1] + stored[1:])
+    else:
         kept[0] = 1
-    program.require("energy_balance", level == kept * before + weights.stores * stored_mw)
+        program.require("energy_balance", level == kept * level.previous(initial) + stored)
     _add_cost(program, (store.series("marginal_cost_storage") * weights.objective) @ level)
 
 
@@ -225,7 +232,7 @@ def storage_unit_formulation(
     _pay(program, unit, dispatch, weights)
     _add_cost(program, (unit.series("spill_cost") * weights.objective) @ spill)
     injections = {place: unit["sign"] * (dispatch - charge)} | _permits(emits, level, initial, weights)
-    return _as_asset(program, injections, periods, can_roll=initial is not None)
+    return _as_asset(program, injections, periods)
 
 
 def store_formulation(store: Component, place: str, emits: Mapping[str, float], weights: Weights) -> dict[str, Any]:
@@ -242,4 +249,4 @@ def store_formulation(store: Component, place: str, emits: Mapping[str, float], 
     _follow_set_points(program, store, "e_set", level)
     _pay(program, store, dispatch, weights)
     injections = {place: store["sign"] * dispatch} | _permits(emits, level, initial, weights)
-    return _as_asset(program, injections, store.periods, can_roll=initial is not None)
+    return _as_asset(program, injections, store.periods)
