@@ -189,7 +189,7 @@ def test_a_link_with_a_ramp_rolls_and_a_total_does_not():
     ("rolling", "saved"), [({"every": 4}, 780), ({"every": 2}, 0), ({"every": 1, "look_ahead": 3}, 780)]
 )
 def test_a_cyclic_store_ends_each_window_where_it_began(rolling, saved):
-    """Only a window that sees a cheap and a dear snapshot can move energy. The store's costs make it a formulation."""
+    """Only a window that sees a cheap and a dear snapshot can move energy. A set point makes it a formulation."""
     network = blank(4)
     network.add("Bus", "a")
     network.add("Load", "town", bus="a", p_set=50)
