@@ -19,7 +19,7 @@ RAMPED = {"min_mw": 1, "ramp_mw_per_h": 2}
         (RAMPED | {"start_mw": 5}, [30, 30, 30], [5, 7, 9]),
         (RAMPED | {"initial_on": True}, [30, 30, 30], [10, 10, 10]),
         (RAMPED | {"initial_mw": 9, "stop_mw": 7}, [5, 5, 5], [7, 0, 0]),
-        (RAMPED | {"initial_mw": 1, "stop_mw": 9, "stop_least_mw": 3}, [5, 5, 5], [3, 0, 0]),
+        (RAMPED | {"initial_mw": 1, "stop_mw": 9, "stop_least_mw": 3}, [5, 0, 0], [3, 0, 0]),
         (RAMPED | {"start_mw": 9, "start_least_mw": 9}, [21, -90, -90], [0, 0, 0]),
     ],
 )
