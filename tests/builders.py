@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from walras.certificate.certify import certify
+from walras.clearing.bounds import final_bounds
 
 METHODS = ("kkt", "admm", "best-response")
 SOLVERS = ("highs", "gurobi")
@@ -124,4 +125,5 @@ def require_same_equilibrium(result, other):
 
 def certify_again(model):
     """After a test has changed a finished model's prices or schedules."""
-    return certify(model.markets, model.search.structure, model.search.led, model.settings)
+    search = model.search
+    return certify(model.markets, search.structure, search.led, model.settings, final_bounds(model.markets, search.led))

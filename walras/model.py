@@ -201,8 +201,7 @@ class MarketModel(mesa.Model):
     @property
     def search(self) -> EquilibriumSearch:
         """The search for that stage's equilibrium. A simulation has none."""
-        search: EquilibriumSearch = vars(self.stages.present)["search"]
-        return search
+        return self.stages.search
 
     @property
     def first_period(self) -> int:

@@ -1,7 +1,7 @@
 """The certificate, and the checks that make it."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from walras.certificate.reclearing import doubted_prices, price_faults
 from walras.certificate.regret import Regret, regrets
 from walras.certificate.relaxation import relaxation_warnings
 from walras.clearing.accounts import objective
+from walras.clearing.bounds import ProvenBound
 from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
@@ -56,8 +57,13 @@ class Certificate:
         return "\n  ".join(lines)
 
 
-def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: Settings) -> Certificate:
-    """Returns whether the present prices and schedules are an equilibrium, with all that was checked."""
+def certify(
+    markets: Markets, structure: Structure, led: LedMarkets, settings: Settings, bounds: Mapping[str, ProvenBound]
+) -> Certificate:
+    """Returns whether the present prices and schedules are an equilibrium, with all that was checked.
+
+    The `bounds` come from `final_bounds`, and are all that it takes over from the method's searches.
+    """
     members = check_members(markets, settings.regret_tolerance)
     volumes = Volumes.of(markets)
     balance = check_balance(markets, volumes)
@@ -65,13 +71,12 @@ def certify(markets: Markets, structure: Structure, led: LedMarkets, settings: S
     failures = balance.failures + failures
     warnings = _asset_warnings(markets) + members.warnings + unreached_buses(markets) + warnings
 
-    led.update_views()
     for group in structure.led:
         failures += price_faults(markets, group)
     for book in led.books:
         failures += held_choice_faults(book, settings.regret_tolerance)
     margins = Margins(markets, volumes, settings.regret_tolerance)
-    found = regrets(markets, settings, volumes, margins)
+    found = regrets(markets, settings, volumes, margins, bounds)
     for name, regret in found.items():
         failures += [f"agent '{name}' {fault}" for fault in regret.faults]
     failures += members.failures

@@ -1,6 +1,6 @@
 """What each agent could gain by deviating, found by asking it again."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +11,7 @@ from walras.agents.pool import Task
 from walras.arrays import Floats
 from walras.certificate.margins import Margins
 from walras.clearing.accounts import Stake, account, stake
+from walras.clearing.bounds import ProvenBound
 from walras.clearing.deviation import deviation, idle_cost, taken_places
 from walras.clearing.diagnosis import describe
 from walras.clearing.markets import Markets
@@ -44,10 +45,12 @@ class Regret:
         return Regret(most, allowed, gain, most / max(gain, allowed / tolerance), faults)
 
 
-def regrets(markets: Markets, settings: Settings, volumes: Volumes, margins: Margins) -> dict[str, Regret]:
+def regrets(
+    markets: Markets, settings: Settings, volumes: Volumes, margins: Margins, bounds: Mapping[str, ProvenBound]
+) -> dict[str, Regret]:
     """Returns each agent's regret. The members of groups are checked elsewhere."""
     plain = {
-        agent: _regret(markets, agent, settings, volumes, margins, *answers)
+        agent: _regret(markets, agent, settings, volumes, margins, ProvenBound(), *answers)
         for agent, answers in _plain_answers(markets)
     }
     found = {}
@@ -57,7 +60,8 @@ def regrets(markets: Markets, settings: Settings, volumes: Volumes, margins: Mar
         elif not agent.has_program:
             continue
         elif _can_act(agent):
-            found[name] = plain.get(agent) or _regret(markets, agent, settings, volumes, margins)
+            proven = bounds.get(name, ProvenBound())
+            found[name] = plain.get(agent) or _regret(markets, agent, settings, volumes, margins, proven)
         else:
             found[name] = Regret.of(
                 0.0, stake(markets, agent, account(markets, agent), 0.0), settings.regret_tolerance, []
@@ -98,6 +102,7 @@ def _regret(
     settings: Settings,
     volumes: Volumes,
     margins: Margins,
+    proven: ProvenBound,
     answer: Answer | None = None,
     idle: Answer | None = None,
 ) -> Regret:
@@ -107,15 +112,14 @@ def _regret(
     at_stake = stake(markets, agent, money, gain, _moved(markets, agent, volumes, answer))
     allowed = at_stake.allowed(tolerance)
     limits = SearchLimits(0, allowed * (0.9 if markets.leads(agent) else 0.1), markets.limits.deadline)
-    proven = agent.expectations.least_cost
-    if np.isfinite(proven) and (money.objective - proven <= allowed or agent.expectations.was_cut_short):
-        answer = Answer("limit", objective=money.objective, bound=proven)
+    if np.isfinite(proven.least_cost) and (money.objective - proven.least_cost <= allowed or proven.was_cut_short):
+        answer = Answer("limit", objective=money.objective, bound=proven.least_cost)
     worst = 0.0
     gained = 0.0
     faults = []
     for at_prices in (False, True) if agent.networks else (False,):
         best = answer or deviation(markets, agent, limits, at_prices).answer
-        most = money.objective - best.bound + agent.expectations.unproven
+        most = money.objective - best.bound + proven.unproven
         found = money.objective - best.objective
         how = "at the prices of its own market" if at_prices else "by deviating"
         if best.status == "infeasible":

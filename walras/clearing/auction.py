@@ -22,6 +22,8 @@ from walras.optimization.modelling.form import Form, selector
 #: less exact.
 _TIE = 1e-9
 _TIE_WITH_SLOPES = 1e-7
+#: Where no MW can be saved, this share of one more is asked for. It is too small to undo the savings elsewhere.
+_NEXT_MW = 1e-3
 
 
 def obstacle(markets: Markets, members: Sequence[Planner]) -> str:
@@ -62,7 +64,7 @@ class Auction:
         self._sharing = problem.solver.engine.spawn()
 
     def form(self, offers: Mapping[str, Offers], scheduled_mw: Floats) -> Form:
-        """`scheduled_mw` is what other agents put in at any price."""
+        """Returns the market's problem on these offers. `scheduled_mw` is what other agents put in at any price."""
         form = self._form.within(self._trade, -scheduled_mw, -scheduled_mw)
         for name, steps in self._steps.items():
             form = steps.offered(form, self.problem.solver.layout, offers[name])
@@ -86,7 +88,7 @@ class Auction:
         return plan
 
     def _lowest_prices(self, plan: Solution) -> Floats:
-        """Of those that support the dispatch: what the market saves by its last MW. Else what the next would cost."""
+        """Returns what the market would save without its last MW, or else what the next would cost."""
         moves = plan.form.tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
         unit = self.markets.units.quantity
         less = np.full(self._trade.shape, -unit)
@@ -95,7 +97,7 @@ class Auction:
             room = self._pricing.solve(moves.aiming(self._trade, 1).within(self._trade, less, 0)).x
             if room is not None:
                 less = room[self._trade]
-                more = np.where(less < 0, less, 1e-3 * unit)
+                more = np.where(less < 0, less, _NEXT_MW * unit)
                 duals = self._pricing.solve(moves.within(self._trade, more, more)).duals
                 duals = self._pricing.solve(moves.within(self._trade, less, less)).duals if duals is None else duals
         duals = plan.answer.duals if duals is None else duals
@@ -104,7 +106,7 @@ class Auction:
 
     @cached_property
     def _sides(self) -> Floats:
-        """By column: 1 if it trades for an asset that only sells or only buys, -1 for one that does both, else 0."""
+        """Has, by column, 1 if it trades for an asset that only sells or only buys, -1 for one that does both, else 0."""
         layout = self.problem.solver.layout
         sides = np.zeros(self._form.width)
         for holding in (holding for agent in self.members for holding in agent.holdings):
@@ -114,7 +116,7 @@ class Auction:
         return sides
 
     def _negligible_margins(self, form: Form, duals: Floats) -> Floats:
-        """By column: a gain that is rounding, by the largest of its own cost and the prices that it meets."""
+        """Returns, by column, the gain that is only rounding, by the largest of its own cost and the prices that it meets."""
         terms = np.abs(form.cost)
         rows = np.repeat(np.arange(form.height), np.diff(form.matrix.indptr))
         np.maximum.at(terms, form.matrix.indices, np.abs(form.matrix.data * duals[rows]))
@@ -122,7 +124,7 @@ class Auction:
         return np.asarray((_TIE_WITH_SLOPES if form.is_quadratic else _TIE) * np.maximum(terms, at_no_price))
 
     def with_ties_shared(self, plan: Solution) -> Solution:
-        """Of the cheapest dispatches, the one that rejects the same share of equal offers, and moves stores least."""
+        """Returns the cheapest dispatch that rejects the same share of equal offers, and moves stores least."""
         form = plan.form
         duals = plan.answer.duals
         assert duals is not None
@@ -156,13 +158,13 @@ class Auction:
 
     @cached_property
     def _is_merit_order(self) -> bool:
-        """Whether nothing links its periods or its places."""
+        """Says whether nothing links its periods or its places."""
         matrix = self._form.matrix
         trades_once = (np.bincount(matrix.indices, minlength=matrix.shape[1]) == 1).all()
         return bool(matrix.shape[0] == self._balance.size and trades_once and (np.abs(matrix.data) == 1).all())
 
     def best_by_merit_order(self, name: str, others: Mapping[str, Offers], scheduled_mw: Floats) -> float | None:
-        """The most that a bidder can earn against the others' offers. None where this way does not apply."""
+        """Returns the most that a bidder can earn against the others' offers, if each period is a merit order."""
         if not self._is_merit_order:
             return None
         steps = self._steps[name]
@@ -188,7 +190,7 @@ class Auction:
         return total + 0.0
 
     def residual_demand(self, offers: Mapping[str, Offers], scheduled_mw: Floats, places: Sequence[str]) -> Follower:
-        """The clearing, as it depends on what one more agent puts in at these places."""
+        """Returns the clearing as it depends on what one more agent puts in at these places."""
         form = self.form(offers, scheduled_mw)
         rows = self._balance[[self.places.index(place) for place in places]].ravel()
         on_rows = sparse.csr_array(selector(rows, form.height).T)

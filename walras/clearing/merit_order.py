@@ -76,6 +76,6 @@ def best_hourly_profit(own: Curve, others: Curve, demand_mw: float, fixed_mw: fl
 
 
 def _slopes(prices: Floats, mw: Floats, near: Floats | float) -> Floats:
-    """Of each piece between corners. One with no width counts as flat."""
+    """Returns the slope of each piece between corners. One with no width counts as flat."""
     widths = np.diff(mw)
     return np.diff(prices) / np.where(widths > near, widths, np.inf)

@@ -41,7 +41,7 @@ class Market(Kind):
         return [""]
 
     @property
-    def budget(self) -> float | None:
+    def quota(self) -> float | None:
         """What its operator has to sell over the whole horizon, if that is one amount. A later stage gets the rest."""
         return None
 
@@ -53,8 +53,8 @@ class Market(Kind):
         """The scenario's own agents that it gives a part to."""
         return {name for key in ("operator", "load_owner") if (name := getattr(self, key, None))}
 
-    def in_window(self, horizon: Horizon, periods: slice, budget: float | None) -> Self:
-        """Returns it as it is in some of the horizon's periods, with what is left for them of any `budget`."""
+    def in_window(self, horizon: Horizon, periods: slice, quota: float | None) -> Self:
+        """Returns it as it is in some of the horizon's periods, with what is left for them of any `quota`."""
         return cut(self, periods)
 
     def notes(self, name: str) -> list[str]:

@@ -33,15 +33,15 @@ class Permits(Regulated):
         return sum((self.allocations or {}).values())
 
     @property
-    def budget(self) -> float:
+    def quota(self) -> float:
         return self.cap - self._given_away
 
-    def in_window(self, horizon: Horizon, periods: slice, budget: float | None) -> Self:
-        """Returns it with the periods' share of each allocation. By default that is their share of the budget too."""
+    def in_window(self, horizon: Horizon, periods: slice, quota: float | None) -> Self:
+        """Returns it with the periods' share of each allocation. By default that is their share of the quota too."""
         share = (periods.stop - periods.start) / horizon.periods
         allocations = {agent: tonnes * share for agent, tonnes in (self.allocations or {}).items()}
-        cap = (self.budget * share if budget is None else budget) + self._given_away * share
-        return super().in_window(horizon, periods, budget).model_copy(update={"cap": cap, "allocations": allocations})
+        cap = (self.quota * share if quota is None else quota) + self._given_away * share
+        return super().in_window(horizon, periods, quota).model_copy(update={"cap": cap, "allocations": allocations})
 
     def named_agents(self) -> set[str]:
         return super().named_agents() | set(self.allocations or ())
@@ -56,6 +56,6 @@ class Permits(Regulated):
         network = Network(self.nodes, horizon.periods)
         # Sales in one period have no limit of their own, so every period has the cap's price.
         sold = network.program.variable("permits sold", (1, horizon.periods))
-        network.program.require("cap", sold.sum() * horizon.step_hours <= self.budget)
+        network.program.require("cap", sold.sum() * horizon.step_hours <= self.quota)
         network.delivery = sold
         return network

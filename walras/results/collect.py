@@ -1,7 +1,6 @@
 """Reads the result of one clearing into series and accounts."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import astuple
 
 import numpy as np
 
@@ -34,7 +33,8 @@ def collect(
     agents = markets.agents
     offers = offers or {}
     accounts = {name: account_in(result, agent, kept) for name, agent in agents.items()}
-    money = Sums(list(accounts), np.array([astuple(each) for each in accounts.values()]))
+    columns = [(each.operating_cost, each.payments, each.turnover, each.risk_premium) for each in accounts.values()]
+    money = Sums(list(accounts), np.array(columns))
     assets = _assets(result, kept)
     series = _series(result, bids, offers)
     if result.members:
@@ -71,7 +71,9 @@ def _assets(result: MarketResult, kept: int) -> Sums:
     """Returns each asset's mean operating cost. What an agent pays or gets for a redispatch counts as one more."""
     costs: dict[tuple[str, str, str], float] = {}
     for name, agent in result.markets.agents.items():
-        for holding in agent.holdings if agent not in result.members else ():
+        if agent in result.members:
+            continue
+        for holding in agent.holdings:
             by_outcome = asset_costs(agent, holding, result.plans[name], kept)
             costs[name, holding.name, holding.asset.type] = float(agent.portfolio.probabilities @ by_outcome)
     for name in result.transfers.redispatch:

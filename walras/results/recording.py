@@ -67,7 +67,7 @@ def _mean_price(name: str, model: Any) -> float:
 
 
 def _mwh(agent: Any) -> float:
-    """Sold, less bought."""
+    """Returns the MWh that an agent sells, less those that it buys."""
     by_place = traded(agent)
     if by_place is None:
         return np.nan

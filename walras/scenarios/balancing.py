@@ -72,14 +72,14 @@ class BalancingSetup:
             )
         #: The markets that clear in each outcome.
         self._open = list(self._balanced)
-        self._open += self._budgets_in_use() if design.clearing == "in_turn" else []
+        self._open += self._quotas_in_use() if design.clearing == "in_turn" else []
         for name in self._open:
             self._takes_part.pop(self._operator_of(name), None)
             if not self._is_first_of_two:
                 market = BalancingMarket(name, scenario.markets[name].nodes, self._outcomes.probabilities)
                 self.markets[market.name] = market
 
-    def _budgets_in_use(self) -> list[str]:
+    def _quotas_in_use(self) -> list[str]:
         """Returns the permit markets in which a balancing changes the emissions. They sell what is left of the cap."""
         scenario = self._scenario
         needed = {
@@ -87,7 +87,7 @@ class BalancingSetup:
             for name, agent in scenario.agents.items()
             for asset in agent.assets.values()
             for market in getattr(asset, "emits", None) or ()
-            if scenario.markets[market].budget is not None and self.takes_part(name)
+            if scenario.markets[market].quota is not None and self.takes_part(name)
         }
         return [name for name in scenario.markets if name in needed]
 

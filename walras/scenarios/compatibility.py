@@ -98,12 +98,11 @@ class Conflict:
 
     def where(self, scenario: Scenario, settings: Settings) -> str | None:
         """Returns the path of the first feature, if the scenario has both."""
-        others = self.second.paths(scenario, settings)
-        for other in others:
-            is_same_feature = self.first.find is self.second.find
-            paths = self.first.paths(scenario, settings)
-            return next((path for path in paths if path != other or not is_same_feature), None)
-        return None
+        other = next(iter(self.second.paths(scenario, settings)), None)
+        if other is None:
+            return None
+        is_had_twice = self.first.find is self.second.find
+        return next((path for path in self.first.paths(scenario, settings) if not is_had_twice or path != other), None)
 
     def refusal(self, path: str) -> InputError:
         sentence = f"{path}: {self.first.name} cannot be combined with {self.second.name}, because {self.reason}"

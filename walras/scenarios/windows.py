@@ -24,8 +24,8 @@ class Window:
     def __str__(self) -> str:
         return f"window {self.number} (periods {self.start + 1} to {self.end}, counted there from 1)"
 
-    def of(self, scenario: Scenario, budgets: Mapping[str, float] | None = None) -> Scenario:
-        """Returns the scenario in this window. `budgets` has what each market with a budget may sell in it."""
+    def of(self, scenario: Scenario, quotas: Mapping[str, float] | None = None) -> Scenario:
+        """Returns the scenario in this window. `quotas` has what each market with a quota may sell in it."""
         horizon = scenario.horizon
         if self.kept == horizon.periods:
             return scenario
@@ -36,8 +36,8 @@ class Window:
         for name, agent in scenario.agents.items():
             assets = {key: asset.in_window(horizon, periods) for key, asset in agent.assets.items()}
             agents[name] = agent.model_copy(update={"assets": assets})
-        budgets = budgets or {}
-        markets = {name: each.in_window(horizon, periods, budgets.get(name)) for name, each in scenario.markets.items()}
+        quotas = quotas or {}
+        markets = {name: each.in_window(horizon, periods, quotas.get(name)) for name, each in scenario.markets.items()}
         outcomes = {name: each.in_window(periods) for name, each in drawn_outcomes(scenario).items()}
         parts = {"horizon": horizon.model_copy(update=keys), "agents": agents, "markets": markets, "outcomes": outcomes}
         return scenario.model_copy(update=parts)

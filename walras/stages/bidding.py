@@ -16,7 +16,7 @@ from walras.machine.memory import require_memory
 from walras.methods.rounds import Round
 from walras.results.scratch import Scratch
 from walras.results.stage_result import DailyRegret
-from walras.stages.clearer import ABSOLUTE_GAP, Clearer, RunContext, with_advice
+from walras.stages.clearer import ABSOLUTE_GAP, Clearer, RunContext
 from walras.stages.day import BestProfit, Clearing, MarketDay
 from walras.stages.history import History
 from walras.stages.repetition import has_equal_days
@@ -103,7 +103,7 @@ class OfferClearer(Clearer):
             clearing = self.day.clear(offers, {name: self._forecast(name) for name in self.day.forecasters})
             regrets = [self._regret(name, clearing) for name in (*self.day.steps, *self.day.forecasters)]
         except NoSolutionError as error:
-            raise with_advice(stage, error, f"on day {number}, whose periods are counted from 1") from None
+            raise self._with_advice(error, f"on day {number}, whose periods are counted from 1") from None
         self.result = replace(clearing.result, label=f"day {number}", regrets=regrets)
         if not stage.ends_window:
             return None

@@ -46,7 +46,7 @@ class Budget:
         return time.monotonic() > self.deadlines.search
 
     def limit_reached(self, rounds: int) -> str:
-        """Its name and value, or nothing."""
+        """Returns the name and value of the limit that has been reached, or nothing."""
         is_late = self.is_late()
         if rounds >= self._settings.max_rounds:
             return f"max_rounds = {self._settings.max_rounds}"

@@ -19,7 +19,7 @@ from walras.clearing.leaders import LedMarkets
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets
 from walras.clearing.redispatch import redispatch
-from walras.clearing.result import MarketResult, Redispatch
+from walras.clearing.result import Redispatch
 from walras.clearing.structure import analyse
 from walras.errors import NoSolutionError
 from walras.methods.equilibrium import EquilibriumSearch
@@ -32,6 +32,7 @@ from walras.results.stage_result import StageResult
 from walras.scenarios.building import build_markets
 from walras.stages.budget import Budget
 from walras.stages.options import Options
+from walras.stages.repetition import has_memory
 from walras.stages.stage import Stage
 
 #: Every search may leave this gap, in the run's unit of money.
@@ -117,6 +118,21 @@ class Clearer(ABC):
         """Returns, for each leader, the form in which it saw its markets."""
         return {}
 
+    def _with_advice(self, error: Exception, where: str) -> Exception:
+        """Returns an error with where it arose and, if earlier windows may be to blame, with what helps."""
+        text = f"{where}: {error}" if where else str(error)
+        if not isinstance(error, NoSolutionError):
+            return type(error)(text)
+        holdings = (holding for agent in self.markets.agents.values() for holding in agent.holdings)
+        has_a_past = self.stage.window.number > 1 and (self.stage.used or any(map(has_memory, holdings)))
+        is_unbounded = "no bound" in text or "without limit" in text
+        if has_a_past and not is_unbounded:
+            text += (
+                "\nThe window starts from the state that earlier ones have left without seeing all its periods. "
+                "A longer horizon.rolling.look_ahead may help, or for stores and permits plan_ahead."
+            )
+        return NoSolutionError(text)
+
     def _open_window(self, stays_warm: bool) -> None:
         """Passes the last window's solvers on, or else starts them anew at a point that a checkpoint knows."""
         solvers = self.markets.solvers
@@ -146,25 +162,15 @@ def take_over_money(stage: Stage, markets: Markets) -> None:
     """
     if stage.day_ahead is None:
         return
-    day_ahead: MarketResult = stage.day_ahead.cleared
+    day_ahead = stage.day_ahead.cleared
     paid = dict(day_ahead.transfers.redispatch)
-    for name, extra in day_ahead.redispatch.compensation.items() if day_ahead.redispatch else ():
+    compensation = day_ahead.redispatch.compensation if day_ahead.redispatch else {}
+    for name, extra in compensation.items():
         if extra.any():
             paid[name] = paid.get(name, 0) - extra
     markets.transfers = replace(day_ahead.transfers, redispatch=paid)
     for name, owner in stage.whole.agents.items():
         markets.agents[name].risk = owner.risk
-
-
-def with_advice(stage: Stage, error: Exception, where: str) -> Exception:
-    """Returns the error of a stage, with where it arose and, if earlier windows may be to blame, what helps."""
-    text = f"{where}: {error}" if where else str(error)
-    if isinstance(error, NoSolutionError) and stage.states and "no bound" not in text and "without limit" not in text:
-        text += (
-            "\nThe window starts from the state that earlier ones have left without seeing these periods. "
-            "A longer horizon.rolling.look_ahead may help, or for stores plan_ahead."
-        )
-    return type(error)(text)
 
 
 @contextmanager

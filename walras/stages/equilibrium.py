@@ -14,6 +14,7 @@ from walras.agents.problem import StuckError
 from walras.certificate.certify import Certificate, certify
 from walras.clearing.accounts import objective, objective_group
 from walras.clearing.auction import share_ties
+from walras.clearing.bounds import final_bounds
 from walras.clearing.diagnosis import explained
 from walras.clearing.markets import Markets
 from walras.clearing.members import member_figures
@@ -27,7 +28,7 @@ from walras.results.collect import collect
 from walras.results.stage_result import StageResult
 from walras.scenarios.grouping import groups_of
 from walras.stages.carrying import states_after
-from walras.stages.clearer import Clearer, RunContext, redispatched, searching_until, take_over_money, with_advice
+from walras.stages.clearer import Clearer, RunContext, redispatched, searching_until, take_over_money
 from walras.stages.stage import Stage
 
 
@@ -49,9 +50,10 @@ class EquilibriumClearer(Clearer):
         self.markets = run.build(stage, groups)
         if last and stage.day_ahead is None:
             _take_prices(self.markets, last.markets)
-        is_same_window = isinstance(last, EquilibriumClearer) and last.stage.window.number == stage.window.number
         #: The rounds before its window, which do not count towards `max_rounds`.
-        self._earlier_rounds: int = getattr(last, "_earlier_rounds", 0) if is_same_window else len(run.history)
+        self._earlier_rounds: int = len(run.history)
+        if isinstance(last, EquilibriumClearer) and last.stage.window == stage.window:
+            self._earlier_rounds = last._earlier_rounds
         self._has_played = False
 
     def begin(self) -> None:
@@ -103,7 +105,7 @@ class EquilibriumClearer(Clearer):
         return self._is_rolling and isinstance(self.search.method, Kkt) and not needs_search
 
     def _located(self, error: Exception) -> Exception:
-        return with_advice(self.stage, error, f"in {self.stage.window}" if self._is_rolling else "")
+        return self._with_advice(error, f"in {self.stage.window}" if self._is_rolling else "")
 
     def _is_out_of_budget(self, rounds: int) -> bool:
         limit = self.run.budget.limit_reached(rounds)
@@ -126,14 +128,13 @@ class EquilibriumClearer(Clearer):
                 share_ties(markets)
         journal = solvers.journal
         solvers.journal = None  # The certificate takes nothing from a checkpoint.
-        if journal and journal.is_resumed:
-            for agent in markets.agents.values():
-                agent.expectations.least_cost = -math.inf
         with searching_until(solvers, deadlines.certificate):
             break_ties(markets, search.structure)
             search.led.publish()
             at_risk = search.led.at_risk()
-            done, certificate = redispatched(markets, certify(markets, search.structure, search.led, search.settings))
+            bounds = final_bounds(markets, search.led, trusts_searches=not (journal and journal.is_resumed))
+            certificate = certify(markets, search.structure, search.led, search.settings, bounds)
+            done, certificate = redispatched(markets, certificate)
         solvers.journal = journal
         if was_stopped:
             for name, found in search.radii.items():

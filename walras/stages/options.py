@@ -34,7 +34,7 @@ class Options:
 
 
 def own_method(method: object) -> Method | None:
-    """None for a name. A class is called with no arguments."""
+    """Returns a user's own method, or None for a name. A class is called with no arguments."""
     if isinstance(method, type) and issubclass(method, Method):
         return method()
     if isinstance(method, Method):

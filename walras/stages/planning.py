@@ -48,10 +48,10 @@ def planned(stage: Stage, run: RunContext) -> Stage:
         agents[name] = agent.model_copy(update={"assets": agent.assets | targets})
     due = {}
     for name, market in whole.markets.items():
-        if market.budget is not None:
+        if market.quota is not None:
             sold = np.cumsum(np.repeat(plan[markets.cleared[name].network.delivery].sum(axis=0), step))
             sold *= whole.horizon.step_hours
-            due[name] = sold + (market.budget - sold[-1]) * np.arange(1, len(sold) + 1) / len(sold)
+            due[name] = sold + (market.quota - sold[-1]) * np.arange(1, len(sold) + 1) / len(sold)
     return replace(stage, whole=whole.model_copy(update={"agents": agents}), due=due)
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 
+from walras.methods.equilibrium import EquilibriumSearch
 from walras.methods.rounds import Round
 from walras.results.ledger import Ledger
 from walras.scenarios.compatibility import PRICING_WITHOUT_BIDS, is_simulation, require_compatible
@@ -53,6 +54,12 @@ class StageSequence:
     def steered_from_outside(self) -> list[str]:
         """The bidders whose offers an environment gives."""
         return list(self.bidding.given) if self.bidding else []
+
+    @property
+    def search(self) -> EquilibriumSearch:
+        if not isinstance(self.present, EquilibriumClearer):
+            raise AttributeError("a simulation seeks no equilibrium, so it has no search")
+        return self.present.search
 
     def upcoming(self) -> Clearer:
         """Returns the clearer of the next round, or else of the last."""

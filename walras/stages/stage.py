@@ -24,9 +24,9 @@ class Stage:
     happened: Sequence[int | None]
     window: Window
     states: States = field(default_factory=dict)
-    #: By market with a budget: what the earlier windows have sold of it.
+    #: By market with a quota: what the earlier windows have sold of it.
     used: Mapping[str, float] = field(default_factory=dict)
-    #: By market with a budget: how much of it has come due by the end of each period. By default it does so evenly.
+    #: By market with a quota: how much of it has come due by the end of each period. By default it does so evenly.
     due: Mapping[str, Floats] = field(default_factory=dict)
     #: For a balancing in turn: the clearing that it follows.
     day_ahead: StageResult | None = None
@@ -41,12 +41,12 @@ class Stage:
     def scenario(self) -> Scenario:
         """The scenario within its window."""
         end = self.window.end
-        budgets = {}
+        quotas = {}
         for name, market in self.whole.markets.items():
-            if market.budget is not None:
-                due = self.due[name][end - 1] if name in self.due else market.budget * end / self.whole.horizon.periods
-                budgets[name] = float(due) - self.used.get(name, 0.0)
-        return self.window.of(self.whole, budgets)
+            if market.quota is not None:
+                due = self.due[name][end - 1] if name in self.due else market.quota * end / self.whole.horizon.periods
+                quotas[name] = float(due) - self.used.get(name, 0.0)
+        return self.window.of(self.whole, quotas)
 
     @property
     def ends_window(self) -> bool:
@@ -67,7 +67,7 @@ class Stage:
         used = {
             name: self.used.get(name, 0.0) + sum(self._sold(each, name) for each in cleared)
             for name, market in self.whole.markets.items()
-            if market.budget is not None
+            if market.quota is not None
         }
         window = self.windows[self.window.number]
         return replace(self, window=window, states={**self.states, **states}, used=used, day_ahead=None)
