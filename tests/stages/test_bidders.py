@@ -8,7 +8,7 @@ from pytest import approx
 from typer.testing import CliRunner
 
 import walras
-from tests.simulation.markets import by_agent, days, load, merit_order, plant
+from tests.stages.markets import by_agent, days, load, merit_order, plant
 from walras.cli import app
 from walras.files.yaml_file import to_yaml
 
@@ -148,8 +148,7 @@ def test_bad_offers_are_refused(bid, message):
         ({"agents.firm.bids.discount": 0.5}, "belongs to the rule q_learning"),
         ({"agents.firm.forecast": "yesterday"}, "both bids and a forecast"),
         ({"agents.firm.min_mw": 5}, "on/off decisions"),
-        ({"agents.other": plant(5, 5, min_mw=2)}, "only an agent with a forecast"),
-        ({"agents.other": plant(5, 5, price_maker_in=["pool"])}, "the price-maker 'other'"),
+        ({"agents.firm.price_maker_in": ["pool"]}, "its rule decides"),
         ({"agents.other": plant(5, 5, forecast="tomorrow")}, "yesterday or a series"),
         ({"agents.other": plant(5, 5, forecast=[1, 2, 3])}, "has 3 values"),
         ({"markets.pool.pricing": "pay_as_bid", "agents.firm.bids": None}, "there is none"),
