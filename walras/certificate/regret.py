@@ -10,6 +10,7 @@ from walras.agents.planner import Planner
 from walras.agents.pool import Task
 from walras.arrays import Floats
 from walras.certificate.margins import Margins
+from walras.certificate.separable import confirmed_best
 from walras.clearing.accounts import Stake, account, stake
 from walras.clearing.bounds import ProvenBound
 from walras.clearing.deviation import deviation, idle_cost, taken_places
@@ -49,10 +50,10 @@ def regrets(
     markets: Markets, settings: Settings, volumes: Volumes, margins: Margins, bounds: Mapping[str, ProvenBound]
 ) -> dict[str, Regret]:
     """Returns each agent's regret. The members of groups are checked elsewhere."""
-    plain = {
-        agent: _regret(markets, agent, settings, volumes, margins, ProvenBound(), *answers)
-        for agent, answers in _plain_answers(markets)
-    }
+    acting = [agent for agent in markets.agents.values() if agent.has_program and _can_act(agent)]
+    plain = {agent: regret for agent in acting if (regret := _by_arithmetic(markets, agent, settings))}
+    for agent, answers in _plain_answers(markets, [agent for agent in acting if agent not in plain]):
+        plain[agent] = _regret(markets, agent, settings, volumes, margins, ProvenBound(), *answers)
     found = {}
     for name, agent in markets.agents.items():
         if agent.black_box:
@@ -73,13 +74,22 @@ def _can_act(agent: Planner) -> bool:
     return any(part.variables for _, part in agent.program.walk())
 
 
-def _plain_answers(markets: Markets) -> Iterator[tuple[Planner, tuple[Answer, Answer]]]:
+def _by_arithmetic(markets: Markets, agent: Planner, settings: Settings) -> Regret | None:
+    if (best := confirmed_best(markets, agent)) is None:
+        return None
+    at_stake = stake(markets, agent, account(markets, agent), best.gain)
+    if best.regret > at_stake.allowed(settings.regret_tolerance):
+        return None
+    return Regret.of(best.regret, at_stake, settings.regret_tolerance, broken_limits(markets, agent, agent.plan))
+
+
+def _plain_answers(markets: Markets, acting: list[Planner]) -> Iterator[tuple[Planner, tuple[Answer, Answer]]]:
     """For each continuous price-taker: its best schedule and its least trade, solved side by side."""
     agents = []
     tasks = []
-    for agent in markets.agents.values():
+    for agent in acting:
         places = taken_places(markets, agent)
-        if agent.networks or not agent.has_program or markets.leads(agent) or not _can_act(agent) or not places:
+        if agent.networks or markets.leads(agent) or not places:
             continue
         message = Price(markets.operator_of(places), agent.name, places, markets.prices_at(places))
         best = agent.task(message)
@@ -117,7 +127,7 @@ def _regret(
     worst = 0.0
     gained = 0.0
     faults = []
-    for at_prices in (False, True) if agent.networks else (False,):
+    for at_prices in _alternatives(agent):
         best = answer or deviation(markets, agent, limits, at_prices).answer
         most = money.objective - best.bound + proven.unproven
         found = money.objective - best.objective
@@ -134,6 +144,18 @@ def _regret(
         worst = max(worst, most)
     faults += broken_limits(markets, agent, agent.plan)
     return Regret.of(worst, at_stake, tolerance, faults or margins.faults(agent, best), gained)
+
+
+def _alternatives(agent: Planner) -> tuple[bool, ...]:
+    """Says, for each alternative that is tried, whether the agent takes the prices of its own market in it.
+
+    An operator with nothing but a free network serves the others' quantities at no cost, in whichever way it does.
+    """
+    if not agent.networks:
+        return (False,)
+    cost = agent.operating_cost
+    has_costs = agent.holdings or len(cost.weights) or cost.linear.weights.any()
+    return (False, True) if has_costs or agent.settled_deliveries else (True,)
 
 
 def _moved(markets: Markets, agent: Planner, volumes: Volumes, best: Answer | None = None) -> Floats:
