@@ -106,7 +106,7 @@ class Auction:
 
     @cached_property
     def _sides(self) -> Floats:
-        """Has, by column, 1 if it trades for an asset that only sells or only buys, -1 for one that does both, else 0."""
+        """A column has 1 if its asset only sells or only buys, -1 if that does both, and 0 if it is no trade."""
         layout = self.problem.solver.layout
         sides = np.zeros(self._form.width)
         for holding in (holding for agent in self.members for holding in agent.holdings):
@@ -116,7 +116,7 @@ class Auction:
         return sides
 
     def _negligible_margins(self, form: Form, duals: Floats) -> Floats:
-        """Returns, by column, the gain that is only rounding, by the largest of its own cost and the prices that it meets."""
+        """Returns each column's gain that is only rounding, by the largest of its cost and the prices it meets."""
         terms = np.abs(form.cost)
         rows = np.repeat(np.arange(form.height), np.diff(form.matrix.indptr))
         np.maximum.at(terms, form.matrix.indices, np.abs(form.matrix.data * duals[rows]))
