@@ -5,6 +5,7 @@ import pytest
 
 import walras
 from tests.builders import METHODS, generator, load, prices, scenario, trades
+from tests.random_markets.spoiling import Spoil, spoiled_result
 
 COUNTRY = {"coal": generator(30_000, 25), "gas": generator(30_000, 47), "city": load([25_000, 45_000])}
 
@@ -90,6 +91,16 @@ def test_a_market_with_no_trade_is_certified(method):
     result = walras.run(scenario(agents, markets, 2), method=method)
     assert result.certificate.equilibrium
     assert trades(result, "seller") == pytest.approx([0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("more", [{}, {"ramp_mw_per_h": 300}])
+def test_a_few_watts_of_spare_capacity_set_the_price(more):
+    """Coal and a 24 W panel both cost 40 and have 24 W to spare together, so no higher price clears the market."""
+    agents = {"coal": generator(400, 40, **more), "panel": generator(24e-6, 40), "gas": generator(500, 80)}
+    model = walras.MarketModel(scenario(agents | {"city": load([300, 400])}, periods=2), method="kkt")
+    model.run_model()
+    assert model.certificate.equilibrium
+    assert not spoiled_result(model, Spoil(period=1, price_shift=0.5, place="pool")).certificate.equilibrium
 
 
 def test_a_thin_line_is_checked_by_its_own_limit():

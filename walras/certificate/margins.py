@@ -10,7 +10,7 @@ from scipy import sparse
 from walras.agents.planner import Planner
 from walras.clearing.deviation import taken_places
 from walras.clearing.markets import Markets
-from walras.clearing.volumes import Volumes, price_levels
+from walras.clearing.volumes import Volumes, price_levels, rounding_mw
 from walras.fields import split_place
 from walras.optimization.modelling.form import Answer
 from walras.optimization.modelling.units import PRECISION
@@ -39,7 +39,10 @@ class Margins:
             return []
         now[problem.columns] = agent.value(problem.supply)
         form = problem.priced(self._markets.prices_at(places))
-        distance = np.nan_to_num(np.abs(now - best.x) - PRECISION * (np.abs(now) + form.column_units * form.finest))
+        # A large plant that is a small one's output short of its limit is not at that limit.
+        own_rounding = PRECISION * (np.abs(now) + form.column_units * form.finest)
+        rounding = np.minimum(own_rounding, rounding_mw(np.abs(now), self._markets.units))
+        distance = np.nan_to_num(np.abs(now - best.x) - rounding)
         if distance.max() <= 0:
             return []
         shadow_prices = form.cost + form.curvature * np.where(np.isnan(now), best.x, now) - form.matrix.T @ best.duals

@@ -10,6 +10,7 @@ import numpy as np
 from walras.agents.planner import Planner
 from walras.clearing.deviation import taken_places
 from walras.clearing.markets import Markets
+from walras.clearing.volumes import rounding_mw
 from walras.optimization.modelling.layout import Layout
 from walras.optimization.modelling.units import PRECISION
 
@@ -51,7 +52,7 @@ def confirmed_best(markets: Markets, agent: Planner) -> BestAnswer | None:
     margins = earnings - costs
     now = np.concatenate([agent.value(variable).ravel() for variable in variables])
     distances = np.where(margins > 0, upper, lower) - now
-    is_at_best = np.abs(distances) <= PRECISION * np.minimum(np.abs(now), agent.engine.units.smallest)
+    is_at_best = np.abs(distances) <= np.minimum(PRECISION * np.abs(now), rounding_mw(np.abs(now), markets.units))
     is_indifferent = np.abs(margins) <= _LAST_DIGITS * np.abs(costs)
     if not (is_at_best | is_indifferent).all():
         return None
