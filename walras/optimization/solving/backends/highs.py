@@ -252,7 +252,7 @@ class Highs:
             self._set(time_limit=np.inf if np.isinf(limits.stop) else highs.getRunTime() + limits.seconds_left())
             self._loaded = form
             status = self._run()
-        if status not in _DECIDED:
+        if status not in _DECIDED and not form.is_quadratic:
             status = self._retry(ran_away=status == _Status.kObjectiveBound)
         if status == _Status.kTimeLimit and not mixed:
             raise OutOfTimeError
