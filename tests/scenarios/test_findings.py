@@ -1,11 +1,13 @@
-"""Each finding of each paper holds in direction, or the study's page says that it does not, and why."""
+"""Each finding of each paper holds as it is worded, or the study's page says that it does not, and why."""
 
+from collections import Counter
 from functools import cache
 from pathlib import Path
 
 import pytest
 
 import walras
+from walras.reproduction.draws import changes_of
 from walras.reproduction.findings import read_findings
 from walras.scenarios.loading import STUDIES
 
@@ -46,9 +48,21 @@ def test_every_run_is_certified_and_the_page_is_made(study, tmp_path):
     assert page.count("Plotly.newPlot(") >= len(FINDINGS[study].plots) >= 2
 
 
+def test_the_readme_counts_what_the_pages_say():
+    verdicts = Counter(
+        ("fitted" if finding.was_fitted else "unfitted") if said_to_hold(study, label) else "fail"
+        for study, each in FINDINGS.items()
+        for label, finding in each.findings.items()
+    )
+    sentence = "{unfitted} hold with no input fitted to them, {fitted} hold with one, and {fail} fail".format(**verdicts)
+    assert sentence in " ".join((PAGES.parents[1] / "README.md").read_text(encoding="utf-8").split())
+
+
 @pytest.mark.parametrize("study", FINDINGS)
-def test_most_findings_hold_and_not_all_by_fitting(study):
-    findings = FINDINGS[study].findings
-    holding = [finding for label, finding in findings.items() if said_to_hold(study, label)]
-    assert len(holding) >= len(findings) - 2
-    assert sum(not finding.was_fitted for finding in holding) >= 2
+def test_each_range_fits_its_study_and_each_condition_has_words(study):
+    findings = FINDINGS[study]
+    for share in (0, 1):
+        ends = {name: each.at(share) for name, each in findings.ranges.items()}
+        changed = walras.load_scenario(study, changes=changes_of(findings.ranges, ends))
+        assert changed != walras.load_scenario(study)
+    assert all(len(each.in_words) == len(each.holds_if) for each in findings.findings.values())

@@ -24,7 +24,7 @@ def links(result: Record) -> list[Link]:
         title = names[0] if len(names) == 1 else f"{len(names):,} \N{MULTIPLICATION SIGN} {kind}"
         makes = {market for name in names for market in _makes_prices_in(result, name)}
         for market, entry in result.scenario["markets"].items():
-            if entry.get("operator") in names:
+            if (entry.get("operator") or f"{market}_operator") in names:
                 found.append(Link(title, market, "sets the price" if entry["type"] == "tariff" else "operates"))
             elif any(market in traded.get(name, ()) for name in names):
                 found.append(Link(title, market, "makes prices" if market in makes else "takes prices"))

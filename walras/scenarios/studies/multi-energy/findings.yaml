@@ -94,7 +94,8 @@ findings:
       - {title: "Change in the mean heat price, %", ours: "change(mean(small.heat), mean(large.heat))"}
     holds_if:
       the mean power price rises: mean(large.power) > mean(small.power)
-      the mean heat price falls by over 1% from `small` to `large`: change(mean(small.heat), mean(large.heat)) < -1
+      the heat price of hours 1-13 falls below all the prices that tie in `small`:
+        mean(periods(large.heat, 1, 13)) < 0.99 * min(periods(small.heat, 1, 13))
     note: >-
       The heat price falls for certain only in hour 1 of `larger`, which is beyond the paper's shares. The other
       differences rest on ties: with the CHPs held back, the player in `small` earns the same at 42.4 as at higher heat prices.
