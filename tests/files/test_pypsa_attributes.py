@@ -138,8 +138,24 @@ def may_be_refused(attributes):
 
     if "p_nom_mod" in attributes and "committable" in attributes:
         return "min_up_time" in attributes or release_of(pypsa.__version__) < (1, 4)
+    if "down_time_before" in attributes and "min_up_time" in attributes:
+        return release_of(pypsa.__version__) < (1, 4)  # The unit must then stay both on and off, and PyPSA fails too.
     forms = [f"series of {key}" if isinstance(value, pd.Series) else key for key, value in attributes.items()]
     return any(re.fullmatch(REFUSED, form) for form in forms)
+
+
+def without_inactive_branches(network):
+    """Before 1.4, PyPSA keeps an inactive branch in its loops. So it is given a copy that has none."""
+    import pypsa
+
+    if release_of(pypsa.__version__) >= (1, 4) or (network.lines.active.all() and network.transformers.active.all()):
+        return network
+    with pytest.warns(UserWarning, match="inactive branches"):
+        walras.scenario_from_pypsa(network)
+    copy = network.copy()
+    copy.remove("Line", copy.lines.index[~copy.lines.active])
+    copy.remove("Transformer", copy.transformers.index[~copy.transformers.active])
+    return copy
 
 
 def verdict(kind, trials):
@@ -151,13 +167,14 @@ def verdict(kind, trials):
     try:
         if not any(key.endswith("_extendable") for attributes in trials for key in attributes):
             walras.scenario_from_pypsa(network)  # A refusal spares the solve.
-        if network.optimize(**options)[1] != "optimal":
+        judge = without_inactive_branches(network)
+        if judge.optimize(**options)[1] != "optimal":
             return "unsolved"
         result = walras.run(walras.scenario_from_pypsa(network), method="kkt", solver="highs", gap=1e-9)
     except walras.WalrasError as error:
         return f"refused: {error}"
-    is_same = result.objective == pytest.approx(network.objective, rel=1e-7)
-    return "same" if is_same else f"{result.objective} against PyPSA's {network.objective}"
+    is_same = result.objective == pytest.approx(judge.objective, rel=1e-7)
+    return "same" if is_same else f"{result.objective} against PyPSA's {judge.objective}"
 
 
 def differences(kind, trials):
@@ -174,7 +191,7 @@ def batches(kind):
     """Yields the trials in lists that can share a network. HiGHS solves no squares beside integers."""
     shared = {}
     for attributes in trials_of(kind):
-        if kind in ("Carrier", "GlobalConstraint") or may_be_refused(attributes):
+        if kind in ("Carrier", "GlobalConstraint") or "active" in attributes or may_be_refused(attributes):
             yield [attributes]
         else:
             shared.setdefault("marginal_cost_quadratic" in attributes, []).append(attributes)

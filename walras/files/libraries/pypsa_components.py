@@ -18,6 +18,8 @@ from walras.versions import release_of, untested_changes
 PHASE_SHIFTS_SINCE = (1, 3)
 ANGLE_LIMITS_SINCE = (1, 4)
 MODULES_SINCE = (1, 4)
+#: Before this one, an inactive branch stays in its loops, which holds the angles at its ends equal.
+OPEN_BRANCHES_SINCE = (1, 4)
 #: From this one on, down_time_before overrides up_time_before, and a unit that is not committable was always on.
 _STATUS_HISTORY_SINCE = (1, 4)
 

@@ -10,6 +10,7 @@ from walras.files.libraries.leaving_out import told
 from walras.files.libraries.pypsa_attributes import KINDS
 from walras.files.libraries.pypsa_components import (
     ANGLE_LIMITS_SINCE,
+    OPEN_BRANCHES_SINCE,
     PHASE_SHIFTS_SINCE,
     Component,
     components,
@@ -59,6 +60,12 @@ def lines_of(network: Any, snapshots: Any, left_out: list[str], may_invest: bool
         for what, count in passed_over.items()
         if count
     ]
+    inactive = int((~network.lines.active).sum() + (~network.transformers.active).sum())
+    if inactive and release < OPEN_BRANCHES_SINCE:
+        left_out.append(
+            f"{inactive} inactive branches. This PyPSA's optimisation still holds the angles at their ends equal, so "
+            "its flows and its objective may differ"
+        )
     return lines
 
 
