@@ -117,6 +117,19 @@ def test_a_car_with_several_stays_is_one_member(seed):
     assert result.states.value.to_numpy() == pytest.approx(reference.states.value.to_numpy(), abs=1e-9)
 
 
+@pytest.mark.parametrize(("every", "look_ahead"), [(5, 0), (9, 7)])
+def test_a_groups_members_roll_as_each_would_alone(every, look_ahead):
+    study = with_several_stays(0)
+    study["horizon"]["rolling"] = {"every": every, "look_ahead": look_ahead}
+    study["markets"]["pool"] = {"type": "fixed", "price": np.random.default_rng(0).uniform(10, 80, 24).tolist()}
+    result = walras.run(study, groups=True)
+    reference = walras.run(study, method="kkt", solver="highs")
+    assert result.certificate.equilibrium
+    assert {result.agents.solver[f"a{number}"] for number in range(12)} == {"numba"}
+    assert result.agents.cost.to_dict() == pytest.approx(reference.agents.cost.to_dict())
+    assert result.states.value.to_numpy() == pytest.approx(reference.states.value.to_numpy(), abs=1e-9)
+
+
 def at_a_fixed_price(study):
     study["markets"]["pool"] = {"type": "fixed", "price": [20 + 3 * (hour % 11) for hour in range(24)]}
 
