@@ -27,6 +27,6 @@ def test_installed_package_runs_a_study(tmp_path, source):
         pytest.skip("this copy is not a git checkout")
     call(sys.executable, "-m", "venv", "env", cwd=tmp_path)
     call(tmp_path / "env/bin/pip", "install", "--quiet", package, cwd=tmp_path)
-    assert "Certified equilibrium" in call(
-        tmp_path / "env/bin/walras", "run", "parking-lots", "--case", "dumb", cwd=tmp_path
-    )
+    walras = tmp_path / "env/bin/walras"
+    assert "is valid" in call(walras, "check", "parking-lots", "--case", "dumb", cwd=tmp_path)
+    assert "Certified equilibrium" in call(walras, "run", "storage-market-power", cwd=tmp_path)

@@ -54,7 +54,9 @@ def test_the_readme_counts_what_the_pages_say():
         for study, each in FINDINGS.items()
         for label, finding in each.findings.items()
     )
-    sentence = "{unfitted} hold with no input fitted to them, {fitted} hold with one, and {fail} fail".format(**verdicts)
+    sentence = "{unfitted} hold with no input fitted to them, {fitted} hold with one, and {fail} fail".format(
+        **verdicts
+    )
     assert sentence in " ".join((PAGES.parents[1] / "README.md").read_text(encoding="utf-8").split())
 
 

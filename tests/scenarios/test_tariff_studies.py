@@ -1,6 +1,7 @@
 import pytest
 
 import walras
+from tests.scenarios.test_findings import reproduced, slow
 
 
 def require_best_answers(result):
@@ -18,23 +19,25 @@ def require_best_answers(result):
         assert result.agents.cost[name] == pytest.approx(alone.agents.cost[name], rel=1e-6)
 
 
-@pytest.mark.slow
-def test_ev_retail():
-    result = walras.run("ev-retail", solver="highs")
-    assert result.certificate.equilibrium, result.certificate
-    require_best_answers(result)
-
-
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "case"),
-    [("ev-retail", "neutral"), ("ev-retail", "averse"), ("multi-energy", "small"), ("multi-energy", "large")],
+    [
+        slow("ev-retail", "neutral"),
+        slow("ev-retail", "averse"),
+        slow("multi-energy", "small"),
+        slow("multi-energy", "large"),
+    ],
 )
 def test_tariffs_by_rounds_end_within_one_percent_of_kkt(study, case):
-    comparison = walras.compare(study, case, ["kkt", "best-response"], solver="highs")
-    exact = comparison.results[case, "kkt"]
-    assert exact.certificate.equilibrium, exact.certificate
-    assert -exact.gap - 1e-6 <= comparison.table.above_kkt[1] < 0.01
-    assert comparison.results[case, "best-response"].converged
-    for result in comparison.results.values():
-        require_best_answers(result)
+    exact = reproduced(study).results[case]
+    found = walras.run(study, case, method="best-response", solver="highs")
+    assert found.converged
+    assert -exact.gap - 1e-6 <= (found.objective - exact.objective) / abs(exact.objective) < 0.01
+    require_best_answers(exact)
+    require_best_answers(found)
+
+
+@pytest.mark.slow
+def test_ev_retail_needs_no_gurobi():
+    result = walras.run("ev-retail", solver="highs")
+    assert result.certificate.equilibrium, result.certificate
