@@ -4,6 +4,7 @@ import json
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from functools import cache, partial
 from pathlib import Path
@@ -210,6 +211,20 @@ def crowd():
     )
 
 
+def saving():
+    """Saving and loading the study city, in each format, against its solve."""
+    result, solving = timed(lambda: walras.run("city"))
+    lines = []
+    for tables in ("csv", "parquet"):
+        with tempfile.TemporaryDirectory() as folder:
+            _, writing = timed(partial(result.save, folder, tables))
+            _, reading = timed(partial(walras.load_result, folder))
+            megabytes = sum(path.stat().st_size for path in Path(folder).iterdir()) / 1e6
+        times = f"{writing:.0f} s and {reading:.0f} s against {solving:.0f} s"
+        lines.append(f"{tables}: {(writing + reading) / solving:.2f}x the time ({times}), {megabytes:.0f} MB")
+    return "\n    ".join(lines)
+
+
 def bundles():
     """2,000 of those batteries against 200, each with a program of its own."""
     import crowd as crowds
@@ -292,7 +307,7 @@ def whole_year(days=365):
 
 
 BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing]
-BENCHMARKS += [one_program, crowd, bundles, workers, auto, year, days, whole_year]
+BENCHMARKS += [one_program, crowd, saving, bundles, workers, auto, year, days, whole_year]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}
