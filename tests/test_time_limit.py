@@ -35,6 +35,7 @@ def test_a_run_with_no_schedule_says_so(method, solver, monkeypatch, tmp_path):
 
 
 def test_an_unfinished_certificate_keeps_the_schedule(monkeypatch):
+    """The ramp never binds. With it, the plant's regret takes a solver and not just arithmetic."""
     certify = equilibrium.certify
 
     def too_late(markets, *more):
@@ -42,7 +43,7 @@ def test_an_unfinished_certificate_keeps_the_schedule(monkeypatch):
         return certify(markets, *more)
 
     monkeypatch.setattr(equilibrium, "certify", too_late)
-    result = walras.run(merit_order(), method="kkt", time_limit=5)
+    result = walras.run(merit_order(), changes={"agents.gas.ramp_mw_per_h": 60}, method="kkt", time_limit=5)
     assert result.certificate.failures == ["time_limit = 5 s ran out before the certificate was finished"]
     assert result.objective == pytest.approx(4600)
     assert np.isinf(result.agents.regret).all()
