@@ -24,6 +24,7 @@ def plain_admm(market: Negotiation, rho: float) -> Rounds:
     own_penalty = rho * traders.size
     operators_penalty = rho * market.size * inverse(copies)
     targets = traders.bounded_mw()
+    stood_still = False
     while not market.has_run_away():
         before = market.prices
         answers = market.ask(market.prices, targets, own_penalty)
@@ -37,7 +38,9 @@ def plain_admm(market: Negotiation, rho: float) -> Rounds:
         change = np.abs(market.prices - before)[copies > 0]
         level = np.maximum(np.abs(before[copies > 0]), 1e-2 * market.price_level)
         stand_still = bool((change <= market.settings.tolerance * level).all())
-        market.convergence.converged = stand_still and not refined
+        # A refined model of the losses gets one more round, which shows whether it moves the prices.
+        market.convergence.converged = stand_still and (stood_still or not refined)
+        stood_still = stand_still
         yield market.record(float(np.abs(clearing.imbalance).max()), float(change.max()), rho)
         if market.convergence.converged:
             return

@@ -14,6 +14,7 @@ about: |
   | `flexible-heat` | CS2 | 18 to 25 °C | No |
   | `flexible-both` (default) | CS3 | 18 to 25 °C | Yes |
   | `igdt` | CS4 | As `flexible-both`, with a cost budget of 5% for a shortfall of solar and wind | |
+  | `scarce-cheap-gas` | | As `flexible-both`, but the cheap gas runs out within the provider's own purchase | |
 
   The runs `budget_15` and `budget_30` are `igdt` with budgets of 15% and 30%. In `gas_10` to `gas_30`, the others' demand
   for gas is 10% to 30% above that of `flexible-both`.
@@ -208,8 +209,10 @@ notes: |
   ## Where we differ
 
   - **Ten inputs are calibrated, on four runs.** Only the IGDT runs are a test that nothing was fitted to.
-  - **Making the gas price has no effect.** The provider is too small to move the market off the dear well's offer.
-  - **The homes** have 18 K/kW here and 4.45 in `ev-households`, though the papers describe the same ones.
+  - **Making the gas price has no effect** in the paper's cases, where the provider is too small to move the market off the
+    dear well's offer. In `scarce-cheap-gas` it holds back in most hours, so that the price is 5 and not 7.5.
+  - **The homes** have 18 K/kW here and 4.45 in `ev-households`, though the papers describe the same ones. The papers' own
+    figures keep them apart: that one's homes take 723 MWh of heat, and here 740 MWh of fuel must also make 278 of power.
   - **The homes stay near 18 °C.** The paper's warm up to 25 °C by hour 7. Ours heat ahead by a degree or so, because the
     two CHPs before the limited line can make nearly all their heat at any hour.
   - **The day is cyclic**, so the homes cannot end it colder than they began. The paper sets no last temperature.

@@ -134,3 +134,10 @@ cases:                              # printed: CS1 to CS4 (Section IV), and a bu
   flexible-heat: {agents.shiftable*.share: 0}
   flexible-both: {}
   igdt: {agents.provider.igdt: {budget: 0.05}}
+  # Not in the paper, so all of it is assumed: gas at 5 covers the others' 21,434.26 MW, and leaves the provider 22.74
+  # of the 26 that it would take. The store is left out, since it joins the hours and makes the search far longer.
+  scarce-cheap-gas:
+    agents.well2.price: 5
+    agents.well2.mw: 11457
+    agents.well3: {type: gas_well, at: gas/1, mw: 20000, price: 7.5}
+    agents.store: null

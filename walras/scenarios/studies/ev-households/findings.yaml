@@ -254,7 +254,8 @@ notes: |
   ## Where we differ
 
   - **Smart charging goes against the paper on imports.** Ours raises the wholesale purchases, where the paper's fall by 8.5%,
-    and the imported energy by a fifth, where the paper's rises by 0.45%. The wholesale price hardly moves.
+    and the imported energy by a fifth, where the paper's rises by 0.45%. The wholesale price hardly moves: each of the three units has one
+    offer, as in the paper's Eq. 60, so it moves only in an hour in which the imports reach another unit.
   - **The electric boilers stop** with flexible heat, where the paper's make more.
   - **About seven inputs are calibrated, on several cases.** Only `igdt` is a test that nothing was fitted to.
   - **The homes** have 4.45 K/kW here and 18 in `energy-provider`, though the papers describe the same ones. With 18, they would

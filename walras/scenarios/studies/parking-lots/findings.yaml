@@ -117,9 +117,8 @@ findings:
       smart cars do: smart.wear > 1
       they discharge more when solar is short: robust.wear > 1.05 * smart.wear
     note: >-
-      Smart cars do discharge. With less solar the wear rises by 1%, which is within what the solver's gap leaves open,
-      so we do not count it. Our DGs all cost 26 and have room to make up the shortfall, so the hours' prices hardly
-      move apart, and deeper cycles do not pay.
+      With less solar the dear DGs set the price in more hours, so deeper cycles pay. This needs DG prices that differ:
+      with all at 26, the wear rises by only 1%. Our cars discharge less than the paper's in both cases.
   P6:
     claim: Robust solar costs a little, and robust wind raises the wholesale price
     source: Table 5, Figs. 9 and 15
@@ -142,6 +141,11 @@ ranges:
   Cars in a lot: {set: agents.lot*.assets.cars.vehicles, low: 7830, high: 9570, whole: true}
   Desired charge: {set: agents.lot*.assets.cars.desired_soc, low: 0.85, high: 0.95}
   Least charge: {set: agents.lot*.assets.cars.min_soc, low: 0.1, high: 0.3}
+  Price of the dear DGs:
+    set: [agents.disco.assets.dg2.price, agents.disco.assets.dg3.price, agents.disco.assets.dg8.price,
+          agents.disco.assets.dg10.price]
+    low: 26
+    high: 34
   Cost of a DG's start: {set: agents.disco.assets.dg*.startup_cost, low: 5, high: 15}
   Cost of a DG's stop: {set: agents.disco.assets.dg*.shutdown_cost, low: 2.5, high: 7.5}
   Wind's shortfall as a share of its forecast: {set: agents.wind*.deviation_mw.scale, low: 0.15, high: 0.45}
@@ -213,8 +217,9 @@ notes: |
   Nothing is fitted to `robust` or to the wind cases. `scenario.yaml` marks every input.
 
   - **One feeder stands for 15.** The paper's load is 15 times the standard feeder's.
-  - **All DGs cost 26.** The paper calls DGs 2, 3, 8 and 10 expensive, but its tables give only the mean price.
-  - **A line's limit makes the scarcity.** The paper's dumb case is bound by its voltages.
+  - **The DGs have two prices.** The paper names the expensive ones, but its tables give only the mean price.
+  - **A line's limit makes the scarcity.** The paper's dumb case is bound by its voltages. Ours is too with
+    `--set 'markets.local.limits=[]'`, and then cuts 51 MWh. But no DG runs in `smart` then, against the paper's Table 3.
   - **A car may charge and discharge at once**, within its charger's limit. That does not pay at positive prices.
   - **The lots take prices.** The paper calls them price-makers, but its algorithm hands them prices as given, and its
     Eq. 60 is the joint optimum. Their demand still moves prices.

@@ -36,19 +36,21 @@ agents:
       # Printed: bus 20. Assumed: the limits, above Table 3's peak of 146.
       substation: {type: link, from: wholesale/20, to: local/1, mw: 150, reverse_mw: 50}
       # Derived from Tables 2-4: the ranges and ramps, and that hour 1 has no ramp limit. Derived from Table 5: the
-      # price, as (14,494.73 - 7,053.79) / (563.979 - 278.139) = 26.0.
+      # mean price, as (14,494.73 - 7,053.79) / (563.979 - 278.139) = 26.0.
+      # Printed: DGs 2, 3, 8 and 10 are the expensive ones. They make 45% of the DGs' output in Tables 2-4, so if
+      # they cost 30 (assumed), the others cost 22.7.
       # Assumed: the buses, the costs of starts and stops, the minimum times, DG2's minimum, and DG4's capacity and ramp.
-      dg1: {<<: &dg {type: generator, price: 26, startup_cost: 10, shutdown_cost: 5, min_up_h: 2, min_down_h: 2},
+      dg1: {<<: &dg {type: generator, price: 22.7, startup_cost: 10, shutdown_cost: 5, min_up_h: 2, min_down_h: 2},
             at: local/18, mw: 6, min_mw: 0.3, ramp_mw_per_h: 0.35}
-      dg2: {<<: *dg, at: local/22, mw: 6, min_mw: 0.3, ramp_mw_per_h: 0.2}
-      dg3: {<<: *dg, at: local/27, mw: 8, min_mw: 0.5, ramp_mw_per_h: 0.8}
+      dg2: {<<: *dg, price: 30, at: local/22, mw: 6, min_mw: 0.3, ramp_mw_per_h: 0.2}
+      dg3: {<<: *dg, price: 30, at: local/27, mw: 8, min_mw: 0.5, ramp_mw_per_h: 0.8}
       dg4: {<<: *dg, at: local/35, mw: 7, min_mw: 0.75, ramp_mw_per_h: 0.75}
       dg5: {<<: *dg, at: local/61, mw: 7, min_mw: 0.75, ramp_mw_per_h: 0.5}
       dg6: {<<: *dg, at: local/50, mw: 6, min_mw: 0.5, ramp_mw_per_h: 0.5}
       dg7: {<<: *dg, at: local/64, mw: 2.4, min_mw: 0.5, ramp_mw_per_h: 0.6}
-      dg8: {<<: *dg, at: local/59, mw: 2.1, min_mw: 0.3, ramp_mw_per_h: 0.6}
+      dg8: {<<: *dg, price: 30, at: local/59, mw: 2.1, min_mw: 0.3, ramp_mw_per_h: 0.6}
       dg9: {<<: *dg, at: local/65, mw: 5, min_mw: 0.3, ramp_mw_per_h: 0.5}
-      dg10: {<<: *dg, at: local/46, mw: 4.5, min_mw: 0.4, ramp_mw_per_h: 0.5}
+      dg10: {<<: *dg, price: 30, at: local/46, mw: 4.5, min_mw: 0.4, ramp_mw_per_h: 0.5}
 
   # Derived: several lots are behind the limit, since in dumb they pay 159,892 / (874 - 247) = 255 a net MWh.
   # Calibrated: that these are lots 1, 2, 5 and 7, to the 105.9 MWh cut in CS1; and the buses on either side, far
