@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test test-slow lint docs
+.PHONY: run test test-slow test-exhaustive lint docs
 
 $(VENV)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
@@ -24,7 +24,10 @@ test: $(VENV)/.installed-dev
 	$(BIN)/pytest -q -n 2 -m "not slow"
 
 test-slow: $(VENV)/.installed-dev
-	$(BIN)/pytest -q -n 2 -m slow
+	$(BIN)/pytest -q -n 2 -m "slow and not exhaustive"
+
+test-exhaustive: $(VENV)/.installed-dev
+	$(BIN)/pytest -q -n 2 -m exhaustive
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .

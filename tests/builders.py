@@ -127,3 +127,8 @@ def certify_again(model):
     """After a test has changed a finished model's prices or schedules."""
     search = model.search
     return certify(model.markets, search.structure, search.led, model.settings, final_bounds(model.markets, search.led))
+
+
+def exhaustive(*values):
+    """A test's parameters, for `make test-exhaustive` alone."""
+    return pytest.param(*values, marks=[pytest.mark.slow, pytest.mark.exhaustive])

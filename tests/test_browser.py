@@ -13,7 +13,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import walras
-from tests.builders import generator, three_levels
+from tests.builders import exhaustive, generator, three_levels
 from walras.demo.markets import one_market
 from walras.demo.studies import OWN_STUDIES
 from walras.replay.methods import CHOICES
@@ -102,7 +102,7 @@ def step_play_and_go_back(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", OWN_STUDIES, ids=lambda study: study.title)
+@pytest.mark.parametrize("study", [*OWN_STUDIES[:3], *map(exhaustive, OWN_STUDIES[3:])], ids=lambda study: study.title)
 def test_every_method_steps_plays_goes_back_and_follows_the_settings(demo, page, study):
     page.clock.install()
     page.goto(demo)

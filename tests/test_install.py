@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from tests.builders import exhaustive
+
 ROOT = Path(__file__).parent.parent
 
 
@@ -16,7 +18,7 @@ def call(*command, cwd):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", exhaustive("git")])
 def test_installed_package_runs_a_study(tmp_path, source):
     if source == "wheel":
         call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT, cwd=tmp_path)

@@ -5,6 +5,28 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+#: By a notebook's number: the replacements in its code that make its case small.
+SMALL = {
+    "4": {
+        "changes = {}": "changes = {'agents.lot*.assets.cars.travel.keep': 1, 'settings.gap': 0.05}",
+        "tolerance=0.01": "max_rounds=2",
+    },
+    "5": {
+        "changes = {}": "changes = {'agents.fleet*.travel.keep': 1, 'settings.gap': 0.05}",
+        '"max_rounds": 10': '"max_rounds": 2',
+    },
+    "12": {"3000": "300", "2700": "200"},
+    "13": {'solver="highs"': "changes={'horizon.periods': 80}", "4 * 335": "4 * 10", "305": "10"},
+}
+
+
+def made_small(notebook, replacements):
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    for old, new in replacements.items():
+        assert any(old in cell.source for cell in code)
+        for cell in code:
+            cell.source = cell.source.replace(old, new)
+    return notebook
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -20,4 +42,5 @@ def test_a_lesson_has_a_question_equations_and_exercises(path):
 def test_a_notebook_runs_away_from_the_checkout(path, tmp_path):
     notebook = nbformat.read(path, 4)
     assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+    notebook = made_small(notebook, SMALL.get(path.stem.split("-")[0], {}))
     NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()

@@ -108,7 +108,9 @@ def __getattr__(name: str) -> Any:
         return importlib.import_module("importlib.metadata").version("walras")
     if name not in _HOMES:
         raise AttributeError(f"module 'walras' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"walras.{_HOMES[name]}"), _NAMES_AT_HOME.get(name, name))
+    with importlib.import_module("walras.machine.memory").collecting_seldom():
+        home = importlib.import_module(f"walras.{_HOMES[name]}")
+    return getattr(home, _NAMES_AT_HOME.get(name, name))
 
 
 def __dir__() -> list[str]:

@@ -1,10 +1,9 @@
 """One run from start to end, with its workers and its checkpoint."""
 
-import gc
 import os
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 
 from walras.agents.participant import Participant
 from walras.errors import InputError, NoSolutionError, SolverError
-from walras.machine.memory import within_memory
+from walras.machine.memory import collecting_seldom, within_memory
 from walras.model import MarketModel
 from walras.parallel.workers import Workers, started_workers
 from walras.result import Result
@@ -151,17 +150,6 @@ class _Run:
         return replace(result, notes=[*result.notes, *self.notes])
 
 
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """A large run holds millions of objects and frees few cycles, so Python's usual passes over them are wasted."""
-    young, *older = gc.get_threshold()
-    gc.set_threshold(young and max(young, 50_000), *older)
-    try:
-        yield
-    finally:
-        gc.set_threshold(young, *older)
-
-
 def run(
     scenario: Source | MarketModel,
     case: str | None = None,
@@ -200,10 +188,9 @@ def run(
         raise InputError("to resume, name the folder of the run with --out")
     if isinstance(scenario, MarketModel) and (case or changes or settings):
         raise InputError("a model that has been built keeps its case and settings")
-    with within_memory(), _collecting_seldom(), ExitStack() as stack:
-        job = _Run(
-            progress, stack.enter_context(started_workers(workers, cluster))
-        )  # They start while the model is built.
+    with within_memory(), collecting_seldom(), ExitStack() as stack:
+        # The workers start while the model is built.
+        job = _Run(progress, stack.enter_context(started_workers(workers, cluster)))
         if isinstance(scenario, MarketModel):
             model = scenario
         else:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import walras
-from tests.builders import blocks, generator, load, prices, require_identical, scenario, trades
+from tests.builders import blocks, exhaustive, generator, load, prices, require_identical, scenario, trades
 from walras.agents.assets.base import Asset
 from walras.agents.groups import batch, kernel
 from walras.agents.groups.batch import Judging, Mix, figures_of
@@ -70,7 +70,7 @@ def test_the_kernel_and_its_bound_agree_with_highs_on_random_agents(seed, minute
 @pytest.mark.parametrize(
     ("seed", "method", "size", "money"),
     [(0, "admm", 1, 1), (1, "admm", 1e-3, 1e3), (2, "best-response", 1, 1)]
-    + [pytest.param(n, "admm", 10.0 ** (n % 7 - 3), 10.0 ** (n % 5 - 2), marks=pytest.mark.slow) for n in range(3, 23)],
+    + [exhaustive(n, "admm", 10.0 ** (n % 7 - 3), 10.0 ** (n % 5 - 2)) for n in range(3, 23)],
 )
 def test_a_group_reaches_the_optimum_of_its_members_programs(seed, method, size, money):
     study = market(seed, 12 if seed < 3 else 150, size, money)

@@ -149,6 +149,7 @@ def test_on_off_choices_that_cost_the_same(startup_cost, tied):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("solver", ["highs", "auto"])
 def test_the_evening_peak_of_dumb_charging(solver):
     """The solvers end on different starts of one unit, at prices of 205 and 220."""

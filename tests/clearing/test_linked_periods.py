@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import walras
+from tests.builders import exhaustive
 from walras.optimization.bilevel.linked import search
 from walras.optimization.bilevel.linked.embedding import LinkedMarket
 
@@ -58,7 +59,7 @@ def by_gurobi(data, monkeypatch):
         return walras.run(data, method="kkt", solver="gurobi", price_making="kkt", gap=1e-7)
 
 
-@pytest.mark.parametrize("seed", [*range(10), *(pytest.param(n, marks=pytest.mark.slow) for n in range(10, 60))])
+@pytest.mark.parametrize("seed", [*range(10), *map(exhaustive, range(10, 60))])
 @pytest.mark.slow
 def test_the_optimum_is_that_of_all_conditions_in_gurobi(seed, monkeypatch):
     data = linked_market(seed)

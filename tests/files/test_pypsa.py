@@ -6,7 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 import walras
-from tests.builders import prices, scenario
+from tests.builders import exhaustive, prices, scenario
 from walras.cli import app
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -119,6 +119,7 @@ def test_a_random_network_has_pypsas_objective_and_prices(seed):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("seed", range(4, 40))
 def test_more_random_networks(seed):
     compare(seed)
@@ -135,7 +136,7 @@ def rolling_network(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, 3, 5, 9, 13])
+@pytest.mark.parametrize("seed", [2, 3, *map(exhaustive, (1, 5, 9, 13))])
 def test_windows_that_see_to_the_end_have_pypsas_objective(seed):
     network = rolling_network(seed)
     data = walras.scenario_from_pypsa(network)

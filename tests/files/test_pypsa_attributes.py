@@ -144,17 +144,20 @@ def may_be_refused(attributes):
     return any(re.fullmatch(REFUSED, form) for form in forms)
 
 
-def without_inactive_branches(network):
-    """Before 1.4, PyPSA keeps an inactive branch in its loops. So it is given a copy that has none."""
+def without_inactive_parts(network):
+    """Before 1.4, PyPSA keeps an inactive branch in its loops, and fails if no store is active. So it gets a copy."""
     import pypsa
 
-    if release_of(pypsa.__version__) >= (1, 4) or (network.lines.active.all() and network.transformers.active.all()):
+    tables = {"Line": network.lines, "Transformer": network.transformers, "Store": network.stores}
+    inactive = {kind: table.index[~table.active] for kind, table in tables.items() if not table.active.all()}
+    if release_of(pypsa.__version__) >= (1, 4) or not inactive:
         return network
-    with pytest.warns(UserWarning, match="inactive branches"):
-        walras.scenario_from_pypsa(network)
+    if inactive.keys() - {"Store"}:
+        with pytest.warns(UserWarning, match="inactive branches"):
+            walras.scenario_from_pypsa(network)
     copy = network.copy()
-    copy.remove("Line", copy.lines.index[~copy.lines.active])
-    copy.remove("Transformer", copy.transformers.index[~copy.transformers.active])
+    for kind, names in inactive.items():
+        copy.remove(kind, names)
     return copy
 
 
@@ -167,7 +170,7 @@ def verdict(kind, trials):
     try:
         if not any(key.endswith("_extendable") for attributes in trials for key in attributes):
             walras.scenario_from_pypsa(network)  # A refusal spares the solve.
-        judge = without_inactive_branches(network)
+        judge = without_inactive_parts(network)
         if judge.optimize(**options)[1] != "optimal":
             return "unsolved"
         result = walras.run(walras.scenario_from_pypsa(network), method="kkt", solver="highs", gap=1e-9)
@@ -202,6 +205,7 @@ def batches(kind):
 KINDS = [*SUBJECTS, "Bus", "Carrier"]
 
 
+@pytest.mark.exhaustive  # CI runs it in .ci/study, with the newest PyPSA.
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_input_gives_pypsas_objective_or_is_refused(kind, caplog):
     import pypsa

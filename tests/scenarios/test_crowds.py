@@ -113,6 +113,7 @@ def test_a_fault_is_named(crowd, cause):
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_city_is_certified_at_full_size_and_smart_charging_pays():
     dumb, smart = (walras.run("city", case) for case in ("dumb", "smart"))
     for result in (dumb, smart):

@@ -9,6 +9,7 @@ from tests.scenarios.test_findings import reproduced, slow
 STUDY = "parking-lots"
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("study", "case", "method"),
     [slow(STUDY, "dumb", "admm"), slow(STUDY, "smart", "admm"), slow(STUDY, "smart", "best-response")],
@@ -41,6 +42,7 @@ def test_a_lot_and_the_company_both_make_prices():
 
 
 @pytest.mark.slow
+@pytest.mark.exhaustive
 def test_the_lots_sell_all_the_reserve():
     result = walras.run("parking-lots", "reserve", method="kkt")
     assert result.certificate.equilibrium

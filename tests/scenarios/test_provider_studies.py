@@ -17,6 +17,7 @@ def exact(study, case):
     return reproduced(study).results[RUNS[study][case]]
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("study", "case", "method"),
     [slow(study, case, "admm") for study in RUNS for case in RUNS[study]]
@@ -41,6 +42,7 @@ def test_the_igdt_budget_is_on_the_papers_objective(study, base, wear_counts):
     assert 1.049 < cost(exact(study, "igdt")) / cost(exact(study, base)) <= 1.0501
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("study", "case", "settles"), [slow("ev-households", "uncoordinated", True), slow("ev-households", "smart", False)]
 )
@@ -49,3 +51,16 @@ def test_the_two_step_method_settles_only_where_the_households_have_no_choice(st
     result = walras.run(study, case, method="best-response", changes=BACKSTOPS, **settings)
     assert result.converged == result.certificate.equilibrium == settles
     assert (result.objective == pytest.approx(exact(study, case).objective, rel=2e-3)) == settles
+
+
+@pytest.mark.slow
+def test_the_provider_buys_no_more_than_keeps_the_gas_cheap():
+    """By hand: the cheap wells give 21,457 MW and the others take 21,434.26, which leaves 22.74."""
+    result = walras.run("energy-provider", "scarce-cheap-gas", method="kkt")
+    assert result.certificate.equilibrium, result.certificate
+    price = result.prices.query("market == 'gas' and node == '7'").set_index("period").price
+    bought = -result.trades.query("market == 'gas' and agent == 'provider'").groupby("period").mw.sum()
+    is_cheap = price < 5.001
+    assert is_cheap.sum() > 12
+    assert bought[is_cheap].to_numpy() == pytest.approx(22.74, abs=0.01)
+    assert price[~is_cheap].to_numpy() == pytest.approx(7.5)

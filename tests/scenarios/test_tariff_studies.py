@@ -19,6 +19,7 @@ def require_best_answers(result):
         assert result.agents.cost[name] == pytest.approx(alone.agents.cost[name], rel=1e-6)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
     ("study", "case"),
     [

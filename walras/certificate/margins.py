@@ -15,6 +15,9 @@ from walras.fields import split_place
 from walras.optimization.modelling.form import Answer
 from walras.optimization.modelling.units import PRECISION
 
+#: A variable is only known to this share of its unit, however small the smallest asset in the run is.
+_LAST_DIGITS = 1e-14
+
 
 class Margins:
     def __init__(self, markets: Markets, volumes: Volumes, tolerance: float) -> None:
@@ -42,6 +45,7 @@ class Margins:
         # A large plant that is a small one's output short of its limit is not at that limit.
         own_rounding = PRECISION * (np.abs(now) + form.column_units * form.finest)
         rounding = np.minimum(own_rounding, rounding_mw(np.abs(now), self._markets.units))
+        rounding = np.maximum(rounding, _LAST_DIGITS * form.column_units)
         distance = np.nan_to_num(np.abs(now - best.x) - rounding)
         if distance.max() <= 0:
             return []

@@ -1,5 +1,6 @@
-"""Refuses work that cannot fit in memory, before it is begun."""
+"""Refuses work that cannot fit in memory before it is begun, and spares large work Python's garbage collection."""
 
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -38,3 +39,14 @@ def within_memory() -> Iterator[None]:
         yield
     except MemoryError:
         raise InputError("the run needs more memory than there is: use fewer periods, assets or outcomes") from None
+
+
+@contextmanager
+def collecting_seldom() -> Iterator[None]:
+    """A large run holds millions of objects and frees few cycles, so Python's usual passes over them are wasted."""
+    young, *older = gc.get_threshold()
+    gc.set_threshold(young and max(young, 50_000), *older)
+    try:
+        yield
+    finally:
+        gc.set_threshold(young, *older)

@@ -47,6 +47,8 @@ class Ramped(Asset):
 
         Its output may also fall by `tripped_mw`, the capacity that an outage takes away in each period.
         """
+        if self.ramp_mw_per_h is None and self.ramp_down_mw_per_h is None:
+            return
         rise = output - output.previous(self.initial_mw or 0)
         is_first_known = self.initial_mw is not None or (status is not None and not self.starts_on)
         first_is_free = np.where(np.arange(horizon.periods), 0, np.inf)

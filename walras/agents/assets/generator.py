@@ -94,9 +94,8 @@ class Generator(Unit, Plant):
 
     def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
         capacity = sum(horizon.values(block.mw) for block in self.offers)
-        tripped_mw = np.maximum(
-            np.diff(horizon.values(self.outage or 0), prepend=self.initial_outage or 0), 0
-        ) * np.max(capacity)
+        new_outage = np.diff(horizon.values(self.outage or 0), prepend=self.initial_outage or 0)
+        tripped_mw = np.maximum(new_outage, 0) * np.max(capacity)
         self.limit_ramps(part, horizon, output, Status.of(program), horizon.values(self.min_mw), tripped_mw)
 
     def headroom(self, program: Program, horizon: Horizon) -> Headroom:
