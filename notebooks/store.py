@@ -24,8 +24,10 @@ def store(path):
     with tempfile.TemporaryDirectory() as folder:
         options = {"record_timing": False, "coalesce_streams": True, "resources": {"metadata": {"path": folder}}}
         NotebookClient(notebook, timeout=600, **options).execute()
-    for cell in notebook.cells:
-        for output in cell.get("outputs", []):
+    for cell in (each for each in notebook.cells if each.cell_type == "code"):
+        # Other libraries' warnings name the paths of the machine.
+        cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        for output in cell.outputs:
             if "image/png" in output.get("data", {}):
                 output.data["image/png"] = smaller(output.data["image/png"])
     nbformat.write(notebook, path)

@@ -5,18 +5,17 @@ import pytest
 from nbclient import NotebookClient
 
 NOTEBOOKS = sorted((Path(__file__).parent.parent / "notebooks").glob("*.ipynb"))
+FEW_CARS = {"agents.lot*.assets.cars.travel.keep": 1, "agents.lot*.assets.cars.vehicles": 500, "settings.gap": 0.05}
+TWENTY_DAYS = {"horizon.periods": 80, "agents.city.mw": 300, "outcomes.weather.series.wind.values": [60, 100]}
 #: By a notebook's number: the replacements in its code that make its case small.
 SMALL = {
-    "4": {
-        "changes = {}": "changes = {'agents.lot*.assets.cars.travel.keep': 1, 'settings.gap': 0.05}",
-        "tolerance=0.01": "max_rounds=2",
-    },
+    "4": {"changes = {}": f"changes = {FEW_CARS}", "tolerance=0.01": "max_rounds=2"},
     "5": {
         "changes = {}": "changes = {'agents.fleet*.travel.keep': 1, 'settings.gap': 0.05}",
         '"max_rounds": 10': '"max_rounds": 2',
     },
     "12": {"3000": "300", "2700": "200"},
-    "13": {'solver="highs"': "changes={'horizon.periods': 80}", "4 * 335": "4 * 10", "305": "10"},
+    "13": {'solver="highs"': f"changes={TWENTY_DAYS}", "4 * 335": "4 * 10", "305": "10"},
 }
 
 

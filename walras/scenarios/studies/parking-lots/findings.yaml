@@ -117,8 +117,8 @@ findings:
       smart cars do: smart.wear > 1
       they discharge more when solar is short: robust.wear > 1.05 * smart.wear
     note: >-
-      With less solar the dear DGs set the price in more hours, so deeper cycles pay. This needs DG prices that differ:
-      with all at 26, the wear rises by only 1%. Our cars discharge less than the paper's in both cases.
+      This needs DG prices that differ: with all at 26, the wear rises by only 1%. Our cars discharge less than the paper's
+      in both cases.
   P6:
     claim: Robust solar costs a little, and robust wind raises the wholesale price
     source: Table 5, Figs. 9 and 15
@@ -211,13 +211,22 @@ plots:
     lines: {forecast: wind.wholesale_price, robust: robust_wind.wholesale_price}
 
 notes: |
+  ## The paper's ADMM
+
+      walras run parking-lots --set settings.rho=3 --set settings.tolerance=0.01
+
+  This stops by the paper's rule, that no price moves by over 1%, after 18 rounds, where the paper's run takes about 30. It
+  prints neither its penalty nor its threshold, so both are assumed. The cost is then 1.55% above that of `kkt`, and the result is
+  no equilibrium. [A notebook](../../notebooks/4-evs-across-three-levels.ipynb) shows the rounds.
+
   ## Where they differ
 
   Four inputs are calibrated: the number of cars, their desired charge, the line's limit, and where the lots are.
   Nothing is fitted to `robust` or to the wind cases. `scenario.yaml` marks every input.
 
   - **One feeder stands for 15.** The paper's load is 15 times the standard feeder's.
-  - **The DGs have two prices.** The paper names the expensive ones, but its tables give only the mean price.
+  - **The DGs have two prices.** The paper names the expensive ones, but its tables give only the mean price. Our dear
+    DGs run less than the paper's, whose DG 2 makes 39% of the output in `smart`, so our mean is 23 there and not 25.
   - **A line's limit makes the scarcity.** The paper's dumb case is bound by its voltages. Ours is too with
     `--set 'markets.local.limits=[]'`, and then cuts 51 MWh. But no DG runs in `smart` then, against the paper's Table 3.
   - **A car may charge and discharge at once**, within its charger's limit. That does not pay at positive prices.
