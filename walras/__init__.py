@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from walras.errors import InputError, NoSolutionError, SaveError, SolverError, WalrasError
+from walras.errors import InputError, NoSolutionError, SaveError, SimulatorError, SolverError, WalrasError
 
 if TYPE_CHECKING:
     from walras.agents.assets.base import Asset
@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from walras.result import Result, load_result
     from walras.running import run
     from walras.scenarios.loading import load_scenario
+    from walras.stages.coupling.kept import Kept
     from walras.tools.comparison import compare
     from walras.tools.price_curves import price_curve
     from walras.tools.programs import agent_program
@@ -37,6 +38,7 @@ __all__ = [
     "BlackBox",
     "Horizon",
     "InputError",
+    "Kept",
     "Market",
     "MarketModel",
     "Method",
@@ -49,6 +51,7 @@ __all__ = [
     "Result",
     "SaveError",
     "Series",
+    "SimulatorError",
     "SolverError",
     "Trade",
     "WalrasError",
@@ -73,6 +76,7 @@ _HOMES = {
     "Bidder": "agents.bidder",
     "BlackBox": "agents.assets.black_box",
     "Horizon": "fields",
+    "Kept": "stages.coupling.kept",
     "Market": "markets.base",
     "MarketModel": "model",
     "Method": "methods.method",

@@ -21,6 +21,10 @@ class SaveError(InputError):
         self.result = result
 
 
+class SimulatorError(InputError):
+    """A black box or an FMU has failed, hung, or given nonsense. A run with `out` can be resumed once it is mended."""
+
+
 class NoSolutionError(WalrasError):
     """A market or an agent's problem is infeasible or unbounded."""
 

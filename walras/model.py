@@ -33,6 +33,7 @@ from walras.scenarios.roster import Roster, with_programs_written_out
 from walras.scenarios.schema import Scenario
 from walras.stages.budget import Budget
 from walras.stages.clearer import RunContext
+from walras.stages.coupling.kept import Kept
 from walras.stages.options import read_options
 from walras.stages.sequence import StageSequence
 
@@ -125,6 +126,17 @@ class MarketModel(mesa.Model):
         self.certificate = self.stages.ledger.certificate()
         self.seconds = time.monotonic() - self.started
         self.running = self._is_stale
+
+    # Plants in the loop
+
+    @property
+    def kept(self) -> Kept | None:
+        """The window that the last round has ended, if it has ended one."""
+        return self.stages.loop.kept
+
+    def feed_back(self, changes: Mapping[str, Any] | None) -> None:
+        """Takes what has really happened in the window `kept`, in the form that `between` returns."""
+        self.stages.feed_back(changes)
 
     # Agents that join and leave
 
@@ -220,6 +232,12 @@ class MarketModel(mesa.Model):
         table = price_series(self.markets, self.markets.prices).frame()
         return table.assign(period=table.period + self.first_period - 1)
 
+    def assets_of(self, name: str) -> Mapping[str, Any]:
+        """Returns an agent's assets by name, with any that a market's network has brought it."""
+        listed = self._roster.assets_of(name) if self._roster else {}
+        planner = self.markets.agents.get(name)
+        return {**{holding.name: holding.asset for holding in planner.holdings}, **listed} if planner else listed
+
     def prices_at(self, places: Sequence[str]) -> Floats:
         return self.markets.prices_at(places)
 
@@ -249,7 +267,8 @@ class MarketModel(mesa.Model):
         own += self.stages.steered_from_outside
         gone = sorted(self._roster.absent - self.options.scenario.agents.keys()) if self._roster else []
         method = ["settings.method"] if self.options.own_method else []
-        return [*python_parts(self.as_scenario()), *(f"agents.{name}" for name in (*own, *gone)), *method]
+        between = ["between"] if self.stages.loop.has_feedback else []
+        return [*python_parts(self.as_scenario()), *(f"agents.{name}" for name in (*own, *gone)), *method, *between]
 
     def record(self) -> Record:
         """Returns the finished run's tables and summary."""

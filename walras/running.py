@@ -17,6 +17,7 @@ from walras.model import MarketModel
 from walras.parallel.workers import Workers, started_workers
 from walras.result import Result
 from walras.results.checkpoint import Checkpoint
+from walras.results.distance import distance, on_perfect_channel
 from walras.results.equilibria import Equilibria
 from walras.results.market_power import market_power, require_known_costs, without_makers
 from walras.results.ownership import USUAL_FILES, keeping, require_writable
@@ -26,6 +27,7 @@ from walras.scenarios.loading import Source, as_data, file_of
 from walras.scenarios.schema import Scenario
 from walras.stages.benchmarks import benchmark_scenario, with_benchmark
 from walras.stages.bidding import Bidding
+from walras.stages.options import Between
 
 Progress = Callable[[MarketModel], None]
 #: For each equilibrium that a simulation is set beside, unless `market_power` asks for them.
@@ -65,7 +67,7 @@ class _Run:
         """A run of the same agents, in the time that the model has left, and in no more than these `seconds`."""
         method = model.options.own_method if start else None
         limit = min(filter(None, (model.budget.seconds_left(), seconds)), default=None)
-        variant = MarketModel(scenario, time_limit=limit, method=method)
+        variant = MarketModel(scenario, time_limit=limit, method=method, allow_fmus=model.options.allow_fmus)
         present = set(model.markets.names)
         for agent in list(variant.agents):
             if isinstance(agent, Participant) and agent.name not in present:
@@ -131,6 +133,21 @@ class _Run:
         self.notes.append(f"market_power is null, because {reason}")
         return result
 
+    def _beside_perfect_channel(self, model: MarketModel, result: Result) -> Result:
+        """Adds the distance from the equilibrium that the same run finds with no noise. Else a note says why not."""
+        reason = "a plant outside has followed only this run"
+        if not model.stages.loop.has_feedback:
+            try:
+                exact = self._variant(model, on_perfect_channel(model.as_scenario()))
+            except (NoSolutionError, SolverError) as error:
+                reason = f"there is no solution without the noise: {error}"
+            else:
+                if exact.certificate.equilibrium:
+                    return replace(result, distance=distance(result, exact))
+                reason = "the run without the noise is not a certified equilibrium either"
+        self.notes.append(f"distance is null, because {reason}")
+        return result
+
     def whole(self, model: MarketModel) -> Result:
         if model.settings.market_power:
             require_known_costs(model.as_scenario())
@@ -141,6 +158,8 @@ class _Run:
             result = self._beside_equilibria(model, model.stages.bidding, result)
         elif model.settings.market_power:
             result = self._beside_baseline(model, result)
+        if model.log.has_fates and model.settings.channel and model.settings.channel.noise_mw:
+            result = self._beside_perfect_channel(model, result)
         if self.checkpoint and self.checkpoint.replayed:
             self.notes.append(f"resumed; rounds played again from the checkpoint: {self.checkpoint.replayed}")
         if self.checkpoint and self.checkpoint.fault:
@@ -161,6 +180,8 @@ def run(
     resume: bool = False,
     workers: int = 1,
     cluster: str | None = None,
+    between: Between | None = None,
+    allow_fmus: bool = False,
     **settings: Any,
 ) -> Result:
     """Solves a scenario, or finishes a model that has been stepped by hand.
@@ -171,6 +192,9 @@ def run(
     The result is saved in the folder `out`, which until then holds a checkpoint that `resume` goes on from. Its
     `tables` are `csv` or `parquet`. Agents solve side by side in `workers` processes, or on the dask `cluster` with
     this scheduler address. If the result cannot be saved after all, the `SaveError` holds it.
+
+    After each window, `between` gets its `Kept` periods and returns what has really happened, as changes. A scenario's
+    FMUs are code, and are loaded only with `allow_fmus`.
     """
     if isinstance(scenario, MarketModel):
         given = scenario.options.of_the_run
@@ -186,15 +210,15 @@ def run(
         require_writable(folder, USUAL_FILES[tables])
     elif resume:
         raise InputError("to resume, name the folder of the run with --out")
-    if isinstance(scenario, MarketModel) and (case or changes or settings):
-        raise InputError("a model that has been built keeps its case and settings")
+    if isinstance(scenario, MarketModel) and (case or changes or settings or between):
+        raise InputError("a model that has been built keeps its case and settings, and any `between`")
     with within_memory(), collecting_seldom(), ExitStack() as stack:
         # The workers start while the model is built.
         job = _Run(progress, stack.enter_context(started_workers(workers, cluster)))
         if isinstance(scenario, MarketModel):
             model = scenario
         else:
-            model = MarketModel(scenario, case, changes=changes, **settings)
+            model = MarketModel(scenario, case, changes=changes, between=between, allow_fmus=allow_fmus, **settings)
         if folder:
             data = as_data(model.as_scenario())
             require_repeat(folder, file_of(model.options.source), data)

@@ -5,6 +5,7 @@ from scipy import sparse
 
 from walras.agents.assets.black_box import BlackBox
 from walras.agents.messages import Dispatch, Price, Quantity
+from walras.agents.outside import OutsideModel
 from walras.agents.revealed import RevealedCosts
 from walras.arrays import Floats
 from walras.errors import InputError
@@ -20,13 +21,16 @@ _MIXING_CALLS = 5
 class BlackBoxAnswers:
     """Its schedule is always one of the model's own answers, or a mix of them."""
 
-    def __init__(self, name: str, box: BlackBox, places: tuple[str, ...], horizon: Horizon, engine: Engine) -> None:
+    def __init__(self, name: str, box: BlackBox, horizon: Horizon, engine: Engine) -> None:
         self.name = name
         self.box = box
-        self.places = places
         self.horizon = horizon
         self.engine = engine
-        self.revealed = RevealedCosts(horizon.periods)
+        self.model = OutsideModel(name, box, engine.solvers)
+        #: Its limits, by place and period in one row, as are the schedules that it has revealed.
+        self.lowest = np.repeat(box.lowest, horizon.periods)
+        self.highest = np.repeat(box.highest, horizon.periods)
+        self.revealed = RevealedCosts(self.lowest.size)
         #: The weights of the model's own answers: in its schedule, and in each answer that it remembers.
         self.weights: Floats = np.empty(0)
         self._mixes: list[Floats] = []
@@ -34,27 +38,12 @@ class BlackBoxAnswers:
         self._smooth = True
 
     def call(self, price: Floats) -> Floats:
-        box = self.box
-        answer = box.agent.respond(Price("market", self.name, self.places, price))
-        try:
-            mw = np.array(answer, float).reshape(price.shape)
-        except (TypeError, ValueError):
-            raise InputError(f"agent '{self.name}': respond must return {price.size} numbers, one a period") from None
-        if (missing := np.isnan(mw)).any():
-            period = int(np.argmax(missing))
-            raise InputError(
-                f"agent '{self.name}': respond returned NaN, or None, in period {period + 1}, "
-                f"at a price of {price.flat[period]:g}"
-            )
-        rounding = 1e-7 * (box.max_mw - box.min_mw)
-        if (wrong := ~((mw >= box.min_mw - rounding) & (mw <= box.max_mw + rounding))).any():
-            where = f"{mw[wrong][0]:g} MW in period {np.argmax(wrong) + 1}"
-            raise InputError(f"agent '{self.name}': respond returned {where}, outside min_mw and max_mw")
-        return mw
+        """Returns the model's answer. It and the prices are flat."""
+        return self.model.answer(price.reshape(-1, self.horizon.periods)).ravel()
 
     def observe(self, price: Floats) -> int:
         """Asks the model, and returns the position of its answer among those revealed."""
-        self._latest = self.revealed.add(price.ravel() * self.horizon.step_hours, self.call(price).ravel())
+        self._latest = self.revealed.add(price * self.horizon.step_hours, self.call(price))
         return self._latest
 
     def _own_answer(self, price: Floats) -> Floats:
@@ -63,8 +52,8 @@ class BlackBoxAnswers:
 
     def _felt_price(self, price: Floats, target: Floats, penalty: Floats) -> Floats | None:
         """A penalty acts as a change of price. This is the price whose answer bears that out, if one is found."""
-        low = price - penalty * (self.box.max_mw - target)
-        high = price - penalty * (self.box.min_mw - target)
+        low = price - penalty * (self.highest - target)
+        high = price - penalty * (self.lowest - target)
         rounding = 1e-9 * (np.abs(price) + high - low)
         felt = np.clip(price, low, high)
         before = None
@@ -84,20 +73,17 @@ class BlackBoxAnswers:
 
     def _best_mix(self, price: Floats, target: Floats, penalty: Floats) -> Floats:
         """Of its answers so far, at their estimated costs. Quantities are counted in the box's range."""
-        span = self.box.max_mw - self.box.min_mw
+        span = self.highest - self.lowest
         away = (self.revealed.schedules - target) / span
         count, periods = away.shape
         rows = np.block([[away.T, -np.eye(periods)], [np.ones(count), np.zeros(periods)]])
         limits = np.append(np.zeros(periods), 1)
         form = Form.linear(sparse.csr_array(rows), limits, limits, np.repeat([0, -np.inf], away.shape), np.inf)
-        costs = self.revealed.estimates(self._latest) / self.horizon.step_hours - span * away @ price.ravel()
-        money = penalty.max() * span**2
+        costs = self.revealed.estimates(self._latest) / self.horizon.step_hours - span * away @ price
+        curvature = penalty * span**2
+        money = curvature.max()
         cost = np.append(costs - costs.min(), np.zeros(periods)) / money
-        x = (
-            self.engine.spawn()
-            .solve(form.but(cost=cost, curvature=np.append(np.zeros(count), penalty / penalty.max())))
-            .x
-        )
+        x = self.engine.spawn().solve(form.but(cost=cost, curvature=np.append(np.zeros(count), curvature / money))).x
         assert x is not None
         weights = np.where(x[:count] > 1e-7, x[:count], 0)
         return np.asarray(weights / weights.sum())
@@ -113,27 +99,27 @@ class BlackBoxAnswers:
         return weights
 
     def answer(self, message: Price) -> Quantity:
-        if not message.places:
-            raise InputError(f"agent '{self.name}': a black box must trade in a negotiated market")
+        if message.places != self.box.places:
+            raise InputError(f"agent '{self.name}': a black box must trade in negotiated markets, and in no others")
         if message.least_trade:
             weights = self.closest_to_no_trade()
         elif message.mw is None or message.penalty is None:
-            weights = self._own_answer(message.price)
+            weights = self._own_answer(message.price.ravel())
         else:
-            weights = self._penalised(message.price, message.mw, message.penalty)
+            weights = self._penalised(message.price.ravel(), message.mw.ravel(), message.penalty.ravel())
         if message.binding:
             self.weights = weights
         if message.remember:
             self._mixes.append(weights)
         costs = self.revealed.estimates(self._latest)
-        mw = (weights @ self.revealed.schedules[: len(weights)])[None]
+        mw = (weights @ self.revealed.schedules[: len(weights)]).reshape(message.price.shape)
         return Quantity(
             self.name,
             message.sender,
             message.places,
             mw=mw,
             cost=float(weights @ costs[: len(weights)]),
-            range_mw=np.full(mw.shape, self.box.max_mw - self.box.min_mw),
+            range_mw=(self.highest - self.lowest).reshape(mw.shape),
             number=len(self._mixes) - 1,
             revised_costs=np.array([mix @ costs[: len(mix)] for mix in self._mixes]),
         )

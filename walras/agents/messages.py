@@ -1,6 +1,6 @@
 """All that agents see of each other. Arrays are by place and period, and read-only."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar, Literal, TypeAlias
 
 import numpy as np
@@ -16,9 +16,14 @@ Choices: TypeAlias = Literal["free", "relaxed", "held"]
 
 @dataclass(frozen=True, eq=False)
 class Message:
+    """What every message has. Its arrays have a row for each of its `places`, and a column for each period."""
+
     sender: str
     receiver: str
     places: tuple[str, ...]
+    #: In the log of a poor channel: how many rounds it took to arrive, and whether it never did.
+    delay_rounds: int = field(default=0, kw_only=True)
+    lost: bool = field(default=False, kw_only=True)
 
     #: Its name in a result's table of messages.
     kind: ClassVar[str]
@@ -49,6 +54,25 @@ class Price(Message):
     least_trade: bool = False
     #: Asks for a remembered answer's breakdown by period, and by each amount that is carried to the next.
     by_stage: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class WindowPrice(Price):
+    """Asks a black box for its quantities, and says where in the horizon the prices belong."""
+
+    kind = "price"
+
+    #: The period of the first column, counted from 1.
+    first_period: int = 1
+    #: What it has been scheduled to put in during earlier windows, by place and period.
+    past_mw: Floats = field(default_factory=lambda: np.empty((1, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Message):
+    """What one agent tells a neighbour in a step of a consensus."""
+
+    values: Floats
 
 
 @dataclass(frozen=True, eq=False)

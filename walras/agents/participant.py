@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import cached_property
 from typing import Any, Protocol, Self, cast
 
 import mesa
@@ -29,6 +30,7 @@ class Scheduler(Protocol):
     def enrol(self, agent: Participant, assets: Mapping[str, Any], terms: Mapping[str, Any]) -> None: ...
     def withdraw(self, agent: Participant) -> None: ...
     def rebuild(self) -> None: ...
+    def assets_of(self, name: str) -> Mapping[str, Any]: ...
     def prices_at(self, places: Sequence[str]) -> Floats: ...
     def cost_of(self, planner: Planner) -> float: ...
     @property
@@ -158,6 +160,12 @@ class Participant(mesa.Agent):
         """Leaves the markets from the next round on."""
         self._scheduler.withdraw(self)
         super().remove()
+
+    @cached_property
+    def assets(self) -> Mapping[str, Asset]:
+        """Its assets by name, as the scenario states them. A program from its own `build` is not among them."""
+        assets = self._scheduler.assets_of(self.name)
+        return {name: asset for name, asset in assets.items() if not isinstance(asset, OwnProgram)}
 
     @property
     def cost(self) -> float:

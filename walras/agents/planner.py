@@ -103,7 +103,7 @@ class Planner:
     @cached_property
     def black_box(self) -> BlackBoxAnswers | None:
         boxes = [holding.asset for holding in self.holdings if isinstance(holding.asset, BlackBox)]
-        return BlackBoxAnswers(self.name, boxes[0], self.places, self.horizon, self.engine) if boxes else None
+        return BlackBoxAnswers(self.name, boxes[0], self.horizon, self.engine) if boxes else None
 
     @property
     def has_program(self) -> bool:

@@ -200,16 +200,16 @@ def _black_box(markets: Markets, agent: Planner, settings: Settings, volumes: Vo
     hours = markets.horizon.step_hours
     prices = markets.prices_at(agent.places)
     mw = agent.value(agent.supply(agent.places)).ravel()
-    near = 1e-6 * (box.box.max_mw - box.box.min_mw)
+    near = 1e-6 * (box.highest - box.lowest)
     faults = []
-    if np.abs(weights @ revealed.schedules[: len(weights)] - mw).max() > near:
+    if (np.abs(weights @ revealed.schedules[: len(weights)] - mw) > near).any():
         faults.append("has a schedule that is no mix of its own answers")
     for number in np.flatnonzero(weights):
-        again = box.call(revealed.prices[number][None] / hours).ravel()
-        if (change := np.abs(again - revealed.schedules[number]).max()) > near:
-            faults.append(f"answers the same prices {change:.4g} MW differently from before")
+        change = np.abs(box.call(revealed.prices[number] / hours) - revealed.schedules[number])
+        if (change > near).any():
+            faults.append(f"answers the same prices {change.max():.4g} MW differently from before")
             break
-    best = box.observe(prices)
+    best = box.observe(prices.ravel())
     earning = prices.ravel() * hours
     most = revealed.regret(weights, earning, best)
     idle = int(box.closest_to_no_trade().argmax())

@@ -12,6 +12,7 @@ from walras.agents.groups.group import StoreGroup, side_by_side
 from walras.agents.messages import Call, Dispatch, Message, Price, Quantity
 from walras.agents.participant import Participant, is_plain
 from walras.agents.pool import SolverPool, Task
+from walras.clearing.channel import Channel
 from walras.clearing.log import Log
 from walras.errors import InputError
 
@@ -26,7 +27,9 @@ class MessageBus:
         pool: SolverPool,
         log: Log,
         random: Random,
+        channel: Channel | None = None,
     ) -> None:
+        self.channel = channel
         self._participants = participants
         self._groups = {group.name: group for group in groups}
         self._pool = pool
@@ -40,26 +43,40 @@ class MessageBus:
         self._log.add(message)
 
     def tell(self, *messages: Message) -> None:
-        self._exchange(messages)
+        self.carry(messages, self._hand_over(messages))
 
     def ask(self, messages: Sequence[Message], kind: type[Reply]) -> list[Reply]:
         """All go out before any reply is heard, so that the agents can solve side by side."""
-        replies = self._exchange(messages)
-        for reply, message in zip(replies, messages, strict=True):
-            if not isinstance(reply, kind):
+        replies = self.replies_to(messages, kind)
+        self.carry(messages, dict(zip(messages, replies, strict=True)))
+        return replies
+
+    def replies_to(self, messages: Sequence[Message], kind: type[Reply]) -> list[Reply]:
+        """Returns the replies to messages that have arrived. The caller sees to their way there and back."""
+        replies = self._hand_over(messages)
+        for message in messages:
+            if not isinstance(replies.get(message), kind):
                 raise InputError(
                     f"agent '{message.receiver}' must reply to a {type(message).__name__} with a {kind.__name__}"
                 )
-        return cast(list[Reply], replies)
+        return cast(list[Reply], [replies[message] for message in messages])
 
-    def _exchange(self, messages: Sequence[Message]) -> list[Message | None]:
-        replies = self._step_agents([message for message in messages if message.receiver not in self._groups])
-        replies |= self._ask_groups([message for message in messages if message.receiver in self._groups])
+    def carry(self, messages: Sequence[Message], replies: Mapping[Message, Message]) -> None:
+        """Logs messages and their replies. On a poor channel it waits until all have arrived."""
+        if self.channel:
+            self.channel.deliver(messages, replies)
+            return
         for message in messages:
             self.post(message)
             if message in replies:
                 self.post(replies[message])
-        return [replies.get(message) for message in messages]
+
+    def _hand_over(self, messages: Sequence[Message]) -> dict[Message, Message]:
+        replies = self._step_agents([message for message in messages if message.receiver not in self._groups])
+        replies |= self._ask_groups([message for message in messages if message.receiver in self._groups])
+        if self.channel:
+            return {message: self.channel.blurred(replies[message]) for message in messages if message in replies}
+        return replies
 
     def _ask_groups(self, messages: Sequence[Message]) -> dict[Message, Message]:
         """A group answers for its members, which get no message of their own."""

@@ -21,6 +21,8 @@ class Log:
         self._is_kept = True
         #: The round that new messages belong to.
         self.round = 0
+        #: Whether its messages have gone over a poor channel, so that some may be late or lost.
+        self.has_fates = False
 
     def next_window(self) -> None:
         """Keeps the first window's messages as they are. Of a later window, only the bids are kept."""

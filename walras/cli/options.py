@@ -13,6 +13,7 @@ Solver = Annotated[str | None, typer.Option(help="auto (the default), gurobi or 
 Changes = Annotated[list[str] | None, typer.Option("--set", metavar="PATH=VALUE", help="Change a value. Repeatable.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop with the best point so far.")]
 MaxRounds = Annotated[int | None, typer.Option(metavar="N", help="Stop after this many rounds.")]
+AllowFmus = Annotated[bool, typer.Option("--allow-fmus", help="Load the scenario's FMUs, which are code.")]
 
 
 def read_changes(settings: list[str] | None) -> dict[str, Any]:

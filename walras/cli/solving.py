@@ -8,7 +8,18 @@ from rich.console import Console
 from rich.text import Text
 
 import walras
-from walras.cli.options import Case, Changes, MaxRounds, Method, Scenario, Solver, TimeLimit, read_axes, read_changes
+from walras.cli.options import (
+    AllowFmus,
+    Case,
+    Changes,
+    MaxRounds,
+    Method,
+    Scenario,
+    Solver,
+    TimeLimit,
+    read_axes,
+    read_changes,
+)
 from walras.cli.output import INTERRUPTED, NO_EQUILIBRIUM, NO_SOLUTION, explained, progress_line, show
 
 if TYPE_CHECKING:
@@ -31,13 +42,14 @@ def run(
     workers: Annotated[int, typer.Option(metavar="N", help="Let the agents solve in this many processes.")] = 1,
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Let them solve on this dask cluster.")] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Go on from the checkpoint in --out.")] = False,
+    allow_fmus: AllowFmus = False,
 ) -> None:
     """Solve a scenario and certify the result."""
     from walras.results.checkpoint import NAME, is_checkpoint
     from walras.results.summary import summary
 
     options: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
-    options |= {"market_power": market_power or None}
+    options |= {"market_power": market_power or None, "allow_fmus": allow_fmus}
     options |= {"out": out, "tables": tables, "resume": resume, "workers": workers, "cluster": cluster}
     go_on = "To go on from here, give the command again with --resume"
     with explained(lambda unsaved: show(summary(unsaved))):
@@ -62,11 +74,13 @@ def compare(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write each result here, and report.html.")] = None,
     time_limit: TimeLimit = None,
     max_rounds: MaxRounds = None,
+    allow_fmus: AllowFmus = False,
 ) -> None:
     """Cases and methods, side by side."""
     from walras.results.summary import as_table
 
     options: dict[str, Any] = {"solver": solver, "time_limit": time_limit, "max_rounds": max_rounds, "out": out}
+    options |= {"allow_fmus": allow_fmus}
     with explained(lambda unsaved: show(as_table(unsaved.shown()))), progress_line() as progress:
         comparison = walras.compare(scenario, case, method, changes=read_changes(changes), progress=progress, **options)
     table = comparison.shown()
@@ -97,12 +111,13 @@ def sweep(
     cluster: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run them on this dask scheduler.")] = None,
     time_limit: TimeLimit = None,
     max_rounds: MaxRounds = None,
+    allow_fmus: AllowFmus = False,
 ) -> None:
     """A grid of values, into one table. Points already in --out are not run again."""
     from rich.progress import Progress as Bar
 
     options: dict[str, Any] = {"method": method, "solver": solver, "time_limit": time_limit, "max_rounds": max_rounds}
-    options |= {"out": out, "workers": workers, "cluster": cluster}
+    options |= {"out": out, "workers": workers, "cluster": cluster, "allow_fmus": allow_fmus}
     with explained(_show_sweep), Bar(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("points", total=None)
         options["progress"] = lambda done, total: bar.update(task, completed=done, total=total)

@@ -45,7 +45,7 @@ def check(
 
     with explained():
         read = read_scenario(scenario, case, read_changes(changes))
-        model = walras.MarketModel(read.scenario)
+        model = walras.MarketModel(read.scenario, allow_fmus=True)  # It plays no round, so no FMU's code is loaded.
         if model.markets.tariffs and model.search.led.tariffs:
             model.search.led.tariffs.require_customers()
         cases = [] if case else outline(scenario)[1]

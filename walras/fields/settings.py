@@ -1,12 +1,41 @@
 """How a scenario is solved."""
 
 from collections.abc import Mapping
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import ValidationError
+from pydantic import BeforeValidator, ValidationError
 
 from walras.errors import InputError
-from walras.fields import Count, Efficiency, Positive, Spec, about
+from walras.fields import Count, Efficiency, Name, NonNegative, Positive, Spec, about, as_list
+from walras.fields.spec import Whole
+
+#: By default an answer may be this many rounds older than the slowest round trip.
+_SPARE_ROUNDS = 5
+
+
+class ChannelSettings(Spec):
+    """What happens to the messages between the operators and the agents. The scenario's `seed` decides to which."""
+
+    delay_rounds: Whole = about("Each message is late by up to so many rounds, all equally likely", default=0, le=1000)
+    loss: NonNegative = about("The chance that a message is lost", default=0.0, le=0.99)
+    noise_mw: NonNegative = about("Standard deviation of the error in each MW that an agent answers", "MW", 0.0)
+    agents: Annotated[tuple[Name, ...], BeforeValidator(as_list)] | None = about(
+        "The agents whose messages suffer, by names or patterns such as `home*`; all by default", default=None
+    )
+    max_age: Whole | None = about(
+        "ADMM goes on with answers to prices of up to so many rounds ago. With 0 it waits for all. By default it is "
+        f"twice `delay_rounds`, plus {_SPARE_ROUNDS}",
+        default=None,
+    )
+
+    @property
+    def is_perfect(self) -> bool:
+        return not (self.delay_rounds or self.loss or self.noise_mw)
+
+    @property
+    def oldest(self) -> int:
+        """Returns `max_age`, or its default."""
+        return 2 * self.delay_rounds + _SPARE_ROUNDS if self.max_age is None else self.max_age
 
 
 class Settings(Spec):
@@ -59,10 +88,17 @@ class Settings(Spec):
     message_rows: Count = about(
         "The most rows of the `messages` table. A longer run keeps its first and last messages", default=2_000_000
     )
+    channel: ChannelSettings | None = about("Makes messages late, lost or blurred", default=None)
+
+    @property
+    def poor_channel(self) -> ChannelSettings | None:
+        """Returns the channel, if it does anything to the messages."""
+        return None if self.channel is None or self.channel.is_perfect else self.channel
 
     def overridden(self, changes: Mapping[str, Any]) -> Self:
         """With every change that is not None."""
         try:
             return self.model_validate(self.model_dump() | {k: v for k, v in changes.items() if v is not None})
         except ValidationError as error:
-            raise InputError("\n".join(f"option {each['loc'][0]}: {each['msg']}" for each in error.errors())) from None
+            lines = [f"option {'.'.join(map(str, each['loc']))}: {each['msg']}" for each in error.errors()]
+            raise InputError("\n".join(lines)) from None

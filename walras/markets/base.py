@@ -35,6 +35,13 @@ _KEPT_NAMES = ("loads", "fixed", "operator")
 class Market(Kind):
     kinds: ClassVar[dict[str, type[Any]]] = {}
 
+    imbalance_price: Series | None = about(
+        "Settles what is measured beyond the schedule; by default the price at that place", "per MWh", None
+    )
+    imbalance_spread: NonNegativeSeries | None = about(
+        "A shortfall pays so much more than that price, and a surplus earns so much less", "per MWh", None
+    )
+
     @property
     def nodes(self) -> list[str]:
         """The names of its nodes. By default it has one, with no name."""

@@ -47,11 +47,11 @@ class Admm(Method):
     def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
         self.start(market)
         stopping = Stopping(market, roughly)
-        acceleration = Acceleration(market)
         settling = Settling(market)
+        self._acceleration = Acceleration(market)
         for number in itertools.count():
-            self.remember = (roughly and stopping.refinements > 0) or settling.is_close or number % _KEEP_EVERY == 0
-            acceleration.mark(self.targets, self.penalty.value)
+            self.remember = (roughly and stopping.refinements > 0) or settling.is_close or self.keeps(market, number)
+            self._acceleration.mark(self.targets, self.penalty.value)
             residuals = self.round(market)
             stopping.watch(residuals)
             settling.watch(stopping.residual)
@@ -59,22 +59,29 @@ class Admm(Method):
 
             is_near = stopping.is_within_tolerance
             # Settling ends with an exact balance, so ADMM ends by itself only where it has one, or need not.
-            may_end = is_near and (roughly or not market.settings.polish or market.is_rounding(market.imbalance))
+            may_end = is_near and (roughly or not market.polishes or market.is_rounding(market.imbalance))
             if may_end and stopping.agents_are_content():
                 return True
             has_stalled = stopping.has_stalled()
-            if market.settings.polish and (is_near or has_stalled or settling.is_due):
+            if market.polishes and (is_near or has_stalled or settling.is_due):
                 return (yield from settling.run(self.penalty.value, residuals.dual))
             if has_stalled:
                 return stopping.give_up()
             if stopping.is_hopeless():
                 return False
-
-            if self.penalty.tune(stopping.imbalance, stopping.price_error):
-                acceleration = Acceleration(market)
-            else:
-                self.targets = acceleration.jump(self.targets, self.penalty.value, forget=stopping.refined)
+            self.adapt(market, stopping)
         return False
+
+    def keeps(self, market: Negotiation, number: int) -> bool:
+        """Says whether the answers of this round, counted from 0, are to be remembered in any case."""
+        return number % _KEEP_EVERY == 0
+
+    def adapt(self, market: Negotiation, stopping: Stopping) -> None:
+        """Between two rounds it tunes the penalty, or else extrapolates the prices and the targets."""
+        if self.penalty.tune(stopping.imbalance, stopping.price_error):
+            self._acceleration = Acceleration(market)
+        else:
+            self.targets = self._acceleration.jump(self.targets, self.penalty.value, forget=stopping.refined)
 
     def negotiate(self, market: Negotiation, commitment: Commitment) -> Rounds:
         rho = market.settings.rho

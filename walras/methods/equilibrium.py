@@ -19,6 +19,7 @@ from walras.errors import InputError
 from walras.fields import split_place
 from walras.fields.settings import Settings
 from walras.methods.admm import Admm
+from walras.methods.asynchronous import AsynchronousAdmm
 from walras.methods.best_response import BestResponse
 from walras.methods.fallback import Fallback
 from walras.methods.igdt import Radius, widen
@@ -37,6 +38,14 @@ _OF_ALLOWED = 0.88
 #: It may leave nearly all where the certificate takes over its bound.
 _OF_ALLOWED_IF_KEPT = 0.999
 METHODS: Mapping[str, type[Method]] = {method.name: method for method in (Admm, BestResponse, Kkt)}
+
+
+def method_for(settings: Settings) -> Method:
+    """Returns the method that the settings name. On a poor channel, ADMM does not wait unless it is told to."""
+    channel = settings.poor_channel
+    if channel and settings.method == "admm" and (channel.oldest or channel.noise_mw):
+        return AsynchronousAdmm(channel.oldest)
+    return METHODS[settings.method]()
 
 
 def require_suitable(method: Method, markets: Markets, structure: Structure, settings: Settings) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +15,7 @@ from walras.agents.messages import Choices, Price, Quantity
 from walras.agents.planner import Planner
 from walras.agents.problem import Problem, StuckError, solved
 from walras.agents.subproblem import MANY, UNLIMITED
-from walras.arrays import Floats, dot, frozen
+from walras.arrays import Floats, Indices, dot, frozen
 from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import require_feasible
 from walras.clearing.markets import Markets
@@ -23,6 +23,8 @@ from walras.clearing.structure import Group
 from walras.clearing.volumes import price_levels, rounding_mw
 from walras.errors import InputError
 from walras.fields.settings import Settings
+from walras.methods.asking import Answers, Inquiry
+from walras.methods.consensus import Consensus
 from walras.methods.master import MasterProblem, Mix
 from walras.methods.opening import open_negotiation
 from walras.methods.rounds import Convergence, Round, Rounds
@@ -42,18 +44,6 @@ _LEAST_BALANCING = 0.02
 
 class InfeasibleChoicesError(Exception):
     """The operators have no schedule with the on/off choices that they hold."""
-
-
-@dataclass(frozen=True)
-class Answers:
-    """The participants' quantities, in MW into the market."""
-
-    #: One row for each place of each participant that can move.
-    mw: Floats
-    #: By place and period, with those that cannot move.
-    total: Floats
-    #: Their costs before this market's payments.
-    cost: float
 
 
 @dataclass(frozen=True)
@@ -148,6 +138,32 @@ class Negotiation:
         self.firm = opening.firm
         self.firm_cost = opening.firm_cost
         np.add.at(self.size, self.traders.rows, self.traders.size)
+        self.inquiry = Inquiry(self.bus, self.traders)
+
+    @property
+    def participants(self) -> list[str]:
+        """The names of the participants that can move."""
+        return [trader.agent.name for trader in self.traders]
+
+    @property
+    def owners(self) -> list[str]:
+        """For each row of `Answers.mw`, the name of the participant that it belongs to."""
+        return [trader.agent.name for trader in self.traders for _ in trader.places]
+
+    @property
+    def rows(self) -> Indices:
+        """For each row of `Answers.mw`, the position of its place in `places`, and so its row in `prices`."""
+        return self.traders.rows
+
+    @property
+    def polishes(self) -> bool:
+        """Says whether ADMM may end by mixing answers. A mix of blurred ones would balance only as it was heard."""
+        channel = self.bus.channel
+        return self.settings.polish and not (channel and channel.settings.noise_mw)
+
+    def consensus(self, graph: Any) -> Consensus:
+        """Returns a way to average values between neighbours on a networkx graph, whose nodes are agents' names."""
+        return Consensus(graph, self.participants, self.markets.names, self.bus)
 
     @cached_property
     def master(self) -> MasterProblem:
@@ -163,46 +179,54 @@ class Negotiation:
         terms = {"choices": self.choices, "remember": True} | terms
         return Price(trader.answer.receiver, trader.agent.name, trader.places, prices, **terms)
 
-    def send(self, asked: Sequence[tuple[Trader, Price]]) -> list[Quantity]:
-        answers = self.bus.ask([message for _, message in asked], Quantity)
-        for (trader, message), answer in zip(asked, answers, strict=True):
-            trader.answer = answer
-            if message.remember:
-                trader.answers.append(answer)
-                if answer.discrete and message.choices != "relaxed":
-                    trader.whole_answers.append(answer)
-        return answers
-
     def announce(self, *prices: Floats, **terms: Any) -> list[Quantity]:
         """Every trader's answer to each of these plain prices. The present schedule stays."""
         stacked = [frozen(each[self.traders.rows]) for each in prices]
         parts = list(zip(self.traders, self.traders.slices, strict=True))
         return self.send([(one, self.message(one, each[part], **terms)) for each in stacked for one, part in parts])
 
+    def send(self, asked: Sequence[tuple[Trader, Price]]) -> list[Quantity]:
+        """Waits for each trader's answer to its message. The present schedule stays."""
+        return self.inquiry.send(asked)
+
     def ask(
-        self, prices: Floats, targets: Floats | None = None, penalty: float | Floats = 0.0, remember: bool = False
+        self,
+        prices: Floats,
+        targets: Floats | None = None,
+        penalty: float | Floats = 0.0,
+        remember: bool = False,
+        *,
+        only: Collection[str] | None = None,
+        by_row: bool = False,
+        max_age: int | None = None,
     ) -> Answers:
-        """Each participant's best schedule at these prices, which becomes its present one.
+        """Returns each participant's best schedule at these prices, which becomes its present one.
 
         With `targets`, rows as in `Answers.mw`, it pays for straying from them: `penalty` per MWh at the margin, where
-        it strays by its whole range of trade.
+        it strays by its whole range of trade. With `by_row` the prices have those rows too, so that each participant
+        has its own. If `only` names some participants, the others keep their schedules.
+
+        On a poor channel it waits for all answers, unless `max_age` lets it go on with those to the prices of up to so
+        many rounds ago.
         """
         traders = self.traders
-        prices = self._checked(prices, self.prices.shape, "prices")
-        if targets is None:
-            self.announce(prices, remember=remember)
-        else:
-            targets = self._checked(targets, traders.size.shape, "targets")
-            prices, targets, penalties = map(frozen, (prices[traders.rows], targets, penalty * inverse(traders.size)))
-            asked = [
-                (one, self.message(one, prices[part], mw=targets[part], penalty=penalties[part], remember=remember))
-                for one, part in zip(traders, traders.slices, strict=True)
-            ]
-            self.send(asked)
-        for trader in traders:
-            trader.mw = trader.answer.mw
-            trader.weights = {}
-        return Answers(traders.mw(), self.offered(), self.firm_cost + sum(trader.answer.cost for trader in traders))
+        prices = self._checked(prices, traders.size.shape if by_row else self.prices.shape, "prices")
+        terms = {"prices": frozen(prices if by_row else prices[traders.rows])}
+        if targets is not None:
+            terms["mw"] = frozen(self._checked(targets, traders.size.shape, "targets"))
+            terms["penalty"] = frozen(penalty * inverse(traders.size))
+        asked = [
+            (trader, self.message(trader, **{key: each[rows] for key, each in terms.items()}, remember=remember))
+            for trader, rows in self.inquiry.select(only)
+        ]
+        self.inquiry.take_answers(asked, None if remember else max_age)
+        return self.present_answers()
+
+    def present_answers(self) -> Answers:
+        """Returns the participants' present schedules."""
+        cost = self.firm_cost + sum(trader.answer.cost for trader in self.traders)
+        inquiry = self.inquiry
+        return Answers(self.traders.mw(), self.offered(), cost, inquiry.is_new.copy(), inquiry.prices.copy())
 
     def _checked(self, values: ArrayLike, shape: tuple[int, ...], name: str) -> Floats:
         array = np.asarray(values, float)
@@ -262,9 +286,10 @@ class Negotiation:
         """Divided among the participants by their ranges of trade, in rows as in `Answers.mw`."""
         return np.asarray(self.traders.size * (imbalance * inverse(self.size))[self.traders.rows])
 
-    def offered(self) -> Floats:
+    def offered(self, mw: Floats | None = None) -> Floats:
+        """Returns what all participants put in, by place. Those that can move put in `mw`, or else their schedules."""
         total = self.firm.copy()
-        np.add.at(total, self.traders.rows, self.traders.mw())
+        np.add.at(total, self.traders.rows, self.traders.mw() if mw is None else mw)
         return total
 
     @property

@@ -8,7 +8,8 @@ import numpy as np
 
 from walras.agents.problem import solved
 from walras.arrays import Floats
-from walras.methods.negotiation import Answers, Negotiation
+from walras.methods.asking import Answers
+from walras.methods.negotiation import Negotiation
 from walras.methods.rounds import Rounds
 from walras.methods.traders import inverse
 

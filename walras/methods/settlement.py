@@ -4,7 +4,7 @@ import numpy as np
 
 from walras.agents.messages import Dispatch
 from walras.arrays import dot
-from walras.methods.negotiation import Answers, Negotiation
+from walras.methods.negotiation import Negotiation
 from walras.methods.traders import Trader
 from walras.optimization import Solution
 
@@ -32,6 +32,7 @@ def settle(market: Negotiation) -> None:
 
     Unless it is a mix, which balances by itself, the operators balance the last answers exactly if they can.
     """
+    market.inquiry.confirm()
     plan = market.marginal
     mixed = [trader for trader in market.traders if trader.weights]
     market.bus.tell(*(dispatch(market, trader) for trader in mixed))
@@ -51,7 +52,7 @@ def _balancing_plan(market: Negotiation) -> Solution | None:
     marginal = market.marginal
     wanted = -market.offered()
     if marginal is None:
-        market.clear(Answers(market.traders.mw(), -wanted, 0.0))
+        market.clear(market.present_answers())
         marginal = market.marginal
     assert marginal is not None
     open_mw = wanted - marginal[problem.trade]

@@ -34,11 +34,11 @@ class Settling:
     @property
     def is_close(self) -> bool:
         """Whether the next answers are worth keeping."""
-        return self.market.settings.polish and self._near_rounds > self._delay
+        return self.market.polishes and self._near_rounds > self._delay
 
     @property
     def is_due(self) -> bool:
-        return self.market.settings.polish and self._near_rounds > self._delay + _LAST
+        return self.market.polishes and self._near_rounds > self._delay + _LAST
 
     def run(self, penalty: float, price_error: float) -> Stage:
         market = self.market

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from walras.agents.messages import Quantity
+from walras.agents.messages import Price, Quantity
 from walras.agents.planner import Planner
 from walras.arrays import Floats, Indices
 
@@ -33,6 +33,8 @@ class Trader:
     weights: Weights = field(default_factory=dict)
     #: Its schedule that is closest to not trading, once it has been asked for it.
     idle: Quantity | None = None
+    #: The price that its present schedule answers, unless that is a mix.
+    question: Price | None = None
 
     def costs_of(self, answer: Quantity) -> Floats:
         """By section."""

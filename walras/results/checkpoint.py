@@ -1,7 +1,8 @@
 """The checkpoint: every answer that a solver has given, from which a run is played again up to where it stopped.
 
 An answer is filed under a digest of its problem. So it is never used for another problem, and the file does not
-depend on how the methods keep their state. It holds only numbers and text, and nothing in it is ever run.
+depend on how the methods keep their state. It also keeps what a plant in the loop has fed back. It holds
+only numbers and text, and nothing in it is ever run.
 """
 
 import json
@@ -34,6 +35,7 @@ CREATE TABLE IF NOT EXISTS answers (
     id INTEGER PRIMARY KEY, problem BLOB, status TEXT, solvers TEXT, x BLOB, duals BLOB, ends BLOB, crc INTEGER
 );
 CREATE INDEX IF NOT EXISTS by_problem ON answers (problem);
+CREATE TABLE IF NOT EXISTS feedback (number INTEGER PRIMARY KEY, changes TEXT, crc INTEGER);
 """
 
 
@@ -122,6 +124,8 @@ class Checkpoint:
         self.fault = ""
         #: The rounds that have ended since it was opened, and how many of those needed no solver.
         self.rounds = self.replayed = 0
+        #: Whether this run has stored measurements, which no later one could make again.
+        self.has_feedback = False
         self._committed = time.monotonic()
         try:
             self._file = sqlite3.connect(folder / "answers.sqlite", timeout=0)
@@ -188,6 +192,21 @@ class Checkpoint:
         self._write("INSERT INTO answers VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", key, *values, _crc(*values))
         if time.monotonic() > self._committed + _INTERVAL:
             self._commit()
+
+    def recall_feedback(self, window: int) -> str | None:
+        """Returns what was fed back after a window, as JSON. It cannot be had again, so a damaged entry is an error."""
+        try:
+            row = self._file.execute("SELECT changes, crc FROM feedback WHERE number = ?", (window,)).fetchone()
+        except sqlite3.Error as error:
+            raise _damaged(self.folder, error) from None
+        if row and _crc(row[0], "") != row[1]:
+            raise _damaged(self.folder, f"the feedback after window {window}")
+        return None if row is None else str(row[0])
+
+    def record_feedback(self, window: int, changes: str) -> None:
+        self.has_feedback = True
+        self._write("INSERT OR REPLACE INTO feedback VALUES (?, ?, ?)", window, changes, _crc(changes, ""))
+        self._commit()
 
     def _write(self, statement: str, *values: Any) -> None:
         try:

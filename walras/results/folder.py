@@ -40,6 +40,8 @@ _FACTS = (
     "notes",
     "versions",
 )
+#: A summary has these only where they are not None.
+_OPTIONAL_FACTS = ("redispatch_cost", "distance")
 
 
 def _finite(value: Any) -> Any:
@@ -61,8 +63,7 @@ def _write(result: Record, folder: Path, files: Mapping[str, str]) -> None:
     summary |= {"certificate": asdict(result.certificate), "agents": result.agents.to_dict("index")}
     (folder / "scenario.yaml").write_text(to_yaml(result.scenario), encoding="utf-8")
     summary["python_parts"] = result.python_parts
-    if result.redispatch_cost is not None:
-        summary["redispatch_cost"] = result.redispatch_cost
+    summary |= {key: fact for key in _OPTIONAL_FACTS if (fact := getattr(result, key)) is not None}
     summary["files"] = {name: digest(folder / name) for name in (SCENARIO, *files.values())}
     (folder / "summary.json").write_text(json.dumps(_finite(summary), indent=1, ensure_ascii=False), encoding="utf-8")
 
@@ -100,7 +101,7 @@ def load(folder: Path, skipped: Collection[str] = ()) -> Record:
         certificate = Certificate(**summary["certificate"])
         facts = {key: summary[key] for key in _FACTS}
         facts["python_parts"] = list(summary.get("python_parts", []))
-        facts["redispatch_cost"] = summary.get("redispatch_cost")
+        facts |= {key: summary.get(key) for key in _OPTIONAL_FACTS}
         for each in certificate.regret.values():
             each["regret"] = math.inf if each["regret"] is None else each["regret"]
     except (KeyError, TypeError, AttributeError) as error:

@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from walras.agents.groups.batch import SOLVER
+from walras.agents.groups.group import StoreGroup
+from walras.agents.messages import Estimate
 from walras.certificate.certify import Certificate
 from walras.certificate.merging import MOST_LINES, WorstOfStages
 from walras.clearing.log import Log
@@ -17,7 +19,7 @@ from walras.methods.rounds import Round
 from walras.results.days import as_simulation, day_table, regret_table
 from walras.results.record import OPTIONAL_TABLES, SIMULATION, Record, column_types, no_rows
 from walras.results.spool import Spool
-from walras.results.stage_result import DailyRegret, StageResult, Sums
+from walras.results.stage_result import DailyRegret, Measured, StageResult, Sums
 from walras.results.tables import Row, SeriesTable, by_period, placed
 from walras.scenarios.windows import Window
 from walras.uncertainty.risk import cvar
@@ -65,6 +67,9 @@ class Ledger:
         self._gaps: list[float | None] = []
         #: Of the first stage.
         self._facts: dict[str, Any] = {}
+        #: The last window's measurements, to which more may still be added, and that window's result.
+        self._measuring: tuple[Measured, StageResult] | None = None
+        self._changes: list[tuple[int, str, str]] = []
 
     @property
     def done(self) -> int:
@@ -82,11 +87,12 @@ class Ledger:
     @property
     def objective(self) -> float | None:
         """That of the windows so far, if each has one."""
-        total = sum(self._objectives)
+        total = sum(self._objectives) + (_imbalance_in_objective(*self._measuring) if self._measuring else 0.0)
         return None if np.isnan(total) else total
 
     def add(self, stages: Sequence[StageResult]) -> None:
         """Adds the next window: its day-ahead clearing, and any balancing that has followed it."""
+        self._close_measurements()
         window = self.windows[self.done]
         first = stages[0]
         last = stages[-1].books
@@ -95,9 +101,7 @@ class Ledger:
         for name, table in last.series.items():
             if name in _OF_EACH_STAGE and len(stages) > 1:
                 table = SeriesTable.joined([stage.books.series[name] for stage in stages])
-            if name not in self._spools:
-                self._spools[name] = Spool(table)
-            self._spools[name].add(table, window.start, window.kept)
+            self._spool(name, table, window)
         for name, sums in (("agents", last.agents), ("assets", last.assets), ("outcomes", last.outcomes)):
             self._sums[name] = self._sums[name].plus(sums) if name in self._sums else sums
         self._roles |= first.books.roles
@@ -110,6 +114,35 @@ class Ledger:
         self._gaps.append(first.convergence.gap)
         for stage in stages:
             self._add_stage(stage)
+
+    def _spool(self, name: str, table: SeriesTable, window: Window) -> None:
+        if name not in self._spools:
+            self._spools[name] = Spool(table)
+        self._spools[name].add(table, window.start, window.kept)
+
+    def measure(self, measured: Measured, result: StageResult) -> None:
+        """Takes all that has been measured so far in the last window, which has this result."""
+        self._measuring = measured, result
+
+    def add_change(self, path: str, value: str) -> None:
+        """Notes a change to the scenario after the last window."""
+        self._changes.append((self.done, path, value))
+
+    def _close_measurements(self) -> None:
+        """An agent's imbalances count among its payments, and so in each of its outcomes."""
+        if self._measuring is None:
+            return
+        measured, result = self._measuring
+        self._measuring = None
+        for name, table in measured.series.items():
+            self._spool(name, table, self.windows[self.done - 1])
+        self._objectives[-1] += _imbalance_in_objective(measured, result)
+        self._notes |= dict.fromkeys(measured.notes)
+        money = np.reshape([(0.0, cost, abs(cost), 0.0) for cost in measured.costs.values()], (-1, 4))
+        self._sums["agents"] = self._sums["agents"].plus(Sums(list(measured.costs), money))
+        outcomes = result.books.outcomes.labels
+        profits = np.reshape([-measured.costs.get(agent, 0.0) for agent, *_ in outcomes], (-1, 1))
+        self._sums["outcomes"] = self._sums["outcomes"].plus(Sums(outcomes, profits))
 
     def _add_stage(self, stage: StageResult) -> None:
         for name, used in stage.books.solvers.items():
@@ -137,7 +170,11 @@ class Ledger:
         return merged.denied(f"time_limit ran out, and the periods from {first_period} on have no result")
 
     def record(self, certificate: Certificate, run: RunFacts) -> Record:
+        self._close_measurements()
         tables: dict[str, Any] = {name: spool.frame() for name, spool in self._spools.items()}
+        if "measured" in tables:
+            tables["measured"] = tables["measured"].dropna(subset="measured").reset_index(drop=True)
+        tables["changes"] = pd.DataFrame(self._changes, columns=OPTIONAL_TABLES["changes"].split())
         tables |= {name: no_rows(name) for name in OPTIONAL_TABLES if name in tables and not len(tables[name])}
         notes = list(dict.fromkeys([*run.notes, *self._notes]))
         if run.log.dropped:
@@ -196,6 +233,14 @@ class Ledger:
         return pd.DataFrame(rows, columns=OPTIONAL_TABLES["windows"].split())
 
 
+def _imbalance_in_objective(measured: Measured, result: StageResult) -> float:
+    """Returns what those agents pay for imbalances whose costs make up the objective."""
+    names = []
+    for agent in result.objective_group.members if result.objective_group else ():
+        names += agent.members.names if isinstance(agent, StoreGroup) else [agent.name]
+    return sum(measured.costs.get(name, 0.0) for name in names)
+
+
 def _risk(outcomes: pd.DataFrame, confidences: Mapping[str, float]) -> dict[str, dict[str, float]]:
     """Returns the mean, the standard deviation and the CVaR of each agent's profit."""
     figures = {}
@@ -216,11 +261,15 @@ def _risk(outcomes: pd.DataFrame, confidences: Mapping[str, float]) -> dict[str,
 def _message_table(log: Log, periods: int) -> pd.DataFrame:
     def rows() -> Iterator[Row]:
         for number, message in log:
-            blank = np.broadcast_to(np.nan, (len(message.places), periods))
+            places = ("",) if isinstance(message, Estimate) else message.places
+            blank = np.broadcast_to(np.nan, (len(places), periods))
             values = (blank if (each := getattr(message, key, None)) is None else each for key in ("price", "mw"))
-            yield from placed((number, message.kind, message.sender, message.receiver), message.places, *values)
+            fate = (message.delay_rounds, message.lost) if log.has_fates else ()
+            yield from placed((number, message.kind, message.sender, message.receiver, *fate), places, *values)
 
-    return by_period(rows(), "round kind sender receiver market node", "price mw", periods)
+    fate_columns = "delay_rounds lost " if log.has_fates else ""
+    table = by_period(rows(), f"round kind sender receiver {fate_columns}market node", "price mw", periods)
+    return table.astype(column_types(fate_columns.split()))
 
 
 @cache

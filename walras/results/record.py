@@ -12,9 +12,9 @@ import pandas as pd
 from walras.certificate.certify import Certificate
 
 TEXT_COLUMNS = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
-TEXT_COLUMNS |= {"solver", "stage", "type"}
+TEXT_COLUMNS |= {"solver", "stage", "type", "path", "new_value"}
 _WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts", "window", "first_period", "last_period"}
-_WHOLE_COLUMNS |= {"day", "step"}
+_WHOLE_COLUMNS |= {"day", "step", "delay_rounds"}
 #: The `method` of a run with bidders or forecasts.
 SIMULATION = "simulation"
 #: The columns of the tables that only some runs fill. A folder may lack their files.
@@ -27,11 +27,14 @@ OPTIONAL_TABLES = {
     "offers": "agent asset step market node period price slope mw accepted_mw",
     "regrets": "day agent profit best_profit regret best_bound",
     "days": "day market price competitive_price cournot_price",
+    "measured": "agent asset quantity market node period planned measured",
+    "imbalances": "agent market node period mw price cost",
+    "changes": "window path new_value",
 }
 
 
 def column_types(titles: Iterable[str]) -> dict[str, type]:
-    known = dict.fromkeys(TEXT_COLUMNS, str) | dict.fromkeys(_WHOLE_COLUMNS, int) | {"certified": bool}
+    known = dict.fromkeys(TEXT_COLUMNS, str) | dict.fromkeys(_WHOLE_COLUMNS, int) | {"certified": bool, "lost": bool}
     return {title: known.get(title, float) for title in titles}
 
 
@@ -100,6 +103,14 @@ class Record:
     offers: pd.DataFrame = field(default_factory=lambda: no_rows("offers"))
     regrets: pd.DataFrame = field(default_factory=lambda: no_rows("regrets"))
     days: pd.DataFrame = field(default_factory=lambda: no_rows("days"))
+    #: With a plant in the loop: what was measured beside what was planned, each agent's imbalances and their cost, and
+    #: the lasting changes that were fed back after each window, with their values as JSON.
+    measured: pd.DataFrame = field(default_factory=lambda: no_rows("measured"))
+    imbalances: pd.DataFrame = field(default_factory=lambda: no_rows("imbalances"))
+    changes: pd.DataFrame = field(default_factory=lambda: no_rows("changes"))
+    #: On a channel with noise: the largest `price` error and the `objective`'s, against the same run on a perfect
+    #: channel, and the largest `imbalance_mw`.
+    distance: dict[str, float | None] | None = None
 
     @property
     def is_simulation(self) -> bool:

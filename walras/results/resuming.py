@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from walras.errors import InputError, NoSolutionError
+from walras.errors import InputError, NoSolutionError, SimulatorError
 from walras.files.yaml_file import read_yaml
 from walras.results import checkpoint
 from walras.results.checkpoint import EARLIER, NAME, BusyError, Checkpoint, is_checkpoint
@@ -122,7 +122,8 @@ def checkpointed(out: Path, scenario: dict[str, Any], resume: bool) -> Iterator[
     except Exception as error:
         if isinstance(error, BusyError):
             raise
-        if opened and opened.rounds and not isinstance(error, InputError | NoSolutionError):
+        is_for_good = isinstance(error, InputError | NoSolutionError) and not isinstance(error, SimulatorError)
+        if opened and (opened.has_feedback or (opened.rounds and not is_for_good)):
             raise
         if is_new:
             _remove(folder)

@@ -64,6 +64,16 @@ class Books:
     notes: Sequence[str]
 
 
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """What the plants in the loop have done in a window's kept periods."""
+
+    series: Mapping[str, SeriesTable]
+    #: By agent: what it pays for its imbalances.
+    costs: Mapping[str, float]
+    notes: Sequence[str]
+
+
 class DailyRegret(NamedTuple):
     day: int
     agent: str

@@ -104,6 +104,12 @@ def facts(result: Record) -> Iterator[str]:
         yield f"Windows certified: {result.windows.certified.sum():,} of {len(result.windows):,}"
     if result.redispatch_cost is not None:
         yield f"Redispatch costs the operator {cell(result.redispatch_cost)}"
+    if len(result.imbalances):
+        mwh = result.imbalances.mw.abs().sum() * result.scenario["horizon"]["step_minutes"] / 60
+        yield f"Imbalances of {mwh:,.4g} MWh cost the agents {cell(result.imbalances.cost.sum())}"
+    if result.distance:
+        price, imbalance = (cell(result.distance[key]) for key in ("price", "imbalance_mw"))
+        yield f"Under noise, prices are off by up to {price}, and balances by {imbalance} MW"
     for maker, view in result.price_making.items():
         yield f"Price-maker {maker}: by {view['form']}"
         money = result.agents.loc[maker].to_dict()

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    BeforeValidator,
     PlainValidator,
     SerializeAsAny,
     TypeAdapter,
@@ -18,7 +19,8 @@ from pydantic import (
 from walras.agents.assets.base import Asset
 from walras.agents.learning import Bids
 from walras.errors import did_you_mean
-from walras.fields import OWN, MarketName, Name, NonNegative, Series, Spec, about, faults, is_plain
+from walras.fields import OWN, MarketName, Name, NonNegative, Series, Spec, about, as_list, faults, is_plain
+from walras.scenarios.fmu_entry import Fmu
 from walras.uncertainty.risk import Risk
 
 
@@ -51,6 +53,9 @@ class Agent(Spec):
         "per MWh",
         None,
     )
+    fmu: Annotated[tuple[Fmu, ...], BeforeValidator(as_list)] | None = about(
+        "An FMU, or a list of them, that plays the real plant behind an asset", default=None
+    )
 
     @field_validator("forecast", mode="wrap")
     @classmethod
@@ -69,6 +74,22 @@ class Agent(Spec):
         if self.bids and self.forecast is not None:
             raise ValueError("an agent sends either offers or a schedule, so it cannot have both bids and a forecast")
         return self
+
+    @model_validator(mode="after")
+    def _fmus_have_assets(self) -> Self:
+        names = [self.asset_behind(fmu) for fmu in self.fmu or ()]
+        for name in names:
+            if name is None:
+                raise ValueError("it has several assets, so each fmu needs the key asset")
+            if name not in self.assets:
+                raise ValueError(f"its fmu names the asset '{name}', which it lacks{did_you_mean(name, self.assets)}")
+            if names.count(name) > 1:
+                raise ValueError(f"its asset '{name}' has two FMUs")
+        return self
+
+    def asset_behind(self, fmu: Fmu) -> str | None:
+        """Returns the name of the asset that an FMU plays, if that is clear."""
+        return fmu.asset or (next(iter(self.assets)) if len(self.assets) == 1 else None)
 
 
 _AGENT_KEYS = frozenset(Agent.model_fields) - {"assets"}

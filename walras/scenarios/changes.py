@@ -1,12 +1,25 @@
 """Cases and --set: values put in at dotted paths."""
 
+from collections.abc import Collection
 from fnmatch import fnmatchcase
 from typing import Any
 
 from walras.errors import InputError, did_you_mean
 from walras.files.yaml_file import Keys
 
-_MAY_BE_ABSENT = (("settings",), ("agents",), ("crowds",))
+_MAY_BE_ABSENT = (("settings",), ("settings", "channel"), ("agents",), ("crowds",))
+
+
+def first_step(path: str, names: Collection[str]) -> tuple[list[str], str]:
+    """Returns the names that a path begins with, and the rest of it. Its first step may be a pattern.
+
+    A name may itself hold dots, so the longest one that fits is taken.
+    """
+    steps = path.split(".")
+    for count in range(len(steps), 0, -1):
+        if (name := ".".join(steps[:count])) in names:
+            return [name], ".".join(steps[count:])
+    return [name for name in names if fnmatchcase(str(name), steps[0])], ".".join(steps[1:])
 
 
 def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[Keys]]:
@@ -24,11 +37,8 @@ def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[
             raise InputError(f"{where} is a list: name an item from 1 to {len(data)}, not '{step}'")
         keys = list(range(len(data))) if step == "*" else [int(step) - 1]
     elif isinstance(data, dict):
-        # A name may itself hold dots, so the longest one that fits is taken.
-        if exact := [key for key in data if path == key or path.startswith(f"{key}.")]:
-            keys = [max(exact, key=len)]
-            rest = path[len(keys[0]) + 1 :]
-        elif not (keys := [key for key in data if fnmatchcase(key, step)]):
+        keys, rest = first_step(path, data)
+        if not keys:
             if (
                 (rest and (*at, step) not in _MAY_BE_ABSENT)
                 or "*" in step

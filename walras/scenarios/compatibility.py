@@ -59,16 +59,22 @@ def _has_own_pricing(market: Market) -> bool:
     return isinstance(market, Cleared) and type(market.rule) is not PayAsClear
 
 
+def _plans_ahead(scenario: Scenario, _: Settings) -> bool:
+    return is_rolling(scenario) and bool(scenario.horizon.rolling and scenario.horizon.rolling.plan_ahead)
+
+
 def _is_plain_method(_: Scenario, settings: Settings) -> bool:
     return settings.rho is not None if settings.method == "admm" else settings.answers != "mixed"
 
 
 _ROLLING = _of_run("a rolling horizon", "horizon.rolling", lambda scenario, _: is_rolling(scenario))
+_PLAN_AHEAD = _of_run("`plan_ahead`", "horizon.rolling.plan_ahead", _plans_ahead)
 _STARTS = _of_run("`starts`", "settings.starts", lambda _, settings: settings.starts)
 _OUTCOMES = _of_run("outcomes", "outcomes", lambda scenario, _: scenario.outcomes)
 _NO_BIDS = _of_run("a run with no bidder", "", lambda scenario, _: not any(a.bids for a in scenario.agents.values()))
 _KKT = _of_run("the method `kkt`", "settings.method", lambda _, settings: settings.method == "kkt")
 _PLAIN_METHOD = _of_run("`rho`, or `answers` other than `mixed`", "settings", _is_plain_method)
+_CHANNEL = _of_run("a poor `channel`", "settings.channel", lambda _, settings: settings.poor_channel)
 _LONG = _of_run(
     f"more than {MOST_PERIODS_OF_A_GROUP} periods in a window",
     "horizon.periods",
@@ -125,9 +131,16 @@ RISK_OF_A_MOVER = Conflict(
     Feature("being a price-maker or an operator in a balancing `together`"),
     "it moves the prices that decide its worst outcomes, which CVaR cannot foresee",
 )
+_FEEDBACK = Feature("`between`, or other feedback from outside")
+_ONE_PAST = "that runs the scenario again, and a plant outside has followed only this run"
+#: A scenario does not show whether it will get feedback, so these are checked when that is known.
+WITH_FEEDBACK = (
+    Conflict(_of_run("`market_power`", "settings.market_power", lambda _, s: s.market_power), _FEEDBACK, _ONE_PAST),
+    Conflict(_STARTS, _FEEDBACK, _ONE_PAST),
+)
 REFUSED = (
     Conflict(_IGDT, _ROLLING, "its budget is a share of the whole horizon's cost, which no window sees"),
-    Conflict(_BLACK_BOX, _ROLLING, "its periods are fixed in its own code, and it shows no state to carry on"),
+    Conflict(_BLACK_BOX, _PLAN_AHEAD, "the plan is one program of all agents, and it has none"),
     Conflict(_FORMULATION, _ROLLING, "its matrices do not say which period a variable is of, so they cannot be cut"),
     Conflict(_STARTS, _ROLLING, "each window may have its own equilibria, and the list of their paths is exponential"),
     Conflict(_STARTS, _SIMULATED, "a simulation seeks no equilibrium, so it has none to list"),
@@ -144,6 +157,7 @@ REFUSED = (
     Conflict(
         _IN_TURN, _TARIFF, "it holds all other markets as they cleared, which a tariff does not allow: use `together`"
     ),
+    Conflict(_CHANNEL, _SIMULATED, "a day is cleared in one round, so there is none in which a late offer could count"),
     Conflict(_BLACK_BOX, _IN_TURN, "it cannot be held to its day-ahead answer: use `together`"),
     Conflict(_IGDT, _BALANCING, "the outcomes already say how forecasts can fail"),
     RISK_OF_A_MOVER,
@@ -158,6 +172,7 @@ UNGROUPED = (
     Conflict(_GROUPS, _ZONAL, "a redispatch moves each agent within its own program"),
     Conflict(_GROUPS, _MAKER, "it foresees the market from the takers' programs"),
     Conflict(_GROUPS, _IGDT, "its search needs each agent's cost at every radius"),
+    Conflict(_GROUPS, _CHANNEL, "a group answers in one message, where each member's has a fate of its own"),
     Conflict(_GROUPS, _SIMULATED, "a day is cleared from the agents' programs, with no rounds"),
 )
 
@@ -179,7 +194,7 @@ def _sentence(text: str) -> str:
 
 def page() -> str:
     """Returns the page of the docs."""
-    refused = [*REFUSED, PRICING_WITHOUT_BIDS]
+    refused = [*REFUSED, PRICING_WITHOUT_BIDS, *WITH_FEEDBACK]
     parts = [
         "# What does not combine",
         "Made by `python -m walras.scenarios.compatibility > docs/combining.md`.",

@@ -15,7 +15,7 @@ def is_data(kind: type[BaseModel]) -> bool:
 
 
 def python_parts(scenario: Scenario) -> list[str]:
-    """The paths of its black boxes and of the user's own classes.
+    """The paths of its black boxes, its FMUs and the user's own classes.
 
     Nothing identifies those: what they do may rest on any code, variable or file.
     """
@@ -24,7 +24,8 @@ def python_parts(scenario: Scenario) -> list[str]:
         parts |= {f"agents.{name}.assets.{key}": asset for key, asset in agent.assets.items()}
     rules = {name: market.rule for name, market in scenario.markets.items() if isinstance(market, Cleared)}
     own_rules = [f"markets.{name}.pricing" for name, rule in rules.items() if not _is_built_in(type(rule))]
-    return [*(path for path, part in parts.items() if not is_data(type(part))), *own_rules]
+    fmus = [f"agents.{name}.fmu" for name, agent in scenario.agents.items() if agent.fmu]
+    return [*(path for path, part in parts.items() if not is_data(type(part))), *own_rules, *fmus]
 
 
 def _is_built_in(kind: type) -> bool:

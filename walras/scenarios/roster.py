@@ -37,11 +37,12 @@ class Roster:
             terms = {"buses": known.buses, **terms}
         if not assets:
             raise InputError(f"agent '{name}' has nothing to trade: give it assets, or a method build")
-        info = cast(ValidationInfo, SimpleNamespace(context=self._reading_context()))
+        self._context = self._context or reading_context(self._scenario, Path())
+        info = cast(ValidationInfo, SimpleNamespace(context=self._context))
         try:
             self._agents[name] = read_agent(check_name(name), {**terms, "assets": assets}, info)
         except ValidationError as error:
-            raise _explained(error, ("agents", name)) from None
+            raise as_input_error(error, ("agents", name)) from None
         except ValueError as error:
             raise InputError(f"agent {name!r}: {error}") from None
         self.absent.discard(name)
@@ -53,29 +54,32 @@ class Roster:
         self._agents.pop(name, None)
         self.absent.add(name)
 
+    def assets_of(self, name: str) -> dict[str, Asset]:
+        return dict(self._agents[name].assets) if name in self._agents else {}
+
     def scenario(self) -> Scenario:
         """With the agents that are there now."""
         scenario = self._scenario.model_copy(update={"agents": dict(self._agents)})
         try:
             return scenario.checked()
         except ValidationError as error:
-            raise _explained(error, ()) from None
-
-    def _reading_context(self) -> Context:
-        if self._context is None:
-            scenario = self._scenario
-            made = [each.realise(name, scenario.horizon, scenario.seed) for name, each in scenario.outcomes.items()]
-            self._context = Context(
-                Files(Path()),
-                horizon=scenario.horizon,
-                seed=scenario.seed,
-                outcomes={key: values for outcomes in made for key, values in outcomes.series.items()},
-                nodes={name: frozenset(market.nodes) for name, market in scenario.markets.items()},
-            )
-        return self._context
+            raise as_input_error(error, ()) from None
 
 
-def _explained(error: ValidationError, path: tuple[str, ...]) -> InputError:
+def reading_context(scenario: Scenario, folder: Path) -> Context:
+    """Returns what an entry that is read later is checked against. Its files are relative to the folder."""
+    made = [each.realise(name, scenario.horizon, scenario.seed) for name, each in scenario.outcomes.items()]
+    return Context(
+        Files(folder),
+        horizon=scenario.horizon,
+        seed=scenario.seed,
+        outcomes={key: values for outcomes in made for key, values in outcomes.series.items()},
+        nodes={name: frozenset(market.nodes) for name, market in scenario.markets.items()},
+    )
+
+
+def as_input_error(error: ValidationError, path: tuple[str, ...]) -> InputError:
+    """Returns an error with a line for each fault, which begins with its dotted path."""
     return InputError(
         "\n".join(f"{'.'.join(map(str, counted((*path, *each['loc']))))}: {each['msg']}" for each in error.errors())
     )

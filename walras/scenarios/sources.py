@@ -49,6 +49,11 @@ class Files:
             raise InputError("this cannot be the name of a file")
         return self.folder / reference.replace("\\", "/")
 
+    def located(self, reference: str) -> str:
+        """Returns the whole path of a file that is read only when the scenario runs."""
+        self.uses += 1
+        return str(self._path(reference).absolute())
+
     def series(self, source: SeriesFile | pd.Series, horizon: Horizon, key: str = "", whole: bool = False) -> Floats:
         self.uses += 1
         if isinstance(source, pd.Series):

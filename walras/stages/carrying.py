@@ -1,6 +1,7 @@
 """The states that a window hands on to the next."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import nullcontext, suppress
 from numbers import Real
 from typing import Any
 
@@ -12,6 +13,7 @@ from walras.agents.planner import Planner
 from walras.agents.portfolio import Holding
 from walras.arrays import Floats
 from walras.clearing.result import MarketResult
+from walras.errors import InputError
 from walras.optimization import Solution
 from walras.results.stage_result import States
 from walras.stages.stage import Stage
@@ -21,6 +23,13 @@ def states_after(stage: Stage, result: MarketResult, matters: Callable[[Holding]
     """Returns each asset's state after the kept periods of the schedule that it runs, if another window follows."""
     if stage.is_in_last_window or not stage.ends_window:
         return {}
+    return states_at_end(stage, result, matters)
+
+
+def states_at_end(
+    stage: Stage, result: MarketResult, matters: Callable[[Holding], bool] = bool, is_needed: bool = True
+) -> States:
+    """Returns each asset's state after the kept periods. Unless it `is_needed`, one that cannot say has none."""
     kept = stage.window.kept
     happened = stage.happened[stage.window.number - 1]
     states: dict[tuple[str, str], Mapping[str, Any]] = {}
@@ -32,7 +41,7 @@ def states_after(stage: Stage, result: MarketResult, matters: Callable[[Holding]
         if agent in result.members or np.isnan(plan.x).any():
             continue
         for holding in filter(matters, agent.holdings):
-            with agent.portfolio.naming(holding.name):
+            with nullcontext() if is_needed else suppress(InputError), agent.portfolio.naming(holding.name):
                 states[name, holding.name] = _state(agent, holding, plan, kept, happened)
     return {key: state for key, state in states.items() if state}
 

@@ -15,6 +15,7 @@ from walras.agents.pool import SolverPool
 from walras.certificate.certify import Certificate
 from walras.certificate.redispatch import with_redispatch
 from walras.clearing.bus import MessageBus
+from walras.clearing.channel import Channel
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets
@@ -24,6 +25,7 @@ from walras.clearing.structure import analyse
 from walras.errors import NoSolutionError
 from walras.methods.equilibrium import EquilibriumSearch
 from walras.methods.igdt import Radius
+from walras.methods.kkt import Kkt
 from walras.methods.method import Method
 from walras.methods.rounds import Round
 from walras.optimization.solving.engine import Solvers
@@ -70,7 +72,8 @@ class RunContext:
         """Returns the search for an equilibrium of these markets, among the agents that take part now."""
         settings = self.options.settings
         structure = analyse(markets)
-        bus = MessageBus(dict(self.participants), markets.groups, self.pool, log, self.random)
+        channel = self._channel(stage, markets, method, log)
+        bus = MessageBus(dict(self.participants), markets.groups, self.pool, log, self.random, channel)
         led = LedMarkets(markets, structure, bus, settings)
         agents = stage.whole.agents.items()
         radii = {name: Radius(agent.igdt.budget, agent.igdt.customers) for name, agent in agents if agent.igdt}
@@ -78,6 +81,18 @@ class RunContext:
         return EquilibriumSearch(
             markets, structure, led, bus, method, settings, seed, self.rng, radii, self.notes.append
         )
+
+    def _channel(self, stage: Stage, markets: Markets, method: Method, log: Log) -> Channel | None:
+        """Each stage has its own stream of draws, so that a window's luck does not depend on the ones before it."""
+        settings = self.options.settings.poor_channel
+        if settings is None:
+            return None
+        if isinstance(method, Kkt):
+            self.note_once("kkt solves all programs as one and sends no prices, so the channel has no effect on it")
+            return None
+        log.has_fates = True
+        rng = np.random.default_rng([stage.whole.seed, stage.window.number, stage.day_ahead is None])
+        return Channel(settings, dict.fromkeys([*markets.names, *self.absent]), log, rng)
 
 
 class Clearer(ABC):

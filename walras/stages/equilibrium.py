@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections import deque
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -55,6 +56,8 @@ class EquilibriumClearer(Clearer):
         if isinstance(last, EquilibriumClearer) and last.stage.window == stage.window:
             self._earlier_rounds = last._earlier_rounds
         self._has_played = False
+        #: An exchange over a poor channel takes several rounds, of which these are still to be counted.
+        self._rounds_to_count: deque[Round] = deque()
 
     def begin(self) -> None:
         super().begin()
@@ -81,10 +84,10 @@ class EquilibriumClearer(Clearer):
         if not self._has_played and self.stage.day_ahead is None:
             self._open_window(stays_warm=self._is_one_quick_solve())
         self._has_played = True
-        number = self.run.log.round = len(self.run.history) + 1
+        number = len(self.run.history) + 1
         played = Round("out of time")
         try:
-            played = next(self._rounds, Round("settlement"))
+            played = self._next_round(number)
             has_ended = played.stage == "settlement"
             if has_ended or self._is_out_of_budget(number - self._earlier_rounds):
                 self._settle(was_stopped=not has_ended)
@@ -97,6 +100,15 @@ class EquilibriumClearer(Clearer):
         except NoSolutionError as error:
             raise self._located(error) from None
         return played
+
+    def _next_round(self, number: int) -> Round:
+        """Returns the method's next round, after any in which it has waited for messages."""
+        if not self._rounds_to_count:
+            log = self.run.log
+            log.round = number
+            played = next(self._rounds, Round("settlement"))
+            self._rounds_to_count.extend([Round("waiting")] * (log.round - number) + [played])
+        return self._rounds_to_count.popleft()
 
     def _is_one_quick_solve(self) -> bool:
         """Says whether it needs no rounds and no search, so that a warm solver gains much and a repeat costs little."""
@@ -136,6 +148,8 @@ class EquilibriumClearer(Clearer):
             certificate = certify(markets, search.structure, search.led, search.settings, bounds)
             done, certificate = redispatched(markets, certificate)
         solvers.journal = journal
+        if search.bus.channel and search.bus.channel.settings.noise_mw:
+            search.convergence.converged &= certificate.equilibrium  # The method knows only what it has heard.
         if was_stopped:
             for name, found in search.radii.items():
                 failure = f"the search for the radius of '{name}' was stopped at {found.radius:.4f}"

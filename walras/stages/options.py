@@ -1,19 +1,21 @@
 """The arguments that `walras.run` and `MarketModel` share, read once."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from walras.errors import InputError
 from walras.fields.settings import Settings
-from walras.methods.equilibrium import METHODS
+from walras.methods.equilibrium import method_for
 from walras.methods.method import Method
 from walras.scenarios.loading import Source, load_scenario
 from walras.scenarios.schema import Scenario
 
+#: It gets a window's `Kept`, and returns changes or None.
+Between: TypeAlias = Callable[[Any], Mapping[str, Any] | None]
 #: These say how `walras.run` runs a model, and change nothing in it.
 _OF_A_RUN = ("progress", "out", "tables", "resume", "workers", "cluster")
 #: Every reader of JSON holds the whole numbers below this exactly.
@@ -28,9 +30,11 @@ class Options:
     #: A user's method, in place of the one that the settings name.
     own_method: Method | None
     of_the_run: Mapping[str, Any]
+    between: Between | None = None
+    allow_fmus: bool = False
 
     def new_method(self) -> Method:
-        return self.own_method or METHODS[self.settings.method]()
+        return self.own_method or method_for(self.settings)
 
 
 def own_method(method: object) -> Method | None:
@@ -69,5 +73,9 @@ def read_options(source: Source, case: str | None, options: Mapping[str, Any]) -
     method = own_method(settings.get("method"))
     if method:
         del settings["method"]
+    between = settings.pop("between", None)
+    if between is not None and not callable(between):
+        raise InputError(f"option between: should be a function of a window's kept periods, not {between!r}")
+    allow_fmus = settings.pop("allow_fmus", False) is True
     scenario = load_scenario(source, case, changes)
-    return Options(source, scenario, scenario.settings.overridden(settings), method, of_the_run)
+    return Options(source, scenario, scenario.settings.overridden(settings), method, of_the_run, between, allow_fmus)

@@ -9,6 +9,7 @@ from walras.scenarios.compatibility import PRICING_WITHOUT_BIDS, is_simulation, 
 from walras.scenarios.schema import Scenario
 from walras.stages.bidding import Bidding, OfferClearer
 from walras.stages.clearer import Clearer, RunContext
+from walras.stages.coupling.loop import PlantLoop
 from walras.stages.equilibrium import EquilibriumClearer
 from walras.stages.planning import planned
 from walras.stages.stage import Stage
@@ -40,15 +41,30 @@ class StageSequence:
         self._has_begun = self._is_checked = False
         has_bidders = is_simulation(scenario)
         if self._next is not None and self.ledger.done and (self.bidding or not has_bidders):
-            self._next = planned(self._next.with_agents(scenario, new), self._run)
+            self._next = planned(self._next.with_agents(self.loop.restated(scenario, new), new), self._run)
             if self.bidding:
                 self.bidding.restate(self._next, new)
             return
         self._next = planned(Stage.first(scenario), self._run)
         self.ledger: Ledger = Ledger(self._next.windows, self._run.options.settings.regret_tolerance)
+        self.loop: PlantLoop = PlantLoop(scenario, self._run, self.ledger)
         self.bidding = Bidding(self._next) if has_bidders else None
         if self.bidding:
             self._run.history.clear()
+
+    def feed_back(self, changes: object) -> None:
+        """Takes what has really happened in the window that has just ended."""
+        self._go_on_with(self.loop.feed_back(changes, self._next))
+
+    def _go_on_with(self, stage: Stage | None) -> None:
+        """Makes it the next stage, in place of the one that the last result has led to."""
+        if stage is self._next:
+            return
+        if self.bidding and stage and self._next and stage.whole is not self._next.whole:
+            self.bidding.restate(stage, ())
+        self._next = stage
+        self._upcoming = None
+        self._has_begun = False
 
     @property
     def steered_from_outside(self) -> list[str]:
@@ -80,6 +96,7 @@ class StageSequence:
 
     def play(self) -> tuple[Round, bool]:
         """Plays one round. Returns it, and whether it has ended a window."""
+        self.loop.kept = None
         while True:
             clearer = self.begin()
             stage = clearer.stage
@@ -95,5 +112,7 @@ class StageSequence:
                 self._has_begun = False
             if result and has_ended_window:
                 self.ledger.add([stage.day_ahead, result] if stage.day_ahead else [result])
+                if not result.is_abandoned:
+                    self._go_on_with(self.loop.end_window(stage, result, self._next))
             if played:
                 return played, has_ended_window

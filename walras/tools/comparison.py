@@ -112,6 +112,7 @@ def compare(
     changes: Mapping[str, Any] | None = None,
     progress: Progress | None = None,
     out: str | os.PathLike[str] | None = None,
+    allow_fmus: bool = False,
     **settings: Any,
 ) -> Comparison:
     """Runs each case by each method: by default all cases, and all methods that apply.
@@ -148,7 +149,7 @@ def compare(
     for (name, method), how in plans.items():
         rows.append(row := dict[str, Any](case=name, method=method, equilibrium=False))
         try:
-            results[name, method] = run(loaded[name], progress=progress, method=how, **settings)
+            results[name, method] = run(loaded[name], progress=progress, method=how, allow_fmus=allow_fmus, **settings)
             row |= {"objective": None, "above_kkt": None} | figures(results[name, method])
         except NoSolutionError as error:
             row |= figures(error)

@@ -92,6 +92,7 @@ def sweep(
     workers: int = 1,
     cluster: str | None = None,
     progress: Callable[[int, int], None] | None = None,
+    allow_fmus: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
     """Runs every combination of the values in `vary`, which maps dotted paths to lists. One row a point.
@@ -132,7 +133,7 @@ def sweep(
     unsaved: list[SaveError] = []
     waiting = [number for number in loaded if number not in rows]
     tell = progress or (lambda done, total: None)
-    jobs: list[Job] = [partial(run, loaded[number], method=method) for number in waiting]
+    jobs: list[Job] = [partial(run, loaded[number], method=method, allow_fmus=allow_fmus) for number in waiting]
     with running(jobs, workers, cluster) as outcomes:
         tell(len(rows), len(points))
         for position, outcome in outcomes:

@@ -78,6 +78,10 @@ class Asset(Kind):
                 raise InputError(f"'{constraint.name}' links its periods, so a rolling horizon needs its state_after")
         return {}
 
+    def measured_state(self, measured: Mapping[str, Any]) -> dict[str, Any]:
+        """Returns the keys that change if a window starts from these measured ones, in place of its own."""
+        return dict(measured)
+
     def as_stores(self, horizon: Horizon) -> tuple[str, list[Store]] | None:
         """Returns its place and numbers, if `build` states no more than some stores that follow one another in time.
 

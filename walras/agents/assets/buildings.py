@@ -5,7 +5,7 @@ import numpy as np
 from walras.agents.assets.base import Asset, Injections
 from walras.errors import InputError
 from walras.fields import Horizon, Number, Place, Positive, Series, about
-from walras.optimization import Program, Solution
+from walras.optimization import Expression, Program, Solution
 
 
 class Buildings(Asset):
@@ -21,6 +21,9 @@ class Buildings(Asset):
     min_c: Series = about("Lowest indoor temperature, at the end of each period", "°C")
     max_c: Series = about("Highest indoor temperature", "°C")
     initial_c: Number | None = about("Indoor temperature before period 1; by default that at the end", "°C", None)
+    discomfort_price: Positive | None = about(
+        "Lets the homes leave their comfort band, at this cost for each", "per K and h", None
+    )
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         lowest = horizon.values(self.min_c)
@@ -33,8 +36,12 @@ class Buildings(Asset):
         before = indoor.previous(indoor[-1] if self.initial_c is None else self.initial_c)
         steady = heating * self.resistance_k_per_kw + horizon.values(self.outdoor_c)
         program.require("heat balance", indoor == before * kept + steady * (1 - kept))
-        program.require("the comfort band's lowest temperature", indoor >= lowest)
-        program.require("the comfort band's highest temperature", indoor <= highest)
+        outside_band: Expression | float = 0.0
+        if self.discomfort_price is not None:
+            outside_band = program.variable("discomfort", horizon.periods, lower=0)
+            program.minimize(outside_band.sum() * self.discomfort_price * self.homes * horizon.step_hours)
+        program.require("the comfort band's lowest temperature", indoor + outside_band >= lowest)
+        program.require("the comfort band's highest temperature", indoor - outside_band <= highest)
         program.record("indoor_c", indoor)
         return {self.at: -heating * (self.homes / 1000)}
 

@@ -1,5 +1,6 @@
 """Ramps and on/off decisions, for any asset that generates."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -136,6 +137,11 @@ class Unit(Ramped):
         mw = max(float(output[-1]), np.finfo(float).tiny) if is_on[-1] else 0.0
         since = (len(on) - switches[-1]) * hours if len(switches) else before
         return {"initial_mw": mw, "initial_on": None, "initial_hours": since}
+
+    def measured_state(self, measured: Mapping[str, Any]) -> dict[str, Any]:
+        """A unit that is found off where it was to be on, or the other way round, has only just switched."""
+        has_switched = self.model_copy(update=measured).starts_on != self.starts_on
+        return {"initial_hours": 0.0, **measured} if has_switched else dict(measured)
 
     def commit(self, program: Program, horizon: Horizon, is_out: Mask | None = None) -> Status:
         """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves.

@@ -27,6 +27,11 @@ class Journal(Protocol):
 
     def record(self, key: bytes, entry: Entry) -> None: ...
 
+    def recall_feedback(self, window: int) -> str | None:
+        """Returns what came from outside after this window of an earlier run, which its later problems rest on."""
+
+    def record_feedback(self, window: int, changes: str) -> None: ...
+
     def mark_cold_start(self, is_repeatable: bool) -> None:
         """Notes that all solvers start anew here. If `is_repeatable`, a resumed run solves again from its last one."""
 
