@@ -40,6 +40,7 @@ nav:
   - Ideas: [methods.md, price-making.md, certificate.md, models.md, markets.md, tariffs.md, outcomes.md]
   - Your study: [scenarios.md, data.md, libraries.md, crowds.md, rolling.md, bidders.md, sweeps.md, large-runs.md]
   - Your code: [extending.md, own-markets.md, mesa.md, own-models.md, own-methods.md]
+  - Co-simulation: [cosimulation.md, channels.md]
   - Results: [results.md, pictures.md, latex.md, reproducing.md]
   - Built-in studies:
       - studies/parking-lots.md

@@ -3,6 +3,7 @@
     python benchmarks/random_markets.py                       2,000 markets
     python benchmarks/random_markets.py --first 2000 --count 500    with reserve, permits, balancing and zones
     python benchmarks/random_markets.py --first 10000         2,000 with parts from watts to 100 GW in each
+    python benchmarks/random_markets.py --kind convex --count 500 --poor-channel
     python benchmarks/random_markets.py --first 17 --count 1 --reasons
     python benchmarks/random_markets.py --show 17 > market.yaml
 
@@ -36,6 +37,7 @@ def main() -> int:
     parser.add_argument("--kind", choices=ALL_KINDS, help="leave out the seeds of other kinds")
     parser.add_argument("--processes", type=positive, default=1, help="how many markets at once")
     parser.add_argument("--solver", choices=["auto", "gurobi", "highs"], default="auto")
+    parser.add_argument("--poor-channel", action="store_true", help="delay messages by up to 5 rounds, and lose 30%%")
     parser.add_argument("--reasons", action="store_true", help="print why each failure failed, as it happens")
     parser.add_argument("--show", type=int, metavar="SEED", help="print this seed's scenario, and run nothing")
     options = parser.parse_args()
@@ -47,7 +49,7 @@ def main() -> int:
     seeds = options.seeds or range(options.first, options.first + options.count)
     seeds = [seed for seed in seeds if options.kind in (None, trial_of(seed).market.kind)]
     outcomes = []
-    for done, found in enumerate(campaign(seeds, options.solver, options.processes), 1):
+    for done, found in enumerate(campaign(seeds, options.solver, options.processes, options.poor_channel), 1):
         outcomes += found
         for each in filter(is_failure, found if options.reasons else []):
             print(f"seed {each.seed}, {each.kind}, {each.method}, {each.status}: {each.reason}", flush=True)

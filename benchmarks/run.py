@@ -306,8 +306,21 @@ def whole_year(days=365):
     )
 
 
+def coupled():
+    """A week of quarter hours with 100 homes that are measured every three hours, against the uncoupled run."""
+    import homes
+
+    scenario = walras.load_scenario(homes.scenario(every=12))
+    plant = homes.RealHomes()
+    run = partial(walras.run, scenario, method="kkt", solver="highs")
+    (plain, baseline), (result, ours) = timed(run), timed(partial(run, between=plant))
+    ours -= plant.seconds
+    certified = plain.certificate.equilibrium and result.certificate.equilibrium
+    return f"{ours / baseline:.2f}x the time ({ours:.0f} s against {baseline:.0f} s), {certified=}"
+
+
 BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing]
-BENCHMARKS += [one_program, crowd, saving, bundles, workers, auto, year, days, whole_year]
+BENCHMARKS += [one_program, crowd, saving, bundles, workers, auto, year, days, whole_year, coupled]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

@@ -90,7 +90,7 @@ def guarded(trial, hang_s=HANG_S):
         return guard.outcomes(trial)
 
 
-def campaign(seeds, solver="auto", processes=1):
+def campaign(seeds, solver="auto", processes=1, is_channel_poor=False):
     """Yields each market's outcomes, in the order of the seeds."""
     guards = [Guard() for _ in range(processes)]
     idle = list(guards)
@@ -98,7 +98,7 @@ def campaign(seeds, solver="auto", processes=1):
     def outcomes_of(seed):
         guard = idle.pop()
         try:
-            return guard.outcomes(trial_of(seed, solver))
+            return guard.outcomes(trial_of(seed, solver, is_channel_poor))
         finally:
             idle.append(guard)
 

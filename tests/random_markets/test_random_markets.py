@@ -31,3 +31,10 @@ def test_every_certificate_is_right_and_a_convex_market_gets_one(guard, seed):
     outcomes = guard.outcomes(trial_of(seed, solver))
     assert [each for each in outcomes if each.status in (WRONG, ERROR)] == []
     assert [each for each in outcomes if each.kind in ("convex", "mixed convex", *DESIGNS) and is_failure(each)] == []
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_certificate_is_right_over_a_poor_channel(guard, seed):
+    outcomes = guard.outcomes(trial_of(seed, is_channel_poor=True))
+    assert [each for each in outcomes if each.status in (WRONG, ERROR)] == []
+    assert [each for each in outcomes if each.kind == "convex" and is_failure(each)] == []

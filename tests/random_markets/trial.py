@@ -154,7 +154,19 @@ class MixedTrial(Trial):
         return self._worst_of(small_spoils(self.seed, self.market, self._right_report), "kkt")
 
 
-def trial_of(seed, solver="auto"):
+class ChannelTrial(Trial):
+    """The same market over a poor channel, by the methods that send messages."""
+
+    methods = ("admm", "best-response")
+
+    def _model(self, method):
+        channel = {"delay_rounds": 5, "loss": 0.3}
+        return super()._model(method, channel=channel, message_rows=1, seed=self.seed)
+
+
+def trial_of(seed, solver="auto", is_channel_poor=False):
+    if is_channel_poor:
+        return ChannelTrial(seed, solver)
     if seed >= mixed_generator.FIRST_SEED:
         return MixedTrial(seed, solver)
     return (Trial if seed < FIRST_SEED else DesignTrial)(seed, solver)
