@@ -21,7 +21,7 @@ from walras.optimization.modelling.units import PRECISION
 _MAX_CHOICES = 12
 _STRETCH = 2.0
 _SCOUTING_ROUNDS = 6
-#: Below this many variables a choice is quick, so the operators try a few times before giving up on a better one.
+#: Below this many variables a choice is quick, so the operators scout, and try a few times before giving up.
 _SMALL = 3000
 #: Sizes of the random changes to prices when exploring, as shares of their mean.
 _SHAKES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
@@ -70,14 +70,15 @@ class Commitment:
         bound = self._bound()
         self._report_gap(bound)
         yield Round("bounding", objective=bound)
-        patience = 3 if market.problem.form.width < _SMALL else 1
+        is_small = market.problem.form.width < _SMALL
+        patience = 3 if is_small else 1
         tried: set[bytes] = set()
         failures = 0
         while failures < (patience if self.best else _MAX_CHOICES) and len(tried) < _MAX_CHOICES:
             shaken = self._shaken_prices()
             market.announce(*shaken, binding=False)
             yield Round("exploring")
-            promising = self.best is None or bool(self.discrete) or (yield from self._scout())
+            promising = self.best is None or bool(self.discrete) or not is_small or (yield from self._scout())
             made = self._choose(shaken, first=not tried) if promising else None
             failures += 1
             yield Round("choosing")

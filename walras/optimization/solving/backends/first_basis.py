@@ -19,6 +19,8 @@ from walras.optimization.modelling.form import Form, label_range
 _SMALLEST = 20_000
 _SMALLEST_PERIOD = 300
 _MOST_LINKING = 0.25
+#: Of the rows. The bases win with 20 stores on 2,000 buses, which is 0.6%, and lose with 38 on 585, which is 3.7%.
+_MANY_LINKING = 0.025
 #: In hours, and whole days of half hours too. Spans that begin at the same time of day have nearly the same basis.
 _WEEK = 168
 
@@ -38,15 +40,39 @@ class Vertex(NamedTuple):
 Solve = Callable[[Form], Vertex | None]
 
 
-def first_basis(form: Form, new_solver: Callable[[], Solve]) -> Any:
-    """None where it does not apply. A solver returns the optimal vertex of a form, or None."""
+def _numbered_periods(form: Form) -> Indices | None:
+    """Returns each column's period, or -1, if the program is large and linear and knows its periods."""
     if form.periods is None or len(form.periods) != form.width or form.width < _SMALLEST or form.is_quadratic:
         return None
-    # A part of a program may lack some periods, so they are numbered again. Columns with none keep their -1.
-    periods = np.unique(np.append(form.periods, -1), return_inverse=True)[1][:-1] - 1
+    # A part of a program may lack some periods, so they are numbered again.
+    return np.unique(np.append(form.periods, -1), return_inverse=True)[1][:-1] - 1
+
+
+def _has_large_periods(periods: Indices) -> bool:
+    count = periods.max() + 1
+    return bool(count >= 2 and len(periods) >= _SMALLEST_PERIOD * count)
+
+
+def has_many_stores(form: Form) -> bool:
+    """Says whether so many rows link a grid's hours that an interior-point method beats starting from their bases.
+
+    Each link takes a few steps in the whole program, and makes its basis denser for all later ones.
+    """
+    periods = _numbered_periods(form)
+    if periods is None or not _has_large_periods(periods):
+        return False
+    first, last = label_range(form.matrix, periods)
+    return bool(_MANY_LINKING < np.mean(first < last) <= _MOST_LINKING)
+
+
+def first_basis(form: Form, new_solver: Callable[[], Solve]) -> Any:
+    """None where it does not apply. A solver returns the optimal vertex of a form, or None."""
+    periods = _numbered_periods(form)
+    if periods is None:
+        return None
     count = periods.max() + 1
     basis = None
-    if count >= 2 and form.width >= _SMALLEST_PERIOD * count:
+    if _has_large_periods(periods):
         basis = _joined_bases(form, periods, new_solver, least_steps=0)
     if basis is None and count >= 2 * _WEEK:
         # Each cut costs steps in the whole program, and those grow dearer with its size. A year has fortnights.

@@ -16,7 +16,8 @@ from scipy import sparse
 from walras.arrays import Floats
 from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
-from walras.optimization.solving.backends.first_basis import Vertex, first_basis
+from walras.optimization.solving.backends.bases import Bases
+from walras.optimization.solving.backends.first_basis import Vertex, first_basis, has_many_stores
 from walras.optimization.solving.scaling import Scaling, equilibrated
 
 _Status = highspy.HighsModelStatus
@@ -119,6 +120,7 @@ class Highs:
         # Devex pricing: exact steepest-edge weights cost more to rebuild after each change than they save.
         self._set(output_flag=False, simplex_dual_edge_weight_strategy=1)
         self._loaded: Form | None = None
+        self._bases = Bases()
         self._warned = False
 
     def _heed(self, status: Any) -> None:
@@ -174,12 +176,18 @@ class Highs:
         self._set(solver="ipm" if _is_flooded(self._loaded, form) else "choose")
         if self._loaded is None:
             self._load(form)
-            if basis := first_basis(form, lambda: partial(Highs()._optimal_vertex, limits=limits)):
+            if has_many_stores(form):
+                self._set(solver="ipm")
+            elif basis := first_basis(form, lambda: partial(Highs()._optimal_vertex, limits=limits)):
                 self._set(solver="choose")  # An interior-point method would ignore it.
                 self._highs.setBasis(basis)
         else:
             self._set(simplex_iteration_limit=_patience(form))
+            is_large = form.height >= _LARGE
+            basis = self._bases.nearer_than_last(self._loaded, form, self._highs) if is_large else None
             self._update(self._loaded, form)
+            if basis:
+                self._highs.setBasis(basis)
 
     def _optimal_vertex(self, form: Form, limits: SearchLimits) -> Vertex | None:
         x = self._solve(form, limits, None).x
