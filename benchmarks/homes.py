@@ -17,7 +17,7 @@ REAL_SHARE = _RNG.uniform(0.9, 1.1, HOMES)
 
 def scenario(every):
     price = 60 + 30 * np.sin(2 * np.pi * (_HOURS - 12) / 24)
-    agents = {"supply": {"type": "cost_curve", "at": "heat", "mw": 2, "price": price.tolist(), "quadratic": 50}}
+    agents = {"supply": {"type": "generator", "at": "heat", "mw": 2, "price": price.tolist(), "quadratic": 50}}
     for number in range(HOMES):
         home = {"type": "buildings", "at": "heat", "homes": 1, "heating_kw": 9, "outdoor_c": OUTDOOR_C.tolist()}
         home |= {"resistance_k_per_kw": RESISTANCE[number], "capacity_kwh_per_k": CAPACITY[number]}

@@ -31,7 +31,7 @@ def couple(world, study, share, batteries="Batteries", **options):
     agent = entities["agents.battery"]
     world.connect(agent, battery, ("scheduled_mw", "setpoint_mw"))
     measured = ("mw", "measured_mw"), ("level_mwh", "initial_mwh")
-    world.connect(battery, agent, *measured, time_shifted=True, initial_data={"mw": None, "level_mwh": None})
+    world.connect(battery, agent, *measured, time_shifted=True, initial_data={"mw": 0, "level_mwh": 20})
     return entities, battery
 
 

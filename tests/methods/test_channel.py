@@ -88,6 +88,7 @@ def test_under_noise_it_reports_its_distance_and_has_not_converged(method, tmp_p
     assert "Under noise" in repr(result)
 
 
+@pytest.mark.slow
 def test_less_noise_leaves_admm_nearer():
     loud, quiet = (walras.run(four_plants(), channel={"noise_mw": mw}).distance["price"] for mw in (5, 0.05))
     assert quiet < loud / 10 < 0.5

@@ -29,6 +29,8 @@ def balancing(clearing):
 FEATURES = {
     "`igdt`": {"agents.farm": FARM | {"igdt": {"budget": 0.1}}},
     "a rolling horizon": {"horizon.rolling": {"every": 1}},
+    "`plan_ahead`": {"horizon.rolling": {"every": 1, "plan_ahead": True}},
+    "a poor `channel`": {"settings.channel.loss": 0.1},
     "a black box": {"agents.box": walras.BlackBox(at="pool", agent=Idle(), min_mw=0, max_mw=1)},
     "a formulation": {"agents.model": FORMULATION | {"coefficients": {}, "products": {}}},
     "`starts`": {"settings.starts": 2},
