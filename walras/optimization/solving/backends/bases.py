@@ -16,7 +16,7 @@ from walras.optimization.modelling.form import Form
 _KEPT = 8
 #: A variation is another one than the last if it changes the bounds of more columns than this.
 _FEW_BOUNDS = 20
-_Status = highspy.HighsBasisStatus
+_Status: Any = highspy.HighsBasisStatus
 
 
 class _Solved(NamedTuple):
