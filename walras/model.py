@@ -16,7 +16,7 @@ from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.arrays import Floats
 from walras.certificate.certify import Certificate
-from walras.clearing.accounts import account
+from walras.clearing.accounts import whole_cost
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets
 from walras.errors import InputError
@@ -242,7 +242,7 @@ class MarketModel(mesa.Model):
         return self.markets.prices_at(places)
 
     def cost_of(self, planner: Planner) -> float:
-        return account(self.markets, planner).cost
+        return whole_cost(self.markets, planner)
 
     def objective(self) -> float | None:
         """What `kkt` minimises, at the present schedules. None with several price-makers, or in a simulation.

@@ -13,6 +13,8 @@ from walras.results.summary import as_text
 from walras.results.table_files import TableFormat
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from walras.results.pictures.plots import Plots
 
 
@@ -30,6 +32,14 @@ class Result(Record):
         An earlier result there is replaced; anything else is left alone.
         """
         result_folder.save(self, folder, tables)
+
+    def concentration(self, market: str | None = None) -> pd.DataFrame:
+        """Returns the regulators' measures of market power, with a row for each owner that can sell and each period.
+
+        Its columns are owner, period, mw, capacity_mw, share, hhi, rsi, pivotal, lerner and withheld_mw. The market is
+        the first, unless one is named.
+        """
+        return self.plot._concentration(market)[1]
 
     @property
     def plot(self) -> Plots:

@@ -130,6 +130,8 @@ class ResidualDemand(Message):
     mw: Floats | None = None
     #: Whether it is to trace price curves wherever they apply.
     curves: bool = True
+    #: Whether it is to seek only a local optimum.
+    is_local: bool = False
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,6 +23,7 @@ from walras.agents.messages import (
 )
 from walras.agents.pool import SolverPool, Task
 from walras.agents.portfolio import Portfolio, pooled
+from walras.agents.positions import Position, sold_forward
 from walras.agents.problem import Problem, solved
 from walras.arrays import Floats, dot
 from walras.fields import Horizon, split_place
@@ -65,6 +66,8 @@ class Planner:
         self.networks: dict[str, tuple[Places, Network]] = {}
         #: What its networks deliver in markets that have cleared before, by market.
         self.settled_deliveries: dict[str, tuple[Places, Floats]] = {}
+        #: Its contracts in the markets whose prices it moves. Any others change nothing that it does.
+        self.hedges: list[Position] = []
         self.expectations = Expectations(portfolio, risk)
         #: Its latest schedule.
         self.plan: Solution | None = None
@@ -138,6 +141,10 @@ class Planner:
             parts += [(nodes, Expression.of(mw)) for nodes, mw in self.settled_deliveries.values()]
             self._supplies[key] = pooled(parts, places, self.horizon.periods)
         return self._supplies[key]
+
+    def hedged_mw(self, places: Sequence[str]) -> Floats:
+        """Returns what it has sold forward at these places, by period. Only the rest earns the price that it moves."""
+        return sold_forward(self.hedges, places, self.horizon.periods)
 
     def whole_program(self) -> Program:
         """With the payments that it expects."""
@@ -245,11 +252,15 @@ class Planner:
         supply = self.supply(message.places).reshape(-1)
         program = Program()
         if message.market is not None:
-            lower, upper = self.bare_solver().reach(supply)
+            hedged = self.hedged_mw(message.places).ravel()
+            lower, upper = self.bare_solver().reach(supply - hedged)
             quantity = program.variable("quantity", supply.size, lower=lower, upper=upper)
-            program.require("quantity", quantity == supply)
+            program.require("quantity", quantity == supply - hedged)
             follower = replace(message.market, given=quantity)
-            anticipation = Anticipation(follower, lower, upper, self.engine, message.curves)
+            if hedges := [each for each in self.hedges if each.place in message.places]:
+                follower = replace(follower, form=follower.at(hedged))
+                program.minimize(-sum(dot(each.strike, each.mw) for each in hedges) * self.horizon.step_hours)
+            anticipation = Anticipation(follower, lower, upper, self.engine, message.curves, message.is_local)
             self.expectations.anticipations[message.places] = anticipation
             program.include(anticipation.program)
         if message.mw is not None:

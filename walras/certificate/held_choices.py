@@ -18,14 +18,14 @@ def held_choice_faults(book: OfferBook, tolerance: float) -> list[str]:
     """Clears the market again with free choices, with the makers trading less wherever a tie went their way."""
     if not book.problem.form.is_discrete:
         return []
-    mw = book.total()
+    mw = book.exposure()
     prices = book.markets.prices_at(book.places)
     turnover = np.abs(prices * mw)
     is_tied = _ties_won(book, tolerance)
     if not is_tied.any():
         return []
     for share in _SHARES_WITHHELD:
-        reached = _prices_with_other_choices(book, mw * (1 - share * is_tied))
+        reached = _prices_with_other_choices(book, share * mw * is_tied)
         if reached is None:
             continue
         loss = (prices - reached) * mw * is_tied
@@ -42,7 +42,7 @@ def held_choice_faults(book: OfferBook, tolerance: float) -> list[str]:
 def _ties_won(book: OfferBook, tolerance: float) -> Mask:
     """Says by place and period whether a price that is worse for the makers would support the clearing too."""
     assert book.cleared is not None
-    mw = book.total()
+    mw = book.exposure()
     worst = book.prices_that_pay_most(book.cleared, -mw)
     if worst.answer.duals is None:
         return np.asarray(mw != 0)
@@ -51,15 +51,15 @@ def _ties_won(book: OfferBook, tolerance: float) -> Mask:
     return np.asarray(advantage > tolerance * price_levels(prices, book.markets.units))
 
 
-def _prices_with_other_choices(book: OfferBook, mw: Floats) -> Floats | None:
-    """Returns the makers' best prices for these quantities, or None if the operator would keep its choices."""
+def _prices_with_other_choices(book: OfferBook, withheld: Floats) -> Floats | None:
+    """Returns the makers' best prices if they trade so much less, or None if the operator would keep its choices."""
     assert book.cleared is not None
     problem = book.problem
     limits = book.markets.limits
-    form = problem.pinned(problem.form, -mw)
+    form = problem.pinned(problem.form, withheld - book.total())
     held = problem.solve_apart(problem.held(form, book.cleared), limits)
     free = problem.solve_apart(form, limits, book.cleared)
     if free.answer.x is None or held.objective <= free.objective + limits.allowance(free.objective):
         return None
-    best = book.prices_that_pay_most(free, mw)
+    best = book.prices_that_pay_most(free, book.exposure() - withheld)
     return None if best.answer.duals is None else problem.prices(best)

@@ -43,7 +43,7 @@ class Regret:
     def of(most: float, at_stake: Stake, tolerance: float, faults: list[str], forgone: float = 0.0) -> "Regret":
         allowed = at_stake.allowed(tolerance)
         gain = at_stake.gain + forgone
-        return Regret(most, allowed, gain, most / max(gain, allowed / tolerance), faults)
+        return Regret(most, allowed, gain, most / max(gain, allowed / tolerance) if most else 0.0, faults)
 
 
 def regrets(

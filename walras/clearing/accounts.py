@@ -9,6 +9,7 @@ from walras.agents.assets.backstop import Backstop
 from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
 from walras.arrays import Floats
+from walras.clearing.agreements import agreements_in, cost_of_positions
 from walras.clearing.costs import asset_costs, member_costs, network_cost
 from walras.clearing.markets import Markets, Transfers
 from walras.clearing.result import MarketResult
@@ -27,10 +28,12 @@ class Account:
     turnover: float
     #: What a risk-averse agent adds to its mean cost in its own mind.
     risk_premium: float
+    #: What it pays under the contracts that it foresees. Its other agreements are the same whatever it does.
+    hedging: float = 0.0
 
     @property
     def cost(self) -> float:
-        return self.operating_cost + self.payments
+        return self.operating_cost + self.payments + self.hedging
 
     @property
     def objective(self) -> float:
@@ -96,12 +99,22 @@ def account_in(result: MarketResult, agent: Planner, kept: int) -> Account:
     if agent.risk:
         premium = agent.risk.premium(costs_by_outcome(result, agent, kept), agent.portfolio.probabilities)
     operating = _operating_cost(result, agent, kept)
-    return Account(operating, float(0.0 - earned.sum()), float(np.abs(earned).sum()), premium)
+    hedging = cost_of_positions(result, agent.hedges, kept)
+    return Account(operating, float(0.0 - earned.sum()), float(np.abs(earned).sum()), premium, hedging)
 
 
 def account(markets: Markets, agent: Planner) -> Account:
     """Returns an agent's money in its present schedule, at the present prices."""
     return account_in(MarketResult.of_one(markets, agent), agent, markets.horizon.periods)
+
+
+def whole_cost(markets: Markets, agent: Planner) -> float:
+    """Returns an agent's cost in its present schedule, with all its agreements."""
+    money = account(markets, agent)
+    if not markets.has_agreements:
+        return money.cost
+    paid = agreements_in(MarketResult.of(markets), markets.horizon.periods).paid
+    return money.cost - money.hedging + paid.get(agent.name, 0.0)
 
 
 def objective_group(markets: Markets, structure: Structure) -> Group | None:
@@ -115,9 +128,11 @@ def objective_group(markets: Markets, structure: Structure) -> Group | None:
 def objective_in(result: MarketResult, group: Group, accounts: Mapping[str, Account], kept: int) -> float:
     """Returns the sum of a group's accounts, without what its members pay each other in its own markets."""
     inside = {*group.markets, *map(balancing_name, group.markets)}
+    paid = agreements_in(result, kept).paid
     total = 0.0
     for member in group.members:
         agent = result.markets.agents[member.name]
+        total += paid.get(agent.name, 0.0)
         total += accounts[agent.name].operating_cost + accounts[agent.name].risk_premium
         if not inside.issuperset(agent.markets):
             is_outside = [split_place(place)[0] not in inside for place in agent.places]

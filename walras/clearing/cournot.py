@@ -89,7 +89,7 @@ def mark_up(maker: Planner, places: Sequence[str], slopes: Floats) -> Program:
     """`slopes` are by period, or by place and period."""
     program = Program()
     sold = program.variable("sold", (len(places), maker.horizon.periods))
-    program.require("sold", sold == maker.supply(places))
+    program.require("sold", sold == maker.supply(places) - maker.hedged_mw(places))
     program.minimize((sold * sold * (slopes * maker.horizon.step_hours / 2)).sum())
     return program
 

@@ -4,7 +4,9 @@ import numpy as np
 
 from walras.agents.planner import Planner
 from walras.clearing.accounts import Account, stake
+from walras.clearing.agreements import cost_of_positions
 from walras.clearing.markets import Markets
+from walras.clearing.result import MarketResult
 from walras.fields import split_place
 from walras.optimization import Solution
 from walras.optimization.modelling.form import SearchLimits
@@ -54,7 +56,12 @@ def idle_cost(markets: Markets, agent: Planner) -> float:
     """Its cost at the present prices, in the schedule that is closest to not trading in any market."""
     problem = markets.problem([agent], agent.places, payments=False)
     cost = problem.closest_to_no_trade(markets.prices_at(agent.places), problem.solver.engine).objective
-    return cost if np.isfinite(cost) else -np.inf
+    hedging = (
+        cost_of_positions(MarketResult.of_one(markets, agent), agent.hedges, markets.horizon.periods)
+        if agent.hedges
+        else 0.0
+    )
+    return cost + hedging if np.isfinite(cost) else -np.inf
 
 
 def allowed_regret(markets: Markets, agent: Planner, money: Account, tolerance: float) -> float:

@@ -22,7 +22,7 @@ class LedMarkets:
         self._markets = markets
         self._structure = structure
         self._bus = bus
-        self._curves = settings.price_making != "kkt"
+        self._settings = settings
         self.books: list[OfferBook] = []
         self.tariffs = TariffBook(markets, bus, settings) if markets.tariffs else None
 
@@ -34,7 +34,7 @@ class LedMarkets:
     def open(self) -> None:
         """Collects the takers' offers, and shows each sole maker its market."""
         for group in self._structure.led[len(self.books) :]:
-            book = OfferBook(self._markets, group, self._bus, self._curves)
+            book = OfferBook(self._markets, group, self._bus, self._settings)
             self.books.append(book)
             if book.is_static:
                 book.show_market(book.movers[0])
@@ -97,6 +97,8 @@ class LedMarkets:
             blocks = [(len(block.given), block.curve.steps if block.curve else 0) for block in views]
             blocks += self.tariffs.blocks if self.tariffs else []
             forms = sorted({"price curves" if steps else "kkt" for _, steps in blocks}, reverse=True)
+            if views and self._settings.search == "local":
+                forms = ["local search"]
             if self.tariffs and self.tariffs.stages:
                 forms.append("stages")
                 blocks += [(size, 0) for size in self.tariffs.stages]

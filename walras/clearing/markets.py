@@ -8,6 +8,7 @@ import numpy as np
 from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
 from walras.agents.portfolio import pooled
+from walras.agents.positions import Position
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
 from walras.fields import Horizon, split_place
@@ -72,6 +73,10 @@ class Markets:
         #: By place: the size of the smallest asset there, or else in the run.
         self.smallest_mw = np.ones(len(self.position))
         self.transfers = Transfers()
+        #: Each contract for difference, as its owner sees it.
+        self.contracts: list[Position] = []
+        #: Whether any agent pays another under a contract, or a premium.
+        self.has_agreements = False
         self.groups = [agent for agent in self.agents.values() if isinstance(agent, StoreGroup)]
 
     @property

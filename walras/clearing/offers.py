@@ -18,6 +18,7 @@ from walras.clearing.stackelberg import followers_in, refusal, require_straight
 from walras.clearing.structure import Group
 from walras.errors import InputError
 from walras.fields import split_place
+from walras.fields.settings import Settings
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.bilevel.follower import Follower, Timing
 from walras.optimization.modelling.form import Form, selector
@@ -31,11 +32,12 @@ def places_in(agent: Planner, names: list[str]) -> tuple[str, ...]:
 class OfferBook:
     """The takers' offers in one group of markets, and the quantities that its makers have announced."""
 
-    def __init__(self, markets: Markets, group: Group, bus: MessageBus, curves: bool) -> None:
+    def __init__(self, markets: Markets, group: Group, bus: MessageBus, settings: Settings) -> None:
         self.markets = markets
         self.group = group
         self._bus = bus
-        self._curves = curves
+        self._is_local = settings.search == "local"
+        self._curves = settings.price_making != "kkt" and not self._is_local
         self.places = markets.places_of(group.markets)
         self.operator = markets.operator_of(self.places)
         self.name = "market " + " and ".join(f"'{market}'" for market in group.markets)
@@ -107,6 +109,10 @@ class OfferBook:
                 total[[self.rows[place] for place in at]] += self.announced[maker]
         return total
 
+    def exposure(self, without: Collection[Planner] = ()) -> Floats:
+        """Returns the makers' quantities less what they have sold forward, which is what the prices apply to."""
+        return self.total(without) - sum(maker.hedged_mw(self.places) for maker in self.at if maker not in without)
+
     def _held_by(self, maker: Planner) -> Floats:
         """The quantities of the rivals that it does not lead."""
         return self.total(without=[maker, *self.followers] if maker.followers else [maker])
@@ -135,8 +141,9 @@ class OfferBook:
         state = np.concatenate((self._held_by(maker).ravel(), [form.height], *choices)).tobytes()
         if self._shown.get(maker) != state:
             self._shown[maker] = state
+            market = self.view(maker)
             self._bus.tell(
-                ResidualDemand(self.operator, maker.name, self.at[maker], self.view(maker), curves=self._curves)
+                ResidualDemand(self.operator, maker.name, self.at[maker], market, None, self._curves, self._is_local)
             )
             self._require_bounded(maker)
 
@@ -176,7 +183,7 @@ class OfferBook:
             if kept.objective <= plan.objective + markets.limits.allowance(plan.objective):
                 plan = kept
         self.cleared = solved(plan, self.name)
-        marginal = self.prices_that_pay_most(plan, total)
+        marginal = self.prices_that_pay_most(plan, self.exposure())
         if marginal.status == "infeasible":
             raise StuckError(f"agent '{self.group.makers[0].name}'", "unbounded")
         duals = solved(marginal, self.name).answer.duals
@@ -191,7 +198,7 @@ class OfferBook:
 
     def at_risk(self, maker: Planner) -> float:
         """What a maker loses if the last clearing's ties go against it."""
-        mw = self.total(without=[other for other in self.at if other is not maker])
+        mw = self.exposure(without=[other for other in self.at if other is not maker])
         assert self.cleared is not None
         worst = self.prices_that_pay_most(self.cleared, -mw)
         if worst.answer.duals is None:

@@ -73,6 +73,10 @@ class Settings(Spec):
         "`auto` uses price curves wherever they apply. `stages` also searches a tariff by branch and price",
         default="auto",
     )
+    search: Literal["exact", "local"] | None = about(
+        "`local` ends a price-maker's search at a local optimum, with its gap. By default it seeks a proof",
+        default=None,
+    )
     tariff_search: Literal["single", "learning"] = about(
         "By rounds, a tariff's setter moves one price at a time, or learns from the answers and moves all together",
         default="single",

@@ -1,5 +1,6 @@
 """The rounds that lead a scenario to its equilibrium: who leads, which markets are negotiated, and in what order."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -102,6 +103,20 @@ class EquilibriumSearch:
                 self.note("the prices at which agents weigh their risks did not settle; a smaller damping may help")
         elif not self.radii:
             yield from self._equilibrium()
+        self._note_unproven_makers()
+
+    def _note_unproven_makers(self) -> None:
+        """A search that has a gap left, and time too, has ended by itself."""
+        makers = self.structure.makers
+        if makers and self.settings.search == "local":
+            self.note(
+                "each price-maker's schedule is a local optimum, from a heuristic search. "
+                "Its regret bounds what a better one could gain"
+            )
+        elif time.monotonic() < self.markets.limits.deadline:
+            for maker in makers:
+                if maker.plan is not None and maker.plan.status == "limit":
+                    self.note(f"the search of '{maker.name}' has ended with no proof, as its gap had stopped closing")
 
     def announce_fixed_prices(self) -> None:
         markets = self.markets

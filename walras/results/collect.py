@@ -8,6 +8,7 @@ from walras.agents.messages import Bid
 from walras.agents.offers import Day
 from walras.arrays import Floats
 from walras.clearing.accounts import Account, account_in, costs_by_outcome, objective_in, redispatch_cost
+from walras.clearing.agreements import Agreements, agreements_in, payoff
 from walras.clearing.costs import asset_costs
 from walras.clearing.markets import Markets
 from walras.clearing.result import MarketResult
@@ -35,18 +36,22 @@ def collect(
     accounts = {name: account_in(result, agent, kept) for name, agent in agents.items()}
     columns = [(each.operating_cost, each.payments, each.turnover, each.risk_premium) for each in accounts.values()]
     money = Sums(list(accounts), np.array(columns))
+    agreements = agreements_in(result, kept)
     assets = _assets(result, kept)
     series = _series(result, bids, offers)
     if result.members:
         money = with_member_accounts(result, money, kept)
         assets = with_member_assets(result, assets, kept)
         series = with_member_series(result, series)
+    if markets.has_agreements:
+        money = _with_agreements(money, agreements)
+        assets = assets.plus(_premiums_by_asset(result, agreements))
     roles = {name: role_of(markets, name) for name in agents}
     return Books(
         series,
         money,
         assets,
-        _outcomes(result, accounts, kept),
+        _outcomes(result, accounts, agreements, kept),
         confidences={
             name: (agent.risk or Risk(beta=0)).confidence
             for name, agent in agents.items()
@@ -82,7 +87,23 @@ def _assets(result: MarketResult, kept: int) -> Sums:
     return Sums(list(costs), np.reshape(list(costs.values()), (-1, 1)))
 
 
-def _outcomes(result: MarketResult, accounts: Mapping[str, Account], kept: int) -> Sums:
+def _with_agreements(money: Sums, agreements: Agreements) -> Sums:
+    """Returns the agents' money with their contracts and premiums as payments, and so no longer as lower costs."""
+    paid = [(0.0, amount, 0.0, 0.0) for amount in agreements.paid.values()]
+    money = money.plus(Sums(list(agreements.paid), np.reshape(paid, (-1, 4))))
+    for (agent, _), premium in agreements.premiums.items():
+        money = money.plus(Sums([agent], np.array([[premium, -premium, 0.0, 0.0]])))
+    return money
+
+
+def _premiums_by_asset(result: MarketResult, agreements: Agreements) -> Sums:
+    agents = result.markets.agents.items()
+    types = {(name, holding.name): holding.asset.type for name, agent in agents for holding in agent.holdings}
+    labels = [(*key, types[key]) for key in agreements.premiums]
+    return Sums(labels, np.reshape(list(agreements.premiums.values()), (-1, 1)))
+
+
+def _outcomes(result: MarketResult, accounts: Mapping[str, Account], agreements: Agreements, kept: int) -> Sums:
     """Returns the profit in each outcome of the agents that have outcomes, or trade in a market that has."""
     profits: dict[tuple[str, int, float], float] = {}
     for name, agent in result.markets.agents.items():
@@ -91,11 +112,11 @@ def _outcomes(result: MarketResult, accounts: Mapping[str, Account], kept: int) 
             costs = costs_by_outcome(result, agent, kept)
         elif balancing := [each for each in result.markets.balancing.values() if each.day_ahead in agent.markets]:
             chances = balancing[0].probabilities
-            costs = np.full(len(chances), accounts[name].cost)
+            costs = np.full(len(chances), accounts[name].cost - accounts[name].hedging)
         else:
             continue
         for number, (chance, cost) in enumerate(zip(chances, costs, strict=True), 1):
-            profits[name, number, float(chance)] = -cost
+            profits[name, number, float(chance)] = -cost - agreements.paid.get(name, 0.0)
     return Sums(list(profits), np.reshape(list(profits.values()), (-1, 1)))
 
 
@@ -114,6 +135,7 @@ def _series(result: MarketResult, bids: Sequence[Bid], offers: Mapping[str, Day]
         "balancing_prices": (_balancing_prices(result), "market node outcome probability", "price"),
         "balancing": (_balancing_trades(result), "agent market node outcome", "mw"),
         "redispatch": (_redispatch(result), "agent asset market node", "zonal_mw final_mw change_mw"),
+        "contracts": (_contracts(result), "agent asset partner market node", "mw strike received"),
         "offers": (offer_rows, "agent asset step market node", "price slope mw accepted_mw"),
     }
     series = {name: SeriesTable.of(*table, markets.horizon.periods) for name, table in tables.items()}
@@ -194,6 +216,14 @@ def _redispatch(result: MarketResult) -> Iterator[Row]:
             before = result.plans[name][holding.injections] / chances
             after = plan[holding.injections] / chances
             yield from placed([name, holding.name], holding.places, before, after, after - before)
+
+
+def _contracts(result: MarketResult) -> Iterator[Row]:
+    for each in result.markets.contracts:
+        yield (
+            (each.agent, each.name, each.partner, *split_place(each.place)),
+            [each.mw, each.strike, payoff(result, each)],
+        )
 
 
 def _offers(name: str, day: Day) -> Iterator[Row]:

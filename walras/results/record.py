@@ -12,7 +12,7 @@ import pandas as pd
 from walras.certificate.certify import Certificate
 
 TEXT_COLUMNS = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
-TEXT_COLUMNS |= {"solver", "stage", "type", "path", "new_value"}
+TEXT_COLUMNS |= {"solver", "stage", "type", "path", "new_value", "partner"}
 _WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts", "window", "first_period", "last_period"}
 _WHOLE_COLUMNS |= {"day", "step", "delay_rounds"}
 #: The `method` of a run with bidders or forecasts.
@@ -27,6 +27,7 @@ OPTIONAL_TABLES = {
     "offers": "agent asset step market node period price slope mw accepted_mw",
     "regrets": "day agent profit best_profit regret best_bound",
     "days": "day market price competitive_price cournot_price",
+    "contracts": "agent asset partner market node period mw strike received",
     "measured": "agent asset quantity market node period planned measured",
     "imbalances": "agent market node period mw price cost",
     "changes": "window path new_value",
@@ -103,6 +104,8 @@ class Record:
     offers: pd.DataFrame = field(default_factory=lambda: no_rows("offers"))
     regrets: pd.DataFrame = field(default_factory=lambda: no_rows("regrets"))
     days: pd.DataFrame = field(default_factory=lambda: no_rows("days"))
+    #: With contracts for difference: what each owner receives from its partner.
+    contracts: pd.DataFrame = field(default_factory=lambda: no_rows("contracts"))
     #: With a plant in the loop: what was measured beside what was planned, each agent's imbalances and their cost, and
     #: the lasting changes that were fed back after each window, with their values as JSON.
     measured: pd.DataFrame = field(default_factory=lambda: no_rows("measured"))

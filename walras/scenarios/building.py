@@ -19,7 +19,7 @@ from walras.clearing.markets import ClearedMarket, Markets
 from walras.clearing.result import MarketResult
 from walras.clearing.sizes import choose_units
 from walras.errors import InputError, did_you_mean
-from walras.fields import is_plain, join_place
+from walras.fields import is_plain, join_place, split_place
 from walras.machine.memory import require_memory
 from walras.markets.balancing import BalancingMarket, BalancingNetwork, balancing_name
 from walras.markets.base import Cleared, Market
@@ -29,6 +29,7 @@ from walras.markets.tariff import Tariff
 from walras.networks.base import Network
 from walras.optimization import Expression
 from walras.optimization.solving.engine import Solvers
+from walras.scenarios.agreements import agreements_of, foresees, positions_of
 from walras.scenarios.balancing import BalancingSetup
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.outcomes import Outcomes
@@ -109,6 +110,7 @@ class _Builder:
             settled,
             names,
         )
+        self._sign_contracts(markets)
         for agent in self.agents.values():
             self._finish(agent, markets)
         for name, spec in fixed.items():
@@ -164,6 +166,25 @@ class _Builder:
         for key, asset in assets.items():
             state = self.carried.get((name, key))
             self.balancing.add(portfolio, key, asset.model_copy(update=state) if state else asset, own_nodes)
+
+    def _sign_contracts(self, markets: Markets) -> None:
+        """Tells each price-maker and bidder of its contracts in the markets that are being cleared."""
+        owners = self.scenario.agents
+        markets.contracts = positions_of(owners, self.horizon)
+        for each in agreements_of(owners):
+            markets.has_agreements = True
+            if each.partner not in self.agents:
+                raise InputError(
+                    f"agent '{each.partner}' cannot leave, since it pays '{each.agent}' for '{each.asset}'"
+                )
+        for position in (side for each in markets.contracts for side in (each, each.opposite())):
+            is_cleared = split_place(position.place)[0] in self.cleared
+            if not (is_cleared and position.agent in owners and foresees(owners[position.agent], position)):
+                continue
+            agent = self.agents[position.agent]
+            agent.hedges.append(position)
+            if position.place not in agent.portfolio.places():  # It must see the price there.
+                self._give(agent.name, {f"contract at {position.place}": Load(at=position.place, mw=0)})
 
     def _open(self, name: str, spec: Market) -> None:
         for owner, assets in spec.network_agents(name, self.horizon).items():

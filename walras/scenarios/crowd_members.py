@@ -63,7 +63,11 @@ def _read(members: Members, crowd: Crowd, taken: Mapping[str, Agent], info: Vali
     for name, entry, number in members:
         unseen.discard(name)
         try:
-            if name not in left_out:
+            if name in left_out:
+                continue
+            if (owner := members.owner_of(number)) is not None:
+                _give(agents, taken, _safe(owner), read_agent(_safe(name), entry, info))
+            else:
                 if name in agents or name in taken:
                     raise ValueError(f"there is already an agent named '{name}'")
                 agents[name] = read_agent(check_name(name), entry, info)
@@ -85,6 +89,21 @@ def _read(members: Members, crowd: Crowd, taken: Mapping[str, Agent], info: Vali
         name = min(unseen)
         raise faults("Crowd", [(("without",), f"there is no member '{name}'{did_you_mean(name, list(agents)[:100])}")])
     return agents
+
+
+def _safe(name: str) -> str:
+    """Returns a name from a list of plants, in which a slash is common, as Walras can hold it."""
+    return check_name(name.replace("/", "-"))
+
+
+def _give(agents: dict[str, Agent], listed: Mapping[str, Agent], owner: str, row: Agent) -> None:
+    """Adds a row's assets to those of their owner, which keeps any keys that it is listed with."""
+    if own_keys := sorted(row.model_fields_set - {"assets"}):
+        raise ValueError(f"it is an asset of its owner, so {own_keys[0]} belongs under agents.{owner}")
+    agent = agents.get(owner) or listed.get(owner) or Agent(assets={})
+    if twice := sorted(agent.assets.keys() & row.assets.keys()):
+        raise ValueError(f"'{owner}' already has an asset named '{twice[0]}'")
+    agents[owner] = agent.model_copy(update={"assets": agent.assets | row.assets})
 
 
 def _about(crowd: str, note: str) -> str:

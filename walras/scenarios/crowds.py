@@ -4,16 +4,16 @@ import dataclasses
 import json
 import zlib
 from collections.abc import Collection, Iterator, Mapping
-from typing import Any, Literal, Self, TypeAlias, cast
+from typing import Annotated, Any, Literal, Self, TypeAlias, cast
 
 import numpy as np
-from pydantic import PrivateAttr, ValidationError, model_validator
+from pydantic import BeforeValidator, PrivateAttr, ValidationError, model_validator
 
 from walras.agents.assets.base import Asset
 from walras.errors import InputError, did_you_mean
-from walras.fields import Context, Count, Name, Spec, about, faults, join_place
+from walras.fields import Context, Count, Name, Spec, about, as_list, faults, join_place
 from walras.fields.horizon import Zone
-from walras.files.tables import Cell
+from walras.files.tables import Cell, plain
 from walras.files.units import keys_in_other_units
 from walras.files.yaml_file import Keys
 from walras.markets.base import Market, Networked
@@ -38,6 +38,12 @@ class Crowd(Spec):
     )
     ignore: tuple[str, ...] | None = about("Columns that are not to be read", default=None)
     names: str | None = about("The column that names the members, in place of `name` or `id`", default=None)
+    owner: str | None = about(
+        "A column of agents' names. Each row is then an asset of that agent, and no agent of its own", default=None
+    )
+    skip_blank: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = about(
+        "Columns in which an empty cell leaves its row out", default=None
+    )
     stays: Literal["typical", "dated"] | None = about(
         "How charging sessions with dates are read; `dated` by default if the horizon has a start", default=None
     )
@@ -58,6 +64,8 @@ class Crowd(Spec):
     def _has_a_size(self) -> Self:
         if (self.count is None) == (self.table is None):
             raise ValueError("a crowd needs either a count or a table")
+        if self.table is None and (self.owner or self.skip_blank):
+            raise ValueError("owner and skip_blank name columns, so they need a table")
         return self
 
 
@@ -72,6 +80,8 @@ class Members:
         self._draws = dict(self._draws_in(crowd.each, ()))
         try:
             self._columns = self._read_table()
+            self._blank = self._blank_rows()
+            self._owners = self._column(crowd.owner) if crowd.owner else None
             self._sessions = self._read_sessions()
             if crowd.stays == "dated" and self._sessions is None:
                 raise InputError("`stays: dated` needs an ev whose arrival and departure are columns of a table")
@@ -96,7 +106,28 @@ class Members:
 
     def notes(self) -> list[str]:
         """Returns what was left out of the table, or guessed, once the members have been made."""
-        return self._sessions.notes() if self._sessions else []
+        notes = self._sessions.notes() if self._sessions else []
+        if self._blank:
+            first = self._columns.row(min(self._blank))
+            notes.append(
+                f"rows with an empty cell under skip_blank are left out: {len(self._blank):,}, from {first} on"
+            )
+        return notes
+
+    def owner_of(self, number: int) -> str | None:
+        """Returns the agent that a row's asset belongs to, if the crowd has owners."""
+        if self._owners is not None and self._owners[number] is None:
+            raise ValueError(f"its cell under '{self._crowd.owner}' is empty, so it has no owner")
+        return None if self._owners is None else as_name(self._owners[number])
+
+    def _column(self, title: str) -> list[Any]:
+        if as_key(title) not in self._columns.values:
+            raise InputError(f"there is no column '{title}'{did_you_mean(as_key(title), self._columns.values)}")
+        return self._columns.values[as_key(title)]
+
+    def _blank_rows(self) -> set[int]:
+        columns = map(self._column, self._crowd.skip_blank or ())
+        return {number for cells in columns for number, cell in enumerate(cells) if cell is None}
 
     def _rows(self) -> Iterator[Member]:
         each = self._crowd.each
@@ -104,6 +135,8 @@ class Members:
             each = with_value(each, keys, None)
         named = next((self._columns.values[key] for key in NAMES if key in self._columns.values), None)
         for number in range(self._columns.count):
+            if number in self._blank:
+                continue
             entry = each
             for keys, values in self._values.items():
                 if values[number] is not None:
@@ -123,14 +156,17 @@ class Members:
         return len(set(map(str, named))) if named else self._columns.count
 
     def as_stored(self) -> Crowd | None:
-        """With its table written out. None if it is not plain data, so that its members must be listed instead."""
-        table = None if self._crowd.table is None else self._columns.values
+        """With its table written out. None if it has owners or is not plain data, so that its members are listed."""
+        crowd = self._crowd
+        table = None if crowd.table is None else self._columns.values
+        if crowd.owner:
+            return None
         try:
-            json.dumps([self._crowd.each, table])
+            json.dumps([crowd.each, table])
         except TypeError:
             return None
         return Crowd.model_construct(
-            each=self._crowd.each, count=self._crowd.count, table=table, stays=self._crowd.stays
+            each=crowd.each, count=crowd.count, table=table, stays=crowd.stays, skip_blank=crowd.skip_blank
         )
 
     def _draws_in(self, data: Any, keys: Keys) -> Iterator[tuple[Keys, Draw]]:
@@ -190,7 +226,8 @@ class Members:
         return sessions
 
     def _named_columns(self) -> set[str]:
-        return {as_key(draw.column) for draw in self._draws.values() if draw.column}
+        titles = [self._crowd.owner, *(draw.column for draw in self._draws.values())]
+        return {as_key(title) for title in titles if title}
 
     def _column_values(self) -> Values:
         """Of the columns that are titled with a key. One in W, kW, MW or GW sets the key in any of those."""
@@ -215,9 +252,9 @@ class Members:
     def _drawn(self, keys: Keys, draw: Draw) -> list[Any]:
         if draw.column is not None:
             title = as_key(draw.column)
-            if title not in self._columns.values:
-                raise InputError(f"there is no column '{draw.column}'{did_you_mean(title, self._columns.values)}")
-            cells = self._columns.values[title]
+            cells = self._column(draw.column)
+            if draw.means is not None:
+                return [self._meaning(draw, number, cell) for number, cell in enumerate(cells)]
             # Either spelling may have marks that the other lacks, such as % or /, and a stored table keeps none.
             written = max(draw.column, self._columns.titles[title], key=len)
             return cells if draw.scale is not None else in_unit_of(str(keys[-1]), written, cells)
@@ -231,6 +268,17 @@ class Members:
         if not loads:
             raise InputError(f"the market '{draw.loads_of}' has no network with loads: list its places under choice")
         return picked(tuple(join_place(draw.loads_of, node) for node in loads), tuple(loads.values()), chances)
+
+    def _meaning(self, draw: Draw, number: int, cell: Any) -> Any:
+        """Returns what a cell stands for. Case and spacing do not count."""
+        meanings = {plain(key): value for key, value in (draw.means or {}).items()}
+        word = "" if cell is None else plain(as_name(cell))
+        if word not in meanings and draw.otherwise is None and number not in self._blank:
+            where = self._columns.where(number)
+            raise InputError(
+                f"{where}: means does not list '{word}', and there is no otherwise{did_you_mean(word, meanings)}"
+            )
+        return meanings.get(word, draw.otherwise)
 
     def _scaled(self, keys: Keys, draw: Draw, values: list[Any]) -> list[Any]:
         if draw.scale is None and draw.times is None:

@@ -11,6 +11,7 @@ from walras.fields import split_place
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared
 from walras.markets.fixed import Fixed
+from walras.scenarios.agreements import agreements_of
 from walras.scenarios.compatibility import fallbacks
 from walras.scenarios.schema import Scenario
 
@@ -52,6 +53,7 @@ def _candidates(
 ) -> list[Members]:
     horizon = scenario.horizon
     left_out = set(apart).union(*(market.named_agents() for market in scenario.markets.values()))
+    left_out.update(each.partner for each in agreements_of(scenario.agents))
     found: dict[str, list[tuple[str, str, Asset, list[Store]]]] = defaultdict(list)
     for name, agent in scenario.agents.items():
         if len(agent.assets) == 1 and name not in left_out:

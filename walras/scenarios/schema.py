@@ -33,6 +33,7 @@ from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
 from walras.markets.tariff import Tariff
 from walras.scenarios.agent_entry import Agent, read_agent
+from walras.scenarios.agreements import agreement_faults, agreements_of
 from walras.scenarios.crowd_members import add_crowds, listed_agents, stored_crowds
 from walras.scenarios.crowds import MAX_AGENTS, Crowd, Members
 from walras.scenarios.designs import design_faults
@@ -186,9 +187,12 @@ class Scenario(Spec):
                 found.append((("markets", name), f"another market also brings an agent '{agent}': rename one of them"))
             brought |= made
         found += design_faults(self.markets, self.outcomes)
+        found += agreement_faults(self.agents, self.markets, {*brought, *operators})
+        payers = {each.partner for each in agreements_of(self.agents)}
         for name, owner in self.agents.items():
-            if not owner.assets and name not in operators:
-                found.append((("agents", name, "assets"), "must not be empty, unless the agent operates a market"))
+            if not owner.assets and name not in operators and name not in payers:
+                cause = "must not be empty, unless the agent operates a market, or pays under a contract or a premium"
+                found.append((("agents", name, "assets"), cause))
             found += [(("agents", name, "price_maker_in"), text) for text in self._leading_faults(name, owner)]
             found += [(("agents", name, "leads"), text) for text in self._following_faults(name, owner)]
             if len(used := self.outcome_sets(name)) > 1:

@@ -24,6 +24,7 @@ from walras.clearing.result import MarketResult
 from walras.clearing.steps import Steps
 from walras.errors import InputError, NoSolutionError
 from walras.fields import split_place
+from walras.markets.pricing import PayAsClear
 from walras.methods.best_response import BestResponse
 from walras.methods.kkt import Kkt
 from walras.methods.rounds import Convergence
@@ -219,6 +220,8 @@ class MarketDay:
             return f"a market with {self.obstacle} is no convex program that its best response could be traced in"
         if self.markets.balancing.keys() & steps.agent.markets:
             return "it cannot choose its offers of balancing, as a price-maker there would"
+        if steps.agent.hedges and any(type(rule) is not PayAsClear for rule in steps.rules):
+            return "its contracts are settled at the market's price, and its offers are not"
         rules = [rule.name for rule in steps.rules if not rule.best_response_earns_the_price]
         return f"the pricing rule '{rules[0]}' does not say what a best response earns" if rules else ""
 
@@ -245,7 +248,8 @@ class MarketDay:
 
         No accepted offer is above that price, so the best response earns the same under pay-as-bid.
         """
-        if (profit := self._auction.best_by_merit_order(name, others, scheduled_mw)) is not None:
+        is_hedged = bool(self.markets.agents[name].hedges)
+        if not is_hedged and (profit := self._auction.best_by_merit_order(name, others, scheduled_mw)) is not None:
             return BestProfit(profit, profit)
         limits = self.markets.agents[name].limits
         solvers = self.markets.solvers

@@ -9,7 +9,7 @@ from walras.scenarios.identity import python_parts
 from walras.scenarios.schema import Scenario
 
 #: Without ramps or on/off decisions, these take nothing from one day to the next.
-_MEMORYLESS = ("generator", "cost_curve", "load", "demand_curve", "solar", "wind", "backstop")
+_MEMORYLESS = ("generator", "cost_curve", "load", "demand_curve", "solar", "wind", "backstop", "contract")
 
 
 def has_memory(holding: Holding) -> bool:

@@ -22,6 +22,8 @@ class Draw(Spec):
     choice: tuple[Any, ...] | None = about("Values to pick from", default=None, min_length=1)
     loads_of: MarketName | None = about("Picks a place in this network, in proportion to its load", default=None)
     column: str | None = about("The title of a column in the crowd's table", default=None)
+    means: dict[str, Any] | None = about("With `column`: the value, or series, that each cell stands for", default=None)
+    otherwise: Any = about("What a cell stands for that `means` does not list. By default it is refused", default=None)
     weights: tuple[NonNegative, ...] | None = about("How often each choice comes up; equally by default", default=None)
     min: Number | None = about("Cuts off a normal or lognormal distribution below this", default=None)
     max: Number | None = about("Cuts it off above this", default=None)
@@ -38,6 +40,8 @@ class Draw(Spec):
             raise ValueError(f"give just one of {', '.join(given or _SOURCES)}")
         if self.weights is not None and not (len(self.weights) == len(self.choice or ()) and any(self.weights)):
             raise ValueError("weights needs one number for each choice, and not all 0")
+        if (self.means is not None and self.column is None) or (self.otherwise is not None and self.means is None):
+            raise ValueError("means goes with a column, and otherwise with means")
         if self.uniform and self.uniform[0] > self.uniform[1]:
             raise ValueError("uniform gives the least value first")
         bell = self.normal or self.lognormal

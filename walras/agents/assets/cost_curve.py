@@ -38,6 +38,7 @@ class CostCurve(Ramped, Plant, Costs):
             hourly = (self.price or 0) * output + self.hourly_cost
             hourly = hourly + self.quadratic * (output * output) if self.quadratic else hourly
         program.minimize(hourly.sum() * horizon.step_hours)
+        self.earn_premium(program, horizon, output)
         return {self.at: output} | self.permits(horizon, output, [self.at])
 
     def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:

@@ -9,16 +9,32 @@ from walras.agents.assets.plant import Headroom, Plant
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import (
+    Efficiency,
     Horizon,
+    NonNegative,
     NonNegativeSeries,
     Place,
     Series,
     Share,
     ShareSeries,
+    Spec,
     about,
     is_plain,
 )
 from walras.optimization import Expression, Program, Solution
+
+
+class Fuel(Spec):
+    """What a plant burns. It adds `(price + carbon_price x emission_factor) / efficiency` to the plant's costs."""
+
+    price: Series = about("Of the fuel", "per MWh of fuel")
+    efficiency: Efficiency = about("Output for each MWh of fuel", default=1.0)
+    emission_factor: NonNegative = about("CO2 from burning it", "t per MWh of fuel", 0.0)
+    carbon_price: Series = about("A given price of CO2. For one that a market sets, see `emits`", "per t", 0.0)
+
+    def cost_per_mwh(self, horizon: Horizon) -> Floats:
+        """Returns the cost of a MWh of output, by period."""
+        return (horizon.values(self.price) + horizon.values(self.carbon_price) * self.emission_factor) / self.efficiency
 
 
 class Generator(Unit, Plant):
@@ -36,12 +52,15 @@ class Generator(Unit, Plant):
         None,
     )
     quadratic: NonNegativeSeries | None = about("With `mw`, the cost of its output squared", "per MW² and h", None)
+    fuel: Fuel | None = about("Its fuel, whose cost comes on top of `price` or of the blocks' prices", default=None)
+    availability: ShareSeries | None = about("Share of its capacity that the weather allows", default=None)
     outage: ShareSeries | None = about("Share of its capacity that is out. It drops that at once", default=None)
     initial_outage: Share | None = about("Share that was out before period 1", default=None)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if (self.mw is None, self.price is None) != (bool(self.blocks),) * 2:
+        lacks_price = self.price is None and (self.fuel is None or bool(self.blocks))
+        if (self.mw is None, lacks_price) != (bool(self.blocks),) * 2:
             raise ValueError("a generator needs either mw with price, or blocks")
         sizes = [block.mw for block in self.offers]
         if all(map(is_plain, (*sizes, self.min_mw))) and np.min(self.min_mw) > sum(map(np.max, sizes)):
@@ -57,12 +76,16 @@ class Generator(Unit, Plant):
 
     @property
     def offers(self) -> tuple[Block, ...]:
-        return self.blocks or (Block.model_construct(mw=self.mw, price=self.price),)
+        return self.blocks or (Block.model_construct(mw=self.mw, price=0.0 if self.price is None else self.price),)
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         output, cost = block_variables(program, horizon, self.offers)
         blocks = program.variables["block"]
+        if self.fuel is not None:
+            cost = cost + self.fuel.cost_per_mwh(horizon) @ output * horizon.step_hours
         sizes = blocks.upper.reshape(blocks.shape)
+        if self.availability is not None:
+            sizes = sizes * horizon.values(self.availability)
         out = horizon.values(self.outage or 0)
         available = sizes * (1 - out)
         blocks.upper = available.ravel()
@@ -77,6 +100,7 @@ class Generator(Unit, Plant):
         if self.quadratic is not None:
             squares = horizon.values(self.quadratic) * (output * output)
             program.minimize(program.cost + squares.sum() * horizon.step_hours)
+        self.earn_premium(program, horizon, output)
         return {self.at: output} | self.permits(horizon, output, [self.at])
 
     def _keep_running(self, program: Program, horizon: Horizon, capacity_mw: Floats, available_mw: Floats) -> None:

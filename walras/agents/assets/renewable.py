@@ -2,12 +2,13 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from walras.agents.assets.base import Asset, Injections
+from walras.agents.assets.base import Injections
+from walras.agents.assets.premium import Supported
 from walras.fields import Horizon, NonNegativeSeries, Place, Series, Share, about
 from walras.optimization import Program
 
 
-class Renewable(Asset):
+class Renewable(Supported):
     """Solar or wind power, which may be curtailed. It is scheduled for the worst shortfall within its budget."""
 
     is_uncertain: ClassVar[bool] = True
@@ -21,6 +22,7 @@ class Renewable(Asset):
     def build(self, program: Program, horizon: Horizon) -> Injections:
         output = program.variable("output", horizon.periods, lower=0)
         program.minimize(horizon.values(self.price) @ output * horizon.step_hours)
+        self.earn_premium(program, horizon, output)
         self.derate(program, horizon, 1)
         return {self.at: output}
 

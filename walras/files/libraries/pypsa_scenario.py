@@ -1,13 +1,14 @@
 """A whole PyPSA network as a scenario: one nodal market, and an agent for each component."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from walras.errors import InputError
+from walras.errors import InputError, did_you_mean
 from walras.fields import join_place
 from walras.files.libraries import pypsa_assets as assets
 from walras.files.libraries import pypsa_equations as equations
@@ -19,6 +20,7 @@ from walras.files.libraries.pypsa_grid import bus_names, fixed_investments, line
 
 MARKET = "grid"
 _TRADERS = ("generators", "storage_units", "stores", "links", "processes", "loads")
+_OWNED = ("generators", "storage_units", "stores")
 _OF_INVESTMENT = re.compile("transmission_.*_limit|tech_capacity_expansion_limit")
 
 
@@ -33,11 +35,12 @@ class _Cap:
     on_output: bool
 
 
-def scenario_from_pypsa(network: Any) -> dict[str, Any]:
+def scenario_from_pypsa(network: Any, owners: str | Mapping[str, str] | None = None) -> dict[str, Any]:
     """All snapshots and components of a network or its file. The objective is PyPSA's, without its investments.
 
     The buses are the nodes of the market `grid`. Each component is an agent of its name, and each emission limit a
-    market of its name.
+    market of its name. `owners` makes generators and stores the assets of agents instead. It maps their names to
+    those agents', or names a column of their tables that does.
     """
     source = network
     network = opened(source)
@@ -45,17 +48,50 @@ def scenario_from_pypsa(network: Any) -> dict[str, Any]:
     left_out = version_doubts(source) + _left_out(network, weights)
     caps = _caps(network, left_out)
     places = {bus: join_place(MARKET, name) for bus, name in bus_names(network).items()}
-    taken = {f"{market}_operator" for market in (MARKET, *(cap.market for cap in caps))}
+    operators = {f"{market}_operator" for market in (MARKET, *(cap.market for cap in caps))}
+    taken = set(operators)
     agents: dict[str, Any] = {}
+    firms: dict[str, dict[str, Any]] = {}
     for kind in _TRADERS:
         members = list(components(network, kind, network.snapshots))
         names = safe_names([member.name for member in members], taken)
-        agents |= {names[member.name]: _asset(member, places, caps, weights) for member in members}
+        owned = _owners(network, kind, owners)
+        for member in members:
+            asset = _asset(member, places, caps, weights)
+            if member.name in owned:
+                firms.setdefault(owned[member.name], {})[names[member.name]] = asset
+            else:
+                agents[names[member.name]] = asset
+    _require_owners_used(network, owners, firms)
+    for firm, name in safe_names(list(firms), {*agents, *operators}).items():
+        agents[name] = {"assets": firms[firm]}
     buses = [{"name": name} for name in bus_names(network).values()]
     grid = {"base_mva": 1, "buses": buses, "lines": lines_of(network, network.snapshots, left_out)}
     markets: dict[str, Any] = {MARKET: {"type": "nodal", "network": told(grid, "PyPSA", left_out)}}
     markets |= {cap.market: {"type": "permits", "cap": cap.limit} for cap in caps}
     return {"format": 1, "horizon": _horizon(network.snapshots, weights), "markets": markets, "agents": agents}
+
+
+def _owners(network: Any, kind: str, owners: str | Mapping[str, str] | None) -> dict[str, str]:
+    """Returns the owner of each component of this kind that has one."""
+    if owners is None or kind not in _OWNED:
+        return {}
+    table = getattr(network, kind)
+    named = table.get(owners, {}) if isinstance(owners, str) else owners
+    return {
+        name: str(owner) for name, owner in named.items() if name in table.index and pd.notna(owner) and owner != ""
+    }
+
+
+def _require_owners_used(network: Any, owners: str | Mapping[str, str] | None, firms: Mapping[str, Any]) -> None:
+    tables = [getattr(network, kind) for kind in _OWNED]
+    if isinstance(owners, str) and not firms:
+        advice = did_you_mean(owners, {str(title) for table in tables for title in table.columns})
+        raise InputError(f"owners: no generator or store of the PyPSA network has a value under '{owners}'{advice}")
+    if owners is not None and not isinstance(owners, str):
+        names = {name for table in tables for name in table.index}
+        if unknown := [name for name, _ in owners.items() if name not in names]:
+            raise InputError(f"owners: there is no generator or store '{unknown[0]}'{did_you_mean(unknown[0], names)}")
 
 
 def _weights(network: Any) -> equations.Weights:

@@ -36,7 +36,16 @@ class Block:
 class Anticipation:
     """A program whose cost is minus what `follower.given`, between `lower` and `upper`, earns at its own prices."""
 
-    def __init__(self, follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool = True) -> None:
+    def __init__(
+        self,
+        follower: Follower,
+        lower: Floats,
+        upper: Floats,
+        engine: Engine,
+        curves: bool = True,
+        is_local: bool = False,
+    ) -> None:
+        """If it `is_local`, a search of the optimality conditions ends at a local optimum."""
         units = engine.solvers.units
         follower = follower.per_unit(units.quantity)
         # The best price at a kink is the one on the side towards zero, so the box must reach that way.
@@ -56,20 +65,21 @@ class Anticipation:
                 for edge in block.curve.edges[block.curve.edges[:, -1] < -1e-9]:
                     self.brinks.append((edge[:-1] @ given - edge[-1], block.given[np.abs(edge[:-1]) > 1e-12]))
             else:
-                revenue = _by_conditions(part, follower.part(block.rows, block.columns, block.given), curves)
+                revenue = _by_conditions(part, follower.part(block.rows, block.columns, block.given), curves, is_local)
             part.minimize(revenue * -units.money)
             self.program.include(part)
         set_unit(self.program, 1.0)
 
 
-def _by_conditions(program: Program, follower: Follower, curves: bool) -> Quadratic:
+def _by_conditions(program: Program, follower: Follower, curves: bool, is_local: bool) -> Quadratic:
     """Returns the revenue."""
     sold = program.variable("sold", follower.given.size)
     program.require("sold", sold == follower.given)
     conditions = Conditions(replace(follower, given=sold), program.variable("answers", follower.form.width))
     program.include(conditions.program)
-    if follower.timing is not None and not follower.form.is_quadratic:
-        program.shortcuts.append((LinkedMarket(conditions, curves), concatenate([sold, *conditions.variables])))
+    if follower.timing is not None and (is_local or not follower.form.is_quadratic):
+        market = LinkedMarket(conditions, curves, is_local)
+        program.shortcuts.append((market, concatenate([sold, *conditions.variables])))
     return conditions.revenue()
 
 

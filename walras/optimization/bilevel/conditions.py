@@ -69,9 +69,9 @@ class Conditions:
         return np.asarray(slacks <= np.maximum(multipliers, 1e-10))[self._equalities :]
 
     def values(self, given: Floats, x: Floats, duals: Floats) -> Floats:
-        """Of its `variables`, at an optimum of a linear follower."""
+        """Of its `variables`, at an optimum of the follower."""
         form = self.follower.form
-        multipliers = self._pick @ np.concatenate((duals, form.cost - duals @ form.matrix))
+        multipliers = self._pick @ np.concatenate((duals, form.cost + form.curvature * x - duals @ form.matrix))
         multipliers = np.maximum(multipliers, self.multipliers.lower)
         slacks = (self.matrix @ x + self.on_rows @ given - self.limits)[self._equalities :]
         return np.concatenate((x, multipliers, np.maximum(slacks, 0)))

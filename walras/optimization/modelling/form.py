@@ -288,6 +288,8 @@ class SearchLimits:
     stop: float = np.inf
     #: Hears the proven bound as it rises.
     watch: Callable[[float], None] | None = None
+    #: Is asked now and then, and ends the search as its deadline would.
+    gives_up: Callable[[], bool] | None = None
     #: A search may end with no proof once it has an objective below this, and finds none better nearby.
     enough: float = -np.inf
     #: Whether a few dozen nodes should end the search, so that preparing for many does not pay.
@@ -318,6 +320,10 @@ class Solve(Protocol):
 
 class Shortcut(Protocol):
     """A search that knows what some pairs stand for. It returns None where it does not apply."""
+
+    @property
+    def is_local(self) -> bool:
+        """Says whether any other search in its place should end at a local optimum too."""
 
     def search(
         self, form: Form, placed: Any, engine: Any, limits: SearchLimits, start: Floats | None

@@ -38,7 +38,8 @@ class PairSearch:
         self.solve: Solve = (lambda *problem: new_solver()(*problem)) if self.vast else new_solver()
         self.best = Answer("infeasible")
 
-    def run(self, start: Floats | None) -> Answer:
+    def run(self, start: Floats | None, is_local: bool = False) -> Answer:
+        """If it `is_local`, it ends with its first good point."""
         form = self.form
         if start is not None:
             self._descend(start)
@@ -52,7 +53,7 @@ class PairSearch:
         bound = root.bound
         if self.best.status == "infeasible":
             bound = max(bound, self._branch(form, form.pairs, first_only=True))
-        if self.best.x is not None and not self._closes(bound) and not self._late() and not self.vast:
+        if self.best.x is not None and not self._closes(bound) and not (self._late() or self.vast or is_local):
             bound = max(bound, self._branch(*_with_binaries(self._bounded(root.x))))
         return self._ended(bound)
 
@@ -69,7 +70,7 @@ class PairSearch:
         return replace(self.best, status="optimal" if self._closes(bound) else "limit", bound=bound, duals=None)
 
     def _late(self) -> bool:
-        return time.monotonic() > self.limits.deadline
+        return time.monotonic() > self.limits.deadline or bool(self.limits.gives_up and self.limits.gives_up())
 
     def _closes(self, bound: float) -> bool:
         # The last term is the noise between two solves of one linear program.

@@ -228,8 +228,11 @@ class Engine:
     def _solve_paired(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
         if form.shortcuts:
             engine = Engine(self.solvers, self.used, journaled=False, many_steps=True)
-            if answer := form.shortcuts[0][0].search(form, form.shortcuts, engine, limits, start):
+            shortcut = form.shortcuts[0][0]
+            if answer := shortcut.search(form, form.shortcuts, engine, limits, start):
                 return answer
+            if shortcut.is_local:
+                return PairSearch(form, self._helper, limits).run(start, is_local=True)
         if self.solvers.choice != "highs":
             try:
                 answer = Gurobi(self.solvers.licence).solve(form, self._timed(limits), start)

@@ -13,6 +13,8 @@ import plotly.graph_objects as go
 from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
 from walras.fields import Horizon, join_place
+from walras.results.concentration import concentration
+from walras.results.pictures.concentration import add_residual_supply
 from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
 from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
@@ -91,6 +93,7 @@ class Plots:
 
     def __init__(self, result: Record) -> None:
         self._result = result
+        self._concentrations: dict[str, pd.DataFrame] = {}
         self._periods = f"Period ({result.scenario['horizon']['step_minutes']:g} min)"
         self._horizon = Horizon.model_validate(result.scenario["horizon"])
         is_long = self._horizon.periods > _MANY_PERIODS
@@ -290,6 +293,26 @@ class Plots:
         for key, name in (("primal", "imbalance (MW)"), ("dual", "price change (per MWh)")):
             picture.add_scatter(x=rounds["round"], y=rounds[key].where(rounds[key] > 1e-9), name=name, mode="markers")
         return picture
+
+    def _concentration(self, market: str | None) -> tuple[str, pd.DataFrame]:
+        market = _one_of(market, self._result.prices.market, "market")
+        if market not in self._concentrations:
+            self._concentrations[market] = concentration(self._result, self._markets, market)
+        return market, self._concentrations[market]
+
+    def concentration(self, market: str | None = None) -> go.Figure:
+        """The residual supply index of the largest owners. The title has the range of the market's HHI."""
+        market, table = self._concentration(market)
+        title = f"Concentration in {text(market)}: an HHI of {table.hhi.min():,.0f} to {table.hhi.max():,.0f}"
+        return add_residual_supply(self._over_time(title, "The others' capacity over all sales"), table)
+
+    def withholding(self, market: str | None = None) -> go.Figure:
+        """By owner, the MW that would pay at the price and are not run."""
+        market, table = self._concentration(market)
+        withheld = table.pivot(index="period", columns="owner", values="withheld_mw")
+        if not withheld.to_numpy().any():
+            raise InputError(f"nothing is withheld in '{market}'")
+        return self._bars_over_time(f"Withheld in {text(market)}", "MW", _largest(withheld, rest=True))
 
     def learning(self, market: str | None = None) -> go.Figure:
         """A simulation's mean price day by day, beside the competitive and the Cournot ones."""

@@ -12,6 +12,7 @@ from plotly.offline import get_plotlyjs
 
 from walras.errors import InputError
 from walras.results.ownership import REPORT_MARK, require_report_writable, writing
+from walras.results.pictures.concentration import by_owner
 from walras.results.pictures.plots import ComparisonPlots, Plots
 from walras.results.record import Record
 from walras.results.replacing import replace_text
@@ -19,6 +20,7 @@ from walras.results.summary import NO_CLAIM, agent_table, cell, decimals, facts,
 
 _MOST_ROWS = 200
 _MOST_MARKETS = 12
+_MOST_OWNERS = 10
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 66rem; margin: 2rem auto; padding: 0 1rem }
 h2 { border-bottom: 1px solid #ccc; margin-top: 2.5rem }
@@ -73,6 +75,14 @@ def _picture(draw: Callable[..., Any], *about: str) -> str:
         return ""
 
 
+def _market_power(plot: Plots, market: str, step_hours: float) -> list[str]:
+    """Returns the regulators' measures, where the market has suppliers to compare."""
+    if not (residual_supply := _picture(plot.concentration, market)):
+        return []
+    owners = by_owner(plot._concentration(market)[1], step_hours)
+    return [residual_supply, _picture(plot.withholding, market), table(owners.head(_MOST_OWNERS))]
+
+
 def html_page(title: str, parts: Iterable[str]) -> str:
     head = f'<meta charset="utf-8">{REPORT_MARK}<meta name="viewport" content="width=device-width">'
     head += '<link rel="icon" href="data:,">'
@@ -97,6 +107,8 @@ def result_page(result: Record, replay: str = "") -> str:
         pictures += [plot.duration, plot.days] * (horizon["periods"] * horizon["step_minutes"] >= 7 * 24 * 60)
         pictures += [plot.learning, plot.balancing_prices, plot.balancing, plot.redispatch]
         parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
+        if is_energy and result.scenario["markets"][market]["type"] not in ("fixed", "tariff"):
+            parts += _market_power(plot, str(market), horizon["step_minutes"] / 60)
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]
     parts += [*map(_picture, (plot.regret, plot.storage, plot.temperature, plot.outcomes)), "<h2>Convergence</h2>"]

@@ -15,16 +15,19 @@ from walras.optimization.bilevel.linked.game import Game
 from walras.optimization.bilevel.linked.search import LinkedSearch
 from walras.optimization.modelling.expression import Expression
 from walras.optimization.modelling.form import Answer, Form, SearchLimits, beside
+from walras.optimization.solving.complementarity import PairSearch
 from walras.optimization.solving.engine import Engine
 
 
 @dataclass(frozen=True, eq=False)
 class LinkedMarket:
-    """The `Shortcut` for the conditions of a linear follower whose revenue is the leader's."""
+    """The `Shortcut` for the conditions of a follower whose revenue is the leader's."""
 
     conditions: Conditions
     #: Whether its periods may have price curves.
     curves: bool
+    #: Whether the search ends at a local optimum.
+    is_local: bool = False
 
     def search(
         self,
@@ -47,7 +50,8 @@ class LinkedMarket:
         leader = form.part(rows, own).but(integer=form.integer[own], offset=form.offset)
         game = Game.of(leader, np.searchsorted(own, sold), _as_one([each.follower for each in markets]))
         search = LinkedSearch(game, engine, limits, self.curves)
-        best = search.run(None if start is None else start[own])
+        is_linear = not game.market.is_quadratic
+        best = search.run(None if start is None else start[own], self.is_local) if is_linear else search.path_end()
         if best is None:
             return None
         x = np.zeros(form.width)
@@ -56,6 +60,8 @@ class LinkedMarket:
         prices = np.split(best.prices, np.cumsum([each.follower.form.height for each in markets]))
         quantities = np.split(x[sold], np.cumsum(counts))
         x[inner] = np.concatenate(list(map(Conditions.values, markets, quantities, answers, prices)))
+        if not is_linear:  # Only the optimality conditions can finish a point among quadratic costs.
+            return PairSearch(form, lambda: engine.spawn().solve, limits).run(x, is_local=True)
         return Answer("optimal" if search.is_closed else "limit", x, best.objective, search.bound)
 
 

@@ -1,7 +1,7 @@
 """A local search, which gives a good point for the price of a few competitive solves.
 
 With the prices held, the leader's best quantities among those that keep them are one linear program. Other prices
-come from clearing the market with some quantity withheld.
+come from the `Path`, and from clearing the market with some quantity withheld.
 """
 
 import time
@@ -11,6 +11,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.optimization.bilevel.flat import optimal_face
 from walras.optimization.bilevel.linked.game import Game, Point
+from walras.optimization.bilevel.linked.path import Path
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.engine import Engine
 
@@ -20,6 +21,7 @@ _SHORT = 1e-5
 _OF_ALL = (0.9, 0.75, 0.5, 0.0)
 _OF_EACH = (0.7, 0.3)
 _MOST_ALONE = 48
+_RESTART_SHARES = (0.7, 0.85, 0.95, 0.99, 0.999)
 
 
 class LocalSearch:
@@ -30,6 +32,7 @@ class LocalSearch:
         self._clearing = engine.spawn()
         self._choosing = engine.spawn()
         self._moving = engine.spawn()
+        self.path = Path(game, self._clearing, engine.spawn(), self.is_late)
         self._tried = set[bytes]()
 
     @property
@@ -54,6 +57,16 @@ class LocalSearch:
             decisions = point.decisions
             choose = False
             even_if_late = False
+
+    def follow_path(self, decisions: Floats) -> None:
+        """From a schedule in which the leader takes prices."""
+        self.descend(self.path.follow(decisions), even_if_late=self.best is None)
+
+    def restart(self, decisions: Floats) -> None:
+        """Takes the path's second half from the other side, with the prices at which the leader sells nothing."""
+        absent = decisions.copy()
+        absent[self.game.quantities] = 0
+        self.descend(self.path.follow(absent, _RESTART_SHARES), choose=False)
 
     def withhold_all(self, decisions: Floats) -> None:
         for share in _OF_ALL:

@@ -16,6 +16,7 @@ from walras.optimization.bilevel.linked.local import LocalSearch
 from walras.optimization.bilevel.linked.periods import split_periods
 from walras.optimization.bilevel.linked.ramps import idle_ramps
 from walras.optimization.bilevel.linked.ranges import Ranges, extremes
+from walras.optimization.bilevel.linked.stall import Stall
 from walras.optimization.bilevel.linked.supply import trace_supply
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
 from walras.optimization.solving.complementarity import PairSearch
@@ -36,6 +37,7 @@ class LinkedSearch:
         self.local = LocalSearch(game, engine, limits)
         self.bound = -np.inf
         self._reported = ""
+        self._stall = Stall()
         #: By row: whether its price is worth two solves of the whole relaxation.
         self._is_narrowed = np.ones(game.market.height, bool)
 
@@ -50,7 +52,7 @@ class LinkedSearch:
         return self.gap <= self.limits.allowance(objective) + noise
 
     def is_over(self) -> bool:
-        return self.is_closed or time.monotonic() > self.limits.deadline
+        return self.is_closed or time.monotonic() > self.limits.deadline or self._stall.has_stalled()
 
     def _prove(self, bound: float) -> None:
         self.bound = min(max(self.bound, bound), self.local.objective)
@@ -59,14 +61,15 @@ class LinkedSearch:
     def _report(self, bound: float) -> None:
         best = self.local.objective
         bound = min(max(self.bound, bound), best)
+        self._stall.watch(best - bound)
         money = self.engine.solvers.units.money
         figures = f"best {best * money:,.6g}, bound {bound * money:,.6g}, gap {(best - bound) / max(abs(best), 1):.2%}"
         if figures != self._reported:
             self._reported = figures
             progress.info("price-maker's search: %s", figures)
 
-    def run(self, start: Floats | None) -> Point | None:
-        """None if it finds no first point, or no first bound."""
+    def run(self, start: Floats | None, is_local: bool = False) -> Point | None:
+        """Returns None if it finds no first point, or no first bound. If it `is_local`, it seeks no better bound."""
         local = self.local
         competition = Competition.of(self.game, self.engine)
         if competition is None:
@@ -74,16 +77,38 @@ class LinkedSearch:
         if start is not None:
             local.descend(start, choose=False)
         local.descend(competition.taking.decisions)
-        local.withhold_all(competition.taking.decisions if local.best is None else local.best.decisions)
+        self.bound = competition.bound
+        if local.best is None or not self.is_closed:
+            local.follow_path(competition.taking.decisions)
+        if local.best is None or not (is_local or self.is_closed):
+            local.withhold_all(competition.taking.decisions if local.best is None else local.best.decisions)
         if local.best is None:
             return None
         self._prove(competition.bound)
+        if not self.is_over():
+            local.restart(local.best.decisions)
+            self._prove(competition.bound)
+        if is_local:
+            return local.best
         if not self.is_over():
             local.withhold_each()
             self._prove(competition.bound)
         if not self.is_over():
             self._close(self._first_ranges(competition.to_beat(local.objective)))
         return local.best
+
+    def path_end(self) -> Point | None:
+        """Returns the point at which the path ends, with no further search. The market's costs may be quadratic."""
+        game = self.game
+        competition = Competition.of(game, self.engine)
+        if competition is None:
+            return None
+        decisions = self.local.path.follow(competition.taking.decisions)
+        cleared = self.engine.spawn().solve(game.market_at(decisions[game.quantities]))
+        if cleared.x is None or cleared.duals is None:
+            return None
+        revenue = cleared.duals @ game.on_rows @ decisions[game.quantities]
+        return Point(game.leader.value(decisions) - revenue, decisions, cleared.x, cleared.duals)
 
     def _first_ranges(self, competition: Competition) -> Ranges:
         game = self.game
@@ -153,7 +178,7 @@ class LinkedSearch:
         assert self.local.best is not None
         exact = Formulation(ranges, self.engine, exact=True)
         start = self.engine.spawn().solve(exact.at(self.local.best)).x
-        limits = replace(self.limits, watch=self._report)
+        limits = replace(self.limits, watch=self._report, gives_up=self._stall.has_stalled)
         if _OF_THE_GAP * self.gap > 2 * limits.allowance(self.local.objective):
             limits = replace(limits, absolute_gap=_OF_THE_GAP * self.gap)
         found = PairSearch(exact.form, lambda: self.engine.spawn().solve, limits).prove(start)

@@ -21,7 +21,7 @@ from walras.optimization.solving.backends.first_basis import Vertex, first_basis
 from walras.optimization.solving.scaling import Scaling, equilibrated
 
 _Status = highspy.HighsModelStatus
-_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit)
+_STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 _DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible, *_STOPPED)
 _DUAL = 1
 _PRIMAL = 4
@@ -100,11 +100,17 @@ def _interruptible(highs: Any) -> Iterator[None]:
 
 
 @contextmanager
-def _watched(highs: Any, watch: Callable[[float], None] | None) -> Iterator[None]:
-    if watch is None:
+def _watched(highs: Any, limits: SearchLimits) -> Iterator[None]:
+    def look(event: Any) -> None:
+        if limits.watch:
+            limits.watch(event.data_out.mip_dual_bound)
+        if limits.gives_up and limits.gives_up() and np.isfinite(event.data_out.mip_primal_bound):
+            event.interrupt()
+
+    if not (limits.watch or limits.gives_up):
         yield
         return
-    highs.cbMipInterrupt.subscribe(lambda event: watch(event.data_out.mip_dual_bound))
+    highs.cbMipInterrupt.subscribe(look)
     try:
         yield
     finally:
@@ -232,7 +238,7 @@ class Highs:
         self._set(time_limit=max(seconds, 0.01), mip_max_improving_sols=_UNLIMITED)
         if start is not None:
             self._highs.setSolution(form.width, np.arange(form.width), start)
-        with _interruptible(self._highs), _watched(self._highs, limits.watch):
+        with _interruptible(self._highs), _watched(self._highs, limits):
             status = self._run()
             if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
                 self._set(time_limit=limits.seconds_left(), mip_max_improving_sols=1)

@@ -1,0 +1,50 @@
+"""The money that agents pay each other outside the markets: under contracts for difference, and as premiums."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from walras.agents.assets.premium import PREMIUM, Supported
+from walras.agents.positions import Position
+from walras.arrays import Floats
+from walras.clearing.result import MarketResult
+
+
+@dataclass
+class Agreements:
+    """A result's sums over the kept periods."""
+
+    #: By agent: what it pays under contracts, less what it gets, and the premiums that it pays.
+    paid: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    #: By agent and asset: the premium that it gets, which its program has taken off its cost.
+    premiums: dict[tuple[str, str], float] = field(default_factory=dict)
+
+
+def payoff(result: MarketResult, position: Position) -> Floats:
+    """Returns what a position's agent receives in each period."""
+    return position.payoff(result.prices_at([position.place])[0], result.markets.horizon.step_hours)
+
+
+def cost_of_positions(result: MarketResult, positions: Iterable[Position], kept: int) -> float:
+    return 0.0 - sum(float(payoff(result, position)[:kept].sum()) for position in positions)
+
+
+def agreements_in(result: MarketResult, kept: int) -> Agreements:
+    found = Agreements()
+    for contract in result.markets.contracts:
+        cost = cost_of_positions(result, [contract], kept)
+        found.paid[contract.agent] += cost
+        found.paid[contract.partner] -= cost
+    for agent, asset, payer, earned in _premiums(result):
+        found.premiums[agent, asset] = float(earned[:kept].sum())
+        found.paid[payer] += found.premiums[agent, asset]
+    return found
+
+
+def _premiums(result: MarketResult) -> Iterator[tuple[str, str, str, Floats]]:
+    """Yields the agent, the asset and the payer of each, with its mean amount by period."""
+    for name, agent in result.markets.agents.items():
+        for holding in agent.holdings:
+            if isinstance(holding.asset, Supported) and holding.asset.premium and name in result.plans:
+                by_outcome = [result.value(agent, part.records[PREMIUM]) for part in holding.parts]
+                yield name, holding.name, holding.asset.premium.payer, agent.portfolio.probabilities @ by_outcome
