@@ -1,4 +1,4 @@
-"""The package as a user gets it, away from the checkout."""
+"""The package as a user gets it, away from the checkout. In CI, .ci/study installs it instead."""
 
 import subprocess
 import sys
@@ -18,7 +18,7 @@ def call(*command, cwd):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("source", ["wheel", exhaustive("git")])
+@pytest.mark.parametrize("source", [exhaustive("wheel"), exhaustive("git")])
 def test_installed_package_runs_a_study(tmp_path, source):
     if source == "wheel":
         call(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT, cwd=tmp_path)
