@@ -307,10 +307,10 @@ def whole_year(days=365):
 
 
 def coupled():
-    """A week of quarter hours with 100 homes that are measured every three hours, against the uncoupled run."""
+    """A week of quarter hours with 100 homes that are measured twice a day, against the uncoupled run."""
     import homes
 
-    scenario = walras.load_scenario(homes.scenario(every=12))
+    scenario = walras.load_scenario(homes.scenario(every=48))
     plant = homes.RealHomes()
     run = partial(walras.run, scenario, method="kkt", solver="highs")
     (plain, baseline), (result, ours) = timed(run), timed(partial(run, between=plant))

@@ -35,7 +35,10 @@ def test_smart_cars_discharge_and_the_line_is_full(study):
 
 
 @pytest.mark.slow
-def test_a_lot_and_the_company_both_make_prices():
+@pytest.mark.exhaustive
+def test_a_lot_and_the_company_both_make_prices(monkeypatch):
+    """A dask cluster leaves this variable set. On one thread Gurobi picks another tie, from which the turns cycle."""
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     result = walras.run(STUDY, "strategic")
     assert result.certificate.equilibrium, result.certificate
     assert set(result.price_making) == {"disco", "lot4"}

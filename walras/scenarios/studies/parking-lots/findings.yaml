@@ -14,7 +14,7 @@ about: |
   | `smart` (default) | CS2 | The lots schedule charging and discharging, and cars leave at 90% or more |
   | `robust` | CS3 | As `smart`, with each lot's solar output 1.5 MW short |
   | `wind`, `robust-wind` | Fig. 15 | As `smart`, with two wind farms in the wholesale market, at their forecast or 30% below it |
-  | `strategic` | | As `smart`, but lot 4 bids in the wholesale market itself, as a second price-maker. The two take turns, so `kkt` refuses it |
+  | `strategic` | | As `smart`, but lot 4 bids in the wholesale market itself, as a second price-maker. The two take turns, so `kkt` refuses it. Whether they settle depends on how the solver breaks ties: with Gurobi on one thread they cycle, and lot 4 keeps a regret of 0.8% |
   | `reserve` | | As `smart`, but the lots also sell the company 12 MW of reserve. Parked cars have so much to spare that its price stays at their offer of 1 |
 
 runs:
