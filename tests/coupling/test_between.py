@@ -246,3 +246,11 @@ def test_changes_are_stored_with_the_result(tmp_path):
     result = walras.run(town_with_battery(), between=after_window(2, {"agents.town.mw": {6: 40}}), out=tmp_path)
     pd.testing.assert_frame_equal(walras.load_result(tmp_path).changes, result.changes)
     assert result.scenario["agents"]["town"]["assets"]["town"]["mw"] == DEMAND
+
+
+def test_a_new_forecast_of_outcomes_is_drawn_for_the_later_windows():
+    outcomes = {"weather": {"series": {"wind": {"type": "given", "values": [10, 30]}}}}
+    agents = {"wind": generator({"outcome": "weather.wind"}, 0), "gas": generator(100, 50), "city": load(80)}
+    study = rolling(scenario(agents, periods=3, outcomes=outcomes), 1)
+    result = walras.run(study, between=after_window(1, {"outcomes.weather.series.wind.values": [40, 60]}))
+    assert trades(result, "wind") == pytest.approx([20, 50, 50], abs=1e-3)

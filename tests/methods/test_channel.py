@@ -214,3 +214,8 @@ def test_a_participant_shows_its_assets():
     (battery,) = model.agents.select(lambda agent: agent.name == "battery")
     assert battery.assets["battery"].mwh == 40
     assert walras.Participant(model, "wind", [generator(5, 0)]).assets["asset1"].mw == 5
+
+
+def test_its_report_can_replay_the_rounds(tmp_path):
+    result = walras.run(four_plants(), channel={"delay_rounds": 1})
+    assert "Round by round" in result.report(tmp_path / "report.html", replay=True).read_text(encoding="utf-8")

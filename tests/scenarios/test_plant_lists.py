@@ -5,7 +5,7 @@ import walras
 from tests.builders import load, pick, prices, scenario
 
 PLANTS = """Name;Owner;Fuel;Capacity (MW);Efficiency;CO2
-Mine A/B;North Power;Lignite;100;0,4;0,4
+Mine\u00a0A/B;North Power;Lignite;100;0,4;0,4
 Harbour;North Power;Natural gas;100;0,5;0,2
 Planned;North Power;Hydrogen;;0,6;0
 Hills;Green;Wind;50;1;0
@@ -29,7 +29,7 @@ def study(tmp_path):
     each["availability"] = {"column": "Fuel", "means": {"wind": series("wind")}, "otherwise": 1}
     crowd = {"table": "plants.csv", "owner": "Owner", "skip_blank": "Capacity (MW)", "each": each}
     markets = {"pool": {"type": "auction", "price_cap": 200}}
-    (tmp_path / "plants.csv").write_text(PLANTS)
+    (tmp_path / "plants.csv").write_text(PLANTS, encoding="utf-8")
     (tmp_path / "series.csv").write_text(SERIES)
     (tmp_path / "scenario.yaml").write_text(
         yaml.safe_dump(scenario({"town": load(120)}, markets, 2, crowds={"plants": crowd}))

@@ -51,7 +51,8 @@ def read_table(path: Path, has_rows: bool = True) -> pd.DataFrame:
     is_csv = path.suffix == ".csv"
     rows = None if has_rows else 0
     try:
-        with path.open("rb") as file:
+        # Polars reads from the file's own position, which a buffer would hide.
+        with path.open("rb", buffering=0) as file:
             if is_csv:
                 titles = file.readline().decode("utf-8-sig").strip().replace('"', "").split(",")
                 types = {title: _POLARS_TYPES[kind] for title, kind in column_types(titles).items()}

@@ -92,8 +92,8 @@ def _read(members: Members, crowd: Crowd, taken: Mapping[str, Agent], info: Vali
 
 
 def _safe(name: str) -> str:
-    """Returns a name from a list of plants, in which a slash is common, as Walras can hold it."""
-    return check_name(name.replace("/", "-"))
+    """Returns a name from a list of plants, in which slashes and odd spaces are common, as Walras can hold it."""
+    return check_name(" ".join(name.replace("/", "-").split()))
 
 
 def _give(agents: dict[str, Agent], listed: Mapping[str, Agent], owner: str, row: Agent) -> None:
