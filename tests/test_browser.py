@@ -223,6 +223,6 @@ def test_a_report_opens_with_no_error_and_names_stay_text(page, tmp_path):
     expect(page.locator("h1 + #verdict")).to_contain_text("Certified equilibrium")
     assert page.locator("h2").all_inner_texts() == ["Markets", "Agents", "Convergence", "Physics"]
     expect(page.locator(".legendtext", has_text=name)).to_have_count(2)  # In the dispatch, and the concentration.
-    expect(page.get_by_role("cell", name=name)).to_have_count(1)
+    expect(page.get_by_role("cell", name=name)).to_have_count(2)
     assert page.locator(".js-plotly-plot").count() >= 8
     assert errors == []
