@@ -3,7 +3,7 @@
     python benchmarks/random_markets.py                       2,000 markets
     python benchmarks/random_markets.py --first 2000 --count 500    with reserve, permits, balancing and zones
     python benchmarks/random_markets.py --first 10000         2,000 with parts from watts to 100 GW in each
-    python benchmarks/random_markets.py --kind convex --count 500 --poor-channel
+    python benchmarks/random_markets.py --kind convex --count 440 --poor-channel
     python benchmarks/random_markets.py --first 17 --count 1 --reasons
     python benchmarks/random_markets.py --show 17 > market.yaml
 
