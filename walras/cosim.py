@@ -124,7 +124,6 @@ class Simulator(mosaik_api_v3.Simulator):
         model = self._model
         if self._kept and not self._has_ended:
             self._feed_back()
-        self._has_ended = not model.running
         while model.running:
             model.step()
             if model.kept:

@@ -19,7 +19,7 @@ from walras.methods.rounds import Round
 from walras.results.days import as_simulation, day_table, regret_table
 from walras.results.record import OPTIONAL_TABLES, SIMULATION, Record, column_types, no_rows
 from walras.results.spool import Spool
-from walras.results.stage_result import DailyRegret, Measured, StageResult, Sums
+from walras.results.stage_result import DailyRegret, Measurements, StageResult, Sums
 from walras.results.tables import Row, SeriesTable, by_period, placed
 from walras.scenarios.windows import Window
 from walras.uncertainty.risk import cvar
@@ -68,7 +68,7 @@ class Ledger:
         #: Of the first stage.
         self._facts: dict[str, Any] = {}
         #: The last window's measurements, to which more may still be added, and that window's result.
-        self._measuring: tuple[Measured, StageResult] | None = None
+        self._measuring: tuple[Measurements, StageResult] | None = None
         self._changes: list[tuple[int, str, str]] = []
 
     @property
@@ -120,7 +120,7 @@ class Ledger:
             self._spools[name] = Spool(table)
         self._spools[name].add(table, window.start, window.kept)
 
-    def measure(self, measured: Measured, result: StageResult) -> None:
+    def measure(self, measured: Measurements, result: StageResult) -> None:
         """Takes all that has been measured so far in the last window, which has this result."""
         self._measuring = measured, result
 
@@ -233,7 +233,7 @@ class Ledger:
         return pd.DataFrame(rows, columns=OPTIONAL_TABLES["windows"].split())
 
 
-def _imbalance_in_objective(measured: Measured, result: StageResult) -> float:
+def _imbalance_in_objective(measured: Measurements, result: StageResult) -> float:
     """Returns what those agents pay for imbalances whose costs make up the objective."""
     names = []
     for agent in result.objective_group.members if result.objective_group else ():

@@ -65,7 +65,7 @@ class Books:
 
 
 @dataclass(frozen=True, eq=False)
-class Measured:
+class Measurements:
     """What the plants in the loop have done in a window's kept periods."""
 
     series: Mapping[str, SeriesTable]

@@ -10,14 +10,14 @@ from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import OWN, split_place
 from walras.markets.pricing import at_price
-from walras.results.stage_result import Measured
+from walras.results.stage_result import Measurements
 from walras.results.tables import Row, SeriesTable
 from walras.scenarios.schema import Scenario
 from walras.stages.coupling.feedback import Feedback, Meter
 from walras.stages.coupling.kept import Kept
 
 
-def settle_imbalances(feedback: Feedback, kept: Kept, window: Scenario) -> Measured:
+def settle_imbalances(feedback: Feedback, kept: Kept, window: Scenario) -> Measurements:
     """Returns the tables and the money of a window's measurements. `window` is the scenario as it was cleared.
 
     An agent's deviations at one place are netted. What it puts in beyond its schedule it sells at the imbalance
@@ -44,7 +44,7 @@ def settle_imbalances(feedback: Feedback, kept: Kept, window: Scenario) -> Measu
         "measured": SeriesTable.of(rows, "agent asset quantity market node", "planned measured", kept.periods),
         "imbalances": SeriesTable.of(imbalances, "agent market node", "mw price cost", kept.periods),
     }
-    return Measured(series, costs, notes)
+    return Measurements(series, costs, notes)
 
 
 def _planned(meter: Meter, kept: Kept) -> Floats:
