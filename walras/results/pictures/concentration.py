@@ -17,8 +17,10 @@ def add_residual_supply(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
         raise InputError("this market has no two suppliers with limits, so none has a residual supply index")
     for owner in lowest.index:
         picture.add_scatter(x=by_owner.index, y=by_owner[owner], name=text(owner), mode="lines+markers", marker_size=4)
-    line = {"dash": "dash", "color": GREY}
-    picture.add_hline(y=1, line=line, annotation_text="pivotal below this", annotation_position="bottom right")
+    line = {"dash": "dash", "color": GREY, "width": 2}
+    picture.add_hline(
+        y=1, line=line, opacity=1, annotation_text="pivotal below this", annotation_position="bottom right"
+    )
     return picture
 
 
