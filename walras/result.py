@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from walras.results import folder as result_folder
+from walras.results.names import one_of
 from walras.results.record import Record
 from walras.results.summary import as_text
 from walras.results.table_files import TableFormat
@@ -39,7 +40,9 @@ class Result(Record):
         Its columns are owner, period, mw, capacity_mw, share, hhi, rsi, pivotal, lerner and withheld_mw. The market is
         the first, unless one is named.
         """
-        return self.plot._concentration(market)[1]
+        from walras.results.rebuilt import Rebuilt
+
+        return Rebuilt(self).concentration(one_of(market, self.prices.market, "market"))
 
     @property
     def plot(self) -> Plots:

@@ -65,3 +65,11 @@ def test_a_store_has_capacity_and_no_cost_of_its_own(groups):
 def test_an_unknown_market_is_named():
     with pytest.raises(walras.InputError, match="did you mean 'pool'"):
         walras.run(merit_order(), method="kkt").concentration("pol")
+
+
+def test_equal_owners_do_not_cover_each_other():
+    agents = {"one": generator(100, 10), "other": generator(100, 10), "town": load(120)}
+    lines = walras.run(scenario(agents, {"pool": {"type": "auction"}}), method="kkt").plot.concentration().data
+    assert list(lines[0].y) == list(lines[1].y)
+    assert lines[0].marker.symbol != lines[1].marker.symbol
+    assert all(line.marker.symbol.endswith("open") for line in lines)

@@ -31,6 +31,8 @@ def cost_of_positions(result: MarketResult, positions: Iterable[Position], kept:
 
 def agreements_in(result: MarketResult, kept: int) -> Agreements:
     found = Agreements()
+    if not result.markets.has_agreements:
+        return found
     for contract in result.markets.contracts:
         cost = cost_of_positions(result, [contract], kept)
         found.paid[contract.agent] += cost

@@ -12,7 +12,7 @@ from walras.agents.foresight import variables_of
 from walras.agents.portfolio import Holding
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
-from walras.errors import InputError, did_you_mean
+from walras.errors import InputError
 from walras.fields import join_place, split_place
 from walras.optimization.modelling.layout import Layout
 from walras.results.record import Record
@@ -43,8 +43,6 @@ class _Supply(NamedTuple):
 
 def concentration(result: Record, markets: Markets, market: str) -> pd.DataFrame:
     """`markets` are the result's scenario, built for its whole horizon."""
-    if market not in markets.places or market in markets.balancing:
-        raise InputError(f"this result has no market '{market}'{did_you_mean(market, result.scenario['markets'])}")
     periods = np.arange(1, int(result.prices.period.max()) + 1)
     by_owner: dict[str, list[_Supply]] = {}
     for owner, supply in _supplies(result, markets, market, periods):

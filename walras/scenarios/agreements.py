@@ -1,6 +1,6 @@
 """The contracts and premiums of a scenario: who is on their other side, and who foresees them."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from walras.agents.assets.contract import Contract
@@ -31,10 +31,13 @@ def agreements_of(agents: Mapping[str, Agent]) -> Iterator[Agreement]:
 
 
 def agreement_faults(
-    agents: Mapping[str, Agent], markets: Mapping[str, Market], brought: Collection[str]
+    agreements: Iterable[Agreement],
+    agents: Mapping[str, Agent],
+    markets: Mapping[str, Market],
+    brought: Collection[str],
 ) -> Iterator[tuple[tuple[int | str, ...], str]]:
     """`brought` are the agents that the markets bring with them."""
-    for name, key, partner, contract in agreements_of(agents):
+    for name, key, partner, contract in agreements:
         path = ("agents", name, "assets", key) if len(agents[name].assets) > 1 else ("agents", name)
         if partner not in agents and partner not in brought:
             advice = did_you_mean(partner, [*agents, *brought])
@@ -50,11 +53,11 @@ def agreement_faults(
             yield path, "a contract is settled a day ahead, so it cannot vary by outcome"
 
 
-def positions_of(agents: Mapping[str, Agent], horizon: Horizon) -> list[Position]:
+def positions_of(agreements: Iterable[Agreement], horizon: Horizon) -> list[Position]:
     """Returns each contract as its owner sees it."""
     return [
         Position(name, partner, key, contract.at, horizon.values(contract.mw), horizon.values(contract.price))
-        for name, key, partner, contract in agreements_of(agents)
+        for name, key, partner, contract in agreements
         if contract
     ]
 

@@ -170,9 +170,10 @@ class _Builder:
     def _sign_contracts(self, markets: Markets) -> None:
         """Tells each price-maker and bidder of its contracts in the markets that are being cleared."""
         owners = self.scenario.agents
-        markets.contracts = positions_of(owners, self.horizon)
-        for each in agreements_of(owners):
-            markets.has_agreements = True
+        agreements = list(agreements_of(owners))
+        markets.has_agreements = bool(agreements)
+        markets.contracts = positions_of(agreements, self.horizon)
+        for each in agreements:
             if each.partner not in self.agents:
                 raise InputError(
                     f"agent '{each.partner}' cannot leave, since it pays '{each.agent}' for '{each.asset}'"

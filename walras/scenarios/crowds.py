@@ -254,7 +254,8 @@ class Members:
             title = as_key(draw.column)
             cells = self._column(draw.column)
             if draw.means is not None:
-                return [self._meaning(draw, number, cell) for number, cell in enumerate(cells)]
+                meanings = {plain(key): value for key, value in draw.means.items()}
+                return [self._meaning(draw, meanings, number, cell) for number, cell in enumerate(cells)]
             # Either spelling may have marks that the other lacks, such as % or /, and a stored table keeps none.
             written = max(draw.column, self._columns.titles[title], key=len)
             return cells if draw.scale is not None else in_unit_of(str(keys[-1]), written, cells)
@@ -269,9 +270,8 @@ class Members:
             raise InputError(f"the market '{draw.loads_of}' has no network with loads: list its places under choice")
         return picked(tuple(join_place(draw.loads_of, node) for node in loads), tuple(loads.values()), chances)
 
-    def _meaning(self, draw: Draw, number: int, cell: Any) -> Any:
+    def _meaning(self, draw: Draw, meanings: Mapping[str, Any], number: int, cell: Any) -> Any:
         """Returns what a cell stands for. Case and spacing do not count."""
-        meanings = {plain(key): value for key, value in (draw.means or {}).items()}
         word = "" if cell is None else plain(as_name(cell))
         if word not in meanings and draw.otherwise is None and number not in self._blank:
             where = self._columns.where(number)

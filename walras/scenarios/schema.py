@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from difflib import get_close_matches
 from typing import Annotated, Any, Self
 
 from pydantic import (
@@ -187,11 +188,14 @@ class Scenario(Spec):
                 found.append((("markets", name), f"another market also brings an agent '{agent}': rename one of them"))
             brought |= made
         found += design_faults(self.markets, self.outcomes)
-        found += agreement_faults(self.agents, self.markets, {*brought, *operators})
-        payers = {each.partner for each in agreements_of(self.agents)}
+        agreements = list(agreements_of(self.agents))
+        found += agreement_faults(agreements, self.agents, self.markets, {*brought, *operators})
+        payers = {each.partner for each in agreements}
         for name, owner in self.agents.items():
             if not owner.assets and name not in operators and name not in payers:
                 cause = "must not be empty, unless the agent operates a market, or pays under a contract or a premium"
+                if meant := get_close_matches(name, [key for key, each in self.agents.items() if each.assets], 1):
+                    cause += f"; did you mean the agent '{meant[0]}'?"
                 found.append((("agents", name, "assets"), cause))
             found += [(("agents", name, "price_maker_in"), text) for text in self._leading_faults(name, owner)]
             found += [(("agents", name, "leads"), text) for text in self._following_faults(name, owner)]

@@ -4,9 +4,9 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from walras.errors import InputError
-from walras.results.pictures.style import GREY, text
+from walras.results.pictures.style import GREY, SYMBOLS, text
 
-_MOST_OWNERS = 5
+_MOST_OWNERS = len(SYMBOLS)
 
 
 def add_residual_supply(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
@@ -15,8 +15,9 @@ def add_residual_supply(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
     lowest = by_owner.min().loc[lambda least: least < float("inf")].nsmallest(_MOST_OWNERS)
     if len(by_owner.columns) < 2 or lowest.empty:
         raise InputError("this market has no two suppliers with limits, so none has a residual supply index")
-    for owner in lowest.index:
-        picture.add_scatter(x=by_owner.index, y=by_owner[owner], name=text(owner), mode="lines+markers", marker_size=4)
+    for owner, symbol in zip(lowest.index, SYMBOLS, strict=False):
+        marker = {"symbol": symbol, "size": 9}
+        picture.add_scatter(x=by_owner.index, y=by_owner[owner], name=text(owner), mode="lines+markers", marker=marker)
     line = {"dash": "dash", "color": GREY, "width": 2}
     picture.add_hline(
         y=1, line=line, opacity=1, annotation_text="pivotal below this", annotation_position="bottom right"

@@ -1,48 +1,32 @@
 """`result.plot` and `comparison.plot`: each method returns a Plotly figure."""
 
 import itertools
-from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from walras.clearing.markets import Markets
-from walras.errors import InputError, did_you_mean
+from walras.errors import InputError
 from walras.fields import Horizon, join_place
-from walras.results.concentration import concentration
+from walras.results.names import one_of
 from walras.results.pictures.concentration import add_residual_supply
 from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
-from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
+from walras.results.pictures.style import COLOURS, GREY, PRICE, SYMBOLS, figure, text
+from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record, is_finished
-from walras.scenarios.building import build_markets
-from walras.scenarios.grouping import groups_of
-from walras.scenarios.loading import load_scenario
 
 _MOST_LINES = 9
 _MOST_BARS = 25
 _MOST_NODES = 300
 #: Beyond so many periods, markers run together and bars are too thin to see.
 _MANY_PERIODS = 200
-_SYMBOLS = ("circle-open", "x-thin-open", "cross-thin-open", "square-open", "diamond-open")
 _QUANTITIES = {"reserve": "Held ready (MW)", "permits": "Permits sold, less bought (t/h)"}
 _PRICE_UNITS = {"reserve": " (per MW and h)", "permits": " (per t)"}
 #: Rounds whose objective is no estimate of the equilibrium's.
 _ASIDES = ("bounding", "scouting")
-
-
-def _one_of(wanted: Any, known: Iterable[Any], what: str) -> Any:
-    """The one asked for, or else the first."""
-    names = list(dict.fromkeys(known))
-    if not names:
-        raise InputError(f"this result has no {what}")
-    if wanted is not None and wanted not in names:
-        raise InputError(f"this result has no {what} '{wanted}'{did_you_mean(wanted, map(str, names))}")
-    return names[0] if wanted is None else wanted
 
 
 def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
@@ -91,9 +75,9 @@ def _add_rounds(picture: go.Figure, result: Record, name: str) -> None:
 class Plots:
     """Where a market, node or period is left out, a telling one is picked and named in the title."""
 
-    def __init__(self, result: Record) -> None:
+    def __init__(self, result: Record, rebuilt: Rebuilt | None = None) -> None:
         self._result = result
-        self._concentrations: dict[str, pd.DataFrame] = {}
+        self._rebuilt = rebuilt or Rebuilt(result)
         self._periods = f"Period ({result.scenario['horizon']['step_minutes']:g} min)"
         self._horizon = Horizon.model_validate(result.scenario["horizon"])
         is_long = self._horizon.periods > _MANY_PERIODS
@@ -122,14 +106,14 @@ class Plots:
     def _prices(self, market: str | None) -> tuple[str, pd.DataFrame]:
         """By period and node."""
         table = self._result.prices
-        market = _one_of(market, table.market, "market")
+        market = one_of(market, table.market, "market")
         table = table[table.market == market]
         return market, table.pivot(index="period", columns="node", values="price")[list(dict.fromkeys(table.node))]
 
     def _period(self, prices: pd.DataFrame, period: int | None) -> int:
         """By default the one in which the nodes' prices differ most, and of those the dearest."""
         spread = (prices.max(axis=1) - prices.min(axis=1)).round(2) + 1e-6 * prices.mean(axis=1)
-        return int(_one_of(period, spread.sort_values(ascending=False, kind="stable").index, "period"))
+        return int(one_of(period, spread.sort_values(ascending=False, kind="stable").index, "period"))
 
     def prices(self, market: str | None = None) -> go.Figure:
         """Over time, with a band over the nodes. With no market, all of them."""
@@ -178,8 +162,8 @@ class Plots:
     def price_parts(self, market: str | None = None, node: str | None = None) -> go.Figure:
         """Energy, losses, voltage and congestion at one node of a feeder: by default its dearest."""
         parts = self._result.price_parts
-        market, prices = self._prices(_one_of(market, parts.market, "feeder"))
-        node = _one_of(None if node is None else str(node), prices.mean().sort_values(ascending=False).index, "node")
+        market, prices = self._prices(one_of(market, parts.market, "feeder"))
+        node = one_of(None if node is None else str(node), prices.mean().sort_values(ascending=False).index, "node")
         parts = parts[(parts.market == market) & (parts.node == node)]
         table = parts.pivot_table("price", "period", "part", sort=False)
         return self._bars_over_time(f"Parts of the price at {market}/{node}", PRICE, table)
@@ -187,7 +171,7 @@ class Plots:
     def dispatch(self, market: str | None = None) -> go.Figure:
         """What each asset puts in and takes out, stacked. An agent's several assets of one type are added up."""
         table = self._result.dispatch.merge(self._result.assets[["agent", "asset", "type"]])
-        table = table[table.market == (market := _one_of(market, table.market[table.market != "own"], "market"))]
+        table = table[table.market == (market := one_of(market, table.market[table.market != "own"], "market"))]
         several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
         table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
         unit = _QUANTITIES.get(self._result.scenario["markets"][market]["type"], "Into the market (MW)")
@@ -196,7 +180,7 @@ class Plots:
 
     def _states(self, quantity: str, what: str, unit: str) -> go.Figure:
         table = self._result.states[self._result.states.quantity == quantity]
-        _one_of(None, table.agent, what.lower())
+        one_of(None, table.agent, what.lower())
         table = table.assign(who=_owner(table)).pivot(index="period", columns="who", values="value")
         shown = _largest(table) if len(table.columns) > _MOST_LINES else table
         picture = self._over_time(what + f", the {_MOST_LINES} largest" * (shown is not table), unit)
@@ -214,7 +198,7 @@ class Plots:
     def voltage(self, market: str | None = None) -> go.Figure:
         """Each bus's lowest and highest voltage."""
         table = self._result.network[self._result.network.quantity == "voltage_pu"]
-        market = _one_of(market, table.market, "feeder")
+        market = one_of(market, table.market, "feeder")
         spans = table[table.market == market].groupby("element", sort=False).value.agg(highest="max", lowest="min")
         picture = figure(f"Voltages in {market}, over all periods", "Bus", "Voltage (p.u.)").update_xaxes(
             type="category"
@@ -230,7 +214,7 @@ class Plots:
         specs = self._result.scenario["markets"]
         tables = {name: spec.get("network") or spec for name, spec in specs.items()}
         edges = {name: found for name, table in tables.items() if (found := table.get("lines") or table.get("pipes"))}
-        market, prices = self._prices(_one_of(market, edges, "network"))
+        market, prices = self._prices(one_of(market, edges, "network"))
         period = self._period(prices, period)
         graph = nx.Graph([(edge["from"], edge["to"]) for edge in edges[market]])
         graph.add_nodes_from(prices.columns)
@@ -258,16 +242,11 @@ class Plots:
         )
         return picture.update_xaxes(visible=False).update_yaxes(visible=False)
 
-    @cached_property
-    def _markets(self) -> Markets:
-        scenario = load_scenario(self._result.scenario)
-        return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
-
     def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
         """Offers and bids at cost, without ramps or the network, and the price that came about."""
-        market, prices = self._prices(_one_of(market, self._markets.cleared, "cleared market"))
+        market, prices = self._prices(one_of(market, self._rebuilt.markets.cleared, "cleared market"))
         period = self._period(prices, period)
-        sides = steps(self._result, self._markets, market, period)
+        sides = steps(self._result, self._rebuilt.markets, market, period)
         price = float(prices.loc[period].to_numpy().mean())
         known = np.concatenate([[0, price], *(side[np.isfinite(side[:, 0]), 0] for side in sides)])
         low = known.min() - 0.05 * np.ptp(known) - 1
@@ -295,10 +274,8 @@ class Plots:
         return picture
 
     def _concentration(self, market: str | None) -> tuple[str, pd.DataFrame]:
-        market = _one_of(market, self._result.prices.market, "market")
-        if market not in self._concentrations:
-            self._concentrations[market] = concentration(self._result, self._markets, market)
-        return market, self._concentrations[market]
+        market = one_of(market, self._result.prices.market, "market")
+        return market, self._rebuilt.concentration(market)
 
     def concentration(self, market: str | None = None) -> go.Figure:
         """The residual supply index of the largest owners. The title has the range of the market's HHI."""
@@ -317,13 +294,13 @@ class Plots:
     def learning(self, market: str | None = None) -> go.Figure:
         """A simulation's mean price day by day, beside the competitive and the Cournot ones."""
         days = self._result.days
-        market = _one_of(market, days.market, "simulated market")
+        market = one_of(market, days.market, "simulated market")
         return daily_prices(days[days.market == market], market)
 
     def regret(self) -> go.Figure:
         """The agents nearest to, or furthest past, what the certificate allows. In a simulation, day by day."""
         if self._result.is_simulation:
-            _one_of(None, self._result.regrets.dropna().day, "day on which a regret was found")
+            one_of(None, self._result.regrets.dropna().day, "day on which a regret was found")
             return daily_regrets(self._result.regrets)
         known = {name: each for name, each in self._result.certificate.regret.items() if np.isfinite(each["regret"])}
         percents = {name: 100 * each["regret"] / each["allowed"] for name, each in known.items()}
@@ -343,10 +320,10 @@ class Plots:
     def balancing_prices(self, market: str | None = None, node: str | None = None) -> go.Figure:
         """Each outcome's price beside the day-ahead one, at one node: by default that where they differ most."""
         table = self._result.balancing_prices
-        market, ahead = self._prices(_one_of(market, table.market, "balancing"))
+        market, ahead = self._prices(one_of(market, table.market, "balancing"))
         table = table[table.market == market]
         spreads = table.groupby(["node", "period"], sort=False).price.std().groupby("node", sort=False).sum()
-        node = _one_of(
+        node = one_of(
             None if node is None else str(node), spreads.sort_values(ascending=False, kind="stable").index, "node"
         )
         table = table[table.node == node]
@@ -363,7 +340,7 @@ class Plots:
     def balancing(self, market: str | None = None) -> go.Figure:
         """Who makes up for whom in each outcome, over the horizon."""
         table = self._result.balancing
-        table = table[table.market == (market := _one_of(market, table.market, "balancing"))]
+        table = table[table.market == (market := one_of(market, table.market, "balancing"))]
         hours = self._result.scenario["horizon"]["step_minutes"] / 60
         picture = figure(f"Balancing in {market}", "Outcome", "Beyond the day-ahead trades (MWh)")
         return _stacked(picture, hours * table.pivot_table("mw", "outcome", "agent", "sum")).update_xaxes(
@@ -374,14 +351,14 @@ class Plots:
         """How the operator of a zonal market has moved each asset."""
         table = self._result.redispatch
         zonal = [name for name, spec in self._result.scenario["markets"].items() if spec["type"] == "zonal"]
-        table = table[table.market == (market := _one_of(market, zonal, "zonal market"))]
+        table = table[table.market == (market := one_of(market, zonal, "zonal market"))]
         changes = table.assign(who=_owner(table)).pivot_table("change_mw", "period", "who", "sum")
         unit = "Change from the zonal schedule (MW)"
         return self._bars_over_time(f"Redispatch in {market}", unit, _largest(changes, rest=True))
 
     def outcomes(self, agent: str | None = None) -> go.Figure:
         table = self._result.outcomes
-        table = table[table.agent == (agent := _one_of(agent, table.agent, "agent with outcomes"))]
+        table = table[table.agent == (agent := one_of(agent, table.agent, "agent with outcomes"))]
         picture = figure(f"Profit of {agent} by outcome", "Profit (money)", "Probability").update_yaxes(
             rangemode="tozero"
         )
@@ -413,7 +390,7 @@ class ComparisonPlots:
 
     def convergence(self, case: str | None = None) -> go.Figure:
         """Each method's objective by round, against the KKT value."""
-        case = _one_of(case, self._by_case(), "case")
+        case = one_of(case, self._by_case(), "case")
         return convergence({m: r for (c, m), r in self._results.items() if c == case}, f"Convergence in case {case}")
 
     def _lines(self, title: str, unit: str, series: Callable[[Record], pd.Series]) -> go.Figure:
@@ -423,7 +400,7 @@ class ComparisonPlots:
             results = {method: result for (_, method), result in self._results.items()}
         first = Plots(next(iter(results.values())))
         picture = first._over_time(title, unit)
-        for (name, result), symbol in zip(results.items(), itertools.cycle(_SYMBOLS)):
+        for (name, result), symbol in zip(results.items(), itertools.cycle(SYMBOLS)):
             values = series(result)
             marker = {"symbol": symbol, "size": 8}
             picture.add_scatter(x=values.index, y=values, name=text(name), marker=marker, **first._line)
@@ -432,7 +409,7 @@ class ComparisonPlots:
     def prices(self, market: str | None = None) -> go.Figure:
         """One market's mean price over its nodes: case by case, or with a single case method by method."""
         names = (name for result in self._results.values() for name in result.prices.market.unique())
-        market = _one_of(market, names, "market")
+        market = one_of(market, names, "market")
 
         def mean(result: Record) -> pd.Series:
             return pd.Series(result.prices[result.prices.market == market].groupby("period").price.mean())
@@ -442,8 +419,8 @@ class ComparisonPlots:
     def schedule(self, agent: str, market: str | None = None) -> go.Figure:
         """What an agent puts into a market: case by case, or with a single case method by method."""
         trades = pd.concat([result.trades[["agent", "market"]].drop_duplicates() for result in self._results.values()])
-        agent = _one_of(agent, trades.agent, "trading agent")
-        market = _one_of(market, trades.market[trades.agent == agent], f"market of '{agent}'")
+        agent = one_of(agent, trades.agent, "trading agent")
+        market = one_of(market, trades.market[trades.agent == agent], f"market of '{agent}'")
 
         def net(result: Record) -> pd.Series:
             rows = result.trades[(result.trades.agent == agent) & (result.trades.market == market)]
@@ -457,7 +434,7 @@ class ComparisonPlots:
     def frontier(self, agent: str | None = None) -> go.Figure:
         """Mean profit against CVaR, one point a case."""
         cases = self._by_case()
-        agent = _one_of(agent, (name for result in cases.values() for name in result.risk), "agent with outcomes")
+        agent = one_of(agent, (name for result in cases.values() for name in result.risk), "agent with outcomes")
         table = pd.DataFrame({case: r.risk[agent] for case, r in cases.items() if agent in r.risk}).T.sort_values(
             "cvar"
         )

@@ -14,6 +14,7 @@ from walras.errors import InputError
 from walras.results.ownership import REPORT_MARK, require_report_writable, writing
 from walras.results.pictures.concentration import by_owner
 from walras.results.pictures.plots import ComparisonPlots, Plots
+from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record
 from walras.results.replacing import replace_text
 from walras.results.summary import NO_CLAIM, agent_table, cell, decimals, facts, faults, heading, price_table
@@ -75,11 +76,11 @@ def _picture(draw: Callable[..., Any], *about: str) -> str:
         return ""
 
 
-def _market_power(plot: Plots, market: str, step_hours: float) -> list[str]:
+def _market_power(plot: Plots, rebuilt: Rebuilt, market: str, step_hours: float) -> list[str]:
     """Returns the regulators' measures, where the market has suppliers to compare."""
     if not (residual_supply := _picture(plot.concentration, market)):
         return []
-    owners = by_owner(plot._concentration(market)[1], step_hours)
+    owners = by_owner(rebuilt.concentration(market), step_hours)
     return [residual_supply, _picture(plot.withholding, market), table(owners.head(_MOST_OWNERS))]
 
 
@@ -93,7 +94,8 @@ def html_page(title: str, parts: Iterable[str]) -> str:
 
 def result_page(result: Record, replay: str = "") -> str:
     """`replay` is HTML that plays the rounds."""
-    plot = Plots(result)
+    rebuilt = Rebuilt(result)
+    plot = Plots(result, rebuilt)
     certificate = result.certificate
     horizon = result.scenario["horizon"]
     parts = [overview(result), f"<h2>Round by round</h2>{replay}" if replay else ""]
@@ -108,7 +110,7 @@ def result_page(result: Record, replay: str = "") -> str:
         pictures += [plot.learning, plot.balancing_prices, plot.balancing, plot.redispatch]
         parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
         if is_energy and result.scenario["markets"][market]["type"] not in ("fixed", "tariff"):
-            parts += _market_power(plot, str(market), horizon["step_minutes"] / 60)
+            parts += _market_power(plot, rebuilt, str(market), horizon["step_minutes"] / 60)
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]
     parts += [*map(_picture, (plot.regret, plot.storage, plot.temperature, plot.outcomes)), "<h2>Convergence</h2>"]

@@ -6,6 +6,8 @@ import plotly.graph_objects as go
 
 #: Okabe and Ito's palette, which readers with colour blindness can tell apart, and then a few of Tol's.
 COLOURS = ["#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#332288", "#999933", "#882255", "#44AA99"]
+#: These markers are open, so that lines with equal values can all be seen.
+SYMBOLS = ("circle-open", "x-thin-open", "cross-thin-open", "square-open", "diamond-open")
 GREY = "#888888"
 PRICE = "Price (per MWh)"
 
