@@ -53,9 +53,20 @@ def test_an_owner_keeps_the_keys_that_it_is_listed_with(study):
     assert prices(result) == pytest.approx([200, 200])
 
 
+@pytest.mark.filterwarnings("ignore:in the table")
+@pytest.mark.parametrize("owner", ["North Power", "N. Power Co."])
+def test_a_path_reaches_an_owner_that_only_the_table_names(study, owner):
+    (study / "plants.csv").write_text(PLANTS.replace("North Power", owner), encoding="utf-8")
+    result = walras.run(study, changes={f"agents.{owner}.price_maker_in": ["pool"]})
+    assert prices(result) == pytest.approx([200, 200])
+
+
+@pytest.mark.filterwarnings("ignore:in the table")
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
+        ({"agents.Nort Power.price_maker_in": ["pool"]}, "did you mean the agent 'North Power'"),
+        ({"agents.twon.mw": 1}, "did you mean 'town'"),
         ({"crowds.plants.skip_blank": None}, "row 4: means does not list 'hydrogen'"),
         ({"crowds.plants.owner": "Ownr"}, "no column 'Ownr'; did you mean 'owner'"),
         ({"crowds.plants.each.price_maker_in": ["pool"]}, "belongs under agents.North Power"),

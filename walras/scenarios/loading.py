@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,7 +11,8 @@ from pydantic import ValidationError
 from walras.errors import InputError, did_you_mean
 from walras.fields import Context, counted
 from walras.files.yaml_file import Document, Keys, read_yaml
-from walras.scenarios.changes import changed
+from walras.scenarios.agent_entry import Agent
+from walras.scenarios.changes import changed, first_step
 from walras.scenarios.identity import is_data
 from walras.scenarios.schema import Scenario
 from walras.scenarios.sources import Files
@@ -108,7 +110,7 @@ def read_scenario(source: Source, case: str | None, changes: Mapping[str, Any] |
     origins: dict[Keys, str] = {}
     for path, value, origin in edits:
         try:
-            data, keys = changed(data, path, value)
+            data, keys = changed(_with_owner_listed(data, path), path, value)
         except InputError as error:
             raise InputError(f"{origin}: {path}: {error}") from None
         origins |= dict.fromkeys(keys, origin)
@@ -126,6 +128,22 @@ def read_scenario(source: Source, case: str | None, changes: Mapping[str, Any] |
         more = [f"... and {len(lines) - _MOST_FAULTS} more"] if len(lines) > _MOST_FAULTS else []
         raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from None
     return ReadScenario(scenario, list(files.descriptions))
+
+
+def _with_owner_listed(data: dict[str, Any], path: str) -> dict[str, Any]:
+    """Lists an owner that only a crowd's table names, so that a path can give it a key such as `price_maker_in`."""
+    crowds = data.get("crowds")
+    agents = data.get("agents") or {}
+    if not (isinstance(crowds, dict) and isinstance(agents, dict) and path.startswith("agents.")):
+        return data
+    has_owners = any(isinstance(crowd, dict) and crowd.get("owner") for crowd in crowds.values())
+    inner = path.removeprefix("agents.")
+    steps = inner.split(".")
+    # A firm's name may hold dots, so it reaches up to the first key of an agent.
+    name = ".".join(takewhile(lambda step: step not in Agent.model_fields, steps))
+    if not has_owners or name in ("", inner) or "*" in name or first_step(inner, agents)[0]:
+        return data
+    return data | {"agents": agents | {name: {"assets": {}}}}
 
 
 def _names(agents: Any) -> Any:
