@@ -49,5 +49,6 @@ nav:
       - studies/ev-retail.md
       - studies/multi-energy.md
       - studies/city.md
+      - studies/national.md
       - studies/teaching.md
   - Reference: [reference.md, api.md, combining.md, limits.md, performance.md, architecture.md]

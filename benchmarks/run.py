@@ -319,8 +319,37 @@ def coupled():
     return f"{ours / baseline:.2f}x the time ({ours:.0f} s against {baseline:.0f} s), {certified=}"
 
 
+def firm_local():
+    """The largest owner of the study national with `search: local`, against the competitive run."""
+    import firm
+
+    return firm.local(firm.Country())
+
+
+def firm_proof():
+    """The same owner's exact search, until a gap of 3% or for 100 competitive runs."""
+    import firm
+
+    return firm.proof(firm.Country())
+
+
+def firm_three():
+    """Its three largest owners take turns at the local search for 30 days, against 30 competitive days."""
+    import firm
+
+    return firm.three(firm.Country())
+
+
+def firm_grid():
+    """A firm at 30 buses of scigrid-de, which PyPSA downloads, with `search: local`, against the competitive run."""
+    import firm
+
+    return firm.on_a_grid()
+
+
 BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing]
 BENCHMARKS += [one_program, crowd, saving, bundles, workers, auto, year, days, whole_year, coupled]
+BENCHMARKS += [firm_local, firm_proof, firm_three, firm_grid]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

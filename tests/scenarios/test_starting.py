@@ -15,7 +15,9 @@ from walras.files.yaml_file import read_yaml
 from walras.scenarios.loading import studies
 
 
-@pytest.mark.parametrize("study", [pytest.param(s, marks=[pytest.mark.slow] * (s == "city")) for s in studies()])
+@pytest.mark.parametrize(
+    "study", [pytest.param(s, marks=[pytest.mark.slow] * (s in ("city", "national"))) for s in studies()]
+)
 def test_a_copy_is_valid_for_walras_and_for_editors(tmp_path, study):
     def call(*words):
         return CliRunner().invoke(app, [*words, str(tmp_path)], catch_exceptions=False)
