@@ -45,7 +45,14 @@ def deviation(markets: Markets, agent: Planner, limits: SearchLimits, at_prices:
             return earlier
         if start is not None:
             start[problem.columns] = now
-        problem.searched = problem.solver.solve(kept, limits, None if start is None or np.isnan(start).any() else start)
+        start = None if start is None or np.isnan(start).any() else start
+        solver = problem.solver
+        if any(shortcut.is_local for shortcut, _ in kept.shortcuts) and not kept.is_quadratic:
+            # Its point is a linear program's already, and solving all the optimality conditions again takes long.
+            answer = solver.engine.solve(kept, limits, start)
+            problem.searched = Solution(answer, solver.layout, solver.row_starts, kept)
+        else:
+            problem.searched = solver.solve(kept, limits, start)
         return problem.searched
     if start is None:  # Its view is newer than its plan, so the plan names no steps.
         start = problem.solver.solve(kept, limits).answer.x

@@ -34,11 +34,12 @@ class LedMarkets:
     def open(self) -> None:
         """Collects the takers' offers, and shows each sole maker its market."""
         for group in self._structure.led[len(self.books) :]:
-            book = OfferBook(self._markets, group, self._bus, self._settings)
+            is_upstream = any(self._structure.home(maker).makers for maker in group.makers)
+            book = OfferBook(self._markets, group, self._bus, self._settings, is_upstream)
             self.books.append(book)
             if book.is_static:
                 book.show_market(book.movers[0])
-            elif any(self._structure.home(maker).makers for maker in group.makers):
+            elif is_upstream:
                 raise InputError(
                     f"agents.{group.makers[0].name}.price_maker_in: it follows another price-maker, so {book.name} "
                     "can have neither on/off decisions nor a network with losses"
@@ -97,7 +98,7 @@ class LedMarkets:
             blocks = [(len(block.given), block.curve.steps if block.curve else 0) for block in views]
             blocks += self.tariffs.blocks if self.tariffs else []
             forms = sorted({"price curves" if steps else "kkt" for _, steps in blocks}, reverse=True)
-            if views and self._settings.search == "local":
+            if self._settings.search == "local" and any(block.curve is None for block in views):
                 forms = ["local search"]
             if self.tariffs and self.tariffs.stages:
                 forms.append("stages")

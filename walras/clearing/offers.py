@@ -9,11 +9,12 @@ from walras.agents.messages import Bid, Call, Dispatch, Offer, ResidualDemand
 from walras.agents.planner import Planner
 from walras.agents.portfolio import pooled
 from walras.agents.problem import Problem, StuckError, solved
-from walras.arrays import Floats, dot
+from walras.arrays import Floats, Indices, dot
 from walras.clearing.bus import MessageBus
 from walras.clearing.cournot import NotOneProgramError, PriceLine, mark_up, price_lines, smooth_place
 from walras.clearing.diagnosis import unbounded_price
 from walras.clearing.markets import Markets
+from walras.clearing.operator_choices import held_choices
 from walras.clearing.stackelberg import followers_in, refusal, require_straight
 from walras.clearing.structure import Group
 from walras.errors import InputError
@@ -21,7 +22,7 @@ from walras.fields import split_place
 from walras.fields.settings import Settings
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.bilevel.follower import Follower, Timing
-from walras.optimization.modelling.form import Form, selector
+from walras.optimization.modelling.form import Form, SearchLimits, selector
 from walras.optimization.solving.engine import Engine
 
 
@@ -32,12 +33,15 @@ def places_in(agent: Planner, names: list[str]) -> tuple[str, ...]:
 class OfferBook:
     """The takers' offers in one group of markets, and the quantities that its makers have announced."""
 
-    def __init__(self, markets: Markets, group: Group, bus: MessageBus, settings: Settings) -> None:
+    def __init__(
+        self, markets: Markets, group: Group, bus: MessageBus, settings: Settings, is_upstream: bool = False
+    ) -> None:
+        """It `is_upstream` if its maker follows another. That one holds the price steps, so they are always traced."""
         self.markets = markets
         self.group = group
         self._bus = bus
         self._is_local = settings.search == "local"
-        self._curves = settings.price_making != "kkt" and not self._is_local
+        self._curves = settings.price_making != "kkt" and (is_upstream or not self._is_local)
         self.places = markets.places_of(group.markets)
         self.operator = markets.operator_of(self.places)
         self.name = "market " + " and ".join(f"'{market}'" for market in group.markets)
@@ -87,6 +91,11 @@ class OfferBook:
             parts.append((Program().include(offer.program, mark_up(follower, [place], slopes)), (place,), offer.supply))
         return self._problem(parts)
 
+    def with_maker(self, maker: Planner, program: Program) -> Problem:
+        """The clearing problem, in which this program chooses a maker's quantities."""
+        parts = [(offer.program, offer.places, offer.supply) for offer in self._offers]
+        return self._problem([*parts, (program, self.at[maker], maker.supply(self.at[maker]))])
+
     def price_lines(self, place: str) -> list[PriceLine]:
         """For makers that all trade at this place."""
         market = self._as_follower(self.problem, self.problem.pinned(self.problem.form, 0), [place])
@@ -117,37 +126,44 @@ class OfferBook:
         """The quantities of the rivals that it does not lead."""
         return self.total(without=[maker, *self.followers] if maker.followers else [maker])
 
-    def view(self, maker: Planner) -> Follower:
+    def view(self, maker: Planner, may_switch: bool = False) -> Follower:
         """The clearing problem as it depends on one maker's quantities."""
         problem = self._with_followers if maker.followers else self.problem
         form = problem.pinned(problem.form, -self._held_by(maker))
-        if form.is_discrete:
-            assert self.cleared is not None
-            form = problem.held(form, self.cleared)
-        return self._as_follower(problem, form, self.at[maker])
+        if not form.is_discrete:
+            return self._as_follower(problem, form, self.at[maker])
+        assert self.cleared is not None
+        form, periods = held_choices(self.markets, self.group, problem, self.cleared, form, may_switch)
+        return self._as_follower(problem, form, self.at[maker], periods)
 
-    def _as_follower(self, problem: Problem, form: Form, places: Sequence[str]) -> Follower:
+    def _as_follower(
+        self, problem: Problem, form: Form, places: Sequence[str], periods: Indices | None = None
+    ) -> Follower:
+        """`periods` are those of the form's columns, if it has more of them than the problem."""
         rows = problem.rows[[self.rows[place] for place in places]].ravel()
         on_rows = selector(rows, form.height).T.tocsr()
         is_balance = np.zeros(form.height, bool)
         is_balance[problem.rows] = True
-        timing = Timing(problem.solver.layout.periods(self.markets.horizon.periods), is_balance)
+        if periods is None:
+            periods = problem.solver.layout.periods(self.markets.horizon.periods)
+        timing = Timing(periods, is_balance)
         return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0], timing).reduced()
 
-    def show_market(self, maker: Planner) -> None:
-        """Shows a maker the market, unless nothing has changed since it last saw it."""
+    def show_market(self, maker: Planner, may_switch: bool = False) -> None:
+        """Shows a maker the market, unless nothing has changed. The operator `may_switch` units, by fractions."""
         form = self.problem.form
         choices = form.choices(self.cleared.x) if self.cleared and form.is_discrete else ()
-        state = np.concatenate((self._held_by(maker).ravel(), [form.height], *choices)).tobytes()
+        state = np.concatenate((self._held_by(maker).ravel(), [form.height, may_switch], *choices)).tobytes()
         if self._shown.get(maker) != state:
             self._shown[maker] = state
-            market = self.view(maker)
+            market = self.view(maker, may_switch)
             self._bus.tell(
                 ResidualDemand(self.operator, maker.name, self.at[maker], market, None, self._curves, self._is_local)
             )
             self._require_bounded(maker)
 
-    def pin(self, maker: Planner, mw: Floats) -> None:
+    def pin(self, maker: Planner, mw: Floats | None) -> None:
+        """Takes away a maker's view of the market, and holds it to these quantities, if any are given."""
         self._shown.pop(maker, None)
         self._bus.tell(ResidualDemand(self.operator, maker.name, self.at[maker], None, mw))
 
@@ -190,11 +206,33 @@ class OfferBook:
         markets.adopt(problem, self.group.members, plan, replace(plan, answer=replace(plan.answer, duals=duals)))
         self._cleared_total = total
 
+    def foreseen_prices(self, maker: Planner, may_switch: bool) -> Floats | None:
+        """At a maker's places, for its new plan, in the market as it was shown. None if that cannot clear."""
+        self.read_plans()
+        problem = self.problem
+        form = problem.pinned(problem.form, -self.total())
+        if form.is_discrete:
+            assert self.cleared is not None
+            form, _ = held_choices(self.markets, self.group, problem, self.cleared, form, may_switch)
+        plan = problem.solve_apart(form, self.markets.limits)
+        if plan.answer.x is None:
+            return None
+        marginal = problem.solve_apart(self._withholding(plan, self.exposure()), self.markets.limits)
+        if marginal.answer.duals is None:
+            return None
+        return problem.prices(marginal)[[self.rows[place] for place in self.at[maker]]]
+
     def prices_that_pay_most(self, plan: Solution, mw: Floats) -> Solution:
         """Among those that support a clearing. Taking a little of `mw` away costs the market most at them."""
+        steps = self._withholding(plan, mw)
+        if steps.height < self.problem.solver.form.height:  # The live solver has the cuts of a later clearing.
+            return self.problem.solve_apart(steps, SearchLimits())
+        return self.problem.solver.solve(steps)
+
+    def _withholding(self, plan: Solution, mw: Floats) -> Form:
         steps = plan.form.held(plan.x).tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
         direction = mw / max(np.abs(mw).max() / self.markets.units.quantity, 1e-9)
-        return self.problem.solver.solve(self.problem.pinned(steps, direction))
+        return self.problem.pinned(steps, direction)
 
     def at_risk(self, maker: Planner) -> float:
         """What a maker loses if the last clearing's ties go against it."""

@@ -15,10 +15,11 @@ from walras.clearing.deviation import deviation, idle_cost
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
 from walras.clearing.offers import OfferBook
+from walras.clearing.shading import shade
 from walras.clearing.structure import Group, Structure, merged
 from walras.fields.settings import Settings
 from walras.methods.rounds import Convergence, Round, Rounds, Stage
-from walras.optimization import Program
+from walras.optimization import Program, Solution
 
 #: A maker moves only for a gain above this share of the regret that the certificate allows.
 _WORTH_MOVING = 0.25
@@ -29,6 +30,15 @@ _MAX_PASSES = 100
 #: A random mark-up adds between these powers of ten of the price, at the largest maker's quantity. It varies by period.
 _MARK_UPS = (-1, 2)
 _JITTER = 0.3
+#: Where the operator's new choices spoil a whole move, a local search tries these shares of it.
+_PART_WAY = (0.7, 0.5, 0.3, 0.15, 0.05)
+
+
+def _between(earlier: Solution, later: Solution, share: float) -> Solution:
+    """Returns the plan that is this share of the way to the later one, in the variables that both have."""
+    found = earlier.layout.find(later.layout.keys())
+    x = later.x[: len(found)]
+    return later.at(np.where(found < 0, x, share * x + (1 - share) * earlier.x[found]))
 
 
 @dataclass(eq=False)
@@ -112,17 +122,76 @@ class Turns:
         books = self.books_of(maker)
         home = self.structure.home(maker)
         for book in books:
-            book.show_market(maker)
+            book.show_market(maker, self._foresees_switching(maker))
         money = account(markets, maker)
         at_stake = stake(markets, maker, money, idle_cost(markets, maker) - money.cost)
         allowed = at_stake.allowed(self.settings.regret_tolerance)
         limits = replace(markets.limits, relative_gap=0, absolute_gap=_WORTH_MOVING * allowed / 2)
         best = solved(deviation(markets, maker, limits), f"agent '{maker.name}'")
-        if money.objective - best.objective <= max(worth_moving * allowed, at_stake.floor / 200):
+        least_gain = max(worth_moving * allowed, at_stake.floor / 200)
+        if money.objective - best.objective <= least_gain:
+            if self.settings.search == "local" and not (home.markets or self._foresees_switching(maker)):
+                # The certificate would only repeat this search.
+                maker.expectations.least_cost = best.bound
+                maker.expectations.was_cut_short = True
             yield Round(f"turn of {maker.name}", 0, 0)
             return False
         before = self._quantities(maker)
         prices = markets.prices.copy()
+        if self.step == 1 and self._is_alone_on_a_network(maker):
+            has_moved = self._try(maker, best, least_gain)
+        else:
+            has_moved = True
+            yield from self._move(maker, best)
+        moved = float(np.abs(self._quantities(maker) - before).max())
+        yield Round(f"turn of {maker.name}", moved, float(np.abs(markets.prices - prices).max()))
+        return has_moved
+
+    def _is_alone_on_a_network(self, maker: Planner) -> bool:
+        """Says whether it is the one maker, with continuous decisions, on a network that is refined as it moves."""
+        book, *others = self.books_of(maker)
+        is_alone = self.makers == [maker] and not (others or book.followers or self.structure.home(maker).markets)
+        return is_alone and bool(book.problem.networks) and not maker.program.is_discrete
+
+    def _foresees_switching(self, maker: Planner) -> bool:
+        """With the operator's units held off, a local search would chase scarcity that one start would end."""
+        if self.settings.search != "local" or not self._is_alone_on_a_network(maker):
+            return False
+        return any(member.program.is_discrete for member in self.books_of(maker)[0].group.members)
+
+    def _try(self, maker: Planner, best: Solution, least_gain: float) -> bool:
+        """Says whether it has moved. A local search moves only as far as pays once the market has cleared anew."""
+        (book,) = self.books_of(maker)
+        earlier = maker.plan
+        assert earlier is not None
+        cost = account(self.markets, maker).objective
+        prices = self.markets.prices_at(book.at[maker])
+        maker.plan = best
+        to_beat = cost - least_gain
+        foreseen = book.foreseen_prices(maker, self._foresees_switching(maker))
+        reached = self._clear_near(book, maker, foreseen, best.objective + least_gain)
+        if reached < to_beat or self.settings.search != "local":
+            return True
+        for share in _PART_WAY:
+            maker.plan = _between(earlier, best, share)
+            self.led.clear()
+            if account(self.markets, maker).objective < to_beat:
+                return True
+        maker.plan = earlier
+        self._clear_near(book, maker, prices, cost + least_gain)
+        return False
+
+    def _clear_near(self, book: OfferBook, maker: Planner, foreseen: Floats | None, expected: float) -> float:
+        """Clears the markets, and returns the maker's cost. It shades its plan if a price has jumped against it."""
+        self.led.clear()
+        if foreseen is not None and account(self.markets, maker).objective > expected:
+            shade(book, maker, foreseen)
+            self.led.clear()
+        return account(self.markets, maker).objective
+
+    def _move(self, maker: Planner, best: Solution) -> Rounds:
+        books = self.books_of(maker)
+        home = self.structure.home(maker)
         if home.markets:
             for rival in self.makers:
                 for book in self.books_of(rival) if rival is not maker and rival in home.members else ():
@@ -141,6 +210,3 @@ class Turns:
                 for agent, plan in plans.items():
                     agent.plan = plan
         self.led.clear()
-        moved = float(np.abs(self._quantities(maker) - before).max())
-        yield Round(f"turn of {maker.name}", moved, float(np.abs(markets.prices - prices).max()))
-        return True

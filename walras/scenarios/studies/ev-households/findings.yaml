@@ -14,6 +14,7 @@ about: |
   | `smart` | CS2 | Smart | 25 °C |
   | `flexible` (default) | CS3 | Smart | 18 to 25 °C |
   | `igdt` | CS4 | As `flexible`, with a budget of 5% on the provider's cost for a shortfall of solar and wind | |
+  | `local-maker` | Its claim | As `flexible`, but one aggregator of all homes and cars is a [price-maker](#the-households-as-a-price-maker) | |
 
 runs:
   dumb: {case: uncoordinated}
@@ -251,6 +252,26 @@ notes: |
   prices still jump by about 500 a MWh, and the cost is three to nine times that of `kkt`. The default, `answers: mixed`,
   comes within 0.2% of it. [A notebook](../../notebooks/5-heat-and-gas.ipynb) sets the two-step method beside `kkt`.
 
+  ## The households as a price-maker
+
+      walras run ev-households --case local-maker
+
+  One aggregator schedules all homes and cars, and foresees the prices of power and heat. The provider stays a price-maker
+  upstream. The homes are the heat network's only load, so the case gives the heat price a floor of 0.
+
+  | | The households' cost |
+  |---|--:|
+  | Taking prices, as in `flexible` | 11,357 |
+  | The same schedule, with every tie between prices going to the households | 10,376 |
+  | The schedule that the search ends with | 10,120 |
+
+  So they pay 11% less, and four fifths of that gain need no real change of schedule. Taking prices, they buy until a line
+  is full or a cheap source is used up, and their own demand then lifts the price. A hair less avoids that.
+
+  The run takes about a minute on one core. It is [a local search](../price-making.md#a-local-search), so it ends with
+  status 3, and another solver may end at another point. No better schedule is known. With the provider's choices
+  held, none could gain more than 1,552.
+
   ## Where we differ
 
   - **Smart charging goes against the paper on imports.** Ours raises the wholesale purchases, where the paper's fall by 8.5%,
@@ -263,7 +284,7 @@ notes: |
   - **A car may charge and discharge at once**, within its charger's limit. That does not pay at positive prices.
   - **The households' cost** here includes their appliances and all their heat, at marginal prices. The paper's is the size
     of our fleets' cost alone: 1,897 for its 723 MWh of heat would leave at most 2.6 a MWh, and nothing for power.
-  - **The households take prices**, as in the paper's algorithm. Their demand still moves prices.
+  - **The households take prices** in the paper's cases, as in its algorithm. Their demand still moves prices.
   - **The day is cyclic**, so the homes cannot end it colder than they began. The paper sets no last temperature.
   - **The feeder** has reactive power and exact losses, and stands for six side by side. The paper's has active flows only.
 

@@ -122,10 +122,10 @@ agents:
         max_c: 25
       # Derived: 99 MWh in all, as above.
       appliances: &appliances {type: load, at: local/8, mw: {file: profiles.csv, column: local_share, scale: 1.05}}
-  homes2: {assets: {heating: {<<: *heating, at: heat/6}, appliances: {<<: *appliances, at: local/15}}}
-  homes3: {assets: {heating: {<<: *heating, at: heat/7}, appliances: {<<: *appliances, at: local/28}}}
-  homes4: {assets: {heating: {<<: *heating, at: heat/8}, appliances: {<<: *appliances, at: local/24}}}
-  homes5: {assets: {heating: {<<: *heating, at: heat/8}, appliances: {<<: *appliances, at: local/31}}}
+  homes2: {assets: {heating: &heating2 {<<: *heating, at: heat/6}, appliances: &appliances2 {<<: *appliances, at: local/15}}}
+  homes3: {assets: {heating: &heating3 {<<: *heating, at: heat/7}, appliances: &appliances3 {<<: *appliances, at: local/28}}}
+  homes4: {assets: {heating: &heating4 {<<: *heating, at: heat/8}, appliances: &appliances4 {<<: *appliances, at: local/24}}}
+  homes5: {assets: {heating: &heating5 {<<: *heating, at: heat/8}, appliances: &appliances5 {<<: *appliances, at: local/31}}}
 
   # Printed: 3,000 cars in five fleets (Section 4). Assumed: equal fleets, and home charging counts for the travel survey.
   fleet1: &fleet
@@ -142,13 +142,26 @@ agents:
     # Calibrated: CS2 takes 11 MWh less from the other units and 1 more from the market (Fig. 8), a tenth of the batteries.
     desired_soc: 0.9
     travel: &travel {data: home-charging, clusters: 5, cluster: 1}
-  fleet2: {<<: *fleet, at: local/15, travel: {<<: *travel, cluster: 2}}
-  fleet3: {<<: *fleet, at: local/28, travel: {<<: *travel, cluster: 3}}
-  fleet4: {<<: *fleet, at: local/24, travel: {<<: *travel, cluster: 4}}
-  fleet5: {<<: *fleet, at: local/31, travel: {<<: *travel, cluster: 5}}
+  fleet2: &fleet2 {<<: *fleet, at: local/15, travel: {<<: *travel, cluster: 2}}
+  fleet3: &fleet3 {<<: *fleet, at: local/28, travel: {<<: *travel, cluster: 3}}
+  fleet4: &fleet4 {<<: *fleet, at: local/24, travel: {<<: *travel, cluster: 4}}
+  fleet5: &fleet5 {<<: *fleet, at: local/31, travel: {<<: *travel, cluster: 5}}
 
 cases:                              # printed: CS1 to CS4 (Section 4), and a budget of Table 3 on Eq. 54's cost
   uncoordinated: {agents.fleet*.charging: dumb, agents.homes*.assets.heating.min_c: 25}
   smart: {agents.homes*.assets.heating.min_c: 25}
   flexible: {}
   igdt: {agents.provider.igdt: {budget: 0.05, customers: false}}
+  # The paper's first level as one price-maker: an aggregator of all homes and cars foresees the prices of power and heat.
+  local-maker:
+    settings.search: local
+    # Assumed: heat can be let go. The homes are the network's only load, so its price would otherwise have no floor.
+    markets.heat.price_floor: 0
+    agents.homes*: null
+    agents.fleet*: null
+    agents.households:
+      price_maker_in: [local, heat]
+      assets: {heating1: *heating, heating2: *heating2, heating3: *heating3, heating4: *heating4, heating5: *heating5,
+               appliances1: *appliances, appliances2: *appliances2, appliances3: *appliances3,
+               appliances4: *appliances4, appliances5: *appliances5,
+               fleet1: *fleet, fleet2: *fleet2, fleet3: *fleet3, fleet4: *fleet4, fleet5: *fleet5}

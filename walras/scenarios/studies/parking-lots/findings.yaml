@@ -14,6 +14,7 @@ about: |
   | `smart` (default) | CS2 | The lots schedule charging and discharging, and cars leave at 90% or more |
   | `robust` | CS3 | As `smart`, with each lot's solar output 1.5 MW short |
   | `wind`, `robust-wind` | Fig. 15 | As `smart`, with two wind farms in the wholesale market, at their forecast or 30% below it |
+  | `local-maker` | Its claim | As `smart`, but one owner of all nine lots is a [price-maker on the feeder](#the-lots-as-a-price-maker) |
   | `strategic` | | As `smart`, but lot 4 bids in the wholesale market itself, as a second price-maker. The two take turns, so `kkt` refuses it. Whether they settle depends on how the solver breaks ties: with Gurobi on one thread they cycle, and lot 4 keeps a regret of 0.8% |
   | `reserve` | | As `smart`, but the lots also sell the company 12 MW of reserve. Parked cars have so much to spare that its price stays at their offer of 1 |
 
@@ -219,6 +220,25 @@ notes: |
   prints neither its penalty nor its threshold, so both are assumed. The cost is then 1.55% above that of `kkt`, and the result is
   no equilibrium. [A notebook](../../notebooks/4-evs-across-three-levels.ipynb) shows the rounds.
 
+  ## The lots as a price-maker
+
+      walras run parking-lots --case local-maker
+
+  One owner schedules all nine lots, and foresees the feeder's prices. The company stays a price-maker upstream.
+
+  | | The lots' cost |
+  |---|--:|
+  | Taking prices, as in `smart` | 5,450 |
+  | The same schedule, with every tie between prices going to the lots | 4,430 |
+  | The schedule that the search ends with | 4,083 |
+
+  So the lots pay a quarter less, and three quarters of that gain need no real change of schedule. Taking prices, the cars
+  charge until a line is full or a cheap offer is used up, and their own demand then lifts the price. A hair less avoids that.
+
+  The run takes about two minutes on one core. It is [a local search](../price-making.md#a-local-search), so it ends with
+  status 3, and another solver may end at another point. With the company's choices held, the lots could gain at least
+  157 more, and at most 290.
+
   ## Where they differ
 
   Four inputs are calibrated: the number of cars, their desired charge, the line's limit, and where the lots are.
@@ -230,10 +250,8 @@ notes: |
   - **A line's limit makes the scarcity.** The paper's dumb case is bound by its voltages. Ours is too with
     `--set 'markets.local.limits=[]'`, and then cuts 51 MWh. But no DG runs in `smart` then, against the paper's Table 3.
   - **A car may charge and discharge at once**, within its charger's limit. That does not pay at positive prices.
-  - **The lots take prices.** The paper calls them price-makers, but its algorithm hands them prices as given, and its
-    Eq. 60 is the joint optimum. Their demand still moves prices.
-  - **No price-maker on the feeder.** `--set 'agents.lot7.price_maker_in=[local]'` makes a lot anticipate the feeder and
-    the eight other fleets. That problem has over 100,000 variables, and Walras cannot prove its optimum.
+  - **The lots take prices** in the paper's cases. It calls them price-makers, but its algorithm hands them prices as given,
+    and its Eq. 60 is the joint optimum. Their demand still moves prices.
   - **Travel.** Counts of home charging stand in for the paper's survey. They have a sharper evening peak.
   - **Generators' offers** are assumed, so the third level's cost is not comparable to the percent.
   - **Corrected equations.** The feeder has reactive power and full flows, cycle depth grows with discharge, a start is

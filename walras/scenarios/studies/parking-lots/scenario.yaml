@@ -79,36 +79,36 @@ agents:
         price: 0                    # assumed
   lot2:
     assets:
-      cars: {<<: *cars, at: local/64, travel: {<<: *travel, cluster: 2}}
-      solar: {<<: *solar, at: local/64}
+      cars: &cars2 {<<: *cars, at: local/64, travel: {<<: *travel, cluster: 2}}
+      solar: &solar2 {<<: *solar, at: local/64}
   lot3:
     assets:
-      cars: {<<: *cars, at: local/50, travel: {<<: *travel, cluster: 3}}
-      solar: {<<: *solar, at: local/50}
+      cars: &cars3 {<<: *cars, at: local/50, travel: {<<: *travel, cluster: 3}}
+      solar: &solar3 {<<: *solar, at: local/50}
   lot4:
     assets:
-      cars: {<<: *cars, at: local/4, travel: {<<: *travel, cluster: 4}}
-      solar: {<<: *solar, at: local/4}
+      cars: &cars4 {<<: *cars, at: local/4, travel: {<<: *travel, cluster: 4}}
+      solar: &solar4 {<<: *solar, at: local/4}
   lot5:
     assets:
-      cars: {<<: *cars, at: local/57, travel: {<<: *travel, cluster: 5}}
-      solar: {<<: *solar, at: local/57}
+      cars: &cars5 {<<: *cars, at: local/57, travel: {<<: *travel, cluster: 5}}
+      solar: &solar5 {<<: *solar, at: local/57}
   lot6:
     assets:
-      cars: {<<: *cars, at: local/38, travel: {<<: *travel, cluster: 6}}
-      solar: {<<: *solar, at: local/38}
+      cars: &cars6 {<<: *cars, at: local/38, travel: {<<: *travel, cluster: 6}}
+      solar: &solar6 {<<: *solar, at: local/38}
   lot7:
     assets:
-      cars: {<<: *cars, at: local/61, travel: {<<: *travel, cluster: 7}}
-      solar: {<<: *solar, at: local/61}
+      cars: &cars7 {<<: *cars, at: local/61, travel: {<<: *travel, cluster: 7}}
+      solar: &solar7 {<<: *solar, at: local/61}
   lot8:
     assets:
-      cars: {<<: *cars, at: local/46, travel: {<<: *travel, cluster: 8}}
-      solar: {<<: *solar, at: local/46}
+      cars: &cars8 {<<: *cars, at: local/46, travel: {<<: *travel, cluster: 8}}
+      solar: &solar8 {<<: *solar, at: local/46}
   lot9:
     assets:
-      cars: {<<: *cars, at: local/35, travel: {<<: *travel, cluster: 9}}
-      solar: {<<: *solar, at: local/35}
+      cars: &cars9 {<<: *cars, at: local/35, travel: {<<: *travel, cluster: 9}}
+      solar: &solar9 {<<: *solar, at: local/35}
 
   # Printed by Ordoudis et al. (see the network rts24): buses, capacities, ramps, initial outputs and mean offers.
   # Assumed: four equal blocks, at 0.85, 0.95, 1.05 and 1.15 times the mean offer.
@@ -164,6 +164,15 @@ cases:
   robust: {agents.lot*.assets.solar.budget: 1}
   wind: {agents.wind*.mw.scale: 1}
   robust-wind: {agents.wind*.mw.scale: 1, agents.wind*.budget: 1}
+  # The paper's first level as one price-maker: all nine lots have one owner, which foresees the feeder's prices.
+  local-maker:
+    settings.search: local
+    agents.lot*: null
+    agents.lots:
+      price_maker_in: [local]
+      assets: {cars1: *cars, cars2: *cars2, cars3: *cars3, cars4: *cars4, cars5: *cars5, cars6: *cars6, cars7: *cars7,
+               cars8: *cars8, cars9: *cars9, solar1: *solar, solar2: *solar2, solar3: *solar3, solar4: *solar4,
+               solar5: *solar5, solar6: *solar6, solar7: *solar7, solar8: *solar8, solar9: *solar9}
   # Lot 4 is next to the substation, so only its market changes.
   strategic: {agents.lot4.assets.*.at: wholesale/20, agents.lot4.price_maker_in: [wholesale]}
   # Not in the paper, so all of it is assumed: the company buys a fifth of the peak load as reserve, and pays 20 for
