@@ -254,23 +254,23 @@ notes: |
 
   ## The households as a price-maker
 
-      walras run ev-households --case local-maker
+      walras run ev-households --case local-maker --solver highs
 
   One aggregator schedules all homes and cars, and foresees the prices of power and heat. The provider stays a price-maker
   upstream. The homes are the heat network's only load, so the case gives the heat price a floor of 0.
 
-  | | The households' cost |
-  |---|--:|
-  | Taking prices, as in `flexible` | 11,357 |
-  | The same schedule, with every tie between prices going to the households | 10,376 |
-  | The schedule that the search ends with | 10,120 |
+  | | The households' cost | The provider's total | Import, MWh |
+  |---|--:|--:|--:|
+  | Taking prices, as in `flexible` | 11,357 | 17,232 | 190 |
+  | The same schedule, with every tie between prices going to the households | 10,376 | | |
+  | The schedule that the search ends with | 10,131 | 17,147 | 202 |
 
   So they pay 11% less, and four fifths of that gain need no real change of schedule. Taking prices, they buy until a line
   is full or a cheap source is used up, and their own demand then lifts the price. A hair less avoids that.
 
   The run takes about a minute on one core. It is [a local search](../price-making.md#a-local-search), so it ends with
   status 3, and another solver may end at another point. No better schedule is known. With the provider's choices
-  held, none could gain more than 1,552.
+  held, none could gain more than 1,563.
 
   ## Where we differ
 

@@ -222,22 +222,23 @@ notes: |
 
   ## The lots as a price-maker
 
-      walras run parking-lots --case local-maker
+      walras run parking-lots --case local-maker --solver highs
 
   One owner schedules all nine lots, and foresees the feeder's prices. The company stays a price-maker upstream.
 
-  | | The lots' cost |
-  |---|--:|
-  | Taking prices, as in `smart` | 5,450 |
-  | The same schedule, with every tie between prices going to the lots | 4,430 |
-  | The schedule that the search ends with | 4,083 |
+  | | The lots' cost | The company's cost | Imports, MWh |
+  |---|--:|--:|--:|
+  | Taking prices, as in `smart` | 5,450 | 23,091 | 1,262 |
+  | The same schedule, with every tie between prices going to the lots | 4,587 | | |
+  | The schedule that the search ends with | 4,081 | 23,217 | 1,266 |
 
-  So the lots pay a quarter less, and three quarters of that gain need no real change of schedule. Taking prices, the cars
+  So the lots pay a quarter less, and over half of that gain need no real change of schedule. Taking prices, the cars
   charge until a line is full or a cheap offer is used up, and their own demand then lifts the price. A hair less avoids that.
+  The company's purchases and DGs cost only 0.5% more, so the lots' gain is mostly money that it no longer gets.
 
   The run takes about two minutes on one core. It is [a local search](../price-making.md#a-local-search), so it ends with
   status 3, and another solver may end at another point. With the company's choices held, the lots could gain at least
-  157 more, and at most 290.
+  155 more, and at most 287.
 
   ## Where they differ
 
