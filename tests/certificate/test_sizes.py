@@ -113,3 +113,13 @@ def test_a_thin_line_is_checked_by_its_own_limit():
     market.network.limits = np.array([[20_000.0], [1.0]])
     physics = market.network.check(market.operator.plan, np.array([[10_002.0], [-10_000.0], [-2.0]]))
     assert physics.faults == ["line 1-3 is 1 MW over its limit in period 1"]
+
+
+def test_a_false_price_does_not_hide_behind_a_ramp():
+    """The sun is marginal in the last period. Its regret at a lower price is small, and lies on its ramp alone."""
+    agents = {"sun": generator(100, 20, ramp_mw_per_h=10), "diesel": generator(900, 300), "homes": load([500, 500, 99])}
+    model = walras.MarketModel(scenario(agents, periods=3), method="kkt")
+    model.run_model()
+    assert model.certificate.equilibrium
+    failures = spoiled_result(model, Spoil(period=2, price_shift=-0.5, place="pool")).certificate.failures
+    assert "period 3 is 0.5 from any that clears the market" in failures[0]

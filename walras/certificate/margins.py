@@ -8,15 +8,18 @@ import numpy as np
 from scipy import sparse
 
 from walras.agents.planner import Planner
+from walras.arrays import Floats, Indices
 from walras.clearing.deviation import taken_places
 from walras.clearing.markets import Markets
 from walras.clearing.volumes import Volumes, price_levels, rounding_mw
 from walras.fields import split_place
-from walras.optimization.modelling.form import Answer
+from walras.optimization.modelling.form import Answer, Form
 from walras.optimization.modelling.units import PRECISION
 
 #: A variable is only known to this share of its unit, however small the smallest asset in the run is.
 _LAST_DIGITS = 1e-14
+#: Moves that leave a row within this share of their own size have cancelled in it.
+_CANCELLED = 1e-3
 
 
 class Margins:
@@ -32,7 +35,8 @@ class Margins:
         """Takes the agent's best schedule at the prices, with its shadow prices, and notes any doubt.
 
         Its regret is the sum, over the limits that bind there, of the shadow price times its present distance from
-        that limit. The limits of what it trades, or a line carries, can be laid at a node.
+        that limit. The limits of what it trades, or a line carries, can be laid at a node. Any other, such as a ramp
+        or a store's level, only casts a doubt on its markets' prices.
         """
         assert agent.plan is not None
         places = taken_places(self._markets, agent)
@@ -58,6 +62,11 @@ class Margins:
         excess = margin / self._allowed[rows].ravel()[entries.row]
         counted = np.flatnonzero((excess > 1) & (mw > 0))
         if not len(counted):
+            inner_margin = _inner_margin(form, now, best, shadow_prices, distance, entries.col)
+            if inner_margin > self._allowed[rows].min():
+                doubt = f"agent '{agent.name}' leaves a limit unused that is worth {inner_margin / problem.hours:,.4g}"
+                for place in places:
+                    self.doubts.setdefault(split_place(place)[0], doubt)
             return []
         worst = counted[(excess * mw / size)[counted].argmax()]
         place, period = divmod(int(entries.row[worst]), problem.rows.shape[1])
@@ -67,3 +76,18 @@ class Margins:
             return [f"{gain}, so that price does not clear it"]
         self.doubts.setdefault(split_place(places[place])[0], f"agent '{agent.name}' {gain}")
         return []
+
+
+def _inner_margin(
+    form: Form, now: Floats, best: Answer, shadow_prices: Floats, distance: Floats, traded: Indices
+) -> float:
+    """Returns the highest shadow price of an inequality, or of an untraded variable's bound, that is not reached."""
+    assert best.x is not None and best.duals is not None
+    is_away = distance > 0
+    is_away[traded] = False
+    moved = np.where(distance > 0, np.sign(now - best.x) * distance, 0)
+    sizes = abs(form.matrix)
+    is_slack = np.abs(form.matrix @ moved) > _CANCELLED * (sizes @ np.abs(moved))
+    rows = np.flatnonzero(is_slack & (form.row_lower < form.row_upper))
+    per_unit = sizes[rows].multiply(np.abs(best.duals[rows, None])).tocoo().data
+    return float(np.append(per_unit, np.abs(shadow_prices[is_away])).max(initial=0))
