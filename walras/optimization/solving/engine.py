@@ -195,7 +195,7 @@ class Engine:
     def _timed(self, limits: SearchLimits) -> SearchLimits:
         if np.isinf(self.solvers.stop):
             return limits
-        limits = replace(limits, stop=self.solvers.stop)
+        limits = replace(limits, stop=min(limits.stop, self.solvers.stop))
         limits.seconds_left()
         return limits
 

@@ -34,13 +34,11 @@ class Formulation:
         self._program = program = Program()
         is_stated = np.ones(market.width, bool)
         is_stated[game.slacks[ranges.idle]] = False
-        is_kept = ~ranges.idle
         for supply in ranges.supplies:
             is_stated[supply.period.columns] = False
-            is_kept[supply.period.rows] = False
         self._stated = np.flatnonzero(is_stated)
         #: The rows that no curve stands for. They and the curves' nodes have a price.
-        self.kept = np.flatnonzero(is_kept)
+        self.kept = np.flatnonzero(ranges.is_kept)
         self.priced = np.concatenate((self.kept, *(supply.rows for supply in ranges.supplies)))
 
         self._sold = program.variable("sold", len(game.quantities))
@@ -91,22 +89,32 @@ class Formulation:
         worth = market.matrix[self.priced][:, stated].T @ self._prices
         revenue = -(market.cost[stated] @ answer)
         sides = ("floor", 1, market.lower, upper, floor_price), ("ceiling", -1, market.upper, lower, ceiling_price)
+        rents = {}
         for name, sign, bounds, farthest, dearest in sides:
             priced = np.flatnonzero(dearest > 0)
             limits = bounds[stated][priced]
             price = program.variable(f"{name} price", len(priced), lower=0, upper=dearest[priced])
             worth = worth + sign * price.scatter(priced, len(stated))
             revenue = revenue + sign * limits @ price
+            rents[name] = price.scatter(stated[priced], market.width)
             distance = sign * (farthest[priced] - limits)
             leaves = np.flatnonzero(distance > 0)
-            slack = program.variable(f"{name} slack", len(leaves), lower=0, upper=distance[leaves])
-            program.require(f"{name} slack", slack == sign * (answer[priced[leaves]] - limits[leaves]))
-            program.pairs.append(Pairs(slack, price[leaves], self._sold))
-            ends = np.array([slack.upper, price.upper[leaves]])
+            away = sign * (answer[priced[leaves]] - limits[leaves])
+            if self._exact:
+                slack = program.variable(f"{name} slack", len(leaves), lower=0, upper=distance[leaves])
+                program.require(f"{name} slack", slack == away)
+                program.pairs.append(Pairs(slack, price[leaves], self._sold))
+                continue
+            ends = np.array([distance[leaves], price.upper[leaves]])
             both = np.flatnonzero(((ends < _LARGEST_BOUND) & (ends > 1 / _LARGEST_BOUND)).all(axis=0))
-            if not self._exact:
-                program.require(f"{name} hull", slack[both] / ends[0, both] + price[leaves[both]] / ends[1, both] <= 1)
+            program.require(f"{name} hull", away[both] / ends[0, both] + price[leaves[both]] / ends[1, both] <= 1)
         program.require("stationarity", worth == market.cost[stated])
+        if ranges.merit_order is not None:
+            columns = answer.scatter(stated, market.width)
+            prices = self._prices.scatter(self.priced, market.height)
+            program.include(
+                ranges.merit_order.program(columns, prices, rents["ceiling"], ranges.lowest, ranges.highest)
+            )
         return revenue
 
     def _state_curve(self, supply: Supply, put_in: Expression, prices: Expression) -> Expression:

@@ -22,6 +22,9 @@ from walras.optimization.bilevel.linked.game import Competition, Game
 from walras.optimization.modelling.form import Form, selector
 from walras.optimization.solving.engine import Engine
 
+#: Once the ramps that can have a price outnumber the others by so many, the rest is not tried.
+_HOPELESS = 50
+
 
 @dataclass(frozen=True, eq=False)
 class Output:
@@ -64,10 +67,18 @@ def idle_ramps(game: Game, competition: Competition, engine: Engine, is_late: Ca
     if not idle.any():
         return idle
     offers = _Offers(game, competition, outputs, is_ramp, engine)
+    lead = 0
     for chain, costs in _chains(outputs, ramps):
         rows = list(chain.rows)
-        if idle[rows].any() and (is_late() or any(offers.fit(chain, *pair) for pair in costs)):
+        if not idle[rows].any():
+            continue
+        if lead > _HOPELESS or is_late():
             idle[rows] = False
+        elif any(offers.fit(chain, *pair) for pair in costs):
+            idle[rows] = False
+            lead += 1
+        else:
+            lead -= 1
     return idle
 
 

@@ -12,6 +12,7 @@ from scipy import sparse
 from walras.arrays import Floats, Indices, Mask
 from walras.optimization.bilevel.flat import PRECISION
 from walras.optimization.bilevel.linked.game import Competition, Game
+from walras.optimization.bilevel.linked.merit_order import MeritOrder
 from walras.optimization.bilevel.linked.supply import Supply
 from walras.optimization.modelling.bounds import implied_bounds
 from walras.optimization.modelling.form import Form, reach
@@ -37,6 +38,16 @@ class Ranges:
     #: Of each row's price.
     lowest: Floats
     highest: Floats
+    #: For the plants at the nodes that no curve stands for.
+    merit_order: MeritOrder | None = None
+
+    @property
+    def is_kept(self) -> Mask:
+        """Says of each row whether it is neither idle nor part of a curve."""
+        is_kept = ~self.idle
+        for supply in self.supplies:
+            is_kept[supply.period.rows] = False
+        return is_kept
 
     def narrow(self, rows: Indices, lowest: Floats, highest: Floats) -> None:
         self.lowest[rows] = np.maximum(self.lowest[rows], lowest)

@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import logging
 import time
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices
+from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.bilevel.linked.formulation import Formulation
 from walras.optimization.bilevel.linked.game import Competition, Game, Point
 from walras.optimization.bilevel.linked.local import LocalSearch
+from walras.optimization.bilevel.linked.merit_order import MeritOrder
 from walras.optimization.bilevel.linked.periods import split_periods
+from walras.optimization.bilevel.linked.plants import Blocks
 from walras.optimization.bilevel.linked.ramps import idle_ramps
 from walras.optimization.bilevel.linked.ranges import Ranges, extremes
 from walras.optimization.bilevel.linked.stall import Stall
@@ -94,7 +98,8 @@ class LinkedSearch:
             local.withhold_each()
             self._prove(competition.bound)
         if not self.is_over():
-            self._close(self._first_ranges(competition.to_beat(local.objective)))
+            with suppress(OutOfTimeError):
+                self._close(self._first_ranges(competition.to_beat(local.objective)))
         return local.best
 
     def path_end(self) -> Point | None:
@@ -114,16 +119,25 @@ class LinkedSearch:
         game = self.game
         idle = idle_ramps(game, competition, self.engine, self.is_over)
         ranges = Ranges(game, competition, idle, [], np.where(idle, 0, -np.inf), np.where(idle, 0, np.inf))
+        ramped = Blocks.of(game, ~idle, idle).at_ramps(game)
+        is_ramped = np.isin(np.arange(game.market.height), ramped)
         for period in split_periods(game, idle, *competition.column_ranges(game)):
             if not len(period.nodes):
                 continue
-            supply = trace_supply(game, competition, period, self.engine, self.is_over) if self.curves else None
+            # A curve would leave out the plants with ramps. At one node, the merit order covers all plants together.
+            has_curve = self.curves and not (len(period.rows) == 1 and is_ramped[period.rows[0]])
+            supply = trace_supply(game, competition, period, self.engine, self.is_over) if has_curve else None
             if supply is not None:
                 ranges.supplies.append(supply)
             elif not self.is_over():
                 ranges.bound_period(game.periods[period.columns[0]], period.rows, self.engine, self.is_over)
                 self._is_narrowed[np.delete(period.rows, period.nodes)] = False
         ranges.prune_supplies()
+        blocks = Blocks.of(game, ranges.is_kept, idle)
+        if len(blocks.at_ramps(game)):
+            assert self.local.best is not None
+            only_sells = bool((self.local.best.decisions[game.quantities] >= 0).all())
+            ranges.merit_order = MeritOrder(game, blocks, only_sells)
         return ranges
 
     def _close(self, ranges: Ranges) -> None:
@@ -140,7 +154,7 @@ class LinkedSearch:
     def _relax(self, ranges: Ranges) -> tuple[Formulation, Answer]:
         ranges.competition = ranges.competition.to_beat(self.local.objective)
         hull = Formulation(ranges, self.engine, exact=False)
-        relaxed = self.engine.spawn().solve(hull.form.relaxed())
+        relaxed = self.engine.spawn().solve(hull.form.relaxed(), SearchLimits(stop=self.limits.deadline))
         if relaxed.x is not None:
             self.local.descend(relaxed.x[: self.game.leader.width])
             self._prove(relaxed.bound)
@@ -177,7 +191,9 @@ class LinkedSearch:
     def _branch(self, ranges: Ranges) -> None:
         assert self.local.best is not None
         exact = Formulation(ranges, self.engine, exact=True)
-        start = self.engine.spawn().solve(exact.at(self.local.best)).x
+        start = None
+        with suppress(SolverError):  # A start only saves time, and this problem has next to no interior.
+            start = self.engine.spawn().solve(exact.at(self.local.best)).x
         limits = replace(self.limits, watch=self._report, gives_up=self._stall.has_stalled)
         if _OF_THE_GAP * self.gap > 2 * limits.allowance(self.local.objective):
             limits = replace(limits, absolute_gap=_OF_THE_GAP * self.gap)
