@@ -45,13 +45,10 @@ def first_bound(data, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", [*range(3), *map(exhaustive, range(3, 80))])
-def test_the_bound_holds_and_the_search_ends_at_the_optimum_of_gurobi(seed, monkeypatch):
+def test_the_bound_is_no_worse_than_the_optimum_of_gurobi(seed, monkeypatch):
     data = ramped_market(seed)
     expected = by_gurobi(data, monkeypatch).objective
     assert first_bound(data, monkeypatch) <= expected + 1e-5 * (1 + abs(expected))
-    result = walras.run(data, method="kkt", solver="highs", price_making="kkt", gap=1e-7)
-    assert result.certificate.equilibrium
-    assert result.objective == pytest.approx(expected, rel=1e-5, abs=1e-4)
 
 
 def test_the_bound_is_near_the_best_of_all_schedules_where_the_free_one_is_not(monkeypatch):

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices
 from walras.optimization.bilevel.conditions import Conditions
-from walras.optimization.bilevel.curves import MAX_DIMENSIONS, Curve, TraceLimits, trace
+from walras.optimization.bilevel.curves import MAX_CORNERS, MAX_DIMENSIONS, Curve, TraceLimits, trace
 from walras.optimization.bilevel.flat import FlatPrices, flat_prices
 from walras.optimization.bilevel.follower import Follower
 from walras.optimization.bilevel.linked.embedding import LinkedMarket
@@ -77,17 +80,19 @@ def _by_conditions(program: Program, follower: Follower, curves: bool, is_local:
     program.require("sold", sold == follower.given)
     conditions = Conditions(replace(follower, given=sold), program.variable("answers", follower.form.width))
     program.include(conditions.program)
-    if follower.timing is not None and (is_local or not follower.form.is_quadratic):
+    if follower.timing is not None:
         market = LinkedMarket(conditions, curves, is_local)
         program.shortcuts.append((market, concatenate([sold, *conditions.variables])))
     return conditions.revenue()
 
 
-def price_curve(follower: Follower, lower: Floats, upper: Floats, engine: Engine) -> Curve | Segments | None:
+def price_curve(
+    follower: Follower, lower: Floats, upper: Floats, engine: Engine, is_late: Callable[[], bool] = bool
+) -> Curve | Segments | None:
     """Steps for linear costs, in a few quantities; segments for quadratic costs, in one."""
     if not follower.form.is_quadratic or not len(lower):
-        limits = TraceLimits(corners=_CORNERS_WITH_STORES) if _has_stores(follower) else None
-        return trace(follower, lower, upper, engine, limits)
+        corners = _CORNERS_WITH_STORES if _has_stores(follower) else MAX_CORNERS
+        return trace(follower, lower, upper, engine, TraceLimits(corners=corners, is_late=is_late))
     return trace_prices(follower, lower[0], upper[0], engine) if len(lower) == 1 else None
 
 
@@ -100,6 +105,13 @@ def _has_stores(follower: Follower) -> bool:
     return bool(((first < last) & (form.row_lower == form.row_upper)).any())
 
 
+def _halfway_to(deadline: float) -> Callable[[], bool]:
+    """Curves give no point until all are traced. So they get half of the time, and the local search the rest."""
+    now = time.monotonic()
+    stop = (now + deadline) / 2 if now < deadline else np.inf
+    return lambda: time.monotonic() > stop
+
+
 def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool) -> list[Block]:
     """Cuts the follower into blocks, leaving out the inequalities between blocks that provably never bind.
 
@@ -108,6 +120,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     """
     form = follower.form
     engine = engine.spawn()
+    is_late = _halfway_to(engine.solvers.limits.deadline)
     moving = np.flatnonzero(lower < upper)
     matrix = sparse.csr_array(sparse.hstack((form.matrix, follower.on_rows[:, moving])))
     lowest = np.append(form.lower, lower[moving])
@@ -133,8 +146,8 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
                 columns = members[members < form.width]
                 given = moving[members[members >= form.width] - form.width]
                 part = follower.part(rows, columns, given)
-                find = flat_prices if len(given) > MAX_DIMENSIONS else price_curve
-                curve = find(part, lower[given], upper[given], engine) if curves else None
+                find = flat_prices if len(given) > MAX_DIMENSIONS else partial(price_curve, is_late=is_late)
+                curve = find(part, lower[given], upper[given], engine) if curves and not is_late() else None
                 if curve is None:
                     span = reach(matrix[:, members], lowest[members], highest[members])
                 elif isinstance(curve, FlatPrices):

@@ -325,6 +325,10 @@ class Shortcut(Protocol):
     def is_local(self) -> bool:
         """Says whether any other search in its place should end at a local optimum too."""
 
+    @property
+    def can_prove(self) -> bool:
+        """Says whether it seeks a proof. Otherwise its point is only the start of an exact search."""
+
     def search(
         self, form: Form, placed: Any, engine: Any, limits: SearchLimits, start: Floats | None
     ) -> Answer | None: ...

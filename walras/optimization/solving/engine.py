@@ -229,8 +229,12 @@ class Engine:
         if form.shortcuts:
             engine = Engine(self.solvers, self.used, journaled=False, many_steps=True)
             shortcut = form.shortcuts[0][0]
-            if answer := shortcut.search(form, form.shortcuts, engine, limits, start):
+            answer = shortcut.search(form, form.shortcuts, engine, limits, start)
+            can_prove = all(each.can_prove for each, _ in form.shortcuts)
+            if answer and (shortcut.is_local or can_prove or answer.status == "optimal"):
                 return answer
+            if answer and answer.x is not None and (start is None or answer.objective < form.value(start)):
+                start = answer.x
             if shortcut.is_local:
                 return PairSearch(form, self._helper, limits).run(start, is_local=True)
         if self.solvers.choice != "highs":

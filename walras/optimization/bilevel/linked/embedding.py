@@ -29,6 +29,10 @@ class LinkedMarket:
     #: Whether the search ends at a local optimum.
     is_local: bool = False
 
+    @property
+    def can_prove(self) -> bool:
+        return not self.conditions.follower.form.is_quadratic
+
     def search(
         self,
         form: Form,
