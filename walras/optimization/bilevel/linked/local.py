@@ -9,6 +9,7 @@ import time
 import numpy as np
 
 from walras.arrays import Floats
+from walras.errors import SolverError
 from walras.optimization.bilevel.flat import optimal_face
 from walras.optimization.bilevel.linked.game import Game, Point
 from walras.optimization.bilevel.linked.path import Path
@@ -102,7 +103,10 @@ class LocalSearch:
             if chosen is None:
                 return None
             decisions = chosen
-        found = self._moving.solve(form.held(decisions))
+        try:
+            found = self._moving.solve(form.held(decisions))
+        except SolverError:  # A face of the market can have next to no interior, and one point less does no harm.
+            return None
         if found.x is None:
             return None
         return Point(found.objective, found.x[: leader.width], found.x[leader.width :], prices)
