@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from walras.environment import bidding_env
     from walras.fields import Horizon, Place, Series
     from walras.files.libraries.pandapower_net import from_pandapower
+    from walras.files.libraries.pglib_uc import scenario_from_pglib_uc
     from walras.files.libraries.pypsa_grid import from_pypsa
     from walras.files.libraries.pypsa_scenario import scenario_from_pypsa
     from walras.markets.base import Cleared as Market
@@ -67,6 +68,7 @@ __all__ = [
     "price_curve",
     "reproduce",
     "run",
+    "scenario_from_pglib_uc",
     "scenario_from_pypsa",
     "sweep",
 ]
@@ -100,6 +102,7 @@ _HOMES = {
     "price_curve": "tools.price_curves",
     "reproduce": "reproduction.reproducing",
     "run": "running",
+    "scenario_from_pglib_uc": "files.libraries.pglib_uc",
     "scenario_from_pypsa": "files.libraries.pypsa_scenario",
     "sweep": "tools.sweeping",
 }

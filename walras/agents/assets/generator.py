@@ -1,11 +1,14 @@
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from walras.agents.assets import trajectories
 from walras.agents.assets.base import Block, Injections, block_variables
 from walras.agents.assets.commitment import Status, Unit
 from walras.agents.assets.plant import Headroom, Plant
+from walras.agents.assets.reserve import Held, require_room
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import (
@@ -56,6 +59,13 @@ class Generator(Unit, Plant):
     availability: ShareSeries | None = about("Share of its capacity that the weather allows", default=None)
     outage: ShareSeries | None = about("Share of its capacity that is out. It drops that at once", default=None)
     initial_outage: Share | None = about("Share that was out before period 1", default=None)
+    reserve_within_ramp: bool | None = about(
+        "Whether upward reserve counts as output in `ramp_mw_per_h`, `start_mw` and `stop_mw`", default=None
+    )
+    stop_with_reserve_mw: NonNegativeSeries | None = about(
+        "With that, the most output and reserve together before a stop, where it is above `stop_mw`", "MW", None
+    )
+    initial_reserve_mw: NonNegative | None = about("With that, the upward reserve held before period 1", "MW", None)
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
@@ -68,6 +78,10 @@ class Generator(Unit, Plant):
             raise ValueError(f"min_mw is {np.min(self.min_mw):g}, above the capacity of {capacity:g} MW")
         if self.blocks and self.quadratic is not None:
             raise ValueError("quadratic goes with mw and price, not with blocks")
+        if self.reserve_within_ramp and self.ramp_mw_per_h is None:
+            raise ValueError("reserve_within_ramp needs ramp_mw_per_h")
+        if not self.reserve_within_ramp and (self.stop_with_reserve_mw, self.initial_reserve_mw) != (None, None):
+            raise ValueError("stop_with_reserve_mw and initial_reserve_mw need reserve_within_ramp")
         return self
 
     @property
@@ -93,8 +107,7 @@ class Generator(Unit, Plant):
         if self.least_mw is not None:
             self._keep_running(program, horizon, sizes.sum(axis=0), available.sum(axis=0))
         if status:
-            program.require("capacity", blocks <= available * status.on, labels=blocks.labels)
-            program.require("minimum output", output >= horizon.values(self.min_mw) * status.on)
+            self._limit_blocks(program, horizon, status)
         self.limit_changes(program, program, horizon, output)
         program.minimize(cost + status.cost if status else cost)
         if self.quadratic is not None:
@@ -102,6 +115,68 @@ class Generator(Unit, Plant):
             program.minimize(program.cost + squares.sum() * horizon.step_hours)
         self.earn_premium(program, horizon, output)
         return {self.at: output} | self.permits(horizon, output, [self.at])
+
+    def _limit_blocks(self, program: Program, horizon: Horizon, status: Status) -> None:
+        """Ties its output to its status. Cheap blocks fill first, so a limit on the output limits each block."""
+        blocks = program.variables["block"]
+        sizes = blocks.upper.reshape(blocks.shape)
+        min_mw = horizon.values(self.min_mw)
+        below = trajectories.cheaper_mw(sizes, np.array([horizon.values(block.price) for block in self.offers]))
+        stop_mw = self._switching_mw(horizon, min_mw, is_start=False)
+        ceilings = self._trajectories(horizon, stop_mw).ceilings(status.on, status.start, status.stop, sizes, below)
+        for name, ceiling in zip(("capacity", "capacity before a stop"), ceilings, strict=False):
+            program.require(name, blocks <= ceiling, labels=blocks.labels)
+        program.require("minimum output", blocks.sum(0) >= min_mw * status.on)
+        is_always_full = (below + sizes <= min_mw).all(axis=1)
+        if is_always_full.any():
+            program.require("blocks within the minimum", blocks[is_always_full] >= sizes[is_always_full] * status.on)
+
+    def _trajectories(self, horizon: Horizon, stop_mw: Floats) -> trajectories.Trajectories:
+        tripped_mw = self._tripped_mw(horizon)
+        # A whole outage may cut a run short.
+        is_cut_short = (horizon.values(self.outage or 0) == 1).any()
+        run = 1 if is_cut_short else int(np.clip(horizon.periods_in(self.min_up_h), 1, horizon.periods))
+        start_mw = self._switching_mw(horizon, horizon.values(self.min_mw), is_start=True)
+        return trajectories.Trajectories(
+            trajectories.after_start(start_mw, self._step_mw(horizon, is_rise=True), run),
+            trajectories.before_stop(stop_mw + tripped_mw, self._step_mw(horizon, is_rise=False) + tripped_mw, run),
+            shortest_run=run,
+        )
+
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        if not (self.reserve_within_ramp and len(up.mw.keys)):
+            super().keep_room(program, horizon, up, down)
+            return
+        room = self.headroom(program, horizon)
+        require_room(program, "footroom for reserve", down.mw, room.down)
+        held = program.variable("upward reserve", horizon.periods, lower=0)
+        program.require("all upward reserve", held == up.mw)
+        status = Status.of(program)
+        largest_rise = self._largest_change(horizon, status, horizon.values(self.min_mw), is_rise=True)
+        del program.constraints["ramp up"]
+        program.require("ramp up", self._rise(room.output) + held <= largest_rise)
+        if status is None:
+            program.require("headroom for reserve", held <= room.up)
+        else:
+            self._keep_room_at_switches(program, horizon, status, room.output + held)
+
+    def _keep_room_at_switches(self, program: Program, horizon: Horizon, status: Status, called: Expression) -> None:
+        """Limits `called`, its output if all upward reserve is called, by its capacity and its starts and stops."""
+        blocks = program.variables["block"]
+        capacity = blocks.upper.reshape(blocks.shape).sum(axis=0)
+        stop_mw = self._switching_mw(horizon, horizon.values(self.min_mw), is_start=False)
+        stop_mw = np.maximum(stop_mw, horizon.values(self.stop_with_reserve_mw or 0))
+        limits = self._trajectories(horizon, stop_mw)
+        # The ramp down does not count reserve, so only the last period of a run is limited.
+        limits = replace(limits, before_stop=limits.before_stop[:1])
+        ceilings = limits.ceilings(status.on, status.start, status.stop, capacity)
+        for name, ceiling in zip(("headroom for reserve", "headroom before a stop"), ceilings, strict=False):
+            program.require(name, called <= ceiling)
+        if self.initial_reserve_mw:
+            called_before = (self.initial_mw or 0) + self.initial_reserve_mw
+            allowed = stop_mw[0] + self._tripped_mw(horizon)[0]
+            if called_before > allowed and not np.isclose(called_before, allowed):
+                program.variables["stop"].upper[0] = 0
 
     def _keep_running(self, program: Program, horizon: Horizon, capacity_mw: Floats, available_mw: Floats) -> None:
         least = horizon.values(self.least_mw)
@@ -116,10 +191,14 @@ class Generator(Unit, Plant):
         else:
             program.require("least output", blocks.sum(0) >= least)
 
-    def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
+    def _tripped_mw(self, horizon: Horizon) -> Floats:
+        """Returns the capacity that a new outage takes away in each period."""
         capacity = sum(horizon.values(block.mw) for block in self.offers)
         new_outage = np.diff(horizon.values(self.outage or 0), prepend=self.initial_outage or 0)
-        tripped_mw = np.maximum(new_outage, 0) * np.max(capacity)
+        return np.maximum(new_outage, 0) * float(np.max(capacity))
+
+    def limit_changes(self, program: Program, part: Program, horizon: Horizon, output: Expression) -> None:
+        tripped_mw = self._tripped_mw(horizon)
         self.limit_ramps(part, horizon, output, Status.of(program), horizon.values(self.min_mw), tripped_mw)
 
     def headroom(self, program: Program, horizon: Horizon) -> Headroom:
@@ -141,4 +220,6 @@ class Generator(Unit, Plant):
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         on = solution[program.variables["on"]][:periods] if "on" in program.variables else None
         state = self.unit_state(on, solution[program.variables["block"].sum(0)][:periods], horizon.step_hours)
+        if "upward reserve" in program.variables:
+            state["initial_reserve_mw"] = max(float(solution[program.variables["upward reserve"]][periods - 1]), 0.0)
         return state | {"initial_outage": float(horizon.values(self.outage or 0)[periods - 1])}
