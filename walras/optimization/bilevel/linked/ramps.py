@@ -22,8 +22,8 @@ from walras.optimization.bilevel.linked.game import Competition, Game
 from walras.optimization.modelling.form import Form, selector
 from walras.optimization.solving.engine import Engine
 
-#: Once the ramps that can have a price outnumber the others by so many, the rest is not tried.
-_HOPELESS = 50
+#: At a single node the merit order serves plants with ramps too, so it does not pay to try more ramps than this.
+_MOST_AT_ONE_NODE = 500
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,21 +64,14 @@ def idle_ramps(game: Game, competition: Competition, engine: Engine, is_late: Ca
     is_ramp = np.zeros(game.market.height, bool)
     is_ramp[[ramp.rows[0] for ramp in ramps]] = True
     idle = is_ramp & (np.abs(competition.taking.prices) <= PRECISION)
-    if not idle.any():
-        return idle
+    has_one_node = np.bincount(game.row_periods[game.is_balance] + 1).max(initial=0) <= 1
+    if not idle.any() or (has_one_node and len(ramps) > _MOST_AT_ONE_NODE):
+        return np.zeros_like(idle)
     offers = _Offers(game, competition, outputs, is_ramp, engine)
-    lead = 0
     for chain, costs in _chains(outputs, ramps):
         rows = list(chain.rows)
-        if not idle[rows].any():
-            continue
-        if lead > _HOPELESS or is_late():
+        if idle[rows].any() and (is_late() or any(offers.fit(chain, *pair) for pair in costs)):
             idle[rows] = False
-        elif any(offers.fit(chain, *pair) for pair in costs):
-            idle[rows] = False
-            lead += 1
-        else:
-            lead -= 1
     return idle
 
 
