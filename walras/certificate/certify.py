@@ -14,11 +14,13 @@ from walras.certificate.price_ranges import price_range_warnings
 from walras.certificate.reclearing import doubted_prices, price_faults
 from walras.certificate.regret import Regret, regrets
 from walras.certificate.relaxation import relaxation_warnings
+from walras.certificate.ruled_prices import rule_faults, side_payment_warnings
 from walras.clearing.accounts import objective
 from walras.clearing.bounds import ProvenBound
 from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.leaders import LedMarkets
 from walras.clearing.markets import Markets
+from walras.clearing.repricing import Repricing, ruled_groups
 from walras.clearing.structure import Structure
 from walras.clearing.volumes import Volumes
 from walras.errors import OutOfTimeError
@@ -58,11 +60,16 @@ class Certificate:
 
 
 def certify(
-    markets: Markets, structure: Structure, led: LedMarkets, settings: Settings, bounds: Mapping[str, ProvenBound]
+    markets: Markets,
+    structure: Structure,
+    led: LedMarkets,
+    settings: Settings,
+    bounds: Mapping[str, ProvenBound],
+    repricing: Repricing | None = None,
 ) -> Certificate:
     """Returns whether the present prices and schedules are an equilibrium, with all that was checked.
 
-    The `bounds` come from `final_bounds`, and are all that it takes over from the method's searches.
+    The `bounds` come from `final_bounds`. They and the `repricing`'s are all that it takes over from any search.
     """
     members = check_members(markets, settings.regret_tolerance)
     volumes = Volumes.of(markets)
@@ -80,8 +87,13 @@ def certify(
     for name, regret in found.items():
         failures += [f"agent '{name}' {fault}" for fault in regret.faults]
     failures += members.failures
+    ruled = dict(ruled_groups(markets, structure))
+    for group, ruling in ruled.items():
+        warnings += side_payment_warnings(markets, group, ruling)
+        if not group.makers:
+            failures += rule_faults(markets, group, ruling, repricing or Repricing(), settings)
     if not failures:
-        for group in structure.negotiated:
+        for group in (group for group in structure.negotiated if group not in ruled):
             failures += doubted_prices(markets, group, balance.traces, margins.doubts, settings.regret_tolerance)
     figures = {name: regret.figures() for name, regret in found.items()} | members.regret
 

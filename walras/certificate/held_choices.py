@@ -16,7 +16,7 @@ _SHARES_WITHHELD = (0.01, 0.1, 0.5)
 
 def held_choice_faults(book: OfferBook, tolerance: float) -> list[str]:
     """Clears the market again with free choices, with the makers trading less wherever a tie went their way."""
-    if not book.problem.form.is_discrete:
+    if not book.holds_choices:
         return []
     mw = book.exposure()
     prices = book.markets.prices_at(book.places)

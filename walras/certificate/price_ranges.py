@@ -8,10 +8,12 @@ from walras.arrays import Floats, Mask
 from walras.certificate.rival_choices import rival_choices
 from walras.certificate.supporting_prices import SupportingPrices, small_steps
 from walras.clearing.markets import Markets
+from walras.clearing.repricing import ruling_market
 from walras.clearing.schedule import Schedule, joint_schedule
 from walras.clearing.structure import Group, Structure
 from walras.errors import SolverError
 from walras.fields import split_place
+from walras.markets.pricing.restricted import Restricted
 
 #: A range counts if it exceeds this share of its price, plus that share of the largest price.
 _OF_PRICE = 1e-3
@@ -23,10 +25,12 @@ _MOST_LIMITS = 100_000
 
 
 def price_range_warnings(markets: Markets, structure: Structure) -> list[str]:
-    """One warning for each market with a price that is not unique. That takes everybody's program."""
+    """Returns a warning for each market with a marginal price that is not unique. That takes everybody's program."""
     warnings = []
     for group in (*structure.led, *structure.negotiated):
-        if group.markets and all(agent.has_program for agent in group.members):
+        ruling = ruling_market(markets, group)
+        are_marginal = ruling is None or isinstance(ruling.pricing, Restricted)
+        if group.markets and are_marginal and all(agent.has_program for agent in group.members):
             try:
                 warnings += _Prices(markets, group).warnings()
             except SolverError as error:

@@ -10,6 +10,7 @@ from walras.agents.planner import Planner
 from walras.agents.problem import Problem
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
+from walras.clearing.repricing import is_foreseen_relaxed
 from walras.clearing.schedule import joint_schedule
 from walras.clearing.structure import Group
 from walras.clearing.volumes import price_levels
@@ -24,7 +25,7 @@ _NO_STEP = 1e-14
 _MOST_LEVELS = 1e6
 
 
-class _Error(NamedTuple):
+class PriceError(NamedTuple):
     """The largest distance of a reported price from those that clear its market."""
 
     share: float
@@ -40,12 +41,14 @@ def price_faults(markets: Markets, group: Group) -> list[str]:
     if problem.networks:
         return []
     form = problem.pinned(problem.form, -_supply(problem, group.makers))
+    if is_foreseen_relaxed(markets, group):
+        form = form.relaxed()
     if form.is_discrete:
         plan = next(agent.plan for agent in group.members if agent.networks)
         if plan is None or problem.solver.point(plan) is None:
             return []
         form = problem.held(form, plan)
-    error = _price_error(markets, problem, form, PRECISION)
+    error = price_error(markets, problem, form, PRECISION)
     if error is None:
         return [f"market '{group.markets[0]}' cannot clear with the price-makers' quantities"]
     return [] if error.share <= PRICE_TOLERANCE else [error.sentence]
@@ -69,7 +72,7 @@ def doubted_prices(
         return [f"{doubt}, and the market could not be cleared again to see whether that moves its prices"]
     problem = schedule.problem
     form = problem.pinned(problem.form.held(schedule.x), -_supply(problem, held))
-    error = _price_error(markets, problem, form, _NO_STEP)
+    error = price_error(markets, problem, form, _NO_STEP)
     if error is None:
         return [f"{doubt}, and nobody could close that"]
     return [] if error.share <= tolerance else [f"{doubt}, and {error.sentence} exactly"]
@@ -79,7 +82,7 @@ def _supply(problem: Problem, agents: Sequence[Planner]) -> Floats:
     return sum((agent.value(agent.supply(problem.places)) for agent in agents), np.zeros(problem.columns.shape))
 
 
-def _price_error(markets: Markets, problem: Problem, form: Form, precision: float) -> _Error | None:
+def price_error(markets: Markets, problem: Problem, form: Form, precision: float) -> PriceError | None:
     """Returns None if `form`, which is a variation of the problem, cannot clear."""
     prices = markets.prices_at(problem.places)
     hours = markets.horizon.step_hours
@@ -106,4 +109,4 @@ def _price_error(markets: Markets, problem: Problem, form: Form, precision: floa
     share = -best.objective / unit / hours / levels.min()
     distance = -best.objective / (best.x[width:].max() or unit) / hours
     where = f"the price at '{problem.places[place]}' in period {period + 1}"
-    return _Error(share, f"{where} is {distance:.4g} from any that clears the market")
+    return PriceError(share, f"{where} is {distance:.4g} from any that clears the market")

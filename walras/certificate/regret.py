@@ -127,10 +127,11 @@ def _regret(
     worst = 0.0
     gained = 0.0
     faults = []
+    cost = money.objective - markets.transfers.borne.get(agent.name, 0.0)
     for at_prices in _alternatives(agent):
         best = answer or deviation(markets, agent, limits, at_prices).answer
-        most = money.objective - best.bound + proven.unproven
-        found = money.objective - best.objective
+        most = cost - best.bound + proven.unproven
+        found = cost - best.objective
         how = "at the prices of its own market" if at_prices else "by deviating"
         if best.status == "infeasible":
             faults.append("has no feasible schedule against the others' quantities")
@@ -143,7 +144,9 @@ def _regret(
             faults.append(f"has no known gain, but up to {most:,.6g} is not ruled out, where {allowed:,.3g} is allowed")
         worst = max(worst, most)
     faults += broken_limits(markets, agent, agent.plan)
-    return Regret.of(worst, at_stake, tolerance, faults or margins.faults(agent, best), gained)
+    if not (faults or markets.transfers.has_side_payment(agent.name)):
+        faults = margins.faults(agent, best)
+    return Regret.of(worst, at_stake, tolerance, faults, gained)
 
 
 def _alternatives(agent: Planner) -> tuple[bool, ...]:

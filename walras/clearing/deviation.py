@@ -1,5 +1,7 @@
 """What else an agent could do: its best schedule against the others', and the one closest to not trading."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from walras.agents.planner import Planner
@@ -57,6 +59,16 @@ def deviation(markets: Markets, agent: Planner, limits: SearchLimits, at_prices:
     if start is None:  # Its view is newer than its plan, so the plan names no steps.
         start = problem.solver.solve(kept, limits).answer.x
     return problem.solver.solve(form.relaxed() if start is None else form.held(start))
+
+
+def best_at_prices(markets: Markets, agent: Planner) -> Solution:
+    """Returns its best schedule at the present prices, with all its choices free, even if it is an operator."""
+    places = taken_places(markets, agent)
+    problem = agent.problem(places)
+    limits = replace(agent.limits, relative_gap=0)
+    best = problem.solver.solve(problem.priced(markets.prices_at(places)), limits)
+    # Where a trade has no bound, the last digit of a price can make it seem to pay without end.
+    return best if best.answer.x is not None else deviation(markets, agent, limits, at_prices=bool(agent.networks))
 
 
 def idle_cost(markets: Markets, agent: Planner) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,6 +36,16 @@ class ClearedMarket:
     #: Where its clearing ignores the real lines.
     real_network: Network | None = None
     pricing: PricingRule = field(default_factory=PayAsClear)
+    #: The loss that its operator makes up for: `make_whole`, `lost_opportunity`, or none.
+    side_payments: str | None = None
+
+
+class Uplift(NamedTuple):
+    """What an agent loses against not trading and against its best schedule, and what it is paid, by period."""
+
+    make_whole: Floats
+    lost_opportunity: Floats
+    paid: Floats
 
 
 @dataclass(frozen=True)
@@ -47,6 +58,13 @@ class Transfers:
     redispatch: Mapping[str, Floats] = field(default_factory=dict)
     #: The market that was redispatched.
     zonal_market: str = ""
+    #: By agent, in the markets whose rule sets the prices. What is paid is also in `beyond_price`.
+    uplift: Mapping[str, Uplift] = field(default_factory=dict)
+    #: By operator: its side payments and, where it pays for lost opportunity, its own. It bears those in any case.
+    borne: Mapping[str, float] = field(default_factory=dict)
+
+    def has_side_payment(self, agent: str) -> bool:
+        return bool(self.borne.get(agent) or (agent in self.uplift and self.uplift[agent].paid.any()))
 
 
 @dataclass(eq=False)

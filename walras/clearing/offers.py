@@ -15,11 +15,13 @@ from walras.clearing.cournot import NotOneProgramError, PriceLine, mark_up, pric
 from walras.clearing.diagnosis import unbounded_price
 from walras.clearing.markets import Markets
 from walras.clearing.operator_choices import held_choices
+from walras.clearing.repricing import is_foreseen_relaxed, ruling_market
 from walras.clearing.stackelberg import followers_in, refusal, require_straight
 from walras.clearing.structure import Group
 from walras.errors import InputError
 from walras.fields import split_place
 from walras.fields.settings import Settings
+from walras.markets.pricing import PayAsClear
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.bilevel.follower import Follower, Timing
 from walras.optimization.modelling.form import Form, SearchLimits, selector
@@ -28,6 +30,17 @@ from walras.optimization.solving.engine import Engine
 
 def places_in(agent: Planner, names: list[str]) -> tuple[str, ...]:
     return tuple(place for place in agent.places if split_place(place)[0] in names)
+
+
+def _require_foreseeable(markets: Markets, group: Group) -> None:
+    ruling = ruling_market(markets, group)
+    rule = ruling.pricing if ruling else PayAsClear()
+    for agent in group.members:
+        if agent.program.is_discrete and (cause := rule.why_unforeseeable(agent)):
+            raise InputError(
+                f"agents.{agent.name}: its on/off decisions cannot be anticipated by the price-maker "
+                f"'{group.makers[0].name}', because {cause}"
+            )
 
 
 class OfferBook:
@@ -46,13 +59,9 @@ class OfferBook:
         self.operator = markets.operator_of(self.places)
         self.name = "market " + " and ".join(f"'{market}'" for market in group.markets)
         self.rows = {place: i for i, place in enumerate(self.places)}
-        for agent in group.members:
-            if agent.program.is_discrete and not agent.networks:
-                raise InputError(
-                    f"agents.{agent.name}: its on/off decisions cannot be anticipated by the price-maker "
-                    f"'{group.makers[0].name}', because optimality conditions describe continuous problems only. "
-                    "Drop them, or give the unit to the market's operator"
-                )
+        #: Whether its prices are those with all on/off choices relaxed, whichever the clearing makes.
+        self.is_relaxed = is_foreseen_relaxed(markets, group)
+        _require_foreseeable(markets, group)
         calls = [Call(self.operator, agent.name, places_in(agent, group.markets)) for agent in group.members]
         self._offers = bus.ask(calls, Offer)
         self.problem = self._problem([(offer.program, offer.places, offer.supply) for offer in self._offers])
@@ -109,7 +118,12 @@ class OfferBook:
     @property
     def is_static(self) -> bool:
         """Whether it has one mover, whose first view of it stays true."""
-        return len(self.movers) == 1 and not self.problem.form.is_discrete and not self.problem.networks
+        return len(self.movers) == 1 and not self.holds_choices and not self.problem.networks
+
+    @property
+    def holds_choices(self) -> bool:
+        """Whether its prices are those with the last clearing's on/off choices held."""
+        return self.problem.form.is_discrete and not self.is_relaxed
 
     def total(self, without: Collection[Planner] = ()) -> Floats:
         total = np.zeros(self.problem.columns.shape)
@@ -130,8 +144,8 @@ class OfferBook:
         """The clearing problem as it depends on one maker's quantities."""
         problem = self._with_followers if maker.followers else self.problem
         form = problem.pinned(problem.form, -self._held_by(maker))
-        if not form.is_discrete:
-            return self._as_follower(problem, form, self.at[maker])
+        if self.is_relaxed or not form.is_discrete:
+            return self._as_follower(problem, form.relaxed(), self.at[maker])
         assert self.cleared is not None
         form, periods = held_choices(self.markets, self.group, problem, self.cleared, form, may_switch)
         return self._as_follower(problem, form, self.at[maker], periods)
@@ -152,7 +166,7 @@ class OfferBook:
     def show_market(self, maker: Planner, may_switch: bool = False) -> None:
         """Shows a maker the market, unless nothing has changed. The operator `may_switch` units, by fractions."""
         form = self.problem.form
-        choices = form.choices(self.cleared.x) if self.cleared and form.is_discrete else ()
+        choices = form.choices(self.cleared.x) if self.cleared and self.holds_choices else ()
         state = np.concatenate((self._held_by(maker).ravel(), [form.height, may_switch], *choices)).tobytes()
         if self._shown.get(maker) != state:
             self._shown[maker] = state
@@ -194,7 +208,7 @@ class OfferBook:
         if self.is_static and self.cleared is not None and np.array_equal(total, self._cleared_total):
             return
         plan = problem.clear(-total, markets.limits)
-        if self.cleared is not None and problem.form.is_discrete:
+        if self.cleared is not None and self.holds_choices:
             kept = problem.clear(-total, choices=self.cleared)
             if kept.objective <= plan.objective + markets.limits.allowance(plan.objective):
                 plan = kept
@@ -211,6 +225,7 @@ class OfferBook:
         self.read_plans()
         problem = self.problem
         form = problem.pinned(problem.form, -self.total())
+        form = form.relaxed() if self.is_relaxed else form
         if form.is_discrete:
             assert self.cleared is not None
             form, _ = held_choices(self.markets, self.group, problem, self.cleared, form, may_switch)
@@ -230,6 +245,8 @@ class OfferBook:
         return self.problem.solver.solve(steps)
 
     def _withholding(self, plan: Solution, mw: Floats) -> Form:
+        if self.is_relaxed and plan.form.is_discrete:
+            plan = solved(self.problem.solver.solve(plan.form.relaxed()), self.name)
         steps = plan.form.held(plan.x).tangent(plan.x, plan.answer.duals if plan.form.is_quadratic else None)
         direction = mw / max(np.abs(mw).max() / self.markets.units.quantity, 1e-9)
         return self.problem.pinned(steps, direction)

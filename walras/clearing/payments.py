@@ -8,15 +8,15 @@ from walras.agents.offers import Day
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
 from walras.errors import InputError
-from walras.markets.pricing import PayAsClear, PricingRule, Trade, at_price
+from walras.markets.pricing import PricingRule, Trade, at_price
 
 
 def beyond_the_price(markets: Markets, offers: Mapping[str, Day]) -> dict[str, dict[str, Floats]]:
     """Returns what each agent receives beyond price times energy, by place and period. It adds up to nothing."""
-    found: dict[str, dict[str, Floats]] = {}
+    found = {name: dict(extra) for name, extra in markets.transfers.beyond_price.items()}
     hours = markets.horizon.step_hours
     for market in markets.cleared.values():
-        if type(market.pricing) is PayAsClear:
+        if market.pricing.pays_the_price:
             continue
         kept = found.setdefault(market.operator.name, {})
         for name, agent in markets.agents.items():

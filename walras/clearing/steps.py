@@ -32,15 +32,13 @@ class _Step(NamedTuple):
 
 
 class Steps:
-    """Its permits and its balancing are no steps. The market takes those at their stated costs."""
+    """Its permits, balancing and on/off decisions are no steps. The market takes those at their stated costs."""
 
     def __init__(self, markets: Markets, agent: Planner) -> None:
         self.agent = agent
         self._hours = markets.horizon.step_hours
         if agent.networks:
             raise self._refusal("it operates a market")
-        if agent.program.is_discrete:
-            raise self._refusal("it has on/off decisions. With a forecast in place of bids, it may")
         solver = agent.bare_solver()
         form = solver.form
         steps = [step for holding in agent.holdings for step in self._steps_of(holding, markets, solver)]
@@ -49,7 +47,8 @@ class Steps:
         assets, places, sides, blocks = zip(*steps, strict=True)
         columns = np.vstack(blocks)
         in_balancing = solver.layout.columns(agent.supply(markets.places_of(markets.balancing)).keys)
-        if np.delete(np.abs(form.cost) + form.curvature, np.append(columns, in_balancing)).any():
+        has_other_costs = np.delete(np.abs(form.cost) + form.curvature, np.append(columns, in_balancing)).any()
+        if has_other_costs and not form.is_discrete:
             raise self._refusal("some of its costs are not those of the MW that it trades. Give it `blocks`")
         side = np.array(sides)[:, None]
         price = side * form.cost[columns] / self._hours + 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import field_validator, model_validator
@@ -84,7 +84,13 @@ class Cleared(Market):
     price_cap: Series | None = about("Price of unlimited backstop supply at every node", "per MWh", None)
     price_floor: Series | None = about("Price of an unlimited sink at every node", "per MWh", None)
     pricing: str | None = about(
-        "What traders are paid: `pay_as_clear`, as by default, `pay_as_bid`, or a rule of your own", default=None
+        "`pay_as_clear`, as by default, or `pay_as_bid`. With on/off decisions `restricted`, `relaxed`, `convex_hull` "
+        "or `european`. Or a rule of your own",
+        default=None,
+    )
+    side_payments: Literal["make_whole", "lost_opportunity"] | None = about(
+        "The loss that its operator makes up for: against not trading, or against an agent's best schedule",
+        default=None,
     )
 
     @field_validator("pricing")
@@ -97,11 +103,15 @@ class Cleared(Market):
     @model_validator(mode="after")
     def _ordered(self) -> Self:
         require_order(self.price_floor, self.price_cap, "price_floor is above price_cap")
+        if self.side_payments and not self.rule.sets_prices:
+            raise ValueError(f"side_payments make up for losses at a price, and '{self.pricing}' sets no prices")
         return self
 
     @property
     def rule(self) -> PricingRule:
-        return PricingRule.rules[self.pricing or "pay_as_clear"]()
+        """Side payments need a rule that sets prices, and the default's are the restricted ones."""
+        name = self.pricing or "pay_as_clear"
+        return PricingRule.rules["restricted" if self.side_payments and name == "pay_as_clear" else name]()
 
     def build(self, horizon: Horizon) -> Network:
         """Returns the network: its operator's variables and constraints, and the MW that it delivers to each node."""

@@ -52,6 +52,7 @@ def collect(
         money,
         assets,
         _outcomes(result, accounts, agreements, kept),
+        _uplift(result, kept),
         confidences={
             name: (agent.risk or Risk(beta=0)).confidence
             for name, agent in agents.items()
@@ -85,6 +86,11 @@ def _assets(result: MarketResult, kept: int) -> Sums:
         cost = redispatch_cost(result.transfers, result.markets.agents[name], kept)
         costs[name, f"{result.transfers.zonal_market} redispatch", "redispatch"] = cost
     return Sums(list(costs), np.reshape(list(costs.values()), (-1, 1)))
+
+
+def _uplift(result: MarketResult, kept: int) -> Sums:
+    uplift = result.transfers.uplift
+    return Sums(list(uplift), np.reshape([[part[:kept].sum() for part in each] for each in uplift.values()], (-1, 3)))
 
 
 def _with_agreements(money: Sums, agreements: Agreements) -> Sums:

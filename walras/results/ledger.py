@@ -69,7 +69,8 @@ class Ledger:
         self._facts: dict[str, Any] = {}
         #: The last window's measurements, to which more may still be added, and that window's result.
         self._measuring: tuple[Measurements, StageResult] | None = None
-        self._changes: list[tuple[int, str, str]] = []
+        #: Of the optional tables that are neither series nor sums.
+        self._rows: dict[str, list[tuple[Any, ...]]] = {"changes": []}
 
     @property
     def done(self) -> int:
@@ -102,7 +103,8 @@ class Ledger:
             if name in _OF_EACH_STAGE and len(stages) > 1:
                 table = SeriesTable.joined([stage.books.series[name] for stage in stages])
             self._spool(name, table, window)
-        for name, sums in (("agents", last.agents), ("assets", last.assets), ("outcomes", last.outcomes)):
+        for name in ("agents", "assets", "outcomes", "uplift"):
+            sums = getattr(last, name)
             self._sums[name] = self._sums[name].plus(sums) if name in self._sums else sums
         self._roles |= first.books.roles
         self._confidences |= last.confidences
@@ -126,7 +128,7 @@ class Ledger:
 
     def add_change(self, path: str, value: str) -> None:
         """Notes a change to the scenario after the last window."""
-        self._changes.append((self.done, path, value))
+        self._rows["changes"].append((self.done, path, value))
 
     def _close_measurements(self) -> None:
         """An agent's imbalances count among its payments, and so in each of its outcomes."""
@@ -149,6 +151,8 @@ class Ledger:
             self._solvers[name] = used | self._solvers.get(name, used)
         for name, money in stage.at_risk.items():
             self._at_risk[name] = self._at_risk.get(name, 0.0) + money
+        for table, rows in stage.rows.items():
+            self._rows.setdefault(table, []).extend(rows)
         self.regrets += stage.regrets
         self.cut_short |= stage.cut_short
         self._converged &= stage.convergence.converged
@@ -174,7 +178,9 @@ class Ledger:
         tables: dict[str, Any] = {name: spool.frame() for name, spool in self._spools.items()}
         if "measured" in tables:
             tables["measured"] = tables["measured"].dropna(subset="measured").reset_index(drop=True)
-        tables["changes"] = pd.DataFrame(self._changes, columns=OPTIONAL_TABLES["changes"].split())
+        for name, rows in self._rows.items():
+            tables[name] = pd.DataFrame(rows, columns=OPTIONAL_TABLES[name].split())
+        tables["uplift"] = self._sums["uplift"].frame("agent", "make_whole lost_opportunity paid")
         tables |= {name: no_rows(name) for name in OPTIONAL_TABLES if name in tables and not len(tables[name])}
         notes = list(dict.fromkeys([*run.notes, *self._notes]))
         if run.log.dropped:

@@ -30,6 +30,7 @@ OPTIONAL_TABLES = {
     "contracts": "agent asset partner market node period mw strike received",
     "measured": "agent asset quantity market node period planned measured",
     "imbalances": "agent market node period mw price cost",
+    "uplift": "agent make_whole lost_opportunity paid",
     "changes": "window path new_value",
 }
 
@@ -111,6 +112,9 @@ class Record:
     measured: pd.DataFrame = field(default_factory=lambda: no_rows("measured"))
     imbalances: pd.DataFrame = field(default_factory=lambda: no_rows("imbalances"))
     changes: pd.DataFrame = field(default_factory=lambda: no_rows("changes"))
+    #: With a pricing rule for on/off decisions: what each agent loses against not trading and against its best
+    #: schedule, and the side payment that it gets.
+    uplift: pd.DataFrame = field(default_factory=lambda: no_rows("uplift"))
     #: On a channel with noise: the largest `price` error and the `objective`'s, against the same run on a perfect
     #: channel, and the largest `imbalance_mw`.
     distance: dict[str, float | None] | None = None

@@ -54,6 +54,8 @@ class Books:
     assets: Sums
     #: By agent, outcome and probability: the profit.
     outcomes: Sums
+    #: By agent: what would make it whole, its lost opportunity, and its side payment.
+    uplift: Sums
     #: For each agent that has several outcomes: the confidence of its CVaR.
     confidences: Mapping[str, float]
     #: By agent, but for the members of groups.
@@ -104,6 +106,8 @@ class StageResult:
     #: By bidder: its offers, and what became of them.
     offers: Mapping[str, Day] = field(default_factory=dict)
     regrets: Sequence[DailyRegret] = ()
+    #: Rows that a pricing rule adds to optional tables, by table.
+    rows: Mapping[str, Sequence[tuple[Any, ...]]] = field(default_factory=dict)
     #: What a simulation leaves unchecked on every day.
     unchecked: Sequence[str] = ()
     #: Whether a limit on rounds or time may have kept it from an equilibrium.

@@ -1,6 +1,7 @@
 """From a scenario to its markets, with every agent's program built."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -213,7 +214,8 @@ class _Builder:
             network = spec.build(self.horizon)
             delivery = network.delivery
             real = spec.real_network(self.horizon)
-            self._clear(ClearedMarket(name, places, network, operator, real_network=real, pricing=spec.rule))
+            cleared = ClearedMarket(name, places, network, operator, real_network=real)
+            self._clear(replace(cleared, pricing=spec.rule, side_payments=spec.side_payments))
         backstop = Backstop(places=places, price_cap=spec.price_cap, price_floor=spec.price_floor)
         has_backstop = spec.price_cap is not None or spec.price_floor is not None
         if has_backstop:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
-from walras.markets.pricing import PayAsClear
 from walras.scenarios.agent_entry import Agent
 from walras.scenarios.schema import Scenario
 from walras.scenarios.windows import is_rolling
@@ -56,7 +55,11 @@ def _balancing(market: Market) -> str | None:
 
 
 def _has_own_pricing(market: Market) -> bool:
-    return isinstance(market, Cleared) and type(market.rule) is not PayAsClear
+    return isinstance(market, Cleared) and not market.rule.pays_the_price
+
+
+def _sets_prices(market: Market) -> bool:
+    return isinstance(market, Cleared) and market.rule.sets_prices
 
 
 def _plans_ahead(scenario: Scenario, _: Settings) -> bool:
@@ -84,7 +87,8 @@ _ZONAL = _of_market("a zonal market", "", lambda market: market.type == "zonal")
 _TARIFF = _of_market("a tariff", "", lambda market: market.type == "tariff")
 _BALANCING = _of_market("balancing", ".balancing", _balancing)
 _IN_TURN = _of_market("balancing `in_turn`", ".balancing", lambda market: _balancing(market) == "in_turn")
-_PRICING = _of_market("a pricing rule other than `pay_as_clear`", ".pricing", _has_own_pricing)
+_PRICING = _of_market("a pricing rule that does not pay the price", ".pricing", _has_own_pricing)
+_ON_OFF_PRICING = _of_market("a pricing rule for on/off decisions", ".pricing", _sets_prices)
 _SIMULATED = _of_agent("bids or a forecast", "", _is_simulated)
 _MAKER = _of_agent("a price-maker", ".price_maker_in", lambda agent: agent.price_maker_in)
 _IGDT = _of_agent("`igdt`", ".igdt", lambda agent: agent.igdt)
@@ -159,6 +163,8 @@ REFUSED = (
     ),
     Conflict(_CHANNEL, _SIMULATED, "a day is cleared in one round, so there is none in which a late offer could count"),
     Conflict(_BLACK_BOX, _IN_TURN, "it cannot be held to its day-ahead answer: use `together`"),
+    Conflict(_BLACK_BOX, _ON_OFF_PRICING, "the rule finds its prices from all agents' programs, and it has none"),
+    Conflict(_IGDT, _ON_OFF_PRICING, "its budget is spent at marginal prices, which the rule then replaces"),
     Conflict(_IGDT, _BALANCING, "the outcomes already say how forecasts can fail"),
     RISK_OF_A_MOVER,
 )
@@ -170,6 +176,7 @@ UNGROUPED = (
     Conflict(_GROUPS, _OUTCOMES, "a group has one schedule, and none by outcome"),
     Conflict(_GROUPS, _TARIFF, "its setter foresees each customer from that customer's program"),
     Conflict(_GROUPS, _ZONAL, "a redispatch moves each agent within its own program"),
+    Conflict(_GROUPS, _ON_OFF_PRICING, "the rule finds its prices from all agents' programs"),
     Conflict(_GROUPS, _MAKER, "it foresees the market from the takers' programs"),
     Conflict(_GROUPS, _IGDT, "its search needs each agent's cost at every radius"),
     Conflict(_GROUPS, _CHANNEL, "a group answers in one message, where each member's has a fate of its own"),

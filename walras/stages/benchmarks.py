@@ -20,7 +20,11 @@ def benchmark_scenario(bidding: Bidding, markets: Markets, scenario: Scenario, i
             led = tuple(market for market in markets.agents[name].markets if market in cleared)
         keys = {"bids": None, "forecast": None, "price_maker_in": led if is_cournot else ()}
         agents[name] = agent.model_copy(update=keys | ({} if is_cournot else {"leads": None}))
-    as_cleared = {name: each.model_copy(update={"pricing": None}) for name, each in cleared.items()}
+    as_cleared = {
+        name: each.model_copy(update={"pricing": None})
+        for name, each in cleared.items()
+        if not each.rule.pays_the_price
+    }
     settings = scenario.settings.overridden({"market_power": False, "method": "best-response" if is_cournot else "kkt"})
     game = scenario.model_copy(
         update={"agents": agents, "markets": scenario.markets | as_cleared, "settings": settings}

@@ -20,11 +20,12 @@ from walras.clearing.diagnosis import explained, require_feasible, unbounded_pri
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets, Transfers
 from walras.clearing.payments import beyond_the_price
+from walras.clearing.repricing import Repricing, reprice
 from walras.clearing.result import MarketResult
 from walras.clearing.steps import Steps
+from walras.clearing.structure import analyse
 from walras.errors import InputError, NoSolutionError
 from walras.fields import split_place
-from walras.markets.pricing import PayAsClear
 from walras.methods.best_response import BestResponse
 from walras.methods.kkt import Kkt
 from walras.methods.rounds import Convergence
@@ -136,12 +137,15 @@ class MarketDay:
             scheduled += agent.value(agent.supply(places))
         with searching_until(markets.solvers, math.inf):  # A day that has begun is finished.
             failures = self._clear_by_search(offers) if self.obstacle else self._clear_by_auction(offers, scheduled)
+            # An auction is convex, so its own prices are those of every rule.
+            repricing = reprice(markets, analyse(markets), self.stage.window.kept) if self.obstacle else Repricing()
             certificate = certify_schedules(markets, self._run.options.settings, failures)
             done, certificate = redispatched(markets, certificate)
         days = {name: self._day(name, each) for name, each in offers.items()}
         markets.transfers = replace(markets.transfers, beyond_price=beyond_the_price(markets, days))
         take_over_money(self.stage, markets)
-        return self._finish(MarketResult.of(markets, redispatch=done), certificate, days, scheduled)
+        clearing = self._finish(MarketResult.of(markets, redispatch=done), certificate, days, scheduled)
+        return replace(clearing, result=replace(clearing.result, rows=repricing.rows))
 
     def _clear_by_auction(self, offers: Mapping[str, Offers], scheduled_mw: Floats) -> list[str]:
         auction = self._auction
@@ -220,7 +224,7 @@ class MarketDay:
             return f"a market with {self.obstacle} is no convex program that its best response could be traced in"
         if self.markets.balancing.keys() & steps.agent.markets:
             return "it cannot choose its offers of balancing, as a price-maker there would"
-        if steps.agent.hedges and any(type(rule) is not PayAsClear for rule in steps.rules):
+        if steps.agent.hedges and not all(rule.pays_the_price for rule in steps.rules):
             return "its contracts are settled at the market's price, and its offers are not"
         rules = [rule.name for rule in steps.rules if not rule.best_response_earns_the_price]
         return f"the pricing rule '{rules[0]}' does not say what a best response earns" if rules else ""

@@ -19,6 +19,7 @@ from walras.clearing.bounds import final_bounds
 from walras.clearing.diagnosis import explained
 from walras.clearing.markets import Markets
 from walras.clearing.members import member_figures
+from walras.clearing.repricing import Repricing, reprice
 from walras.clearing.result import MarketResult, Redispatch
 from walras.clearing.ties import break_ties
 from walras.errors import NoSolutionError, OutOfTimeError, SolverError
@@ -142,10 +143,11 @@ class EquilibriumClearer(Clearer):
         solvers.journal = None  # The certificate takes nothing from a checkpoint.
         with searching_until(solvers, deadlines.certificate):
             break_ties(markets, search.structure)
+            repricing = self._reprice()
             search.led.publish()
             at_risk = search.led.at_risk()
             bounds = final_bounds(markets, search.led, trusts_searches=not (journal and journal.is_resumed))
-            certificate = certify(markets, search.structure, search.led, search.settings, bounds)
+            certificate = certify(markets, search.structure, search.led, search.settings, bounds, repricing)
             done, certificate = redispatched(markets, certificate)
         solvers.journal = journal
         if search.bus.channel and search.bus.channel.settings.noise_mw:
@@ -156,7 +158,15 @@ class EquilibriumClearer(Clearer):
                 certificate = certificate.denied(failure)
         was_limited = was_stopped or was_late or time.monotonic() > self.run.budget.deadlines.certificate
         cut_short = was_limited and not (search.convergence.converged and certificate.equilibrium)
-        self.result = replace(self.finish(certificate, done), at_risk=at_risk, cut_short=cut_short)
+        self.result = replace(self.finish(certificate, done), at_risk=at_risk, cut_short=cut_short, rows=repricing.rows)
+
+    def _reprice(self) -> Repricing:
+        repricing = reprice(self.markets, self.search.structure, self.stage.window.kept)
+        for note in repricing.notes:
+            self.run.note_once(note)
+        if repricing.gap is not None:
+            self.search.convergence.gap = repricing.gap
+        return repricing
 
     def _give_up(self) -> None:
         """Ends the stage when the time is up in the middle of a solve."""
