@@ -1,6 +1,7 @@
 """Prints ratios measured side by side. `python benchmarks/run.py [NAME ...]` runs those named, or all."""
 
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -347,9 +348,23 @@ def firm_grid():
     return firm.on_a_grid()
 
 
+def commitment():
+    """48 hours of the pglib-uc file that PGLIB_UC names: a whole kkt run, against a tight model in HiGHS."""
+    import commitment as instance
+
+    return instance.schedule(os.environ["PGLIB_UC"]) if "PGLIB_UC" in os.environ else "skipped: PGLIB_UC is not set"
+
+
+def convex_hull():
+    """The same with convex-hull prices and lost opportunity paid, against the same baseline."""
+    import commitment as instance
+
+    return instance.hull_prices(os.environ["PGLIB_UC"]) if "PGLIB_UC" in os.environ else "skipped: PGLIB_UC is not set"
+
+
 BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing]
 BENCHMARKS += [one_program, crowd, saving, bundles, workers, auto, year, days, whole_year, coupled]
-BENCHMARKS += [firm_local, firm_proof, firm_three, firm_grid]
+BENCHMARKS += [firm_local, firm_proof, firm_three, firm_grid, commitment, convex_hull]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

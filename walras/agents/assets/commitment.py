@@ -182,6 +182,8 @@ class Unit(Ramped):
     def commit(self, program: Program, horizon: Horizon, is_out: Mask | None = None) -> Status:
         """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves.
 
+        Those are integers all the same, since a solver derives stronger cuts from integers.
+
         In the periods of `is_out` it is off, and owes nothing of an earlier start's minimum time.
         """
         was_on = self.starts_on
@@ -195,8 +197,8 @@ class Unit(Ramped):
         if self.must_run:
             must_be_on = may_be_on = self._on_when_able(horizon, may_be_on)
         on = program.variable("on", periods, lower=must_be_on, upper=may_be_on, integer=not self.must_run)
-        start = program.variable("start", periods, lower=0, upper=1)
-        stop = program.variable("stop", periods, lower=0, upper=1)
+        start = program.variable("start", periods, lower=0, upper=1, integer=not self.must_run)
+        stop = program.variable("stop", periods, lower=0, upper=1, integer=not self.must_run)
 
         def recent(events: Expression, hours: float, spell: Indices) -> Expression:
             """Those within these hours, and in the same spell."""

@@ -109,6 +109,8 @@ class Generator(Unit, Plant):
         if status:
             self._limit_blocks(program, horizon, status)
         self.limit_changes(program, program, horizon, output)
+        if status:
+            self._lift_idle_ramps(program, horizon)
         program.minimize(cost + status.cost if status else cost)
         if self.quadratic is not None:
             squares = horizon.values(self.quadratic) * (output * output)
@@ -130,6 +132,22 @@ class Generator(Unit, Plant):
         is_always_full = (below + sizes <= min_mw).all(axis=1)
         if is_always_full.any():
             program.require("blocks within the minimum", blocks[is_always_full] >= sizes[is_always_full] * status.on)
+
+    def _lift_idle_ramps(self, program: Program, horizon: Horizon) -> None:
+        """Lifts a ramp in the periods in which it spans the unit's whole range. A solver's presolve misses those.
+
+        The limits on its blocks hold its starts and stops, except for a stop in period 1.
+        """
+        if self.start_least_mw is not None or self.stop_least_mw is not None:
+            return
+        blocks = program.variables["block"]
+        capacity = blocks.upper.reshape(blocks.shape).sum(axis=0)
+        min_mw = horizon.values(self.min_mw)
+        widest = {"ramp up": capacity[1:] - min_mw[:-1], "ramp down": capacity[:-1] - min_mw[1:]}
+        for name, change_mw in widest.items():
+            if ramp := program.constraints.get(name):
+                is_idle = np.append(False, change_mw <= self._step_mw(horizon, is_rise=name == "ramp up")[1:])
+                program.constraints[name] = replace(ramp, difference=ramp.difference - np.where(is_idle, np.inf, 0))
 
     def _trajectories(self, horizon: Horizon, stop_mw: Floats) -> trajectories.Trajectories:
         tripped_mw = self._tripped_mw(horizon)
@@ -159,6 +177,7 @@ class Generator(Unit, Plant):
             program.require("headroom for reserve", held <= room.up)
         else:
             self._keep_room_at_switches(program, horizon, status, room.output + held)
+            self._lift_idle_ramps(program, horizon)
 
     def _keep_room_at_switches(self, program: Program, horizon: Horizon, status: Status, called: Expression) -> None:
         """Limits `called`, its output if all upward reserve is called, by its capacity and its starts and stops."""

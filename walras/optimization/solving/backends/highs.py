@@ -25,6 +25,10 @@ _STOPPED = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kInterrupt)
 _DECIDED = (_Status.kOptimal, _Status.kInfeasible, _Status.kUnbounded, _Status.kUnboundedOrInfeasible, *_STOPPED)
 _DUAL = 1
 _PRIMAL = 4
+#: Below this count a search is short anyway. A day's commitment of thirty plants has more.
+_MANY_INTEGERS = 2000
+#: In a commitment with reserve and stepped costs, about a quarter of the variables are integers.
+_SHARE_OF_INTEGERS = 0.15
 _UNLIMITED = 2**31 - 1
 #: HiGHS drops entries of a matrix up to this size, and only warns. Below the second, an entry is only rounding.
 _DROPPED = 1e-9
@@ -226,9 +230,10 @@ class Highs:
     def _search(self, form: Form, limits: SearchLimits, start: Floats | None) -> Any:
         self._load(form)
         self._highs.changeObjectiveOffset(form.offset)
-        # Market problems have few integers beside large linear parts, where sub-searches and restarts only repeat work.
-        self._set(mip_heuristic_run_rens=False, mip_heuristic_run_rins=False, mip_allow_restart=False)
-        self._set(mip_heuristic_run_root_reduced_cost=False)
+        # With few integers beside large linear parts, sub-searches and restarts only repeat work.
+        is_thorough = _has_many_integers(form) and not limits.is_shallow
+        self._set(mip_heuristic_run_rens=is_thorough, mip_heuristic_run_rins=is_thorough)
+        self._set(mip_heuristic_run_root_reduced_cost=is_thorough, mip_allow_restart=is_thorough)
         if limits.is_shallow:
             self._set(mip_pscost_minreliable=0, mip_allow_cut_separation_at_nodes=False, mip_detect_symmetry=False)
             self._set(mip_heuristic_run_feasibility_jump=False)
@@ -285,6 +290,11 @@ class Highs:
             bound = min(highs.getInfo().mip_dual_bound, objective)
             return Answer("limit" if status in _STOPPED else "optimal", x, objective, bound)
         return Answer("optimal", x, objective, objective, np.array(found.row_dual))
+
+
+def _has_many_integers(form: Form) -> bool:
+    """Says whether it is like the commitment of many plants, where a good point lets a restart drop most integers."""
+    return bool(form.integer.sum() >= max(_MANY_INTEGERS, _SHARE_OF_INTEGERS * form.width))
 
 
 def _is_feasible(form: Form, limits: SearchLimits) -> bool:
