@@ -182,7 +182,7 @@ class Unit(Ramped):
     def commit(self, program: Program, horizon: Horizon, is_out: Mask | None = None) -> Status:
         """Rajan and Takriti's inequalities, which are tight enough to make `start` and `stop` whole by themselves.
 
-        Those are integers all the same, since a solver derives stronger cuts from integers.
+        Where they have output limits of their own, they are marked as integers, which gives a solver stronger cuts.
 
         In the periods of `is_out` it is off, and owes nothing of an earlier start's minimum time.
         """
@@ -197,8 +197,9 @@ class Unit(Ramped):
         if self.must_run:
             must_be_on = may_be_on = self._on_when_able(horizon, may_be_on)
         on = program.variable("on", periods, lower=must_be_on, upper=may_be_on, integer=not self.must_run)
-        start = program.variable("start", periods, lower=0, upper=1, integer=not self.must_run)
-        stop = program.variable("stop", periods, lower=0, upper=1, integer=not self.must_run)
+        is_marked = self._limits_switching_output and not self.must_run
+        start = program.variable("start", periods, lower=0, upper=1, integer=is_marked)
+        stop = program.variable("stop", periods, lower=0, upper=1, integer=is_marked)
 
         def recent(events: Expression, hours: float, spell: Indices) -> Expression:
             """Those within these hours, and in the same spell."""
