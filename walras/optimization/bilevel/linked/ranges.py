@@ -15,7 +15,7 @@ from walras.optimization.bilevel.linked.game import Competition, Game
 from walras.optimization.bilevel.linked.merit_order import MeritOrder
 from walras.optimization.bilevel.linked.supply import Supply
 from walras.optimization.modelling.bounds import implied_bounds
-from walras.optimization.modelling.form import Form, reach
+from walras.optimization.modelling.form import Form, SearchLimits, reach
 from walras.optimization.solving.engine import Engine
 
 
@@ -106,7 +106,9 @@ def widened(values: Floats, side: int) -> Floats:
     return np.asarray(values + side * 10 * PRECISION * (1 + np.abs(values)))
 
 
-def extremes(form: Form, columns: Indices, engine: Engine, is_late: Callable[[], bool]) -> tuple[Floats, Floats]:
+def extremes(
+    form: Form, columns: Indices, engine: Engine, is_late: Callable[[], bool], limits: SearchLimits | None = None
+) -> tuple[Floats, Floats]:
     """The least and the most that these columns can be. One that is seen near its bound is not tried that way."""
     engine = engine.spawn()
     ends = np.array([form.lower[columns], form.upper[columns]])
@@ -115,7 +117,7 @@ def extremes(form: Form, columns: Indices, engine: Engine, is_late: Callable[[],
     for end, side in enumerate((1, -1)):
         for number, column in enumerate(columns):
             if is_open[end, number] and not is_late():
-                x = engine.solve(form.aiming([column], side)).x
+                x = engine.solve(form.aiming([column], side), limits).x
                 if x is not None:
                     is_open &= np.abs(x[columns] - ends) > near
                     ends[end, number] = widened(x[column], -side)

@@ -42,6 +42,8 @@ class LinkedSearch:
         self.bound = -np.inf
         self._reported = ""
         self._stall = Stall()
+        #: One solve of the whole relaxation can take long, and must leave time to clear the market at the best point.
+        self._until_deadline = SearchLimits(stop=limits.deadline)
         #: By row: whether its price is worth two solves of the whole relaxation.
         self._is_narrowed = np.ones(game.market.height, bool)
 
@@ -154,7 +156,7 @@ class LinkedSearch:
     def _relax(self, ranges: Ranges) -> tuple[Formulation, Answer]:
         ranges.competition = ranges.competition.to_beat(self.local.objective)
         hull = Formulation(ranges, self.engine, exact=False)
-        relaxed = self.engine.spawn().solve(hull.form.relaxed(), SearchLimits(stop=self.limits.deadline))
+        relaxed = self.engine.spawn().solve(hull.form.relaxed(), self._until_deadline)
         if relaxed.x is not None:
             self.local.descend(relaxed.x[: self.game.leader.width])
             self._prove(relaxed.bound)
@@ -181,7 +183,9 @@ class LinkedSearch:
         rows = hull.priced[chosen]
         before = (ranges.highest - ranges.lowest)[rows]
         _, firsts, same = np.unique(_price_groups(ranges, hull)[chosen], return_index=True, return_inverse=True)
-        lowest, highest = extremes(region, hull.price_columns[chosen[firsts]], self.engine, self.is_over)
+        lowest, highest = extremes(
+            region, hull.price_columns[chosen[firsts]], self.engine, self.is_over, self._until_deadline
+        )
         base = ranges.competition.taking.prices[rows]
         shift = base - base[firsts][same]
         ranges.narrow(rows, lowest[same] + shift, highest[same] + shift)
@@ -193,7 +197,7 @@ class LinkedSearch:
         exact = Formulation(ranges, self.engine, exact=True)
         start = None
         with suppress(SolverError):  # A start only saves time, and this problem has next to no interior.
-            start = self.engine.spawn().solve(exact.at(self.local.best)).x
+            start = self.engine.spawn().solve(exact.at(self.local.best), self._until_deadline).x
         limits = replace(self.limits, watch=self._report, gives_up=self._stall.has_stalled)
         if _OF_THE_GAP * self.gap > 2 * limits.allowance(self.local.objective):
             limits = replace(limits, absolute_gap=_OF_THE_GAP * self.gap)
