@@ -104,6 +104,9 @@ def facts(result: Record) -> Iterator[str]:
         yield f"Windows certified: {result.windows.certified.sum():,} of {len(result.windows):,}"
     if result.redispatch_cost is not None:
         yield f"Redispatch costs the operator {cell(result.redispatch_cost)}"
+    if len(result.uplift):
+        lost, paid = (cell(result.uplift[key].sum()) for key in ("lost_opportunity", "paid"))
+        yield f"Lost opportunity: {lost}, of which side payments make up for {paid}"
     if len(result.imbalances):
         mwh = result.imbalances.mw.abs().sum() * result.scenario["horizon"]["step_minutes"] / 60
         yield f"Imbalances of {mwh:,.4g} MWh cost the agents {cell(result.imbalances.cost.sum())}"

@@ -41,8 +41,21 @@ def figures(outcome: Record | BaseException) -> dict[str, Any]:
         return row | {"note": f"time_limit ran out after period {outcome.prices.period.max()}"}
     row |= {} if is_finished(outcome) else {"note": "it did not converge"}
     row |= {} if outcome.redispatch_cost is None else {"redispatch": outcome.redispatch_cost}
+    row |= _uplift_figures(outcome) if len(outcome.uplift) else {}
     means = outcome.prices.groupby("market", sort=False).price.mean()
     return row | {f"{market} price": mean for market, mean in means.items()}
+
+
+def _uplift_figures(outcome: Record) -> dict[str, float]:
+    """Returns the uplift, and who pays: the agents that buy on balance, and the operators, net of their rents."""
+    payments = outcome.agents.payments
+    is_operator = outcome.agents.role.str.contains("operator")
+    return {
+        "lost opportunity": outcome.uplift.lost_opportunity.sum(),
+        "side payments": outcome.uplift.paid.sum(),
+        "buyers pay": payments[~is_operator].clip(lower=0).sum(),
+        "operators pay": payments[is_operator].sum(),
+    }
 
 
 def _home(folder: Path, case: str, method: str) -> Path:
