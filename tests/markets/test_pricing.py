@@ -36,7 +36,7 @@ def test_each_rule_prices_a_start(method, rule, price, paid):
 
 
 def test_make_whole_payments_leave_a_regret():
-    """At 34, coal that is held back to 90 MW by gas's minimum forgoes 24 on 10 MW. It makes no loss, so it gets nothing."""
+    """Coal is held back to 90 MW, and forgoes 24 on 10 MW. It makes no loss, so it gets nothing."""
     result = walras.run(start_up("relaxed", "make_whole"), changes={"agents.gas.min_mw": 60}, method="kkt")
     assert uplift(result, "gas") == pytest.approx([160, 160, 160])
     assert uplift(result, "coal") == pytest.approx([0, 240, 0])

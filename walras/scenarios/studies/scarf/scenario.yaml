@@ -1,6 +1,5 @@
-# Scarf's example (Scarf 1994, "The allocation of resources in the presence of indivisibilities").
-# Printed: each kind of plant's capacity, start cost and marginal cost. Assumed: how many there are, which is enough
-# for either kind to meet any demand of his table, and the demand of 61, which is one row of that table.
+# The textbook example that is named after Herbert Scarf: large plants that are cheap to start, and small ones that are
+# cheap to run. Every figure is an assumption. There are enough plants of either kind for any demand up to 70 MW.
 format: 1
 description: Scarf's two kinds of plant, whose start costs leave no price that clears the market
 horizon: {periods: 1}
