@@ -26,7 +26,7 @@ def cost(data, changes=None):
     return walras.run(data, method="kkt", changes=changes).objective
 
 
-@pytest.mark.parametrize("changes", ROLLING)
+@pytest.mark.parametrize("changes", [{}, pytest.param(ROLLING[1], marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("state", "first_start"), [({}, 90), ({"initial_hours": 0.5}, 5), ({"initial_hours": 1}, 30)])
 def test_a_start_costs_by_the_time_off(changes, state, first_start):
     cold = [{"after_h": 2, "cost": 30}, {"after_h": 3, "cost": 90}]

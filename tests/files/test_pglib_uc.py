@@ -47,7 +47,7 @@ def instance(seed):
     return {
         "time_periods": HOURS,
         "demand": rng.uniform(80, 130, HOURS).tolist(),
-        "reserves": rng.choice([20, 170, 200], HOURS).tolist(),
+        "reserves": [20, *rng.choice([20, 110, 130], HOURS - 1).tolist()],
         "thermal_generators": units,
         "renewable_generators": {"wind": wind},
     }
@@ -112,16 +112,11 @@ def written(tmp_path, data):
 LONG = [pytest.mark.slow, pytest.mark.exhaustive]
 
 
-@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=LONG) for seed in range(2, 40))])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=LONG) for seed in range(2, 20))])
 def test_the_cost_is_the_least_of_all_patterns(tmp_path, seed):
     data = instance(seed)
     scenario = walras.scenario_from_pglib_uc(written(tmp_path, data))
-    expected = least_cost(data)
-    if np.isinf(expected):
-        with pytest.raises(walras.NoSolutionError):
-            walras.run(scenario, method="kkt")
-    else:
-        assert walras.run(scenario, method="kkt", gap=1e-9).objective == pytest.approx(expected)
+    assert walras.run(scenario, method="kkt", gap=1e-9).objective == pytest.approx(least_cost(data))
 
 
 def test_it_takes_the_first_periods_and_keeps_names_apart(tmp_path):

@@ -152,9 +152,9 @@ class Unit(Ramped):
         lowest = np.full(horizon.periods, min_mw)
         if is_rise:
             least = np.maximum(horizon.values(self.stop_least_mw or 0), np.append(self.initial_mw or 0, lowest[:-1]))
-            return running + most * status.start - least * status.stop
+            return Expression.of(running + most * status.start - least * status.stop)
         least = np.maximum(horizon.values(self.start_least_mw or 0), lowest)
-        return running + most * status.stop - least * status.start
+        return Expression.of(running + most * status.stop - least * status.start)
 
     @property
     def has_switching_terms(self) -> bool:
@@ -234,7 +234,7 @@ class Unit(Ramped):
         colder = self.cold_starts or ()
         costs = np.array([horizon.values(each) for each in (self.startup_cost, *(kind.cost for kind in colder))])
         if not colder:
-            return costs[0] * start
+            return Expression.of(costs[0] * start)
         if (np.diff(costs, axis=0) < 0).any():
             raise InputError(
                 "cold_starts: a start cannot cost less than startup_cost, or than after a shorter time off"
@@ -252,4 +252,4 @@ class Unit(Ramped):
             is_still_warm = periods < (horizon.periods_in(kind.after_h - off_before_h) if off_before_h < np.inf else 0)
             program.require(f"start within {kind.after_h} h", warm[number] <= recent_stops + is_still_warm)
             shortest = max(shortest, too_long)
-        return costs[-1] * start - ((costs[-1] - costs[:-1]) * warm).sum(0)
+        return Expression.of(costs[-1] * start - ((costs[-1] - costs[:-1]) * warm).sum(0))
