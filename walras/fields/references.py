@@ -67,7 +67,7 @@ class SeriesFile(Spec):
     )
 
 
-TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel"]
+TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel", "domain"]
 
 
 class Sources(Protocol):

@@ -31,6 +31,7 @@ OPTIONAL_TABLES = {
     "measured": "agent asset quantity market node period planned measured",
     "imbalances": "agent market node period mw price cost",
     "uplift": "agent make_whole lost_opportunity paid",
+    "rejected_blocks": "agent asset market node mwh price market_price surplus",
     "changes": "window path new_value",
 }
 
@@ -115,6 +116,8 @@ class Record:
     #: With a pricing rule for on/off decisions: what each agent loses against not trading and against its best
     #: schedule, and the side payment that it gets.
     uplift: pd.DataFrame = field(default_factory=lambda: no_rows("uplift"))
+    #: Under the rule `european`: the block orders that are rejected although they are in the money.
+    rejected_blocks: pd.DataFrame = field(default_factory=lambda: no_rows("rejected_blocks"))
     #: On a channel with noise: the largest `price` error and the `objective`'s, against the same run on a perfect
     #: channel, and the largest `imbalance_mw`.
     distance: dict[str, float | None] | None = None

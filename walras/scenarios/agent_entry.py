@@ -17,6 +17,7 @@ from pydantic import (
 )
 
 from walras.agents.assets.base import Asset
+from walras.agents.assets.block_order import orders_among, require_acceptable
 from walras.agents.learning import Bids
 from walras.errors import did_you_mean
 from walras.fields import OWN, MarketName, Name, NonNegative, Series, Spec, about, as_list, faults, is_plain
@@ -73,6 +74,11 @@ class Agent(Spec):
     def _one_behaviour(self) -> Self:
         if self.bids and self.forecast is not None:
             raise ValueError("an agent sends either offers or a schedule, so it cannot have both bids and a forecast")
+        return self
+
+    @model_validator(mode="after")
+    def _orders_are_linked(self) -> Self:
+        require_acceptable(orders_among(self.assets))
         return self
 
     @model_validator(mode="after")

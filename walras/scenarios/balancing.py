@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from walras.agents.assets.base import Asset
+from walras.agents.assets.block_order import link_orders, orders_among
 from walras.agents.assets.plant import Plant
 from walras.agents.assets.reserve import Product
 from walras.agents.foresight import variables_of
@@ -152,6 +153,8 @@ class BalancingSetup:
 
     def finish(self, agent: Planner, markets: Markets) -> None:
         """A maker is one in the balancing too. In turn, an attitude to risk can change nothing in either stage."""
+        orders = orders_among({holding.name: holding.asset for holding in agent.holdings})
+        link_orders(agent.portfolio.program, orders, {holding.name: holding.parts[0] for holding in agent.holdings})
         if not self._balanced:
             return
         also = [balancing_name(name) for name in agent.price_maker_in if balancing_name(name) in agent.markets]

@@ -4,9 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from walras.agents.assets.block_order import orders_among, spans_windows
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
+from walras.markets.zonal import Zonal
 from walras.scenarios.agent_entry import Agent
 from walras.scenarios.schema import Scenario
 from walras.scenarios.windows import is_rolling
@@ -66,6 +68,19 @@ def _plans_ahead(scenario: Scenario, _: Settings) -> bool:
     return is_rolling(scenario) and bool(scenario.horizon.rolling and scenario.horizon.rolling.plan_ahead)
 
 
+def _long_orders(scenario: Scenario, _: Settings) -> Iterator[str]:
+    for name, agent in scenario.agents.items():
+        if spans_windows(orders_among(agent.assets), scenario.horizon):
+            yield f"agents.{name}"
+
+
+def _european_orders(scenario: Scenario, _: Settings) -> Iterator[str]:
+    if any(orders_among(agent.assets) for agent in scenario.agents.values()):
+        for name, market in scenario.markets.items():
+            if isinstance(market, Cleared) and market.pricing == "european":
+                yield f"markets.{name}.pricing"
+
+
 def _is_plain_method(_: Scenario, settings: Settings) -> bool:
     return settings.rho is not None if settings.method == "admm" else settings.answers != "mixed"
 
@@ -83,7 +98,7 @@ _LONG = _of_run(
     "horizon.periods",
     lambda scenario, _: scenario.horizon.periods > MOST_PERIODS_OF_A_GROUP,
 )
-_ZONAL = _of_market("a zonal market", "", lambda market: market.type == "zonal")
+_ZONAL = _of_market("a zonal market on a grid", "", lambda market: isinstance(market, Zonal) and market.has_grid)
 _TARIFF = _of_market("a tariff", "", lambda market: market.type == "tariff")
 _BALANCING = _of_market("balancing", ".balancing", _balancing)
 _IN_TURN = _of_market("balancing `in_turn`", ".balancing", lambda market: _balancing(market) == "in_turn")
@@ -155,7 +170,7 @@ REFUSED = (
     Conflict(_TARIFF, _SIMULATED, "its prices are set for customers who answer at true costs, and it takes no offers"),
     Conflict(
         _ZONAL,
-        _ZONAL._replace(name="another zonal market"),
+        _ZONAL._replace(name="another zonal market on a grid"),
         "two operators' redispatch could undo each other's, and need not end",
     ),
     Conflict(
@@ -166,6 +181,16 @@ REFUSED = (
     Conflict(_BLACK_BOX, _ON_OFF_PRICING, "the rule finds its prices from all agents' programs, and it has none"),
     Conflict(_IGDT, _ON_OFF_PRICING, "its budget is spent at marginal prices, which the rule then replaces"),
     Conflict(_IGDT, _BALANCING, "the outcomes already say how forecasts can fail"),
+    Conflict(
+        Feature("a block order, or a linked or exclusive set of them, that trades in several windows", _long_orders),
+        _ROLLING,
+        "it is accepted as a whole, and no window sets all of its prices",
+    ),
+    Conflict(
+        Feature("the rule `european` with block orders", _european_orders),
+        _MAKER,
+        "the accepted blocks follow from a search over sets, which no optimality conditions describe",
+    ),
     RISK_OF_A_MOVER,
 )
 #: The run goes on with each battery and car as a program of its own.

@@ -19,6 +19,7 @@ from walras.files.series import ReadSeries, from_pandas, read_series
 from walras.files.tables import Cell, Row, Table, as_text, find_table, is_total, plain, read_table
 from walras.files.units import require_unit
 from walras.files.yaml_file import read_yaml
+from walras.scenarios.domain_table import domain_of
 
 _BUILT_IN = Path(__file__).parent / "data"
 #: The tables that a folder of each kind may hold, each with a title by which its row of titles is found.
@@ -67,8 +68,12 @@ class Files:
         return read.values * source.scale
 
     def tables(self, reference: str, kind: TableKind) -> dict[str, Any]:
-        """A MATPOWER file, or a folder with a table for each list and `about.yaml` for the other keys."""
+        """A MATPOWER file, a domain's table, or a folder with a table for each list and `about.yaml` for the rest."""
         self.uses += 1
+        if kind == "domain":
+            table = read_table(self._path(reference), ["name"], None, None, legend=False)
+            self.descriptions[f"{reference}: {len(table.rows):,} rows of a flow-based domain"] = None
+            return domain_of(table, REMARKS)
         known = sorted(path.name for path in (_BUILT_IN / kind).iterdir())
         folder = _BUILT_IN / kind / reference if reference in known else self._path(reference)
         if kind == "grid" and folder.suffix.lower() == ".m":
