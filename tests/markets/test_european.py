@@ -95,6 +95,14 @@ def test_prices_support_the_accepted_blocks(orders, cost, least, most):
     assert not result.certificate.failures
 
 
+def test_a_kilowatt_counts_beside_gigawatts():
+    scenario = with_orders({"small": {"mw": 0.001, "price": 30}}, (10_050.0005,))
+    scenario["agents"]["large"] = {"type": "generator", "at": "pool", "mw": 10_000, "price": 5}
+    result = walras.run(scenario, method="kkt")
+    assert prices(result) == pytest.approx([45])
+    assert list(result.rejected_blocks.asset) == ["small"]
+
+
 def test_each_window_decides_its_own_blocks():
     orders = {"first": {"mw": [80, 0], "price": 30}, "second": {"mw": [0, 30], "price": 30}}
     result = walras.run(with_orders(orders, (100, 100), rolling={"every": 1, "look_ahead": 1}), method="kkt")

@@ -13,6 +13,7 @@ ZONAL = {"type": "zonal", "lines": [{"from": 1, "to": 2, "x": 0.1}]}
 FORMULATION = {"type": "formulation", "into": {"pool": {"constants": [1, 1]}}, "cost": {"constants": [0]}}
 FORMULATION |= {key: [] for key in ("variables", "lower", "upper", "integer", "constraints", "at_least", "at_most")}
 OUTCOMES = {"outcomes": {"day": {"series": {"wind": {"type": "given", "values": [1, 0]}}}}}
+ORDER = {"agents.order": {"type": "block_order", "at": "pool", "mw": 1, "price": 5}}
 BIDS = {"agents.coal.bids": {"rule": "truthful"}}
 RISK = {"agents.coal.risk": {"beta": 1}, "agents.coal.balancing": {"up_mw": 1, "up_price": 20}}
 
@@ -39,8 +40,11 @@ FEATURES = {
     "`price_maker_in`": {"agents.coal.price_maker_in": ["pool"]},
     "`risk`": RISK,
     "a tariff": {"markets.retail": {"type": "tariff", "operator": "coal", "price_max": 9}},
-    "a zonal market": {"markets.north": ZONAL},
-    "another zonal market": {"markets.south": ZONAL},
+    "a zonal market on a grid": {"markets.north": ZONAL},
+    "another zonal market on a grid": {"markets.south": ZONAL},
+    "a block order, or a linked or exclusive set of them, that trades in several windows": ORDER,
+    "the rule `european` with block orders": ORDER | {"markets.pool.pricing": "european"},
+    "a price-maker": {"agents.coal.price_maker_in": ["pool"]},
     "balancing": balancing("together"),
     "balancing `in_turn`": balancing("in_turn"),
     "being a price-maker or an operator in a balancing `together`": balancing("together")

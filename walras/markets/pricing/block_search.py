@@ -26,6 +26,8 @@ _NO_LOSS = 1e-7
 _SAME_COST = 1e-9
 #: A block of which less than this share is used counts as unused.
 _UNUSED = 1e-9
+#: A simplex vertex is at a limit within this share of what moves beside it, so a kilowatt counts beside gigawatts.
+_AT_LIMIT = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,16 +109,25 @@ class BlockSearch:
     def _priced(self, accepted: Mask, plan: Solution) -> Trial:
         """Looks at small steps from the schedule, so that a small block's loss is not lost in the whole cost."""
         held = plan.form.held(plan.x)
-        steps = held.tangent(plan.x, plan.answer.duals if held.is_quadratic else None)
+        assert plan.answer.duals is not None
+        gradient = held.cost + held.curvature * plan.x
+        if not (losses := self._losses(accepted, gradient, plan.answer.duals)).any():
+            return Trial(accepted, plan, plan, losses)
+        steps = held.tangent(plan.x, plan.answer.duals) if held.is_quadratic else held.tangent(plan.x, None, _AT_LIMIT)
         found = self._solver.solve(steps.within(self._columns[accepted], -1, 0), engine=self._steps)
         duals = found.answer.duals
         if duals is None:
             raise SolverError(f"the prices for a set of block orders could not be found: the problem is {found.status}")
         marginal = replace(plan, answer=replace(plan.answer, duals=duals), form=held)
-        losses = (steps.cost - steps.matrix.T @ duals)[self._columns]
-        turnover = (np.abs(steps.cost) + abs(steps.matrix).T @ np.abs(duals))[self._columns]
+        return Trial(accepted, plan, marginal, self._losses(accepted, steps.cost, duals))
+
+    def _losses(self, accepted: Mask, gradient: Floats, duals: Floats) -> Floats:
+        """Returns the reduced cost of each block that the market would rather take less of, and 0 for the others."""
+        matrix = self._market.form.matrix[:, self._columns]
+        losses = gradient[self._columns] - matrix.T @ duals
+        turnover = np.abs(gradient[self._columns]) + abs(matrix).T @ np.abs(duals)
         rounding = _NO_LOSS * np.maximum(turnover, self._mwh)
-        return Trial(accepted, plan, marginal, np.where(accepted & (losses > rounding), losses, 0))
+        return np.where(accepted & (losses > rounding), losses, 0)
 
     def _cut(self, left: Form, accepted: Mask) -> Form:
         """Returns the problem without this set, and without all that contain its useful part, where that is proven."""
