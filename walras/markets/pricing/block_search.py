@@ -28,6 +28,8 @@ _SAME_COST = 1e-9
 _UNUSED = 1e-9
 #: A simplex vertex is at a limit within this share of what moves beside it, so a kilowatt counts beside gigawatts.
 _AT_LIMIT = 1e-12
+#: The search may take this share of the time that is left. The side payments and the certificate need the rest.
+_SHARE_OF_TIME = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,8 @@ class BlockSearch:
     def __init__(self, market: JointMarket, columns: Indices, mwh: Floats, ancestors: Sequence[Sequence[int]]) -> None:
         """Each block has the column that accepts it, its volume, and the positions of the blocks that it needs."""
         self._market = market
+        now = time.monotonic()
+        self._limits = replace(market.limits, deadline=now + _SHARE_OF_TIME * (market.limits.deadline - now))
         self._solver = market.problem.solver
         self._columns = columns
         self._mwh = mwh
@@ -63,7 +67,7 @@ class BlockSearch:
         self.bound = -np.inf
 
     def run(self) -> None:
-        limits = self._market.limits
+        limits = self._limits
         left = self._market.form
         self._repair(self._market.x[self._columns] > 0.5)
         while True:
@@ -84,7 +88,7 @@ class BlockSearch:
             left = self._cut(left, accepted)
 
     def _cheapest(self, left: Form) -> Solution:
-        return self._solver.solve(left, self._market.limits, self.best.plan.x if self.best else None)
+        return self._solver.solve(left, self._limits, self.best.plan.x if self.best else None)
 
     def _repair(self, accepted: Mask) -> bool:
         """Rejects the block with the largest loss until none has one. Says whether the set needed no repair."""
@@ -102,7 +106,7 @@ class BlockSearch:
         if key not in self._trials:
             form = self._market.form.within(self._columns, accepted, accepted)
             form = form if self._has_other_choices else form.relaxed()
-            plan = self._solver.solve(form, self._market.limits, engine=self._schedules)
+            plan = self._solver.solve(form, self._limits, engine=self._schedules)
             self._trials[key] = None if plan.answer.x is None else self._priced(accepted, plan)
         return self._trials[key]
 
