@@ -65,8 +65,8 @@ class Margins:
             inner_margin = _inner_margin(form, now, best, shadow_prices, distance, entries.col)
             if inner_margin > self._allowed[rows].min():
                 doubt = f"agent '{agent.name}' leaves a limit unused that is worth {inner_margin / problem.hours:,.4g}"
-                for place in places:
-                    self.doubts.setdefault(split_place(place)[0], doubt)
+                for market, _ in map(split_place, places):
+                    self.doubts.setdefault(market, doubt)
             return []
         worst = counted[(excess * mw / size)[counted].argmax()]
         place, period = divmod(int(entries.row[worst]), problem.rows.shape[1])

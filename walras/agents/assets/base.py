@@ -50,6 +50,11 @@ class Asset(Kind):
     def build(self, program: Program, horizon: Horizon) -> Injections:
         """Adds variables and constraints, with periods on the last axis, and minimises the operating cost."""
 
+    @property
+    def relaxes_to_its_hull(self) -> bool:
+        """Says whether its program with fractions for its integers allows only mixes of its whole schedules."""
+        return False
+
     def decided_ahead(self) -> tuple[str, ...]:
         """Returns `here_and_now`. An asset that holds someone else's program returns that program's."""
         return self.here_and_now

@@ -89,6 +89,12 @@ class Generator(Unit, Plant):
         return bool(self.min_mw) or self.has_switching_terms
 
     @property
+    def relaxes_to_its_hull(self) -> bool:
+        """The inequalities for minimum times are the hull of the on/off patterns, and each period's output scales."""
+        links_more = self.ramp_mw_per_h, self.ramp_down_mw_per_h, self.quadratic, self.least_mw, self.outage
+        return all(key is None for key in links_more) and not (self.cold_starts or self.reserve)
+
+    @property
     def offers(self) -> tuple[Block, ...]:
         return self.blocks or (Block.model_construct(mw=self.mw, price=0.0 if self.price is None else self.price),)
 

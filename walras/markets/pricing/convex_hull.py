@@ -21,9 +21,7 @@ class ConvexHull(PricingRule):
 
     def why_unforeseeable(self, agent: Planner) -> str:
         for holding in agent.holdings:
-            if holding.program.is_discrete and (
-                len(holding.parts) > 1 or not getattr(holding.asset, "relaxes_to_its_hull", False)
-            ):
+            if holding.program.is_discrete and (len(holding.parts) > 1 or not holding.asset.relaxes_to_its_hull):
                 return f"the convex hull of '{holding.name}' cannot be written down. Set the pricing to relaxed"
         return ""
 

@@ -73,7 +73,8 @@ class Ladder:
     ) -> None:
         used = np.unique(nodes)
         ends = np.append(lowest[used], highest[used])
-        points = np.append([nodes, np.round(costs, 9)], np.array([np.tile(used, 2), ends])[:, np.isfinite(ends)], 1)
+        points = np.array([np.append(nodes, np.tile(used, 2)), np.append(np.round(costs, 9), ends)])
+        points = points[:, np.isfinite(points[1])]
         (at, rungs), rung = np.unique(points, axis=1, return_inverse=True)
         rung = rung.ravel()[: len(nodes)]
         node = at.astype(np.int64)

@@ -91,7 +91,7 @@ class Plants:
         market = game.market
         outputs = _outputs(blocks)
         count = outputs.max(initial=-1) + 1
-        lower, upper = np.sort([market.lower[blocks.columns], market.upper[blocks.columns]] * blocks.sizes, axis=0)
+        lower, upper = np.sort(np.array([market.lower, market.upper])[:, blocks.columns] * blocks.sizes, axis=0)
         rows = np.flatnonzero(np.diff(blocks.limits.indptr))
         terms = blocks.limits[rows][:, np.unique(outputs, return_index=True)[1]]
         first, last = terms.indptr[:-1], terms.indptr[1:] - 1
@@ -104,7 +104,7 @@ class Plants:
         is_plant = ~np.isin(plant, plant[others])
 
         slacks = game.slacks[rows]
-        lowest, highest = np.sort([market.lower[slacks], market.upper[slacks]] / weight, axis=0)
+        lowest, highest = np.sort(np.array([market.lower[slacks], market.upper[slacks]]) / weight, axis=0)
         one, other = terms.indices[first], terms.indices[last]
         floor = np.full(count, -np.inf)
         ceiling = np.full(count, np.inf)
@@ -114,7 +114,7 @@ class Plants:
         kept = np.tile(is_ramp & is_plant[one], 2) & np.isfinite(both_ways.rise)
         ramps = Ramps(*(each[kept] for each in both_ways))
         own = np.flatnonzero(is_plant[outputs])
-        least = np.bincount(outputs[own], lower[own], count)
+        least = np.bincount(outputs[own], lower[own], count).astype(float)
         return Plants(own, outputs[own], blocks.costs[own], (upper - lower)[own], least, floor, ceiling, ramps)
 
     @property
