@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -48,12 +49,23 @@ class Market(Kind):
         return [""]
 
     @property
+    def open_nodes(self) -> list[str]:
+        """Those at which any asset may trade, and so a backstop too. By default all are."""
+        return self.nodes
+
+    @property
     def quota(self) -> float | None:
         """What its operator has to sell over the whole horizon, if that is one amount. A later stage gets the rest."""
         return None
 
     def network_agents(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
         """The assets that come with the market's network, by owner."""
+        return {}
+
+    def trading_assets(
+        self, name: str, horizon: Horizon, markets: Mapping[str, Market], agents_at: Mapping[str, Sequence[str]]
+    ) -> dict[str, dict[str, Asset]]:
+        """The assets that it gives to those who trade in it, by owner. `agents_at` names them by place."""
         return {}
 
     def named_agents(self) -> set[str]:

@@ -14,6 +14,7 @@ from walras.clearing.markets import Markets
 from walras.clearing.result import MarketResult
 from walras.clearing.structure import Group
 from walras.fields import split_place
+from walras.results.bilateral import bilateral_rows
 from walras.results.members import with_member_accounts, with_member_assets, with_member_series
 from walras.results.stage_result import Books, Sums
 from walras.results.tables import Row, SeriesTable, placed
@@ -142,6 +143,7 @@ def _series(result: MarketResult, bids: Sequence[Bid], offers: Mapping[str, Day]
         "balancing": (_balancing_trades(result), "agent market node outcome", "mw"),
         "redispatch": (_redispatch(result), "agent asset market node", "zonal_mw final_mw change_mw"),
         "contracts": (_contracts(result), "agent asset partner market node", "mw strike received"),
+        "bilateral": (bilateral_rows(result), "seller buyer", "mw price"),
         "offers": (offer_rows, "agent asset step market node", "price slope mw accepted_mw"),
     }
     series = {name: SeriesTable.of(*table, markets.horizon.periods) for name, table in tables.items()}

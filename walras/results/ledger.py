@@ -16,6 +16,7 @@ from walras.certificate.certify import Certificate
 from walras.certificate.merging import MOST_LINES, WorstOfStages
 from walras.clearing.log import Log
 from walras.methods.rounds import Round
+from walras.results.bilateral import counterparts
 from walras.results.days import as_simulation, day_table, regret_table
 from walras.results.record import OPTIONAL_TABLES, SIMULATION, Record, column_types, no_rows
 from walras.results.spool import Spool
@@ -27,6 +28,8 @@ from walras.uncertainty.risk import cvar
 _PACKAGES = ("walras", "mesa", "numpy", "scipy", "highspy", "piqp", "gurobipy")
 #: Each stage of a window has rows of its own in these. In the other tables, a balancing restates the day-ahead rows.
 _OF_EACH_STAGE = ("price_parts", "network", "redispatch", "offers")
+#: These tables have a row only where this column has a value.
+_SPARSE = {"measured": "measured", "bilateral": "mw"}
 _OF_WINDOWS = "messages are those of the first window; each regret is that of the agent's worst window"
 
 
@@ -67,6 +70,7 @@ class Ledger:
         self._gaps: list[float | None] = []
         #: Of the first stage.
         self._facts: dict[str, Any] = {}
+        self._counterparts: dict[tuple[str, str], str] = {}
         #: The last window's measurements, to which more may still be added, and that window's result.
         self._measuring: tuple[Measurements, StageResult] | None = None
         #: Of the optional tables that are neither series nor sums.
@@ -98,6 +102,7 @@ class Ledger:
         first = stages[0]
         last = stages[-1].books
         if not self._facts:
+            self._counterparts = counterparts(first.cleared.markets)
             self._facts = {"method": first.method, "price_making": dict(first.price_making), "igdt": dict(first.igdt)}
         for name, table in last.series.items():
             if name in _OF_EACH_STAGE and len(stages) > 1:
@@ -176,8 +181,8 @@ class Ledger:
     def record(self, certificate: Certificate, run: RunFacts) -> Record:
         self._close_measurements()
         tables: dict[str, Any] = {name: spool.frame() for name, spool in self._spools.items()}
-        if "measured" in tables:
-            tables["measured"] = tables["measured"].dropna(subset="measured").reset_index(drop=True)
+        for name in _SPARSE.keys() & tables.keys():
+            tables[name] = tables[name].dropna(subset=_SPARSE[name]).reset_index(drop=True)
         for name, rows in self._rows.items():
             tables[name] = pd.DataFrame(rows, columns=OPTIONAL_TABLES[name].split())
         tables["uplift"] = self._sums["uplift"].frame("agent", "make_whole lost_opportunity paid")
@@ -213,7 +218,7 @@ class Ledger:
             assets=self._sums["assets"].frame("agent asset type", "cost"),
             outcomes=outcomes,
             rounds=pd.DataFrame([{"round": number} | asdict(each) for number, each in enumerate(run.rounds, 1)]),
-            messages=_message_table(run.log, self.windows[0].end),
+            messages=_message_table(run.log, self.windows[0].end, self._counterparts),
         )
 
     def _agent_table(self, certificate: Certificate) -> pd.DataFrame:
@@ -264,14 +269,21 @@ def _risk(outcomes: pd.DataFrame, confidences: Mapping[str, float]) -> dict[str,
     return figures
 
 
-def _message_table(log: Log, periods: int) -> pd.DataFrame:
+def _message_table(log: Log, periods: int, counterparts: Mapping[tuple[str, str], str]) -> pd.DataFrame:
+    """Returns a row for each place of a message. Between peers, each goes to the one that shares that place."""
+
     def rows() -> Iterator[Row]:
         for number, message in log:
             places = ("",) if isinstance(message, Estimate) else message.places
             blank = np.broadcast_to(np.nan, (len(places), periods))
             values = (blank if (each := getattr(message, key, None)) is None else each for key in ("price", "mw"))
             fate = (message.delay_rounds, message.lost) if log.has_fates else ()
-            yield from placed((number, message.kind, message.sender, message.receiver, *fate), places, *values)
+            for place, (node, series) in zip(places, placed((), places, *values), strict=True):
+                sender = counterparts.get((message.receiver, place), message.sender)
+                receiver = counterparts.get((message.sender, place), message.receiver)
+                is_to_itself = sender == receiver and (sender, place) in counterparts
+                if not is_to_itself:
+                    yield (number, message.kind, sender, receiver, *fate, *node), series
 
     fate_columns = "delay_rounds lost " if log.has_fates else ""
     table = by_period(rows(), f"round kind sender receiver {fate_columns}market node", "price mw", periods)

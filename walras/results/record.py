@@ -12,7 +12,7 @@ import pandas as pd
 from walras.certificate.certify import Certificate
 
 TEXT_COLUMNS = {"agent", "asset", "element", "kind", "market", "node", "part", "quantity", "receiver", "role", "sender"}
-TEXT_COLUMNS |= {"solver", "stage", "type", "path", "new_value", "partner"}
+TEXT_COLUMNS |= {"solver", "stage", "type", "path", "new_value", "partner", "seller", "buyer"}
 _WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts", "window", "first_period", "last_period"}
 _WHOLE_COLUMNS |= {"day", "step", "delay_rounds"}
 #: The `method` of a run with bidders or forecasts.
@@ -30,6 +30,7 @@ OPTIONAL_TABLES = {
     "contracts": "agent asset partner market node period mw strike received",
     "measured": "agent asset quantity market node period planned measured",
     "imbalances": "agent market node period mw price cost",
+    "bilateral": "seller buyer period mw price",
     "uplift": "agent make_whole lost_opportunity paid",
     "rejected_blocks": "agent asset market node mwh price market_price surplus",
     "changes": "window path new_value",
@@ -118,6 +119,8 @@ class Record:
     uplift: pd.DataFrame = field(default_factory=lambda: no_rows("uplift"))
     #: Under the rule `european`: the block orders that are rejected although they are in the money.
     rejected_blocks: pd.DataFrame = field(default_factory=lambda: no_rows("rejected_blocks"))
+    #: With peers: each trade, by the two sides' nodes.
+    bilateral: pd.DataFrame = field(default_factory=lambda: no_rows("bilateral"))
     #: On a channel with noise: the largest `price` error and the `objective`'s, against the same run on a perfect
     #: channel, and the largest `imbalance_mw`.
     distance: dict[str, float | None] | None = None

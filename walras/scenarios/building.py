@@ -1,5 +1,6 @@
 """From a scenario to its markets, with every agent's program built."""
 
+from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -192,6 +193,12 @@ class _Builder:
         for owner, assets in spec.network_agents(name, self.horizon).items():
             if owner not in self.absent:
                 self._give(owner, assets)
+        agents_at = defaultdict(list)
+        for owner, agent in self.agents.items():
+            for place in agent.portfolio.places():
+                agents_at[place].append(owner)
+        for owner, assets in spec.trading_assets(name, self.horizon, self.scenario.markets, agents_at).items():
+            self._give(owner, assets)
         if isinstance(spec, Tariff) and spec.per_customer:
             nodes = [join_place(name, agent) for agent in self.agents]
             used = tuple(
@@ -216,7 +223,8 @@ class _Builder:
             real = spec.real_network(self.horizon)
             cleared = ClearedMarket(name, places, network, operator, real_network=real)
             self._clear(replace(cleared, pricing=spec.rule, side_payments=spec.side_payments))
-        backstop = Backstop(places=places, price_cap=spec.price_cap, price_floor=spec.price_floor)
+        open_places = tuple(join_place(name, node) for node in spec.open_nodes)
+        backstop = Backstop(places=open_places, price_cap=spec.price_cap, price_floor=spec.price_floor)
         has_backstop = spec.price_cap is not None or spec.price_floor is not None
         if has_backstop:
             self._give(operator.name, {f"{name} backstop": backstop})

@@ -14,6 +14,7 @@ from walras.results.names import one_of
 from walras.results.pictures.concentration import add_residual_supply
 from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
+from walras.results.pictures.peers import trade_graph
 from walras.results.pictures.style import COLOURS, GREY, PRICE, SYMBOLS, figure, text
 from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record, is_finished
@@ -241,6 +242,13 @@ class Plots:
             x=x, y=y, mode="markers+text" if small else "markers", marker=marker, hovertemplate=hover, **labels
         )
         return picture.update_xaxes(visible=False).update_yaxes(visible=False)
+
+    def peers(self, period: int | None = None) -> go.Figure:
+        """Who has sold to whom, as a graph: in one period, or by default in all."""
+        trades = self._result.bilateral
+        if period is None:
+            return trade_graph(trades, self._horizon.step_hours, "in all periods")
+        return trade_graph(trades[trades.period == period], self._horizon.step_hours, f"in period {period}")
 
     def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
         """Offers and bids at cost, without ramps or the network, and the price that came about."""

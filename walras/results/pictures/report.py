@@ -113,7 +113,10 @@ def result_page(result: Record, replay: str = "") -> str:
             parts += _market_power(plot, rebuilt, str(market), horizon["step_minutes"] / 60)
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]
-    parts += [*map(_picture, (plot.regret, plot.storage, plot.temperature, plot.outcomes)), "<h2>Convergence</h2>"]
+    parts += [
+        *map(_picture, (plot.regret, plot.peers, plot.storage, plot.temperature, plot.outcomes)),
+        "<h2>Convergence</h2>",
+    ]
     if result.is_simulation:
         parts.append("<p>Each day was cleared once, on the offers and schedules that were sent.</p>")
     elif result.rounds.primal.max() > 0 or len(result.rounds) > 3:
