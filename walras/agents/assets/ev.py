@@ -6,7 +6,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from walras.agents.assets.base import ONE_WAY_ADVICE, Asset, Injections, OpposedFlows, run_one_way
+from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
+from walras.agents.assets.reactive import Plugged, Reactive
 from walras.agents.assets.slots import WRAP, DailyStays, Slots
 from walras.agents.store import Store
 from walras.arrays import Floats
@@ -89,7 +90,7 @@ class _Levels(NamedTuple):
     wanted: float
 
 
-class Ev(Asset):
+class Ev(Reactive):
     """One car, plugged in for the same hours each day, or for `stays` with dates.
 
     A daily stay that runs past the horizon goes on at its start. A dated one is cut there, and so is any in a rolling
@@ -223,13 +224,21 @@ class Ev(Asset):
         program.record("level_mwh", level[slots.latest(horizon.periods)] * has_come + leaves_with * ~has_come)
         return {self.at: net.scatter(slots.period, horizon.periods)}
 
+    def plugged(self, program: Program, horizon: Horizon) -> Plugged:
+        slots, power, _, initial, _, wanted = self._charging(horizon)
+        if self.charging == "dumb" or not len(slots):
+            net = slots.hurried(initial, wanted, power, self.efficiency, horizon.step_hours).net_mw
+        else:
+            net = program.variables["discharge"] - program.variables["charge"]
+        return Plugged(slots, np.ones(len(slots)), net)
+
     def _stored_mwh(self, program: Program, horizon: Horizon) -> Expression:
         charge = program.variables["charge"]
         discharge = program.variables["discharge"]
         return Expression.of((charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours)
 
     def as_stores(self, horizon: Horizon) -> tuple[str, list[Store]] | None:
-        if type(self) is not Ev or self.one_way:
+        if type(self) is not Ev or self.one_way or self.is_reactive:
             return None
         wraps = self.stays is None and self.wrap is not False
         stores = self._wrapping_stay(horizon) if wraps else self._cut_stays(horizon)

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
+from walras.agents.assets.reactive import Plugged, Reactive
 from walras.agents.assets.reserve import Held, Reserving
 from walras.agents.assets.slots import WRAP, Slots
 from walras.arrays import Floats
@@ -16,7 +17,7 @@ STRESS_FACTOR = 5.24e-4
 STRESS_EXPONENT = 2.03
 
 
-class EvFleet(Reserving):
+class EvFleet(Reserving, Reactive):
     """Cars that share a travel pattern. Each outcome has its own schedule, and the fleet trades their mean."""
 
     type: Literal["ev_fleet"] = "ev_fleet"
@@ -110,6 +111,15 @@ class EvFleet(Reserving):
         program.record("plugged_share", expected(slots.presence))
         program.record("level_mwh", expected(level + self.min_soc * capacity))
         return {self.at: expected(net)}
+
+    def plugged(self, program: Program, horizon: Horizon) -> Plugged:
+        slots = self._slots(horizon)
+        if self.charging == "dumb":
+            power = self.vehicles * self.charger_kw / 1000 * slots.presence
+            net = slots.hurried(*self._ends_mwh(slots, horizon), power, self.efficiency, horizon.step_hours).net_mw
+        else:
+            net = program.variables["discharge"] - program.variables["charge"]
+        return Plugged(slots, np.array([stay.probability for stay in self._stays])[slots.outcome], net)
 
     @property
     def _stays(self) -> tuple[Stay, ...]:

@@ -8,6 +8,7 @@ from pydantic import model_validator
 
 from walras.agents.assets.emissions import Emitting
 from walras.agents.assets.premium import Supported
+from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.fields import Horizon, NonNegativeSeries, Place, Series, Spec, about, is_plain
 from walras.optimization import Expression, Program
@@ -46,7 +47,7 @@ class BalancingOffer(Spec):
         return self
 
 
-class Plant(Reserving, Emitting, Supported):
+class Plant(Reserving, Emitting, Supported, Reactive):
     at: Place = about("Where it is")
     balancing: BalancingOffer | None = about("Without it, the plant keeps its day-ahead output", default=None)
 

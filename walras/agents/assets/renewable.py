@@ -4,11 +4,12 @@ import numpy as np
 
 from walras.agents.assets.base import Injections
 from walras.agents.assets.premium import Supported
+from walras.agents.assets.reactive import Reactive
 from walras.fields import Horizon, NonNegativeSeries, Place, Series, Share, about
 from walras.optimization import Program
 
 
-class Renewable(Supported):
+class Renewable(Supported, Reactive):
     """Solar or wind power, which may be curtailed. It is scheduled for the worst shortfall within its budget."""
 
     is_uncertain: ClassVar[bool] = True

@@ -5,6 +5,7 @@ from pydantic import ValidationInfo, model_validator
 
 from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
 from walras.agents.assets.levels import Storing
+from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.agents.store import Store
 from walras.fields import (
@@ -21,7 +22,7 @@ from walras.fields import (
 from walras.optimization import Program, Solution
 
 
-class Storage(Storing, Reserving):
+class Storage(Storing, Reserving, Reactive):
     """Shifts energy in time. By default it ends where it began."""
 
     type: Literal["storage"] = "storage"
@@ -99,7 +100,7 @@ class Storage(Storing, Reserving):
         lowest = self.min_mwh or 0.0
         cost = self.cycling_cost or 0.0
         has_more = self.one_way or self.reserve or self.inflow_mw is not None or self.is_steered or self.initial_value
-        if type(self) is not Storage or has_more or not isinstance(lowest, float) or cost < 0:
+        if type(self) is not Storage or has_more or self.is_reactive or not isinstance(lowest, float) or cost < 0:
             return None
         initial = self.initial_level(horizon)
         if initial is None:
