@@ -86,6 +86,7 @@ class _Tie:
         flows = [each for agent in group.members for each in _opposed(agent)]
         self.flows = self._columns_of([variable for each in flows for variable in (each.ahead, each.back)])
         self.savings = self._columns_of([each.trade for each in wasted])
+        self.margin = (form.cost - form.matrix[problem.rows.ravel()].T @ self.prices.ravel()) / (self.level or 1)
         self.held = self._held_columns()
         self.held[self.savings] = False
         if wasted:
@@ -121,11 +122,24 @@ class _Tie:
         """The balance, what has a quadratic cost, the leaders' views of their markets, black boxes and groups."""
         held = self.problem.form.curvature > 0
         held[self.problem.columns] = True
+        held |= self._settled_by_price()
         for agent in self.group.members:
             held[self._columns(keys_of(agent.expectations.payments.values()))] = True
             if not agent.has_program:
                 held[self._columns(keys_of([agent.program]))] = True
         return held
+
+    def _settled_by_price(self) -> Mask:
+        """Returns the offers that only a balance limits, and whose cost is not the price.
+
+        Each is at the end of its range that pays best, so moving it would cost its owner. On a large grid they are most
+        of the columns, and a solver stalls if it has to find that out.
+        """
+        form = self.problem.form
+        other_rows = np.delete(np.arange(form.height), self.problem.rows.ravel())
+        is_linked = np.bincount(form.matrix[other_rows].indices, minlength=form.width) > 0
+        best = np.where(self.margin > 0, form.lower, form.upper)
+        return np.asarray(~is_linked & (np.abs(self.margin) > _NO_PRICE) & np.isclose(self.schedule.x, best))
 
     def _network_columns(self, priced_only: bool = False) -> Mask:
         columns = np.zeros(self.problem.form.width, bool)
@@ -142,9 +156,8 @@ class _Tie:
         cost = np.where(self.held, 0, form.cost)
         if not form.cost.any() and not form.is_quadratic:
             return form
-        margin = (form.cost - form.matrix[self.problem.rows.ravel()].T @ self.prices.ravel()) / self.level
-        columns = np.flatnonzero((np.abs(margin) > _NO_PRICE) & ~self.held)
-        entries = margin[columns], (self.schedule.owners[columns], columns)
+        columns = np.flatnonzero((np.abs(self.margin) > _NO_PRICE) & ~self.held)
+        entries = self.margin[columns], (self.schedule.owners[columns], columns)
         by_agent = sparse.csr_array(entries, shape=(len(self.group.members), form.width))
         rows = sparse.csr_array(sparse.vstack([by_agent, sparse.csr_array(cost[None] / self.level)]))
         return form.with_rows(rows, -np.inf, rows @ self.schedule.x)
