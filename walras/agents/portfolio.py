@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from walras.agents.assets.base import Asset
+from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Product, Reserving
 from walras.agents.foresight import is_named, require_known_names, variables_of
 from walras.arrays import Floats
@@ -85,7 +86,19 @@ class Portfolio:
             require_known_names(asset, program)
             if isinstance(asset, Reserving) and asset.reserve:
                 injections = {**injections, **asset.offer_reserve(program, horizon, self.products)}
-            return {place: _by_period(mw, self.periods) for place, mw in injections.items()}
+            by_period = {place: _by_period(mw, self.periods) for place, mw in injections.items()}
+            if isinstance(asset, Reactive) and asset.is_reactive:
+                by_period |= asset.offer_mvar(program, horizon, by_period[asset.at], self._called(by_period))
+            return by_period
+
+    def _called(self, injections: Mapping[str, Expression]) -> list[Expression]:
+        """Returns how an asset's output changes if all of its reserve in one direction is called."""
+        changes: dict[str, Expression] = {}
+        for market, held in injections.items():
+            if product := self.products.get(market):
+                change = held if product.direction == "up" else -held
+                changes[product.direction] = change + changes.get(product.direction, 0)
+        return list(changes.values())
 
     def build_by_outcome(self, name: str, asset: Asset) -> Built:
         program = self.new_program(name)

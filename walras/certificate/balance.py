@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from walras.agents.assets.reactive import feeder_of, quantity_unit, reactive_name
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
 from walras.clearing.volumes import Volumes, rounding_mw
 from walras.networks.base import Physics
+from walras.networks.feeder import Feeder
 from walras.optimization.modelling.units import Units
 
 #: Of a node's size.
@@ -50,7 +52,8 @@ def check_balance(markets: Markets, volumes: Volumes) -> BalanceChecks:
 def _worst(places: tuple[str, ...], imbalance: Floats, allowed: Floats) -> tuple[int, str]:
     """Returns the node whose imbalance is largest against what is allowed there, and a sentence about it."""
     node, period = divmod(int((imbalance / allowed).argmax()), imbalance.shape[1])
-    return node, f"'{places[node]}' is out of balance by {imbalance[node, period]:.4g} MW in period {period + 1}"
+    amount = f"{imbalance[node, period]:.4g} {quantity_unit(places[node])}"
+    return node, f"'{places[node]}' is out of balance by {amount} in period {period + 1}"
 
 
 def check_physics(markets: Markets, volumes: Volumes) -> dict[str, Physics]:
@@ -59,5 +62,10 @@ def check_physics(markets: Markets, volumes: Volumes) -> dict[str, Physics]:
         plan = market.operator.plan
         assert plan is not None
         market.network.rewind(plan)
-        found[name] = market.network.check(plan, volumes.net[markets.rows(market.places)])
+        mw = volumes.net[markets.rows(market.places)]
+        if isinstance(market.network, Feeder) and market.network.mvar_network:
+            mvar = volumes.net[markets.rows(markets.places[reactive_name(name)])]
+            found[name] = market.network.check(plan, mw, mvar)
+        elif feeder_of(name) not in markets.cleared:
+            found[name] = market.network.check(plan, mw)
     return found

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from walras.agents.assets.reactive import feeder_of
 from walras.agents.foresight import variables_of
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Holding
@@ -70,6 +71,10 @@ def _reach(holding: Holding, owner: Planner) -> Floats:
         cost = holding.costs[0]
         linear = np.bincount(layout.columns(cost.linear.keys), cost.linear.weights, layout.width)
         reach[np.isinf(reach)] = _median(linear[layout.columns(cost.left)] / (2 * cost.weights)) or np.inf
+    is_reactive = np.array([feeder_of(split_place(place)[0]) is not None for place in holding.places])
+    if is_reactive.any() and (most_mw := reach[~is_reactive].max()):
+        # Network files give 9999 Mvar for no limit, which says nothing about an asset's size.
+        reach[is_reactive] = reach[is_reactive].clip(max=most_mw)
     return reach
 
 

@@ -15,6 +15,8 @@ from walras.files.matlab import read_struct
 _WIDTHS = {"bus": 13, "branch": 11, "gen": 10, "gencost": 4}
 _ISOLATED = 4
 _REFERENCE = 3
+#: What case files themselves write for no limit on reactive power.
+_NO_LIMIT_MVAR = 9999.0
 #: Fields that add constraints or costs to MATPOWER's OPF.
 _USER_TERMS = {"A", "l", "u", "N", "H", "Cw", "fparm"}
 
@@ -71,6 +73,7 @@ def as_grid(case: Mapping[str, Any], names: Mapping[int, str] | None = None) -> 
     ]
     units = [
         {"name": f"gen{i + 1}", "bus": name(row[0]), "mw": _finite(row[8]), "least_mw": _finite(row[9])}
+        | {"max_mvar": _within(row[3]), "min_mvar": _within(row[4])}
         | (_cost(costs[i].tolist(), i + 1) if len(costs) else {})
         for i, row in enumerate(gen.tolist())
         if row[7] > 0 and row[0] not in isolated
@@ -103,6 +106,11 @@ def _bus_name(number: float, names: Mapping[int, str] | None) -> str:
 
 def _finite(value: float) -> float | None:
     return None if abs(value) >= 1e9 else value
+
+
+def _within(mvar: float) -> float | None:
+    """Returns a limit on reactive power, and a number far beyond any feeder's flows where there is no limit."""
+    return None if np.isnan(mvar) else float(np.clip(mvar, -_NO_LIMIT_MVAR, _NO_LIMIT_MVAR))
 
 
 def _line(row: list[float]) -> dict[str, Any]:

@@ -97,6 +97,10 @@ class Electric(Networked):
     def notes(self, name: str) -> list[str]:
         return [f"the network of '{name}' leaves out {what}" for what in self.grid.left_out]
 
+    def mvar_limits(self, unit: Unit) -> dict[str, float]:
+        """Returns the keys with which one of the network's own generators offers reactive power."""
+        return {}
+
     def suppliers(self, name: str) -> dict[str, Asset]:
         units: dict[str, Asset] = {}
         for unit in self.units():
@@ -109,5 +113,6 @@ class Electric(Networked):
             }
             terms["points"] = tuple(Point(mw=each.mw * copies, cost=each.cost * copies) for each in unit.points)
             terms["quadratic"] /= copies
+            terms |= self.mvar_limits(unit)
             units[unit.name] = CostCurve.model_construct(at=join_place(name, unit.bus), **terms)
         return units

@@ -17,7 +17,6 @@ from walras.fields import (
     from_tables,
 )
 from walras.markets.electric import Electric
-from walras.networks.base import Network
 from walras.networks.feeder import Feeder, LineLimits
 from walras.networks.grid import Grid, Unit
 from walras.networks.radial import Tree, as_radial
@@ -34,6 +33,9 @@ class FeederMarket(Electric):
     max_pu: Positive | None = about("Highest voltage, in place of the buses' own", "p.u.", None)
     ka: Positive | None = about("Limit on current in every line that has none under `limits`", "kA", None)
     kv: Positive | None = about("Line-to-line voltage for those limits; the network's `base_kv` by default", "kV", None)
+    reactive_generators: bool | None = about(
+        "Whether the network's own generators offer reactive power, within their limits; by default not", default=None
+    )
 
     @model_validator(mode="after")
     def _radial(self) -> Self:
@@ -62,10 +64,21 @@ class FeederMarket(Electric):
         roots = {self.nodes[0], *(bus.name for bus in self.network.buses if bus.set_pu is not None)}
         return [unit for unit in super().units() if unit.bus not in roots]
 
+    def mvar_limits(self, unit: Unit) -> dict[str, float]:
+        limits = {"min_mvar": unit.min_mvar, "max_mvar": unit.max_mvar} if self.reactive_generators else {}
+        return {key: mvar * self.parallel for key, mvar in limits.items() if mvar is not None}
+
+    @property
+    def offers_mvar(self) -> bool:
+        """Whether any of the network's own generators offers reactive power."""
+        return any(map(self.mvar_limits, self.units()))
+
     def notes(self, name: str) -> list[str]:
         roots = [bus.name for bus in self.network.buses[1:] if bus.set_pu is not None]
         joined = [f"the root {root} of '{name}' is supplied without loss from bus {self.nodes[0]}" for root in roots]
-        if self.units():
+        if self.offers_mvar:
+            joined.append(f"the generators of '{name}' hold no voltage")
+        elif self.units():
             joined.append(f"the generators of '{name}' run at unit power factor, and hold no voltage")
         return super().notes(name) + joined
 
@@ -85,10 +98,10 @@ class FeederMarket(Electric):
             raise ValueError("a limit in kA needs the feeder's voltage, and its network has no base_kv: give kv")
         return np.asarray(np.sqrt(3) * kv * ka * self.parallel)
 
-    def build(self, horizon: Horizon) -> Network:
+    def build(self, horizon: Horizon, trades_mvar: bool = False) -> Feeder:
         grid = self.grid
         scale = horizon.values(self.load_scale) * self.parallel
         load = np.outer([complex(bus.load_mw, bus.load_mvar) for bus in grid.buses], scale).astype(complex)
         load -= 1j * np.outer([bus.fixed_mvar or 0 for bus in grid.buses], self.fixed_factors(horizon))
         limits = LineLimits(mw=self.line_limits(), mva=self._ratings())
-        return Feeder(grid, Tree(grid, self.parallel), load, limits, self._band(), self.held_pu)
+        return Feeder(grid, Tree(grid, self.parallel), load, limits, self._band(), self.held_pu, trades_mvar)

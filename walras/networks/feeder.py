@@ -39,11 +39,20 @@ class LineLimits:
 
 
 class Feeder(Network):
-    """Agents trade active power only. The root supplies the loads' reactive power, and is held at `root_pu`."""
+    """The root is held at `root_pu`, and supplies for free whatever reactive power the agents do not."""
 
     approximate = True
 
-    def __init__(self, grid: Grid, tree: Tree, load: Phasors, limits: LineLimits, band: Floats, root_pu: float) -> None:
+    def __init__(
+        self,
+        grid: Grid,
+        tree: Tree,
+        load: Phasors,
+        limits: LineLimits,
+        band: Floats,
+        root_pu: float,
+        trades_mvar: bool = False,
+    ) -> None:
         super().__init__(grid.nodes, load.shape[1])
         self.tree = tree
         self.load = load
@@ -69,17 +78,20 @@ class Feeder(Network):
         self.heating = heating = program.variable("apparent loss", lines, lower=0, labels=names)
         self.loss = resistive * heating
         drop = 2 * (tree.impedance.real * active + tree.impedance.imag * self.reactive) - size * heating
-        self.equations = [
-            program.require(
-                "voltage drop", voltage[tree.child] == voltage[tree.parent] - _PERCENT * drop, labels=names
-            ),
-            program.require(
-                "reactive balance",
-                (self._arriving(self.reactive, reactive * heating) - tree.shunt.imag / _PERCENT * voltage)[1:]
-                == load.imag[1:],
-                labels=self.nodes[1:],
-            ),
-        ]
+        self.drops = program.require(
+            "voltage drop", voltage[tree.child] == voltage[tree.parent] - _PERCENT * drop, labels=names
+        )
+        arriving_mvar = self._arriving(self.reactive, reactive * heating) - tree.shunt.imag / _PERCENT * voltage
+        #: By bus: the Mvar that arrive beyond what its load and its shunt draw.
+        self.spare_mvar = arriving_mvar - load.imag
+        #: The network of the market for reactive power, if agents trade some. Its equations are all here.
+        self.mvar_network: Network | None = None
+        if trades_mvar:
+            supplied = program.variable("reactive supply", (1, self.periods), labels=self.nodes[:1])
+            self.mvar_network = Network(self.nodes, self.periods)
+            self.mvar_network.delivery = concatenate([self.spare_mvar[:1] + supplied, self.spare_mvar[1:]])
+        else:
+            program.require("reactive balance", self.spare_mvar[1:] == 0, labels=self.nodes[1:])
         self.limited = np.flatnonzero(np.isfinite(limits.mw))
         self.returning = (active - self.loss)[self.limited]
         self.reverse = program.require(
@@ -90,7 +102,7 @@ class Feeder(Network):
         sending = Expression.of(voltage[tree.parent] / _PERCENT)
         self.branches = Branches(size, active, self.reactive, heating, sending, self._unit_mw())
         lossless = np.asarray(tree.feeds @ load) / root_pu**2
-        self.losses = Losses(program, self.branches, lossless, self._restart)
+        self.losses = Losses(program, self.branches, lossless, self._restart, trades_mvar)
         self.currents = CurrentLimits(program, self.branches, self.ratings[:, 0], lossless.imag, names)
 
     def _arriving(self, sent: Expression, lost: Expression) -> Expression:
@@ -107,7 +119,8 @@ class Feeder(Network):
         A tangent overstates voltages and reverse flows, so one from far beyond a limit might leave no schedule at all.
         """
         demand = solution[self.delivery][:, periods]
-        loads = np.maximum(demand, 0) + 1j * self.load.imag[:, periods]
+        mvar = self.load.imag + solution[self.spare_mvar] if self.mvar_network else self.load.imag
+        loads = np.maximum(demand, 0) + 1j * mvar[:, periods]
         exports = np.minimum(demand, 0)
         slope = self.branches.slope(solution)[:, periods]
         # Invented losses may also stand in for an export that the root's link cannot take.
@@ -156,8 +169,9 @@ class Feeder(Network):
         with self.losses.smoothed(solution), self.currents.smoothed(solution):
             yield
 
-    def check(self, solution: Solution, injections: Floats) -> Physics:
-        exact = self.tree.power_flow(1j * self.load.imag - injections, self.root_pu)
+    def check(self, solution: Solution, injections: Floats, mvar: Floats | float = 0.0) -> Physics:
+        """`mvar` is the agents' net reactive power by bus and period."""
+        exact = self.tree.power_flow(1j * (self.load.imag - mvar) - injections, self.root_pu)
         if exact is None:
             return Physics({}, ["the AC power flow has no solution: the voltage collapses"])
         voltage_error = np.abs(np.sqrt(solution[self.voltage] / _PERCENT) - exact.voltage)
@@ -201,6 +215,8 @@ class Feeder(Network):
             "flow_mw": (solution[self.active], self.names),
             "loss_mw": (solution[self.loss], self.names),
         }
+        if self.mvar_network:
+            states["flow_mvar"] = (solution[self.reactive], self.names)
         rated = np.flatnonzero(np.isfinite(self.ratings))
         if len(rated):
             current = np.hypot(solution[self.active], solution[self.reactive]) / voltage[self.tree.parent]
@@ -213,7 +229,7 @@ class Feeder(Network):
         (voltage, congestion) = np.zeros((2, *prices.shape))
         if self.names:
             layout = Layout([self.voltage, self.active, self.reactive, self.heating])
-            rows = [self.delivery[1:], *(each.difference for each in self.equations)]
+            rows = [self.delivery[1:], self.drops.difference, self.spare_mvar[1:]]
             rows += [self.branches.above_tangent(self.branches.slope(solution)), self.voltage[:1]]
             jacobian = splu(sparse.csc_array(layout.matrix(concatenate(rows)).T))
             returned = (solution.price(self.reverse) * self.returning).sum()

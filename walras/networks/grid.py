@@ -91,6 +91,8 @@ class Unit(Costs):
     name: Name = about("The agent's name")
     bus: Name = about("Where it is")
     ramp_mw_per_h: NonNegative | None = about("Largest change of output", "MW/h", None)
+    min_mvar: Number | None = about("Least reactive power, in a feeder with `reactive_generators`", "Mvar", None)
+    max_mvar: Number | None = about("The most reactive power", "Mvar", None)
 
 
 class Grid(Spec):

@@ -81,7 +81,7 @@ class _Planes:
 
 
 class Losses:
-    """`restart` gives AC-feasible slopes near a solution in some periods."""
+    """`restart` gives AC-feasible slopes near a solution in some periods. With `trades_mvar`, Q moves like P."""
 
     def __init__(
         self,
@@ -89,11 +89,13 @@ class Losses:
         branches: Branches,
         slope: Phasors,
         restart: Callable[[Solution, Mask], Phasors],
+        trades_mvar: bool = False,
     ) -> None:
         self._program = program
         self._branches = branches
         self._row_mw = branches.unit_mw * _ROW_UNIT
         self._restart = restart
+        self._trades_mvar = trades_mvar
         self._shape = slope.shape
         self._limits = branches.active.upper.reshape(self._shape)
         #: Every constraint ever made, so that an earlier solution's model can be restored.
@@ -103,6 +105,7 @@ class Losses:
         self._steps = np.zeros(self._shape[1], int)
         self._room = np.full(self._shape[1], np.inf)
         self._centre = np.zeros(self._shape)
+        self._centre_mvar = np.zeros(self._shape)
         self.tied = np.zeros(self._shape, bool)
         self._restarts = np.zeros(self._shape[1], int)
         self.leaps = 0
@@ -267,12 +270,19 @@ class Losses:
         rise = solution.reduced_cost(self._branches.active)
         noise = _price_noise(solution)
         at_top = (rise < -noise) & (self._centre + self._room < self._limits)
-        return np.asarray(confined & ((rise > noise) | at_top).any(axis=0))
+        presses = (rise > noise) | at_top
+        if self._trades_mvar:
+            presses |= np.abs(solution.reduced_cost(self._branches.reactive)) > noise
+        return np.asarray(confined & presses.any(axis=0))
 
     def _confine(self, solution: Solution, moving: Mask, restarting: Mask, pressed: Mask) -> None:
         """Among equally cheap corners, as at a price of 0, a solver may jump for ever. Less room ends that for free."""
         flow = solution[self._branches.active]
         step = np.abs(flow - self._centre).max(axis=0)
+        if self._trades_mvar:
+            mvar = solution[self._branches.reactive]
+            step = np.maximum(step, np.abs(mvar - self._centre_mvar).max(axis=0))
+            self._centre_mvar = np.where(moving, mvar, self._centre_mvar)
         room = np.where(pressed, self._room * _ROOM_FACTOR, step / _ROOM_FACTOR)
         room = np.where(restarting | (self._steps <= _FREE_STEPS) | ~self.tied.any(axis=0), np.inf, room)
         self._room = np.where(moving, room, self._room)
@@ -285,6 +295,9 @@ class Losses:
         centre = np.minimum(self._centre, self._limits)
         self._branches.active.lower = (centre - self._room).ravel()
         self._branches.active.upper = np.minimum(centre + self._room, self._limits).ravel()
+        if self._trades_mvar:
+            self._branches.reactive.lower = (self._centre_mvar - self._room).ravel()
+            self._branches.reactive.upper = (self._centre_mvar + self._room).ravel()
 
 
 def _price_noise(solution: Solution) -> float:

@@ -10,6 +10,7 @@ from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
+from walras.agents.assets.reactive import feeder_of
 from walras.markets.balancing import balancing_name
 from walras.results.record import Record
 
@@ -100,6 +101,8 @@ def facts(result: Record) -> Iterator[str]:
         yield from _simulation_facts(result)
     if result.objective is not None:
         yield f"Objective: {cell(result.objective)}"
+    if mvar := [str(market) for market in result.prices.market.unique() if feeder_of(str(market))]:
+        yield f"Prices in {', '.join(mvar)} are per Mvarh"
     if len(result.windows):
         yield f"Windows certified: {result.windows.certified.sum():,} of {len(result.windows):,}"
     if result.redispatch_cost is not None:

@@ -11,6 +11,7 @@ from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
 from walras.agents.assets.counter import Counter
 from walras.agents.assets.load import Load
+from walras.agents.assets.reactive import reactive_name
 from walras.agents.groups.batch import compile_kernel
 from walras.agents.groups.group import StoreGroup
 from walras.agents.groups.members import Members
@@ -25,6 +26,7 @@ from walras.fields import is_plain, join_place, split_place
 from walras.machine.memory import require_memory
 from walras.markets.balancing import BalancingMarket, BalancingNetwork, balancing_name
 from walras.markets.base import Cleared, Market
+from walras.markets.feeder import FeederMarket
 from walras.markets.fixed import Fixed
 from walras.markets.reserve import Reserve
 from walras.markets.tariff import Tariff
@@ -33,6 +35,7 @@ from walras.optimization import Expression
 from walras.optimization.solving.engine import Solvers
 from walras.scenarios.agreements import agreements_of, foresees, positions_of
 from walras.scenarios.balancing import BalancingSetup
+from walras.scenarios.reactive import reactive_markets
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.outcomes import Outcomes
 
@@ -74,6 +77,8 @@ class _Builder:
         self.agents: dict[str, Planner] = {}
         self.cleared: dict[str, ClearedMarket] = {}
         self.places = {name: tuple(join_place(name, n) for n in spec.nodes) for name, spec in scenario.markets.items()}
+        self.reactive = reactive_markets(scenario)
+        self.places |= self.reactive.places
         self.tariffs = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, Tariff)}
         self.products = {
             name: m.product(self.horizon) for name, m in scenario.markets.items() if isinstance(m, Reserve)
@@ -164,6 +169,7 @@ class _Builder:
             for market, spec in self.tariffs.items()
             if spec.per_customer and spec.operator != name
         }
+        own_nodes |= self.reactive.renamed
         portfolio = self._agent(name).portfolio
         for key, asset in assets.items():
             state = self.carried.get((name, key))
@@ -214,9 +220,13 @@ class _Builder:
         operator = self._agent(spec.operator or f"{name}_operator")
         real = None
         if self.day_ahead:
-            earlier = self.day_ahead.markets.cleared[name]
-            operator.settled_deliveries[name] = places, self.day_ahead.value(earlier.operator, earlier.network.delivery)
+            for each in (name, reactive_name(name)):
+                if earlier := self.day_ahead.markets.cleared.get(each):
+                    delivered = self.day_ahead.value(earlier.operator, earlier.network.delivery)
+                    operator.settled_deliveries[each] = self.places[each], delivered
             delivery = Expression.of(self.day_ahead.final_delivery(name))
+        elif isinstance(spec, FeederMarket) and reactive_name(name) in self.places:
+            delivery = self._clear_with_mvar(name, spec, operator)
         else:
             network = spec.build(self.horizon)
             delivery = network.delivery
@@ -232,6 +242,15 @@ class _Builder:
             self._clear(self._balancing_market(market, spec, operator, delivery, real))
             if has_backstop:
                 self.balancing.recourse(operator.portfolio).add_for_outcomes(f"{market.name} backstop", backstop)
+
+    def _clear_with_mvar(self, name: str, spec: FeederMarket, operator: Planner) -> Expression:
+        """Opens a feeder's two markets, for active and for reactive power. Returns the MW that it delivers."""
+        feeder = spec.build(self.horizon, trades_mvar=True)
+        assert feeder.mvar_network is not None
+        for each, network in ((name, feeder), (reactive_name(name), feeder.mvar_network)):
+            cleared = ClearedMarket(each, self.places[each], network, operator)
+            self._clear(replace(cleared, pricing=spec.rule, side_payments=spec.side_payments))
+        return feeder.delivery
 
     def _balancing_market(
         self, market: BalancingMarket, spec: Cleared, operator: Planner, delivery: Expression, real: Network | None
@@ -257,6 +276,9 @@ class _Builder:
             )
         if idle := [name for name in agent.price_maker_in if name not in agent.markets]:
             raise InputError(f"agents.{agent.name}.price_maker_in: it has no asset in market '{idle[0]}'")
+        agent.price_maker_in += tuple(
+            each for each in map(reactive_name, agent.price_maker_in) if each in agent.markets
+        )
         owner = self.scenario.agents.get(agent.name)
         if owner and owner.risk:
             _require_linear_costs(agent)

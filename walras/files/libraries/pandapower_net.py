@@ -145,13 +145,16 @@ def _missing_buses(net: Any, live: list[int], names: dict[int, str]) -> list[str
 
 
 def _set_generator_ranges(net: Any, case: dict[str, Any]) -> None:
-    """Without costs, a power flow's case has no ranges. They are the net's own, or else the set point."""
+    """Without costs, a power flow's case has no ranges. They are the net's own, or else the set point in MW."""
     first, last = net._gen_order.get("gen", (0, 0))
     units = net.gen[net._is_elements["gen"]]
     for column, key in ((8, "max_p_mw"), (9, "min_p_mw")):
         given = units[key].to_numpy(float) if key in units else np.full(len(units), np.nan)
         otherwise = np.where(units.slack, case["gen"][first:last, column], case["gen"][first:last, _SET_POINT])
         case["gen"][first:last, column] = np.where(np.isnan(given), otherwise, given)
+    for column, key in ((3, "max_q_mvar"), (4, "min_q_mvar")):
+        given = units[key].to_numpy(float)
+        case["gen"][first:last, column] = np.where(np.isnan(given), case["gen"][first:last, column], given)
 
 
 def _set_voltages(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from walras.agents.assets.reactive import reactive_name
 from walras.errors import InputError
 from walras.fields import Horizon, join_place
 from walras.results.names import one_of
@@ -24,10 +25,25 @@ _MOST_BARS = 25
 _MOST_NODES = 300
 #: Beyond so many periods, markers run together and bars are too thin to see.
 _MANY_PERIODS = 200
-_QUANTITIES = {"reserve": "Held ready (MW)", "permits": "Permits sold, less bought (t/h)"}
-_PRICE_UNITS = {"reserve": " (per MW and h)", "permits": " (per t)"}
+_QUANTITIES = {
+    "reactive": "Into the feeder (Mvar)",
+    "reserve": "Held ready (MW)",
+    "permits": "Permits sold, less bought (t/h)",
+}
+_PRICE_UNITS = {"reactive": " (per Mvarh)", "reserve": " (per MW and h)", "permits": " (per t)"}
 #: Rounds whose objective is no estimate of the equilibrium's.
 _ASIDES = ("bounding", "scouting")
+
+
+def market_type(result: Record, market: str) -> str:
+    """A feeder's market for reactive power has no entry of its own in the scenario."""
+    spec = result.scenario["markets"].get(market)
+    return str(spec["type"]) if spec else "reactive"
+
+
+def _price_title(result: Record, market: str) -> str:
+    unit = _PRICE_UNITS.get(market_type(result, market))
+    return f"Price{unit}" if unit else PRICE
 
 
 def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
@@ -118,7 +134,9 @@ class Plots:
 
     def prices(self, market: str | None = None) -> go.Figure:
         """Over time, with a band over the nodes. With no market, all of them."""
-        picture = self._over_time("Prices" if market is None else f"Prices in {market}", PRICE)
+        picture = self._over_time("Prices", PRICE)
+        if market is not None:
+            picture = self._over_time(f"Prices in {market}", _price_title(self._result, market))
         for i, each in enumerate(dict.fromkeys(self._result.prices.market) if market is None else [market]):
             (name, table) = self._prices(each)
             colour = COLOURS[i % len(COLOURS)]
@@ -127,11 +145,7 @@ class Plots:
                 y = [*table.max(axis=1), *table.min(axis=1)[::-1]]
                 band = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "line_width": 0, "mode": "lines"}
                 picture.add_scatter(x=x, y=y, **band, showlegend=False, hoverinfo="skip")
-            label = (
-                text(name)
-                + _PRICE_UNITS.get(self._result.scenario["markets"][name]["type"], "")
-                + " (mean and range)" * wide
-            )
+            label = text(name) + _PRICE_UNITS.get(market_type(self._result, name), "") + " (mean and range)" * wide
             picture.add_scatter(x=table.index, y=table.mean(axis=1), name=label, line_color=colour, **self._line)
         return picture
 
@@ -139,7 +153,7 @@ class Plots:
         """By time and node, as colours."""
         market, table = self._prices(market)
         picture = self._over_time(f"Prices by node in {market}", "Node").update_yaxes(type="category")
-        bar = {"title": {"text": PRICE, "side": "right"}}
+        bar = {"title": {"text": _price_title(self._result, market), "side": "right"}}
         return picture.add_heatmap(
             x=table.index, y=[text(n) for n in table], z=table.T, colorscale="Viridis", colorbar=bar
         )
@@ -149,7 +163,9 @@ class Plots:
         market, table = self._prices(market)
         prices = table.mean(axis=1).sort_values(ascending=False)
         hours = np.arange(1, len(prices) + 1) * self._result.scenario["horizon"]["step_minutes"] / 60
-        picture = figure(f"Price duration curve of {market}", "Hours at this price or more", PRICE)
+        picture = figure(
+            f"Price duration curve of {market}", "Hours at this price or more", _price_title(self._result, market)
+        )
         return picture.add_scatter(x=hours, y=prices, mode="lines", line_shape="vh", showlegend=False)
 
     def days(self, market: str | None = None) -> go.Figure:
@@ -157,7 +173,7 @@ class Plots:
         market, table = self._prices(market)
         grid = self._clock(table.index).assign(price=table.mean(axis=1)).pivot_table("price", "hour", "day")
         picture = figure(f"Prices in {market} by day and hour", "Day", "Hour")
-        bar = {"title": {"text": PRICE, "side": "right"}}
+        bar = {"title": {"text": _price_title(self._result, market), "side": "right"}}
         return picture.add_heatmap(x=grid.columns, y=grid.index, z=grid, colorscale="Viridis", colorbar=bar)
 
     def price_parts(self, market: str | None = None, node: str | None = None) -> go.Figure:
@@ -175,7 +191,7 @@ class Plots:
         table = table[table.market == (market := one_of(market, table.market[table.market != "own"], "market"))]
         several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
         table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
-        unit = _QUANTITIES.get(self._result.scenario["markets"][market]["type"], "Into the market (MW)")
+        unit = _QUANTITIES.get(market_type(self._result, market), "Into the market (MW)")
         table = _largest(table.pivot_table("mw", "period", "who", "sum"), rest=True)
         return self._bars_over_time(f"Dispatch in {market}", unit, table)
 
@@ -215,6 +231,8 @@ class Plots:
         specs = self._result.scenario["markets"]
         tables = {name: spec.get("network") or spec for name, spec in specs.items()}
         edges = {name: found for name, table in tables.items() if (found := table.get("lines") or table.get("pipes"))}
+        traded = set(self._result.prices.market)
+        edges |= {reactive_name(name): lines for name, lines in edges.items() if reactive_name(name) in traded}
         market, prices = self._prices(one_of(market, edges, "network"))
         period = self._period(prices, period)
         graph = nx.Graph([(edge["from"], edge["to"]) for edge in edges[market]])
@@ -231,7 +249,10 @@ class Plots:
         (x, y) = np.array([at[node] for node in prices.columns]).T
         values = prices.loc[period].to_numpy()
         marker = {"color": values, "colorscale": "Viridis", "size": 13 if small else 5, "cmin": values.min() - 0.01}
-        marker |= {"cmax": values.max() + 0.01, "colorbar": {"title": {"text": PRICE, "side": "right"}}}
+        marker |= {
+            "cmax": values.max() + 0.01,
+            "colorbar": {"title": {"text": _price_title(self._result, market), "side": "right"}},
+        }
         # Where names would crowd each other, only the ends of branches show theirs.
         names = [text(node) for node in prices.columns]
         shown = [text(node) if len(graph) <= 30 or graph.degree[node] == 1 else "" for node in prices.columns]
@@ -252,7 +273,8 @@ class Plots:
 
     def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
         """Offers and bids at cost, without ramps or the network, and the price that came about."""
-        market, prices = self._prices(one_of(market, self._rebuilt.markets.cleared, "cleared market"))
+        cleared = [name for name in self._rebuilt.markets.cleared if market_type(self._result, name) != "reactive"]
+        market, prices = self._prices(one_of(market, cleared, "cleared market"))
         period = self._period(prices, period)
         sides = steps(self._result, self._rebuilt.markets, market, period)
         price = float(prices.loc[period].to_numpy().mean())
@@ -422,7 +444,10 @@ class ComparisonPlots:
         def mean(result: Record) -> pd.Series:
             return pd.Series(result.prices[result.prices.market == market].groupby("period").price.mean())
 
-        return self._lines(f"Mean price in {market}", PRICE, mean)
+        return self._lines(f"Mean price in {market}", _price_title(self._first_with(market), market), mean)
+
+    def _first_with(self, market: str) -> Record:
+        return next(result for result in self._results.values() if result.prices.market.eq(market).any())
 
     def schedule(self, agent: str, market: str | None = None) -> go.Figure:
         """What an agent puts into a market: case by case, or with a single case method by method."""
@@ -434,9 +459,7 @@ class ComparisonPlots:
             rows = result.trades[(result.trades.agent == agent) & (result.trades.market == market)]
             return pd.Series(rows.groupby("period").mw.sum())
 
-        kind = next(
-            r.scenario["markets"][market]["type"] for r in self._results.values() if market in r.scenario["markets"]
-        )
+        kind = market_type(self._first_with(market), market)
         return self._lines(f"Schedule of {agent} in {market}", _QUANTITIES.get(kind, "Into the market (MW)"), net)
 
     def frontier(self, agent: str | None = None) -> go.Figure:

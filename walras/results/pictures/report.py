@@ -10,10 +10,11 @@ from typing import Any
 import pandas as pd
 from plotly.offline import get_plotlyjs
 
+from walras.agents.assets.reactive import quantity_unit
 from walras.errors import InputError
 from walras.results.ownership import REPORT_MARK, require_report_writable, writing
 from walras.results.pictures.concentration import by_owner
-from walras.results.pictures.plots import ComparisonPlots, Plots
+from walras.results.pictures.plots import ComparisonPlots, Plots, market_type
 from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record
 from walras.results.replacing import replace_text
@@ -104,12 +105,12 @@ def result_page(result: Record, replay: str = "") -> str:
         result.prices.groupby("market", sort=False).node.nunique().items(), _MOST_MARKETS
     ):
         pictures = [plot.dispatch, plot.price_parts, *([plot.node_prices, plot.network] if 1 < nodes <= 1000 else [])]
-        is_energy = result.scenario["markets"][market]["type"] not in ("reserve", "permits")
+        is_energy = market_type(result, str(market)) not in ("reserve", "permits", "reactive")
         pictures += [plot.supply_demand] * (nodes == 1 and is_energy)
         pictures += [plot.duration, plot.days] * (horizon["periods"] * horizon["step_minutes"] >= 7 * 24 * 60)
         pictures += [plot.learning, plot.balancing_prices, plot.balancing, plot.redispatch]
         parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
-        if is_energy and result.scenario["markets"][market]["type"] not in ("fixed", "tariff"):
+        if is_energy and market_type(result, str(market)) not in ("fixed", "tariff"):
             parts += _market_power(plot, rebuilt, str(market), horizon["step_minutes"] / 60)
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]
@@ -124,7 +125,9 @@ def result_page(result: Record, replay: str = "") -> str:
         parts += [_picture(plot.residuals)] * bool(result.rounds.primal.max() > 0)
     else:
         parts.append("<p>It was solved in one step, with no rounds of negotiation.</p>")
-    checks = [(m, "balance, MW", f"{each['imbalance_mw']:.2g}") for m, each in certificate.balance.items()]
+    checks = [
+        (m, f"balance, {quantity_unit(m)}", f"{each['imbalance_mw']:.2g}") for m, each in certificate.balance.items()
+    ]
     checks += [
         (m, _ERRORS[key], f"{error:.2g}") for m, each in certificate.physics.items() for key, error in each.items()
     ]
