@@ -1,9 +1,10 @@
-"""The money that agents pay each other outside the markets: under contracts for difference, and as premiums."""
+"""The money that agents pay each other outside the markets: contracts for difference, premiums and network charges."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
+from walras.agents.assets.link import Link
 from walras.agents.assets.premium import PREMIUM, Supported
 from walras.agents.positions import Position
 from walras.arrays import Floats
@@ -16,7 +17,8 @@ class Agreements:
 
     #: By agent: what it pays under contracts, less what it gets, and the premiums that it pays.
     paid: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    #: By agent and asset: the premium that it gets, which its program has taken off its cost.
+    #: By agent and asset: the premium that it gets, which its program has taken off its cost. A network charge
+    #: counts as a negative premium, which the link's operator pays.
     premiums: dict[tuple[str, str], float] = field(default_factory=dict)
 
 
@@ -46,7 +48,14 @@ def agreements_in(result: MarketResult, kept: int) -> Agreements:
 def _premiums(result: MarketResult) -> Iterator[tuple[str, str, str, Floats]]:
     """Yields the agent, the asset and the payer of each, with its mean amount by period."""
     for name, agent in result.markets.agents.items():
+        if name not in result.plans:
+            continue
         for holding in agent.holdings:
-            if isinstance(holding.asset, Supported) and holding.asset.premium and name in result.plans:
+            asset = holding.asset
+            if isinstance(asset, Supported) and asset.premium:
                 by_outcome = [result.value(agent, part.records[PREMIUM]) for part in holding.parts]
-                yield name, holding.name, holding.asset.premium.payer, agent.portfolio.probabilities @ by_outcome
+                yield name, holding.name, asset.premium.payer, agent.portfolio.probabilities @ by_outcome
+            elif isinstance(asset, Link) and asset.operator:
+                outcomes = zip(holding.parts, agent.portfolio.horizons, strict=True)
+                charges = [asset.costs_by_period(part, result.plans[name], horizon) for part, horizon in outcomes]
+                yield name, holding.name, asset.operator, -agent.portfolio.probabilities @ charges

@@ -31,7 +31,10 @@ def asset_costs(agent: Planner, holding: Holding, plan: Solution, kept: int) -> 
     if kept == periods:
         return np.array([plan[cost] for cost in holding.costs], float)
     totals = []
-    for cost, horizon in zip(holding.costs, agent.portfolio.horizons, strict=True):
+    for cost, part, horizon in zip(holding.costs, holding.parts, agent.portfolio.horizons, strict=True):
+        if (stated := holding.asset.costs_by_period(part, plan, horizon)) is not None:
+            totals.append(stated[:kept].sum())
+            continue
         varying = varying_cost(holding.program, cost, plan, periods)
         if abs(varying[0]) > 0:
             raise InputError(f"agent '{agent.name}', asset '{holding.name}': its cost cannot be told apart by period")

@@ -1,9 +1,10 @@
-"""The contracts and premiums of a scenario: who is on their other side, and who foresees them."""
+"""The contracts, premiums and network charges of a scenario: who is on their other side, and who foresees them."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from walras.agents.assets.contract import Contract
+from walras.agents.assets.link import Link
 from walras.agents.assets.premium import Supported
 from walras.agents.positions import Position
 from walras.errors import did_you_mean
@@ -17,7 +18,7 @@ class Agreement(NamedTuple):
     agent: str
     asset: str
     partner: str
-    #: It is None for a premium.
+    #: It is None for a premium or a network charge.
     contract: Contract | None
 
 
@@ -28,6 +29,8 @@ def agreements_of(agents: Mapping[str, Agent]) -> Iterator[Agreement]:
                 yield Agreement(name, key, asset.partner, asset)
             elif isinstance(asset, Supported) and asset.premium:
                 yield Agreement(name, key, asset.premium.payer, None)
+            elif isinstance(asset, Link) and asset.operator:
+                yield Agreement(name, key, asset.operator, None)
 
 
 def agreement_faults(
@@ -39,11 +42,15 @@ def agreement_faults(
     """`brought` are the agents that the markets bring with them."""
     for name, key, partner, contract in agreements:
         path = ("agents", name, "assets", key) if len(agents[name].assets) > 1 else ("agents", name)
+        word, role = ("operator", "collects") if isinstance(agents[name].assets[key], Link) else ("with", "pays")
         if partner not in agents and partner not in brought:
             advice = did_you_mean(partner, [*agents, *brought])
-            yield path, f"`with` names '{partner}', which is no agent{advice}. One that only pays has `assets: {{}}`"
+            yield (
+                path,
+                f"`{word}` names '{partner}', which is no agent{advice}. One that only {role} has `assets: {{}}`",
+            )
         elif partner == name:
-            yield path, "`with` must name another agent than its owner"
+            yield path, f"`{word}` must name another agent than its owner"
         if contract is None:
             continue
         market = split_place(contract.at)[0]

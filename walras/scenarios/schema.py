@@ -193,7 +193,10 @@ class Scenario(Spec):
         payers = {each.partner for each in agreements}
         for name, owner in self.agents.items():
             if not owner.assets and name not in operators and name not in payers:
-                cause = "must not be empty, unless the agent operates a market, or pays under a contract or a premium"
+                cause = (
+                    "must not be empty, unless the agent operates a market, or pays under a contract or a premium, "
+                    "or collects a link's charges"
+                )
                 if meant := get_close_matches(name, [key for key, each in self.agents.items() if each.assets], 1):
                     cause += f"; did you mean the agent '{meant[0]}'?"
                 found.append((("agents", name, "assets"), cause))

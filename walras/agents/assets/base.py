@@ -83,6 +83,10 @@ class Asset(Kind):
                 raise InputError(f"'{constraint.name}' links its periods, so a rolling horizon needs its state_after")
         return {}
 
+    def costs_by_period(self, program: Program, solution: Solution, horizon: Horizon) -> Floats | None:
+        """Returns what a schedule costs in each period. By default that is read from the periods of its variables."""
+        return None
+
     def measured_state(self, measured: Mapping[str, Any]) -> dict[str, Any]:
         """Returns the keys that change if a window starts from these measured ones, in place of its own."""
         return dict(measured)
