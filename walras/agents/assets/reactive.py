@@ -144,4 +144,4 @@ class Reactive(Asset):
         to_a_side = self.mva * np.cos(np.pi / SIDES) * share
         for number, mw in enumerate(outputs):
             name = "apparent power" + f" with called reserve {number}" * bool(number)
-            program.require(name, np.cos(angles) * mw + np.sin(angles) * mvar <= to_a_side, labels=labels)
+            program.require(name, np.cos(angles) * mw + np.sin(angles) * mvar <= to_a_side, labels=labels, lazy=True)
