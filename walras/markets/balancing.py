@@ -6,14 +6,15 @@ probability. Its prices are then those of the outcome, and its payments their me
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask
 from walras.fields import Name, Spec, about, join_place
 from walras.markets.base import Cleared
 from walras.networks.base import Network, Physics
@@ -74,6 +75,7 @@ class BalancingNetwork(Network):
     def __init__(self, market: BalancingMarket, copies: Sequence[Network], day_ahead: Expression) -> None:
         super().__init__(market.places, copies[0].periods)
         self._copies = copies
+        self.approximate = copies[0].approximate
         self._day_ahead = day_ahead
         self._probabilities = market.probabilities
         for number, copy in enumerate(copies, 1):
@@ -82,12 +84,52 @@ class BalancingNetwork(Network):
         weighted = zip(copies, market.probabilities, strict=True)
         self.delivery = concatenate([(copy.delivery - day_ahead) * chance for copy, chance in weighted])
 
+    def refine(self, solution: Solution) -> bool:
+        changed = [copy.refine(solution) for copy in self._copies]
+        return any(changed)
+
+    def release(self) -> bool:
+        released = [copy.release() for copy in self._copies]
+        return any(released)
+
+    @property
+    def is_local(self) -> bool:
+        return any(copy.is_local for copy in self._copies)
+
+    @property
+    def leaps(self) -> int:
+        return sum(copy.leaps for copy in self._copies)
+
+    def move(self, solution: Solution, periods: Mask) -> bool:
+        moved = [copy.move(solution, periods) for copy in self._copies]
+        return any(moved)
+
+    @contextmanager
+    def relaxed(self) -> Iterator[None]:
+        with ExitStack() as stack:
+            for copy in self._copies:
+                stack.enter_context(copy.relaxed())
+            yield
+
+    @contextmanager
+    def smoothed(self, solution: Solution) -> Iterator[None]:
+        with ExitStack() as stack:
+            for copy in self._copies:
+                stack.enter_context(copy.smoothed(solution))
+            yield
+
+    def rewind(self, solution: Solution) -> None:
+        for copy in self._copies:
+            copy.rewind(solution)
+
     def check(self, solution: Solution, injections: Floats) -> Physics:
         deviations = injections.reshape(len(self._copies), -1, self.periods) / self._probabilities[:, None, None]
         totals = deviations - solution[self._day_ahead]
         found = [copy.check(solution, mw) for copy, mw in zip(self._copies, totals, strict=True)]
         errors = {key: max(each.errors[key] for each in found) for key in found[0].errors}
-        return Physics(errors, [f"{fault}, in outcome {n}" for n, each in enumerate(found, 1) for fault in each.faults])
+        faults = [f"{fault}, in outcome {n}" for n, each in enumerate(found, 1) for fault in each.faults]
+        warnings = [f"in outcome {n}, {warning}" for n, each in enumerate(found, 1) for warning in each.warnings]
+        return Physics(errors, faults, warnings)
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:
         each = [copy.states(solution) for copy in self._copies]

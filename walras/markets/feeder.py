@@ -16,13 +16,14 @@ from walras.fields import (
     about,
     from_tables,
 )
+from walras.markets.balancing import Balanced
 from walras.markets.electric import Electric
 from walras.networks.feeder import Feeder, LineLimits
 from walras.networks.grid import Grid, Unit
 from walras.networks.radial import Tree, as_radial
 
 
-class FeederMarket(Electric):
+class FeederMarket(Electric, Balanced):
     """A radial network with voltages and losses, and a price at each bus."""
 
     type: Literal["feeder"] = "feeder"

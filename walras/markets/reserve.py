@@ -17,9 +17,13 @@ class Reserve(Regulated):
     direction: Literal["up", "down"] = about("`up` is more output, or less demand")
     mw: NonNegativeSeries = about("Required", "MW")
     duration_h: Positive | None = about("How long a store must be able to deliver it; one period by default", "h", None)
+    called: bool | None = about(
+        "Whether the balancing calls it. An asset that offers it then moves that way by no more than it holds",
+        default=None,
+    )
 
     def product(self, horizon: Horizon) -> Product:
-        return Product(self.direction, self.duration_h or horizon.step_hours)
+        return Product(self.direction, self.duration_h or horizon.step_hours, bool(self.called))
 
     def build(self, horizon: Horizon) -> Network:
         network = Network(self.nodes, horizon.periods)

@@ -5,9 +5,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from walras.agents.assets.base import Asset
-from walras.agents.assets.block_order import link_orders, orders_among
+from walras.agents.assets.flexible import Flexible
+from walras.agents.assets.link import Link
 from walras.agents.assets.plant import Plant
-from walras.agents.assets.reserve import Product
+from walras.agents.assets.reserve import Product, Reserving
 from walras.agents.foresight import variables_of
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Portfolio
@@ -16,8 +17,10 @@ from walras.agents.settled import SettledAsset
 from walras.clearing.markets import Markets
 from walras.clearing.result import MarketResult
 from walras.errors import InputError
-from walras.fields import split_place
+from walras.fields import OWN, split_place
 from walras.markets.balancing import BalancingMarket, balancing_name
+from walras.markets.feeder import FeederMarket
+from walras.markets.fixed import Fixed
 from walras.optimization import Program
 from walras.optimization.modelling.layout import Layout
 from walras.scenarios.compatibility import RISK_OF_A_MOVER
@@ -30,15 +33,21 @@ MAX_OUTCOMES = 200
 
 
 def unused_offers(scenario: Scenario) -> list[str]:
-    """A note, if some plant offers balancing in a market that has none."""
+    """Returns a note, if some asset offers balancing in a market that has none."""
     balanced = balanced_markets(scenario.markets)
     for name, agent in scenario.agents.items():
         for asset in agent.assets.values():
-            if isinstance(asset, Plant) and asset.balancing and split_place(asset.at)[0] not in balanced:
-                return [
-                    f"'{split_place(asset.at)[0]}' has no balancing, so offers such as that of '{name}' are not used"
-                ]
+            markets = _offered_in(asset)
+            if markets and balanced.keys().isdisjoint(markets) and not (balanced and OWN in markets):
+                return [f"'{markets[0]}' has no balancing, so offers such as that of '{name}' are not used"]
     return []
+
+
+def _offered_in(asset: Asset) -> list[str]:
+    """Returns the markets of an asset's places, if it offers balancing."""
+    if not (isinstance(asset, Plant | Flexible) and asset.balancing):
+        return []
+    return [split_place(getattr(asset, key))[0] for key in ("at", "start", "end", "supply") if hasattr(asset, key)]
 
 
 class BalancingSetup:
@@ -105,18 +114,30 @@ class BalancingSetup:
         scenario = self._scenario
         operators = [self._operator_of(market) for market in self._open]
         assets = scenario.agents[name].assets if name in scenario.agents else {}
-        offers = [each for each in assets.values() if isinstance(each, Plant) and each.balancing]
-        must = name in operators or any(split_place(each.at)[0] in self._balanced for each in offers)
+        offered = {market for each in assets.values() for market in _offered_in(self._with_default(each))}
+        must = name in operators or not offered.isdisjoint(self._balanced)
         used = scenario.outcome_sets(name)
         if must and used not in ([], [self._set]):
             raise InputError(
                 f"agents.{name}: it uses the outcomes '{used[0]}', and balances in '{self._set}': join them"
             )
-        if must or used != [self._set]:
+        is_behind_a_meter = OWN in offered and not used
+        if must or not (used == [self._set] or is_behind_a_meter):
             return must
         portfolio = Portfolio(name, [self._mean], np.ones(1), self._products)
         places = [place for key, each in assets.items() for place in portfolio.build(key, each, Program(), self._mean)]
         return any(split_place(place)[0] in self._balanced for place in places)
+
+    def _with_default(self, asset: Asset) -> Asset:
+        """A feeder's losses differ by outcome, so its link follows unless the market above cannot."""
+        if not (self._balanced and isinstance(asset, Link) and asset.balancing is None):
+            return asset
+        markets = self._scenario.markets
+        ends = [split_place(place)[0] for place in (asset.start, asset.end)]
+        is_open = all(name in self._balanced or isinstance(markets.get(name), Fixed) for name in ends)
+        if is_open and any(isinstance(markets[name], FeederMarket) for name in ends):
+            return asset.model_copy(update={"balancing": True})
+        return asset
 
     def outcomes_of(self, name: str) -> Outcomes | None:
         """For an agent that takes part."""
@@ -130,18 +151,30 @@ class BalancingSetup:
 
     def add(self, portfolio: Portfolio, name: str, asset: Asset, renamed: Mapping[str, str]) -> None:
         """After a day-ahead clearing, the asset starts from the schedule that any redispatch has left it."""
+        self._require_callable(portfolio, name, asset)
         settled = None
         if day_ahead := self._day_ahead:
             holding = next(each for each in day_ahead.markets.agents[portfolio.owner].holdings if each.name == name)
             settled = SettledAsset(holding, day_ahead.final_plan(portfolio.owner))
         if self.markets and self.takes_part(portfolio.owner):
-            self.recourse(portfolio).add(name, asset, renamed, settled)
+            self.recourse(portfolio).add(name, self._with_default(asset), renamed, settled)
         else:
             program = portfolio.add(name, asset, renamed).program
             if settled:
                 settled.fix(program)
         if day_ahead and settled:
             portfolio.holdings[-1] = settled.as_traded(portfolio.holdings[-1], day_ahead.plans[portfolio.owner])
+
+    def _require_callable(self, portfolio: Portfolio, name: str, asset: Asset) -> None:
+        if not (self._balanced and isinstance(asset, Reserving) and (markets := _offered_in(asset))):
+            return
+        for offer in asset.reserve or ():
+            product = self._products.get(offer.market)
+            if product and product.is_called and markets[0] not in self._balanced:
+                with portfolio.naming(name):
+                    raise InputError(
+                        f"reserve: '{offer.market}' is called, so the asset must be in a market with balancing"
+                    )
 
     def take_over_prices(self, markets: Markets) -> None:
         """The day-ahead prices stay, and the balancing starts from them."""
@@ -153,8 +186,6 @@ class BalancingSetup:
 
     def finish(self, agent: Planner, markets: Markets) -> None:
         """A maker is one in the balancing too. In turn, an attitude to risk can change nothing in either stage."""
-        orders = orders_among({holding.name: holding.asset for holding in agent.holdings})
-        link_orders(agent.portfolio.program, orders, {holding.name: holding.parts[0] for holding in agent.holdings})
         if not self._balanced:
             return
         also = [balancing_name(name) for name in agent.price_maker_in if balancing_name(name) in agent.markets]

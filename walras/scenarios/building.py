@@ -9,6 +9,7 @@ import numpy as np
 
 from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import Asset
+from walras.agents.assets.block_order import link_orders, orders_among
 from walras.agents.assets.counter import Counter
 from walras.agents.assets.load import Load
 from walras.agents.assets.reactive import reactive_name
@@ -286,6 +287,8 @@ class _Builder:
         served = markets.places_of(name for name, spec in self.tariffs.items() if spec.operator == agent.name)
         if not self.day_ahead or self.balancing.takes_part(agent.name):
             agent.portfolio.close([place for place in agent.portfolio.places() if is_firm and place not in served])
+        orders = orders_among({holding.name: holding.asset for holding in agent.holdings})
+        link_orders(agent.portfolio.program, orders, {holding.name: holding.parts[0] for holding in agent.holdings})
         self.balancing.finish(agent, markets)
 
 

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from walras.agents.assets.block_order import orders_among, spans_windows
+from walras.agents.assets.reactive import reactive_name
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
 from walras.markets.zonal import Zonal
 from walras.scenarios.agent_entry import Agent
+from walras.scenarios.designs import balanced_markets
+from walras.scenarios.reactive import reactive_markets
 from walras.scenarios.schema import Scenario
 from walras.scenarios.windows import is_rolling
 
@@ -79,6 +82,13 @@ def _european_orders(scenario: Scenario, _: Settings) -> Iterator[str]:
         for name, market in scenario.markets.items():
             if isinstance(market, Cleared) and market.pricing == "european":
                 yield f"markets.{name}.pricing"
+
+
+def _reactive_in_balancing(scenario: Scenario, _: Settings) -> Iterator[str]:
+    feeders = reactive_markets(scenario).places if balanced_markets(scenario.markets) else {}
+    return (
+        f"markets.{name}.balancing" for name in balanced_markets(scenario.markets) if reactive_name(name) in feeders
+    )
 
 
 def _is_plain_method(_: Scenario, settings: Settings) -> bool:
@@ -190,6 +200,11 @@ REFUSED = (
         Feature("the rule `european` with block orders", _european_orders),
         _MAKER,
         "the accepted blocks follow from a search over sets, which no optimality conditions describe",
+    ),
+    Conflict(
+        Feature("reactive power on a feeder", _reactive_in_balancing),
+        _BALANCING._replace(name="balancing on that feeder"),
+        "it has one price for all outcomes, so it cannot be in balance in each",
     ),
     RISK_OF_A_MOVER,
 )

@@ -6,6 +6,7 @@ from typing import TypeAlias
 from walras.errors import did_you_mean
 from walras.markets.balancing import Balanced, Balancing, balancing_name
 from walras.markets.base import Market
+from walras.markets.reserve import Reserve
 
 Fault: TypeAlias = tuple[tuple[int | str, ...], str]
 
@@ -20,6 +21,9 @@ def is_balanced_in_turn(markets: Mapping[str, Market]) -> bool:
 
 def design_faults(markets: Mapping[str, Market], outcome_sets: Mapping[str, object]) -> Iterator[Fault]:
     balanced = balanced_markets(markets)
+    for name, market in markets.items():
+        if isinstance(market, Reserve) and market.called and not balanced:
+            yield ("markets", name, "called"), "reserve is called in a balancing, and no market has one"
     for name, balancing in balanced.items():
         key = "markets", name, "balancing"
         first = next(iter(balanced))

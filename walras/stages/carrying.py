@@ -14,6 +14,7 @@ from walras.agents.portfolio import Holding
 from walras.arrays import Floats
 from walras.clearing.result import MarketResult
 from walras.errors import InputError
+from walras.fields import Spec
 from walras.optimization import Solution
 from walras.results.stage_result import States
 from walras.stages.stage import Stage
@@ -83,10 +84,12 @@ def _chooses_by_outcome(holding: Holding, plan: Solution) -> bool:
 
 
 def _mean(values: Sequence[Any], probabilities: Floats) -> Any:
-    """Returns the mean of numbers, also within mappings and tuples. Of anything else, it is the likeliest value."""
+    """Returns the mean of numbers, also within mappings, tuples and entries, and the likeliest of anything else."""
     first = values[0]
     if all(isinstance(each, Mapping) and each.keys() == first.keys() for each in values):
         return {key: _mean([each[key] for each in values], probabilities) for key in first}
+    if all(isinstance(each, Spec) and type(each) is type(first) for each in values):
+        return first.model_copy(update=_mean([dict(each) for each in values], probabilities))
     if all(isinstance(each, tuple) and len(each) == len(first) for each in values):
         return tuple(_mean(each, probabilities) for each in zip(*values, strict=True))
     if all(isinstance(each, Real | np.ndarray) and not isinstance(each, bool) for each in values):

@@ -2,13 +2,14 @@ from typing import Literal
 
 import numpy as np
 
-from walras.agents.assets.base import Asset, Injections
+from walras.agents.assets.base import Injections
+from walras.agents.assets.flexible import Flexible
 from walras.errors import InputError
 from walras.fields import Horizon, NonNegativeSeries, Place, Series, about
 from walras.optimization import Program
 
 
-class DemandCurve(Asset):
+class DemandCurve(Flexible):
     """Buys until the price is `intercept - slope x MW`."""
 
     type: Literal["demand_curve"] = "demand_curve"

@@ -7,7 +7,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
 from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
+from walras.agents.assets.flexible import Flexible
 from walras.agents.assets.reactive import Plugged, Reactive
+from walras.agents.assets.reserve import Held, Reserving, keep_room_in_slots, require_room
 from walras.agents.assets.slots import WRAP, DailyStays, Slots
 from walras.agents.store import Store
 from walras.arrays import Floats
@@ -90,7 +92,7 @@ class _Levels(NamedTuple):
     wanted: float
 
 
-class Ev(Reactive):
+class Ev(Reserving, Reactive, Flexible):
     """One car, plugged in for the same hours each day, or for `stays` with dates.
 
     A daily stay that runs past the horizon goes on at its start. A dated one is cut there, and so is any in a rolling
@@ -129,6 +131,8 @@ class Ev(Reactive):
             raise ValueError("gained_kwh has no effect, unless it has daily stays and wrap: false")
         if self.wrap and self.stays is not None:
             raise ValueError("stays with dates cannot wrap")
+        if (self.reserve or self.balancing) and self.charging == "dumb":
+            raise ValueError("under dumb charging it has no reserve to offer, and no balancing")
         need = self.need_kwh or max((stay.need_kwh for stay in self.stays or ()), default=0)
         if need > (leaves_with := self.departure_soc * self.battery_kwh):
             raise ValueError(
@@ -232,13 +236,22 @@ class Ev(Reactive):
             net = program.variables["discharge"] - program.variables["charge"]
         return Plugged(slots, np.ones(len(slots)), net)
 
+    def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
+        slots, _, _, initial, lowest, _ = self._charging(horizon)
+        if not len(slots):
+            require_room(program, "no reserve while it is away", up.mw + down.mw, np.zeros(horizon.periods))
+            return
+        level = initial + slots.running_total @ self._stored_mwh(program, horizon)
+        energy_mwh = (level - lowest) * self.efficiency, (self.battery_kwh / 1000 - level) / self.efficiency
+        keep_room_in_slots(program, slots, np.ones(len(slots)), up, down, energy_mwh)
+
     def _stored_mwh(self, program: Program, horizon: Horizon) -> Expression:
         charge = program.variables["charge"]
         discharge = program.variables["discharge"]
         return Expression.of((charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours)
 
     def as_stores(self, horizon: Horizon) -> tuple[str, list[Store]] | None:
-        if type(self) is not Ev or self.one_way or self.is_reactive:
+        if type(self) is not Ev or self.one_way or self.reserve or self.is_reactive:
             return None
         wraps = self.stays is None and self.wrap is not False
         stores = self._wrapping_stay(horizon) if wraps else self._cut_stays(horizon)

@@ -2,13 +2,14 @@ from typing import Any, Literal, Self
 
 from pydantic import model_validator
 
-from walras.agents.assets.base import Asset, Injections, run_one_way
+from walras.agents.assets.base import Injections, run_one_way
+from walras.agents.assets.flexible import Flexible
 from walras.errors import InputError
 from walras.fields import Efficiency, Horizon, NonNegativeSeries, Place, Positive, Share, about
 from walras.optimization import Program, Solution
 
 
-class EvAggregator(Asset):
+class EvAggregator(Flexible):
     """Serves cars' charging and takes their discharge, as far as their batteries together allow."""
 
     type: Literal["ev_aggregator"] = "ev_aggregator"

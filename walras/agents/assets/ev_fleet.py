@@ -4,8 +4,9 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
+from walras.agents.assets.flexible import Flexible
 from walras.agents.assets.reactive import Plugged, Reactive
-from walras.agents.assets.reserve import Held, Reserving
+from walras.agents.assets.reserve import Held, Reserving, keep_room_in_slots
 from walras.agents.assets.slots import WRAP, Slots
 from walras.arrays import Floats
 from walras.fields import Count, Efficiency, Horizon, NonNegative, Number, Place, Positive, Share, about, require_whole
@@ -17,7 +18,7 @@ STRESS_FACTOR = 5.24e-4
 STRESS_EXPONENT = 2.03
 
 
-class EvFleet(Reserving, Reactive):
+class EvFleet(Reserving, Reactive, Flexible):
     """Cars that share a travel pattern. Each outcome has its own schedule, and the fleet trades their mean."""
 
     type: Literal["ev_fleet"] = "ev_fleet"
@@ -60,8 +61,8 @@ class EvFleet(Reserving, Reactive):
             raise ValueError("a fleet needs either outcomes or travel")
         if self.outcomes:
             require_whole([stay.probability for stay in self.outcomes])
-        if self.reserve and self.charging == "dumb":
-            raise ValueError("under dumb charging it has no reserve to offer")
+        if (self.reserve or self.balancing) and self.charging == "dumb":
+            raise ValueError("under dumb charging it has no reserve to offer, and no balancing")
         if self.min_soc >= self.departure_soc:
             raise ValueError("min_soc must be below departure_soc")
         if self.desired_soc is not None and self.desired_soc < self.min_soc:
@@ -162,23 +163,10 @@ class EvFleet(Reserving, Reactive):
         """Like its trades, its reserve is the mean over its outcomes."""
         slots = self._slots(horizon)
         probability = np.array([stay.probability for stay in self._stays])[slots.outcome]
-        charge = program.variables["charge"]
-        discharge = program.variables["discharge"]
         level = self._levels_mwh(program, slots, horizon)
         usable = (1 - self.min_soc) * self.vehicles * self.battery_kwh / 1000
-
-        rooms = {
-            "up": (up, discharge.upper - (discharge - charge), level * self.efficiency),
-            "down": (down, charge.upper + (discharge - charge), (usable - level) / self.efficiency),
-        }
-        for name, (held, power, energy) in rooms.items():
-            if len(held.mw.keys):
-                ready = slots.variable(program, f"reserve {name}")
-                program.require(f"charger for reserve {name}", ready <= power)
-                program.require(f"energy for reserve {name}", ready * held.hours <= energy, lazy=True)
-                program.require(
-                    f"reserve {name}", held.mw == (ready * probability).scatter(slots.period, horizon.periods)
-                )
+        energy_mwh = level * self.efficiency, (usable - level) / self.efficiency
+        keep_room_in_slots(program, slots, probability, up, down, energy_mwh)
 
     def _depths(self) -> Floats:
         """The ends of the wear curve's segments, as shares of the capacity."""

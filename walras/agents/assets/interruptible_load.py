@@ -3,12 +3,13 @@ from typing import Literal
 import numpy as np
 
 from walras.agents.assets.base import Injections
+from walras.agents.assets.flexible import Flexible
 from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.fields import Horizon, NonNegative, NonNegativeSeries, Place, Series, Share, about
 from walras.optimization import Program
 
 
-class InterruptibleLoad(Reserving):
+class InterruptibleLoad(Reserving, Flexible):
     """Demand that may be cut, at a cost."""
 
     type: Literal["interruptible_load"] = "interruptible_load"

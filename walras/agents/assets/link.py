@@ -3,14 +3,15 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from walras.agents.assets.base import Asset, Injections, OpposedFlows, at_once, run_one_way
+from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
+from walras.agents.assets.flexible import Flexible
 from walras.arrays import Floats
 from walras.fields import EfficiencySeries, Horizon, Name, NonNegative, NonNegativeSeries, Place, about
 from walras.optimization import Program, Solution
 from walras.optimization.modelling.program import Variable
 
 
-class Link(Asset):
+class Link(Flexible):
     """Buys at one place and sells at another."""
 
     type: Literal["link"] = "link"
@@ -20,6 +21,11 @@ class Link(Asset):
     reverse_mw: NonNegativeSeries = about("Most that it takes in at `to`, to carry the other way", "MW", 0.0)
     efficiency: EfficiencySeries = about("Share that arrives, either way", default=1.0)
     one_way: bool = about("Forbids carrying both ways in one period, with on/off decisions", default=False)
+    balancing: bool | None = about(
+        "Whether it is run anew in each outcome of a balancing. By default only one that supplies a feeder with "
+        "balancing is",
+        default=None,
+    )
     price: NonNegativeSeries | None = about("Network charge on what it takes in at `from`", "per MWh", None)
     peak_price: NonNegative | None = about("Charge on the largest such intake of the horizon", "per MW", None)
     paid_peak_mw: NonNegative | None = about("A peak from before period 1, which has been paid for", "MW", None)

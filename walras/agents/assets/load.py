@@ -3,12 +3,13 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from walras.agents.assets.base import Block, Injections, block_variables
+from walras.agents.assets.flexible import Flexible
 from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.fields import Horizon, Place, Series, about
 from walras.optimization import Program
 
 
-class Load(Reserving):
+class Load(Reserving, Flexible):
     """Demand: a fixed `mw`, or bids that are served where the price is no higher."""
 
     type: Literal["load"] = "load"
@@ -22,6 +23,8 @@ class Load(Reserving):
             raise ValueError("a load needs either mw or blocks")
         if self.reserve and not self.blocks:
             raise ValueError("a fixed load has no reserve to offer: give it blocks, or make it an interruptible_load")
+        if self.balancing and not self.blocks:
+            raise ValueError("a fixed load has no balancing to offer: give it blocks, or make it an interruptible_load")
         return self
 
     def build(self, program: Program, horizon: Horizon) -> Injections:

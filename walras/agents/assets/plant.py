@@ -1,15 +1,17 @@
 """What the plants that only make power have in common: reserve, balancing and permits."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pydantic import model_validator
 
+from walras.agents.assets.base import Injections
 from walras.agents.assets.emissions import Emitting
 from walras.agents.assets.premium import Supported
 from walras.agents.assets.reactive import Reactive
-from walras.agents.assets.reserve import Held, Reserving, require_room
+from walras.agents.assets.reserve import Held, Product, Reserving, callable_mw, require_room
 from walras.fields import Horizon, NonNegativeSeries, Place, Series, Spec, about, is_plain
 from walras.optimization import Expression, Program
 
@@ -63,6 +65,14 @@ class Plant(Reserving, Emitting, Supported, Reactive):
         room = self.headroom(program, horizon)
         require_room(program, "headroom for reserve", up.mw, room.up)
         require_room(program, "footroom for reserve", down.mw, room.down)
+
+    def offer_reserve(self, program: Program, horizon: Horizon, products: Mapping[str, Product]) -> Injections:
+        """It holds no more for the balancing to call than it offers there."""
+        injections = super().offer_reserve(program, horizon, products)
+        for direction, held in callable_mw(injections, products).items():
+            offered = horizon.values(getattr(self.balancing, f"{direction}_mw"))
+            program.require(f"balancing offer {direction}", held <= offered)
+        return injections
 
     def regulate(self, program: Program, horizon: Horizon, outcomes: int) -> Regulation:
         """Reserve is held for just this, so it takes none of the headroom here."""

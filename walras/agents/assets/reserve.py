@@ -7,7 +7,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from walras.agents.assets.base import Asset, Injections
-from walras.arrays import Mask
+from walras.agents.assets.slots import Slots
+from walras.arrays import Floats, Mask
 from walras.errors import InputError
 from walras.fields import Horizon, MarketName, NonNegativeSeries, Series, Spec, about
 from walras.optimization import Expression, Program
@@ -19,6 +20,8 @@ class Product(NamedTuple):
     direction: Literal["up", "down"]
     #: How long it must be able to last.
     hours: float
+    #: Whether the balancing calls it.
+    is_called: bool = False
 
 
 class Held(NamedTuple):
@@ -50,11 +53,12 @@ class Reserving(Asset):
         for offer in offers:
             if offer.market not in products:
                 raise InputError(f"reserve: '{offer.market}' is no reserve market")
+            if products[offer.market].is_called and not getattr(self, "balancing", None):
+                raise InputError(f"reserve: '{offer.market}' is called in the balancing, so the asset needs balancing")
         sizes = np.array([horizon.values(offer.mw) for offer in offers])
-        prices = np.array([horizon.values(offer.price) for offer in offers])
         markets = np.array([offer.market for offer in offers])
         reserve = program.variable("reserve", sizes.shape, lower=0, upper=sizes, labels=markets.tolist())
-        program.cost = program.cost + (reserve * prices).sum() * horizon.step_hours
+        program.cost = program.cost + self.holding_costs(program, horizon).sum()
         is_up = np.array([products[market].direction == "up" for market in markets])
         hours = np.array([products[market].hours for market in markets])
 
@@ -64,8 +68,40 @@ class Reserving(Asset):
         self.keep_room(program, horizon, held(is_up), held(~is_up))
         return {str(market): reserve[markets == market].sum(0) for market in dict.fromkeys(markets)}
 
+    def holding_costs(self, program: Program, horizon: Horizon) -> Expression:
+        """Returns what each offer of the built program costs it over the horizon."""
+        prices = np.array([horizon.values(offer.price) for offer in self.reserve or ()])
+        return Expression.of((program.variables["reserve"] * prices).sum(1) * horizon.step_hours)
 
-def require_room(program: Program, name: str, held: Expression, room: Expression) -> None:
+
+def callable_mw(injections: Injections, products: Mapping[str, Product]) -> dict[str, Expression]:
+    """Returns what an asset holds for the balancing to call, for each direction in which it offers some."""
+    held: dict[str, Expression] = {}
+    for market, product in products.items():
+        if product.is_called and market in injections:
+            held[product.direction] = Expression.of(injections[market]) + held.get(product.direction, 0)
+    return held
+
+
+def keep_room_in_slots(
+    program: Program, slots: Slots, probability: Floats, up: Held, down: Held, energy_mwh: tuple[Expression, Expression]
+) -> None:
+    """Lets cars hold reserve while they are plugged in. By slot, `energy_mwh` is what they could give, and take."""
+    charge = program.variables["charge"]
+    discharge = program.variables["discharge"]
+    rooms = {
+        "up": (up, discharge.upper - (discharge - charge), energy_mwh[0]),
+        "down": (down, charge.upper + (discharge - charge), energy_mwh[1]),
+    }
+    for name, (held, power, energy) in rooms.items():
+        if len(held.mw.keys):
+            ready = slots.variable(program, f"reserve {name}")
+            program.require(f"charger for reserve {name}", ready <= power)
+            program.require(f"energy for reserve {name}", ready * held.hours <= energy, lazy=True)
+            program.require(f"reserve {name}", held.mw == (ready * probability).scatter(slots.period, held.mw.size))
+
+
+def require_room(program: Program, name: str, held: Expression, room: Expression | Floats) -> None:
     """Unless nothing is offered that way."""
     if len(held.keys):
         program.require(name, held <= room)

@@ -1,12 +1,13 @@
 from typing import Any, Literal
 
 from walras.agents.assets.base import Injections
+from walras.agents.assets.flexible import Flexible
 from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.fields import Horizon, NonNegative, NonNegativeSeries, Number, Place, Share, about
 from walras.optimization import Program, Solution
 
 
-class ShiftableLoad(Reserving):
+class ShiftableLoad(Reserving, Flexible):
     """Demand that may move to other periods. Its energy over the horizon stays the same."""
 
     type: Literal["shiftable_load"] = "shiftable_load"

@@ -4,6 +4,7 @@ import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
+from walras.agents.assets.flexible import Flexible
 from walras.agents.assets.levels import Storing
 from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Held, Reserving, require_room
@@ -22,7 +23,7 @@ from walras.fields import (
 from walras.optimization import Program, Solution
 
 
-class Storage(Storing, Reserving, Reactive):
+class Storage(Storing, Reserving, Reactive, Flexible):
     """Shifts energy in time. By default it ends where it began."""
 
     type: Literal["storage"] = "storage"
