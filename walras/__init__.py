@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from walras.tools.comparison import compare
     from walras.tools.price_curves import price_curve
     from walras.tools.programs import agent_program
+    from walras.tools.sharing.shares import share_gains
     from walras.tools.sweeping import sweep
 
 __all__ = [
@@ -70,6 +71,7 @@ __all__ = [
     "run",
     "scenario_from_pglib_uc",
     "scenario_from_pypsa",
+    "share_gains",
     "sweep",
 ]
 # Imported at first use, so that the command line starts without the numerical libraries.
@@ -104,6 +106,7 @@ _HOMES = {
     "run": "running",
     "scenario_from_pglib_uc": "files.libraries.pglib_uc",
     "scenario_from_pypsa": "files.libraries.pypsa_scenario",
+    "share_gains": "tools.sharing.shares",
     "sweep": "tools.sweeping",
 }
 # Of the kinds of market, users extend the one that an operator clears.

@@ -1,0 +1,1 @@
+"""Fair shares of what a community gains by trading with itself."""
