@@ -49,7 +49,8 @@ FEATURES = {
     "balancing `in_turn`": balancing("in_turn"),
     "being a price-maker or an operator in a balancing `together`": balancing("together")
     | {"agents.coal.price_maker_in": ["pool"]},
-    "a pricing rule other than `pay_as_clear`": {"markets.pool.pricing": "pay_as_bid"},
+    "a pricing rule for on/off decisions": {"markets.pool.pricing": "relaxed"},
+    "a pricing rule that does not pay the price": {"markets.pool.pricing": "pay_as_bid"},
     "a run with no bidder": {},
 }
 

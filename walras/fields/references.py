@@ -67,7 +67,7 @@ class SeriesFile(Spec):
     )
 
 
-TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel", "domain"]
+TableKind: TypeAlias = Literal["grid", "heat", "gas", "travel", "domain", "pairs"]
 
 
 class Sources(Protocol):

@@ -21,6 +21,7 @@ from walras.errors import InputError, did_you_mean
 from walras.fields import Horizon, MarketName, Name, NonNegative, NonNegativeSeries, Spec, about, join_place
 from walras.markets.base import Cleared, Market
 from walras.markets.electric import Electric
+from walras.networks.base import Network
 from walras.optimization import Expression, Program
 
 
@@ -42,7 +43,7 @@ def _as_pairs(value: Any, info: ValidationInfo) -> Any:
         edges = value.edges(data=True)
         return [{"between": (a, b)} | {key: data[key] for key in data.keys() & {"cost", "mw"}} for a, b, data in edges]
     if isinstance(value, str) and info.context:
-        rows = info.context.sources.rows(value, "pairs", ("from", "to"))
+        rows = info.context.sources.tables(value, "pairs")["pairs"]
         return [{"between": (row.pop("from", None), row.pop("to", None)), **row} for row in rows]
     return value
 
@@ -93,6 +94,11 @@ class Peers(Cleared):
     @property
     def open_nodes(self) -> list[str]:
         return self.peers
+
+    def build(self, horizon: Horizon) -> Network:
+        network = Network(self.nodes, horizon.periods)
+        network.is_bilateral = True
+        return network
 
     def trading_assets(
         self, name: str, horizon: Horizon, markets: Mapping[str, Market], agents_at: Mapping[str, Sequence[str]]

@@ -10,6 +10,7 @@ from walras.methods.bundles import bundled
 from walras.methods.commitment import Commitment
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
+from walras.methods.pair_penalties import PairPenalties
 from walras.methods.penalty import Penalty
 from walras.methods.plain_admm import plain_admm
 from walras.methods.rounds import Residuals, Rounds, Stage
@@ -43,6 +44,8 @@ class Admm(Method):
     def start(self, market: Negotiation) -> None:
         self.penalty.restart()
         self.targets = market.traders.bounded_mw()
+        if self.pairs is None and market.is_bilateral.any():
+            self.pairs = PairPenalties(market, self.targets)
 
     def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
         self.start(market)
@@ -78,10 +81,12 @@ class Admm(Method):
 
     def adapt(self, market: Negotiation, stopping: Stopping) -> None:
         """Between two rounds it tunes the penalty, or else extrapolates the prices and the targets."""
-        if self.penalty.tune(stopping.imbalance, stopping.price_error):
+        if self.pairs.tune(self.targets) if self.pairs else self.penalty.tune(stopping.imbalance, stopping.price_error):
             self._acceleration = Acceleration(market)
         else:
             self.targets = self._acceleration.jump(self.targets, self.penalty.value, forget=stopping.refined)
+        if self.pairs:
+            self.pairs.mark(self.targets)
 
     def negotiate(self, market: Negotiation, commitment: Commitment) -> Rounds:
         rho = market.settings.rho
@@ -93,4 +98,5 @@ class Admm(Method):
 
     def solve(self, market: Negotiation) -> Rounds:
         self.penalty = Penalty(market.settings.penalty, market.units.price)
+        self.pairs: PairPenalties | None = None
         return super().solve(market)

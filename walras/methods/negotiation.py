@@ -15,7 +15,7 @@ from walras.agents.messages import Choices, Price, Quantity
 from walras.agents.planner import Planner
 from walras.agents.problem import Problem, StuckError, solved
 from walras.agents.subproblem import MANY, UNLIMITED
-from walras.arrays import Floats, Indices, dot, frozen
+from walras.arrays import Floats, Indices, Mask, dot, frozen
 from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import require_feasible
 from walras.clearing.markets import Markets
@@ -157,9 +157,18 @@ class Negotiation:
 
     @property
     def polishes(self) -> bool:
-        """Says whether ADMM may end by mixing answers. A mix of blurred ones would balance only as it was heard."""
+        """Says whether ADMM may end by mixing answers.
+
+        A mix of blurred ones would balance only as it was heard, and peers have no centre that could mix theirs.
+        """
         channel = self.bus.channel
-        return self.settings.polish and not (channel and channel.settings.noise_mw)
+        return self.settings.polish and not (channel and channel.settings.noise_mw) and not self.is_bilateral.any()
+
+    @cached_property
+    def is_bilateral(self) -> Mask:
+        """Says of each place whether it is in a market of peers."""
+        cleared = [self.markets.cleared[name] for name in self.group.markets]
+        return np.repeat([each.network.is_bilateral for each in cleared], [len(each.places) for each in cleared])
 
     def consensus(self, graph: Any) -> Consensus:
         """Returns a way to average values between neighbours on a networkx graph, whose nodes are agents' names."""

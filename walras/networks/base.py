@@ -27,6 +27,8 @@ class Network:
 
     #: Whether `refine` may ever change the program.
     approximate = False
+    #: Whether its nodes are peers and their pairs, who negotiate with no centre.
+    is_bilateral = False
 
     def __init__(self, nodes: Sequence[str], periods: int) -> None:
         self.nodes = list(nodes)

@@ -68,12 +68,16 @@ class Files:
         return read.values * source.scale
 
     def tables(self, reference: str, kind: TableKind) -> dict[str, Any]:
-        """A MATPOWER file, a domain's table, or a folder with a table for each list and `about.yaml` for the rest."""
+        """A MATPOWER file, one table, or a folder with a table for each list and `about.yaml` for the rest."""
         self.uses += 1
         if kind == "domain":
             table = read_table(self._path(reference), ["name"], None, None, legend=False)
             self.descriptions[f"{reference}: {len(table.rows):,} rows of a flow-based domain"] = None
             return domain_of(table, REMARKS)
+        if kind == "pairs":
+            table = read_table(self._path(reference), ["from"], None, None, legend=False)
+            self.descriptions[f"{reference}: {len(table.rows):,} pairs"] = None
+            return {"pairs": _records(_without_totals(table, []), None)}
         known = sorted(path.name for path in (_BUILT_IN / kind).iterdir())
         folder = _BUILT_IN / kind / reference if reference in known else self._path(reference)
         if kind == "grid" and folder.suffix.lower() == ".m":

@@ -1,4 +1,4 @@
-"""Shapley's value and the nucleolus, from the gains of coalitions. A coalition is a row with a column for each player."""
+"""Shapley's value and the nucleolus, from the gains of coalitions. Each is a row with a column for each player."""
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -21,7 +21,7 @@ def shapley(coalitions: Mask, gains: Floats) -> Floats:
 def nucleolus(coalitions: Mask, gains: Floats) -> Floats:
     """Returns the shares that make the largest complaint least, then the next largest, and so on (Schmeidler 1969).
 
-    A coalition's complaint is its gain less its members' shares. The coalitions must include each player alone, and all.
+    A coalition's complaint is its gain less its members' shares. They must include each player alone, and all.
     """
     count = coalitions.shape[1]
     scale = np.abs(gains).max() or 1.0

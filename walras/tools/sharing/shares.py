@@ -63,7 +63,7 @@ def share_gains(
     model = MarketModel(scenario, case, changes=changes, **{"method": "kkt"} | settings)
     traders = _traders(model, market)
     model.run_model()
-    if not model.converged:
+    if not model.search.convergence.converged:
         raise NoSolutionError("the scenario has not converged, so the prices outside the community are not known")
     community = Community.of(model.markets, market, traders)
     is_exact = samples is None and len(traders) <= MOST_EXACT
