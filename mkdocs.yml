@@ -37,7 +37,7 @@ nav:
   - Walras: index.md
   - Start: [tutorial.md, demo.md, other-tools.md]
   - Lessons: []
-  - Ideas: [methods.md, price-making.md, certificate.md, models.md, reactive-power.md, markets.md, european.md, pricing.md, tariffs.md, outcomes.md]
+  - Ideas: [methods.md, price-making.md, certificate.md, models.md, reactive-power.md, markets.md, european.md, pricing.md, peers.md, tariffs.md, outcomes.md]
   - Your study: [scenarios.md, data.md, libraries.md, crowds.md, rolling.md, bidders.md, sweeps.md, large-runs.md]
   - Your code: [extending.md, own-markets.md, mesa.md, own-models.md, own-methods.md]
   - Co-simulation: [cosimulation.md, channels.md]
@@ -50,5 +50,6 @@ nav:
       - studies/multi-energy.md
       - studies/city.md
       - studies/national.md
+      - studies/community.md
       - studies/teaching.md
   - Reference: [reference.md, api.md, combining.md, limits.md, performance.md, architecture.md]

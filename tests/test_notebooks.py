@@ -18,6 +18,7 @@ SMALL = {
     "13": {'solver="highs"': f"changes={TWENTY_DAYS}", "4 * 335": "4 * 10", "305": "10"},
     "14": {"np.arange(72)": "np.arange(24)"},
     "15": {"(1, 2, 3)": "(1,)", "(0, 1, 3, 5)": "(0, 2)", "(0.01, 0.1, 1, 10)": "(1,)"},
+    "18": {"samples=40": "samples=10"},
     "16": {"changes = {}": "changes = {'horizon.start': '2030-01-07 17:00', 'horizon.periods': 2}"},
 }
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from walras.agents.assets.reactive import reactive_name
 from walras.agents.offers import Offers
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Holding
@@ -32,7 +33,7 @@ class _Step(NamedTuple):
 
 
 class Steps:
-    """Its permits, balancing and on/off decisions are no steps. The market takes those at their stated costs."""
+    """Its permits, Mvar, balancing and on/off decisions are no steps. The market takes those at their stated costs."""
 
     def __init__(self, markets: Markets, agent: Planner) -> None:
         self.agent = agent
@@ -65,7 +66,11 @@ class Steps:
 
     def _steps_of(self, holding: Holding, markets: Markets, solver: Solver) -> list[_Step]:
         periods = markets.horizon.periods
-        aside = {*(getattr(holding.asset, "emits", None) or ()), *markets.balancing}
+        aside = {
+            *(getattr(holding.asset, "emits", None) or ()),
+            *markets.balancing,
+            *map(reactive_name, markets.cleared),
+        }
         places = [place for place in holding.places if split_place(place)[0] not in aside]
         if outside := [name for name, _ in map(split_place, places) if name not in markets.cleared]:
             raise self._refusal(f"it trades in '{outside[0]}', which clears no offers")

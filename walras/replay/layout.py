@@ -9,6 +9,7 @@ import networkx as nx
 import numpy as np
 
 from walras.agents.assets.backstop import Backstop
+from walras.agents.assets.reactive import quantity_unit
 from walras.agents.planner import Planner
 from walras.clearing.markets import Markets
 from walras.fields import join_place, split_place
@@ -76,7 +77,7 @@ class Layout:
         return self._type_at(place) == "fixed"
 
     def unit(self, place: str) -> str:
-        return "t/h" if self._type_at(place) == "permits" else "MW"
+        return "t/h" if self._type_at(place) == "permits" else quantity_unit(place)
 
     def described(self) -> dict[str, Any]:
         markets = self.markets

@@ -1,5 +1,6 @@
 """The life of a checkpoint in a result folder: when it is made, trusted, set aside and removed."""
 
+import copy
 import logging
 import shutil
 import uuid
@@ -39,7 +40,18 @@ def _change(old: dict[str, Any], new: dict[str, Any]) -> str | None:
     if _difference(old, new):
         with suppress(InputError):  # Loading adds the defaults of keys that are newer than the folder.
             old = as_data(load_scenario(old))
-    return _difference(old, new)
+    return _difference(_without_unused_mvar(old), _without_unused_mvar(new))
+
+
+def _without_unused_mvar(scenario: dict[str, Any]) -> dict[str, Any]:
+    """Older folders lack the Mvar limits of a network's generators, which count only with `reactive_generators`."""
+    scenario = copy.deepcopy(scenario)
+    for market in scenario.get("markets", {}).values():
+        if isinstance(market.get("network"), dict) and not market.get("reactive_generators"):
+            for unit in market["network"].get("generators", ()):
+                unit.pop("min_mvar", None)
+                unit.pop("max_mvar", None)
+    return scenario
 
 
 def _require_same(out: Path, old: dict[str, Any], new: dict[str, Any]) -> None:

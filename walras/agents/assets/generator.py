@@ -92,7 +92,7 @@ class Generator(Unit, Plant):
     def relaxes_to_its_hull(self) -> bool:
         """The inequalities for minimum times are the hull of the on/off patterns, and each period's output scales."""
         links_more = self.ramp_mw_per_h, self.ramp_down_mw_per_h, self.quadratic, self.least_mw, self.outage
-        return all(key is None for key in links_more) and not (self.cold_starts or self.reserve)
+        return all(key is None for key in links_more) and not (self.cold_starts or self.reserve or self.mva)
 
     @property
     def offers(self) -> tuple[Block, ...]:

@@ -9,6 +9,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import OWN, split_place
+from walras.markets.base import Market
 from walras.markets.pricing import at_price
 from walras.results.stage_result import Measurements
 from walras.results.tables import Row, SeriesTable
@@ -28,7 +29,7 @@ def settle_imbalances(feedback: Feedback, kept: Kept, window: Scenario) -> Measu
     notes = []
     for (agent, place), mw in _deviations(feedback.measured_mw, kept).items():
         name, node = split_place(place)
-        market = window.markets[name]
+        market = window.markets.get(name) or Market(type="reactive")  # That for Mvar has no entry.
         if market.imbalance_price is None:
             price = kept.price(place)
         else:
