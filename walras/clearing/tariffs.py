@@ -25,6 +25,7 @@ from walras.optimization.modelling.expression import Quadratic
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.modelling.program import Variable, set_unit
 from walras.optimization.solving.scaling import Scaling
+from walras.optimization.solving.solver import Solver
 
 #: Of the search by stages, in the solvers' units.
 _ROUNDING = 5e-7
@@ -54,6 +55,13 @@ class TariffBook:
         specs = [markets.tariffs[split_place(place)[0]] for place in self.places]
         self.lowest = np.array([markets.horizon.values(spec.price_min) for spec in specs])
         self.highest = np.array([markets.horizon.values(spec.price_max) for spec in specs])
+        #: By place and period: the first period that has the same price.
+        self.band_starts = np.array([spec.band_starts(markets.horizon) for spec in specs])
+        self.has_bands = any(spec.has_bands for spec in specs)
+        self._narrow_to_bands()
+        costs = [spec.recover for spec in markets.tariffs.values() if spec.recover is not None]
+        #: What the setter must earn in all, or None if it seeks profit.
+        self.to_recover = sum(costs) if costs else None
         portfolio = setter.portfolio
         volumes = np.array([[horizon.values(spec.volume) for spec in specs] for horizon in portfolio.horizons])
         mean = np.tensordot(portfolio.probabilities, volumes, 1)
@@ -68,6 +76,21 @@ class TariffBook:
         self.is_exact = False
         self._check()
 
+    def _narrow_to_bands(self) -> None:
+        """A band's price must keep to the limits of each of its periods."""
+        for place, lowest, highest, starts in zip(
+            self.places, self.lowest, self.highest, self.band_starts, strict=True
+        ):
+            np.maximum.at(lowest, starts, lowest.copy())
+            np.minimum.at(highest, starts, highest.copy())
+            lowest[:] = lowest[starts]
+            highest[:] = highest[starts]
+            if (crossed := np.flatnonzero(lowest > highest)).size:
+                raise InputError(
+                    f"markets.{split_place(place)[0]}: no one price lies between price_min and price_max in all "
+                    f"the periods that share it with period {crossed[0] + 1}"
+                )
+
     def _check(self) -> None:
         markets = self.markets
         key = f"markets.{self.names[0]}"
@@ -76,6 +99,11 @@ class TariffBook:
         }
         if others := sorted(leaders - {self.setter.name}):
             raise InputError(f"{key}: a tariff's setter must be the only leader, but '{others[0]}' leads too")
+        if self.to_recover is not None and (own := [each for each in self.setter.markets if each in markets.cleared]):
+            raise InputError(
+                f"agents.{self.setter.name}: to recover a cost, a setter must know that of its supply. "
+                f"So it can buy at fixed prices or use its own assets, but cannot trade in '{own[0]}'"
+            )
         for customer in self.customers:
             if cleared := [market for market in customer.markets if market in markets.cleared]:
                 raise InputError(
@@ -108,7 +136,11 @@ class TariffBook:
         form = self._settings.price_making
         problem = self.markets.problem(self.customers, self.places)
         buyer = self._buyer(problem)
-        if form == "kkt" or not self.foresee_by_curves(buyer):
+        if self.to_recover is not None:
+            self._recover(self.to_recover, self._foresee_by_conditions())
+        elif self.has_bands:  # A shared price need not lie where an answer changes, as the other forms take it to.
+            self._foresee_by_conditions()
+        elif form == "kkt" or not self.foresee_by_curves(buyer):
             if form == "stages":
                 periods = problem.solver.layout.last_index(self.markets.horizon.periods)
                 # What the search leaves open counts as regret, so it must also be within what is allowed.
@@ -134,9 +166,13 @@ class TariffBook:
             self._show(program, price, demand)
         return demand is not None
 
-    def _foresee_by_conditions(self) -> None:
+    def _foresee_by_conditions(self) -> Demand:
         program = Program("tariff")
         price = self._prices(program)
+        if self.has_bands:
+            shared = (self.band_starts + self.lowest.shape[1] * np.arange(len(self.places))[:, None]).ravel()
+            later = np.flatnonzero(shared != np.arange(price.size))
+            program.require("one price in a band", price[later] == price[shared[later]])
         each = []
         for customer, at in self.at.items():
             program.include(part := Program(customer.name))
@@ -146,12 +182,51 @@ class TariffBook:
             each.append(
                 replace(own, bought=own.bought.scatter(flat, price.size), paid=own.paid.scatter(flat, price.size))
             )
-        bought, paid = (Expression.of(sum(getattr(one, key) for one in each)) for key in ("bought", "paid"))
+        bought, paid, own_cost = (
+            Expression.of(sum(getattr(one, key) for one in each)) for key in ("bought", "paid", "own_cost")
+        )
         blocks = [block for one in each for block in one.blocks]
         squares = Quadratic.total([one.squares for one in each])
         if not len(squares.rows):
             self._limit_payments(program, paid, price)
-        self._show(program, price, Demand(bought, paid, all(one.itemised for one in each), blocks, squares))
+        demand = Demand(bought, paid, all(one.itemised for one in each), blocks, squares, own_cost)
+        self._show(program, price, demand)
+        return demand
+
+    def _recover(self, cost: float, demand: Demand) -> None:
+        """Finds the prices that earn this cost at the least cost to the customers. The setter then sees only those."""
+        units = self.markets.units
+        view = self.setter.whole_program()
+        loss = view.total_cost()
+        if len(loss.rows) or any(len(customer.operating_cost.rows) for customer in self.customers):
+            raise InputError(
+                f"agents.{self.setter.name}: recovering a cost is a constraint, so its own costs and those of its "
+                "customers must be linear. State a quadratic one in steps, such as a load's `blocks`"
+            )
+        assert demand.own_cost is not None
+        program = Program().include(view)
+        program.require("the cost to recover", -loss.linear >= cost)
+        # The view's own objective cancels out, which leaves what the customers spend.
+        program.minimize((demand.own_cost + demand.paid.sum()) * units.money - loss.linear)
+        # What the search leaves open counts as regret, so it must also be within what is allowed.
+        gap = min(self._settings.gap, self._settings.regret_tolerance / 2) * abs(cost)
+        limits = replace(self.markets.limits, relative_gap=0, absolute_gap=max(gap, _ROUNDING * units.money))
+        found = Solver(program, self.setter.engine.spawn()).solve(limits=limits)
+        if found.answer.x is None:
+            require_feasible(self.markets)
+            most = -solved(Solver(view, self.setter.engine.spawn()).solve(limits=limits), self.setter.name).objective
+            raise NoSolutionError(
+                f"agent '{self.setter.name}' must recover {cost:,.6g}, but the most that it can earn is {most:,.6g}"
+            )
+        self._show_only(found[self.price].ravel() / units.price, found[demand.bought], demand.blocks)
+        self.setter.expectations.unproven = max(found.objective - found.bound, 0.0)
+
+    def _show_only(self, prices: Floats, wanted: Floats, blocks: list[tuple[int, int]], room: float = 0) -> None:
+        """Shows the setter just these prices, and what is bought at them to within `room`, in the solvers' units."""
+        program = Program("tariff")
+        bought = program.variable("bought", wanted.size, lower=wanted - room, upper=wanted + room)
+        paid = prices * bought * self.markets.horizon.step_hours
+        self._show(program, Expression.of(prices), Demand(bought, paid, True, blocks, Quadratic.of(0)))
 
     def foresee_by_stages(
         self, buyer: Buyer, balance: Indices, periods: Indices | None, limits: SearchLimits, key: str
@@ -170,13 +245,8 @@ class TariffBook:
         if found is None:
             require_feasible(self.markets)
             raise NoSolutionError(f"agent '{self.setter.name}' knows of no prices at which it can supply its customers")
-        program = Program("tariff")
         # Where the setter's cost jumps, the search's rounding must not put it on the wrong side.
-        bought = program.variable(
-            "bought", chain.posted, lower=found.bought - _ROUNDING, upper=found.bought + _ROUNDING
-        )
-        paid = found.prices * bought * hours
-        self._show(program, Expression.of(found.prices), Demand(bought, paid, True, [], Quadratic.of(0)))
+        self._show_only(found.prices, found.bought, [], _ROUNDING)
         self.setter.expectations.unproven = (found.cost - found.bound) * hours * units.money
         self.stages = [len(stage.reached) for stage in chain.stages]
         self.is_finished = found.is_finished

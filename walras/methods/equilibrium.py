@@ -187,7 +187,7 @@ class EquilibriumSearch:
             )
         everybody = merged(self.structure.negotiated)
         group = replace(everybody, members=[agent for agent in everybody.members if agent not in book.at])
-        if isinstance(self.method, Kkt):
+        if isinstance(self.method, Kkt) or book.to_recover is not None:
             book.is_exact &= not book.stages  # Prices that were best for the setter's earlier limits need not be now.
             book.anticipate()
             for each in self._negotiate(group, self.convergence):

@@ -8,7 +8,7 @@ import numpy as np
 
 from walras.agents.messages import Price, Quantity
 from walras.agents.planner import Planner
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask
 from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import require_feasible
 from walras.clearing.markets import Markets
@@ -55,6 +55,7 @@ class TariffSearch:
         self.cost = np.inf
         # Round and equal prices leave customers indifferent, and their answers would then change for no reason.
         inset = _MARGIN * (book.highest - book.lowest) * rng.uniform(1, 2, book.lowest.shape)
+        inset = np.take_along_axis(inset, book.band_starts, axis=1)
         self.lowest = book.lowest + inset
         self.highest = book.highest - inset
 
@@ -109,23 +110,26 @@ class TariffSearch:
         for _ in range(_MAX_PASSES):
             before = self.cost
             for period, row in itertools.product(range(book.lowest.shape[1]), asked):
-                yield from self.improve((int(row), period))
+                if book.band_starts[row, period] == period:
+                    yield from self.improve(int(row), period)
             if before - self.cost <= 10 * self.markets.limits.allowance(self.cost):
                 convergence.converged = True
                 return
 
-    def _try(self, at: tuple[int, int], price: float) -> Generator[Round, None, Trial]:
+    def _try(self, at: tuple[int, Mask], price: float) -> Generator[Round, None, Trial]:
         prices = self.best.prices.copy()
         prices[at] = price
         self.consider(trial := self.post(prices))
         yield Round("posting", objective=self.cost)
         return trial
 
-    def improve(self, at: tuple[int, int]) -> Rounds:
-        lowest = self.lowest[at]
-        highest = self.highest[at]
+    def improve(self, row: int, period: int) -> Rounds:
+        """Seeks a better price for this period, and for those that share it."""
+        at = row, self.book.band_starts[row] == period
+        lowest = self.lowest[row, period]
+        highest = self.highest[row, period]
         now = self.best
-        trials = {now.prices[at]: now}
+        trials = {now.prices[row, period]: now}
         for price in sorted({lowest, highest} - trials.keys()):
             trials[price] = yield from self._try(at, price)
         spans = list(itertools.pairwise(trials[price] for price in sorted(trials)))
@@ -134,12 +138,12 @@ class TariffSearch:
 
         def total(trial: Trial, price: float) -> float:
             """What an answer costs the customers at this price."""
-            change = (price - now.prices[at]) * trial.bought[at]
+            change = (price - now.prices[row, period]) * trial.bought[at].sum()
             return trial.cost + float((now.prices * trial.bought).sum() + change) * self.hours
 
         while spans:
             left, right = spans.pop(0)
-            if (fall := left.bought[at] - right.bought[at]) <= 1e-9 * self.markets.units.quantity:
+            if (fall := left.bought[at].sum() - right.bought[at].sum()) <= 1e-9 * self.markets.units.quantity:
                 continue
             tie = float(np.clip((total(right, 0) - total(left, 0)) / fall / self.hours, lowest, highest))
             if probes < _PROBES:
@@ -149,12 +153,12 @@ class TariffSearch:
                     spans += [(left, middle), (middle, right)]
                     continue
             # A seller wants the top of the step below the tie, and a buyer the foot of the step above it.
-            ties += [(tie - _MARGIN * (highest - lowest), left)] if left.bought[at] > 0 else []
-            ties += [(tie + _MARGIN * (highest - lowest), right)] if right.bought[at] < 0 else []
+            ties += [(tie - _MARGIN * (highest - lowest), left)] if left.bought[at].sum() > 0 else []
+            ties += [(tie + _MARGIN * (highest - lowest), right)] if right.bought[at].sum() < 0 else []
         promises = []
         for price, trial in ties:
             prices = now.prices.copy()
             prices[at] = np.clip(price, lowest, highest)
-            promises.append((self.serve(prices, trial.bought).objective, prices[at]))
+            promises.append((self.serve(prices, trial.bought).objective, prices[row, period]))
         if promises and min(promises)[0] < self.cost:
             yield from self._try(at, min(promises)[1])

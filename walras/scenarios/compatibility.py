@@ -9,6 +9,7 @@ from walras.agents.assets.reactive import reactive_name
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
+from walras.markets.tariff import Tariff
 from walras.markets.zonal import Zonal
 from walras.scenarios.agent_entry import Agent
 from walras.scenarios.designs import balanced_markets
@@ -110,6 +111,12 @@ _LONG = _of_run(
 )
 _ZONAL = _of_market("a zonal market on a grid", "", lambda market: isinstance(market, Zonal) and market.has_grid)
 _TARIFF = _of_market("a tariff", "", lambda market: market.type == "tariff")
+_BANDS = _of_market("a flat or time-of-use tariff", "", lambda market: isinstance(market, Tariff) and market.has_bands)
+_RECOVER = _of_market("`recover`", ".recover", lambda market: isinstance(market, Tariff) and market.recover is not None)
+_BY_STAGES = _of_run("`price_making: stages`", "settings", lambda _, settings: settings.price_making == "stages")
+_LEARNING = _of_run(
+    "`tariff_search: learning`", "settings", lambda _, s: s.tariff_search == "learning" and s.method != "kkt"
+)
 _BALANCING = _of_market("balancing", ".balancing", _balancing)
 _IN_TURN = _of_market("balancing `in_turn`", ".balancing", lambda market: _balancing(market) == "in_turn")
 _PRICING = _of_market("a pricing rule that does not pay the price", ".pricing", _has_own_pricing)
@@ -186,6 +193,11 @@ REFUSED = (
     Conflict(
         _IN_TURN, _TARIFF, "it holds all other markets as they cleared, which a tariff does not allow: use `together`"
     ),
+    Conflict(_BANDS, _ROLLING, "its price holds in several windows, and no window sees all that it earns"),
+    Conflict(_BANDS, _BY_STAGES, "that prices each period apart"),
+    Conflict(_BANDS, _LEARNING, "that prices each period apart"),
+    Conflict(_RECOVER, _ROLLING, "the cost is that of the whole horizon, which no window sees"),
+    Conflict(_RECOVER, _BY_STAGES, "that seeks the most profit in each period"),
     Conflict(_CHANNEL, _SIMULATED, "a day is cleared in one round, so there is none in which a late offer could count"),
     Conflict(_BLACK_BOX, _IN_TURN, "it cannot be held to its day-ahead answer: use `together`"),
     Conflict(_BLACK_BOX, _ON_OFF_PRICING, "the rule finds its prices from all agents' programs, and it has none"),

@@ -28,6 +28,8 @@ class Demand:
     blocks: list[tuple[int, int]]
     #: With quadratic costs, the payments are `paid` less this convex sum of squares.
     squares: Quadratic
+    #: The linear part of the follower's own cost, before its payments. Only its optimality conditions give it.
+    own_cost: Expression | None = None
 
 
 class Buyer:
@@ -128,6 +130,7 @@ class Buyer:
         bought = program.variable("bought", count, lower=least, upper=most)
         paid = program.variable("paid", count)
         revenues = []
+        own_cost = Expression.of(0)
         linear = np.ones(count, bool)
         for number, (rows, columns, reached) in enumerate(self.blocks, 1):
             form = self.form.part(rows, columns)
@@ -137,13 +140,15 @@ class Buyer:
             follower = self._follower(form, sold, price[reached], self.scale)
             part.include((conditions := Conditions(follower, answers)).program)
             part.require("bought", bought[reached] == -answers[sold])
+            own_cost = own_cost + form.cost @ answers
             revenues.append(conditions.revenue())
             part.require("payments", paid[reached].sum() == revenues[-1].linear)
             linear[reached] = not form.is_quadratic
         _envelope(program, "payment", paid / self.scale, price, (lowest, highest), bought, (least, most), linear)
         sizes = [len(reached) for _, _, reached in self.blocks]
         itemised = max(sizes) == 1 and bool(linear.all())
-        return Demand(bought, paid, itemised, [(size, 0) for size in sizes], _squares_of(Quadratic.total(revenues)))
+        squares = _squares_of(Quadratic.total(revenues))
+        return Demand(bought, paid, itemised, [(size, 0) for size in sizes], squares, own_cost)
 
     def _range(self, column: int) -> tuple[float, float]:
         """The least and the most that the follower can buy there, at any price."""
