@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from walras.agents.participant import Participant
     from walras.environment import bidding_env
     from walras.fields import Horizon, Place, Series
+    from walras.fields.investment import annuity
     from walras.files.libraries.pandapower_net import from_pandapower
     from walras.files.libraries.pglib_uc import scenario_from_pglib_uc
     from walras.files.libraries.pypsa_grid import from_pypsa
@@ -58,6 +59,7 @@ __all__ = [
     "Trade",
     "WalrasError",
     "agent_program",
+    "annuity",
     "bidding_env",
     "compare",
     "from_gurobi",
@@ -94,6 +96,7 @@ _HOMES = {
     "Trade": "markets.pricing",
     "agent_program": "tools.programs",
     "bidding_env": "environment",
+    "annuity": "fields.investment",
     "compare": "tools.comparison",
     "from_gurobi": "agents.assets.formulation",
     "from_pandapower": "files.libraries.pandapower_net",

@@ -11,6 +11,7 @@ from walras.agents.assets.base import Asset
 from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Product, Reserving
 from walras.agents.foresight import is_named, require_known_names, variables_of
+from walras.agents.investment import Invested, invest
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import OWN, Horizon, split_place
@@ -32,6 +33,8 @@ class Holding:
     parts: list[Program]
     each: list[Expression]
     costs: list[Quadratic]
+    #: With `invest`: its number of units. All else is then of all units together, and the costs include theirs.
+    invested: Invested | None = None
 
 
 class Built(NamedTuple):
@@ -123,11 +126,19 @@ class Portfolio:
     ) -> Holding:
         places = tuple(renamed.get(place, place) for place in built.injections[0])
         each = [stack(list(injections.values())) for injections in built.injections]
+        costs = built.costs
+        invested = None
+        if asset.investment:
+            with self.naming(name):
+                invested = invest(asset, asset.investment, built.program)
+            each = [invested.size.times(injections) for injections in each]
+            costs = [invested.total_cost(cost) for cost in costs]
         mean = each[0] if all(one is built.injections[0] for one in built.injections) else self.mean(each)
         self.outcome_places.update(set(built.injections[0]).difference(stated))
         self.program.include(built.program)
-        self.holdings.append(Holding(name, asset, built.program, places, stated, mean, built.parts, each, built.costs))
-        return self.holdings[-1]
+        holding = Holding(name, asset, built.program, places, stated, mean, built.parts, each, costs, invested)
+        self.holdings.append(holding)
+        return holding
 
     def _decide_ahead(self, asset: Asset, program: Program, parts: list[Program]) -> None:
         known = [asset.known_ahead(horizon) for horizon in self.horizons]

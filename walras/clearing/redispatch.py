@@ -83,6 +83,10 @@ class _Search:
                 each.injections - agent.value(each.injections) for each in agent.holdings if len(each.injections.keys)
             ]
             moves += own
+            for each in agent.holdings:
+                for decision in each.invested.decisions if each.invested else []:
+                    title = f"{decision.program.name} of {agent.name}/{each.name}"
+                    program.require(title, decision.units == agent.value(decision.units))
             if agent.black_box:
                 program.require(f"black box {number}", own[0] == 0)
         move = concatenate([Expression.of(np.zeros((0, markets.horizon.periods))), *moves])

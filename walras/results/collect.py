@@ -54,6 +54,7 @@ def collect(
         assets,
         _outcomes(result, accounts, agreements, kept),
         _uplift(result, kept),
+        _investments(result),
         confidences={
             name: (agent.risk or Risk(beta=0)).confidence
             for name, agent in agents.items()
@@ -92,6 +93,19 @@ def _assets(result: MarketResult, kept: int) -> Sums:
 def _uplift(result: MarketResult, kept: int) -> Sums:
     uplift = result.transfers.uplift
     return Sums(list(uplift), np.reshape([[part[:kept].sum() for part in each] for each in uplift.values()], (-1, 3)))
+
+
+def _investments(result: MarketResult) -> Sums:
+    decisions = {}
+    for name, agent in result.markets.agents.items():
+        for holding in agent.holdings:
+            if holding.invested:
+                labels = holding.name, f"{holding.name} energy"
+                decisions |= {
+                    (name, label): each for label, each in zip(labels, holding.invested.decisions, strict=False)
+                }
+    rows = [(result.plans[name][each.units], result.plans[name][each.cost]) for (name, _), each in decisions.items()]
+    return Sums(list(decisions), np.reshape(rows, (-1, 2)))
 
 
 def _with_agreements(money: Sums, agreements: Agreements) -> Sums:

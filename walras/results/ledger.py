@@ -108,7 +108,7 @@ class Ledger:
             if name in _OF_EACH_STAGE and len(stages) > 1:
                 table = SeriesTable.joined([stage.books.series[name] for stage in stages])
             self._spool(name, table, window)
-        for name in ("agents", "assets", "outcomes", "uplift"):
+        for name in ("agents", "assets", "outcomes", "uplift", "investments"):
             sums = getattr(last, name)
             self._sums[name] = self._sums[name].plus(sums) if name in self._sums else sums
         self._roles |= first.books.roles
@@ -186,6 +186,7 @@ class Ledger:
         for name, rows in self._rows.items():
             tables[name] = pd.DataFrame(rows, columns=OPTIONAL_TABLES[name].split())
         tables["uplift"] = self._sums["uplift"].frame("agent", "make_whole lost_opportunity paid")
+        tables["investments"] = self._sums["investments"].frame("agent asset", "units cost")
         tables |= {name: no_rows(name) for name in OPTIONAL_TABLES if name in tables and not len(tables[name])}
         notes = list(dict.fromkeys([*run.notes, *self._notes]))
         if run.log.dropped:

@@ -31,6 +31,7 @@ OPTIONAL_TABLES = {
     "measured": "agent asset quantity market node period planned measured",
     "imbalances": "agent market node period mw price cost",
     "bilateral": "seller buyer period mw price",
+    "investments": "agent asset units cost",
     "uplift": "agent make_whole lost_opportunity paid",
     "rejected_blocks": "agent asset market node mwh price market_price surplus",
     "changes": "window path new_value",
@@ -121,6 +122,8 @@ class Record:
     rejected_blocks: pd.DataFrame = field(default_factory=lambda: no_rows("rejected_blocks"))
     #: With peers: each trade, by the two sides' nodes.
     bilateral: pd.DataFrame = field(default_factory=lambda: no_rows("bilateral"))
+    #: With `invest`: the units of each such asset or line, and what building and keeping them costs.
+    investments: pd.DataFrame = field(default_factory=lambda: no_rows("investments"))
     #: On a channel with noise: the largest `price` error and the `objective`'s, against the same run on a perfect
     #: channel, and the largest `imbalance_mw`.
     distance: dict[str, float | None] | None = None

@@ -56,6 +56,8 @@ class Books:
     outcomes: Sums
     #: By agent: what would make it whole, its lost opportunity, and its side payment.
     uplift: Sums
+    #: By agent and asset or line: the number of units, and their cost.
+    investments: Sums
     #: For each agent that has several outcomes: the confidence of its CVaR.
     confidences: Mapping[str, float]
     #: By agent, but for the members of groups.

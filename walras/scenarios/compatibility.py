@@ -129,6 +129,12 @@ _SIMULATED_RISK = _of_agent("`risk`", ".risk", lambda agent: agent.risk and _is_
 _SAME_AGENT = _SIMULATED._replace(name="bids or a forecast of the same agent")
 _BLACK_BOX = _of_asset("a black box", "black_box")
 _FORMULATION = _of_asset("a formulation", "formulation")
+_INVEST = _of_agent("`invest`", "", lambda agent: any(asset.investment for asset in agent.assets.values()))
+_INVEST_IN_FORECAST = _of_agent(
+    "`invest` on an asset with a forecast",
+    "",
+    lambda agent: agent.igdt and any(asset.investment and asset.is_uncertain for asset in agent.assets.values()),
+)
 _GROUPS = Feature("groups")
 
 
@@ -217,6 +223,14 @@ REFUSED = (
         Feature("reactive power on a feeder", _reactive_in_balancing),
         _BALANCING._replace(name="balancing on that feeder"),
         "it has one price for all outcomes, so it cannot be in balance in each",
+    ),
+    Conflict(_INVEST, _ROLLING, "the units are paid for by the whole horizon, which no window sees"),
+    Conflict(_INVEST, _SIMULATED, "the units are paid for by the whole horizon, and each day is cleared by itself"),
+    Conflict(_INVEST, _IN_TURN, "the units would be chosen a day ahead, blind to the outcomes: use `together`"),
+    Conflict(
+        _INVEST_IN_FORECAST,
+        _IGDT._replace(name="`igdt` of the same agent"),
+        "the shortfall is a share of a given forecast, and here the forecast grows with what is built",
     ),
     RISK_OF_A_MOVER,
 )

@@ -12,6 +12,7 @@ from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
 from walras.fields.cutting import cut
+from walras.fields.investment import Investment
 from walras.optimization import Expression, Program, Solution
 from walras.optimization.modelling.form import label_range
 from walras.optimization.modelling.layout import Layout
@@ -45,6 +46,15 @@ class Asset(Kind):
     is_uncertain: ClassVar[bool] = False
     #: The names of its variables that are decided before the outcome is known. All others foresee their outcome.
     here_and_now: ClassVar[tuple[str, ...]] = ()
+    #: The names of its variables and constraints whose limits grow with `invest.energy`, if it has that.
+    energy_limits: ClassVar[tuple[str, ...]] = ()
+
+    invest: Investment | None = about("Makes it one unit, of which its owner chooses how many to have", default=None)
+
+    @property
+    def investment(self) -> Investment | None:
+        """Returns `invest`, unless a user's asset has a key of its own by that name."""
+        return self.invest if isinstance(self.invest, Investment) else None
 
     @abstractmethod
     def build(self, program: Program, horizon: Horizon) -> Injections:

@@ -1,4 +1,4 @@
-from typing import Any, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
@@ -25,6 +25,11 @@ from walras.optimization import Program, Solution
 
 class Storage(Storing, Reserving, Reactive, Flexible):
     """Shifts energy in time. By default it ends where it began."""
+
+    energy_limits: ClassVar[tuple[str, ...]] = (
+        *("level", "spill", "energy balance", "final level", "target level"),
+        *("energy for reserve", "space for reserve"),
+    )
 
     type: Literal["storage"] = "storage"
     at: Place = about("Where it is")
