@@ -182,10 +182,3 @@ def test_what_cannot_be_called_is_refused(flexible, cause):
 def test_called_reserve_needs_a_balancing():
     with pytest.raises(walras.InputError, match="no market has one"):
         walras.run(scenario({"town": load(1)}, {"pool": {"type": "auction"}, "up": CALLED}))
-
-
-def test_reactive_power_is_refused_on_a_feeder_with_balancing():
-    data = with_feeder("together", 10)
-    data["agents"]["flexible"]["mva"] = 2
-    with pytest.raises(walras.InputError, match="reactive power on a feeder cannot be combined"):
-        walras.run(data)

@@ -9,6 +9,8 @@ from tests.builders import generator, load, scenario
 from walras.scenarios.compatibility import PRICING_WITHOUT_BIDS, REFUSED, page
 
 FARM = {"type": "wind", "at": "pool", "mw": 1}
+TARIFF = {"type": "tariff", "operator": "coal", "price_max": 9}
+FEEDER = {"type": "feeder", "network": "ieee33"}
 ZONAL = {"type": "zonal", "lines": [{"from": 1, "to": 2, "x": 0.1}]}
 FORMULATION = {"type": "formulation", "into": {"pool": {"constants": [1, 1]}}, "cost": {"constants": [0]}}
 FORMULATION |= {key: [] for key in ("variables", "lower", "upper", "integer", "constraints", "at_least", "at_most")}
@@ -39,7 +41,13 @@ FEATURES = {
     "bids or a forecast of the same agent": BIDS,
     "`price_maker_in`": {"agents.coal.price_maker_in": ["pool"]},
     "`risk`": RISK,
-    "a tariff": {"markets.retail": {"type": "tariff", "operator": "coal", "price_max": 9}},
+    "a tariff": {"markets.retail": TARIFF},
+    "a flat or time-of-use tariff": {"markets.retail": TARIFF | {"flat": True}},
+    "`recover`": {"markets.retail": TARIFF | {"recover": 1}},
+    "`price_making: stages`": {"settings.price_making": "stages"},
+    "`tariff_search: learning`": {"settings.tariff_search": "learning", "settings.method": "admm"},
+    "reactive power on a feeder": {"markets.local": FEEDER, "agents.farm": FARM | {"at": "local/2", "mva": 1}},
+    "balancing on that feeder": OUTCOMES | {"markets.local.balancing": {"outcomes": "day", "clearing": "together"}},
     "a zonal market on a grid": {"markets.north": ZONAL},
     "another zonal market on a grid": {"markets.south": ZONAL},
     "a block order, or a linked or exclusive set of them, that trades in several windows": ORDER,
