@@ -182,3 +182,9 @@ def test_what_cannot_be_called_is_refused(flexible, cause):
 def test_called_reserve_needs_a_balancing():
     with pytest.raises(walras.InputError, match="no market has one"):
         walras.run(scenario({"town": load(1)}, {"pool": {"type": "auction"}, "up": CALLED}))
+
+
+def test_a_battery_is_built_for_the_balancing():
+    """Two units of 10 MW cancel the wind's error, and a third would earn nothing."""
+    battery = BATTERY | {"mw": 10, "mwh": 20, "invest": {"cost": 30, "most": 3}}
+    assert certified(windy("together", battery)).objective == pytest.approx(4800 + 20 + 2 * 30)
