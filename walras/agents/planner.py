@@ -154,7 +154,7 @@ class Planner:
         """Its problem when it trades at these places, kept alive between rounds."""
         if self._problem is None or self._problem.places != places:
             networks = [network for _, network in self.networks.values()]
-            hours = self.horizon.step_hours
+            hours = self.horizon.counted_hours
             engine = self.engine.spawn()
             self._problem = Problem([self.whole_program()], self.supply(places), places, networks, hours, engine)
         return self._problem
@@ -236,15 +236,15 @@ class Planner:
         self.plan = self.problem(self.places).solver.at(np.tile(mw.ravel(), 2))
 
     def _paid_by_outcome(self, places: Places, prices: Floats) -> Expression:
-        earned = (prices * self.portfolio.trades_by_outcome(places)).sum(2).sum(1)
-        return Expression.of(-earned * self.horizon.step_hours)
+        earned = prices * self.horizon.counted_hours * self.portfolio.trades_by_outcome(places)
+        return Expression.of(-earned.sum(2).sum(1))
 
     def _expect_fixed(self, message: FixedPrice) -> None:
         paid = self._paid_by_outcome(message.places, message.price)
         mean = self.portfolio.probabilities @ paid
         payments = Program()
         places, delivered = self.settled_deliveries.get(message.sender, ((), np.empty(0)))
-        rent = dot(message.price, delivered) * self.horizon.step_hours if places else 0.0
+        rent = dot(message.price * self.horizon.counted_hours, delivered) if places else 0.0
         payments.minimize(mean - rent)
         self.expect(message.places, payments, paid - mean)
 
@@ -259,7 +259,7 @@ class Planner:
             follower = replace(message.market, given=quantity)
             if hedges := [each for each in self.hedges if each.place in message.places]:
                 follower = replace(follower, form=follower.at(hedged))
-                program.minimize(-sum(dot(each.strike, each.mw) for each in hedges) * self.horizon.step_hours)
+                program.minimize(-sum(dot(each.strike * self.horizon.counted_hours, each.mw) for each in hedges))
             anticipation = Anticipation(follower, lower, upper, self.engine, message.curves, message.is_local)
             self.expectations.anticipations[message.places] = anticipation
             program.include(anticipation.program)

@@ -12,6 +12,7 @@ from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Product, Reserving
 from walras.agents.foresight import is_named, require_known_names, variables_of
 from walras.agents.investment import Invested, invest
+from walras.agents.typical_days import build_weighted
 from walras.arrays import Floats
 from walras.errors import InputError
 from walras.fields import OWN, Horizon, split_place
@@ -83,16 +84,19 @@ class Portfolio:
 
     def build(self, name: str, asset: Asset, program: Program, horizon: Horizon) -> dict[str, Expression]:
         with self.naming(name):
-            injections = asset.build(program, horizon)
-            if not isinstance(injections, Mapping) or not injections:
-                raise InputError("build must return its injections by place")
-            require_known_names(asset, program)
-            if isinstance(asset, Reserving) and asset.reserve:
-                injections = {**injections, **asset.offer_reserve(program, horizon, self.products)}
-            by_period = {place: _by_period(mw, self.periods) for place, mw in injections.items()}
-            if isinstance(asset, Reactive) and asset.is_reactive:
-                by_period |= asset.offer_mvar(program, horizon, by_period[asset.at], self._called(by_period))
-            return by_period
+            return build_weighted(self._build, asset, program, horizon)
+
+    def _build(self, asset: Asset, program: Program, horizon: Horizon) -> dict[str, Expression]:
+        injections = asset.build(program, horizon)
+        if not isinstance(injections, Mapping) or not injections:
+            raise InputError("build must return its injections by place")
+        require_known_names(asset, program)
+        if isinstance(asset, Reserving) and asset.reserve:
+            injections = {**injections, **asset.offer_reserve(program, horizon, self.products)}
+        by_period = {place: _by_period(mw, horizon.periods) for place, mw in injections.items()}
+        if isinstance(asset, Reactive) and asset.is_reactive:
+            by_period |= asset.offer_mvar(program, horizon, by_period[asset.at], self._called(by_period))
+        return by_period
 
     def _called(self, injections: Mapping[str, Expression]) -> list[Expression]:
         """Returns how an asset's output changes if all of its reserve in one direction is called."""

@@ -23,7 +23,7 @@ class Position:
     def opposite(self) -> "Position":
         return replace(self, agent=self.partner, partner=self.agent, mw=-self.mw)
 
-    def payoff(self, price: Floats, hours: float) -> Floats:
+    def payoff(self, price: Floats, hours: Floats) -> Floats:
         """Returns what its agent receives in each period, at these prices."""
         return (self.strike - price) * self.mw * hours
 

@@ -59,7 +59,7 @@ class Problem(Terms):
         supply: Expression,
         places: Sequence[str],
         networks: Sequence[Network],
-        hours: float,
+        hours: Floats,
         engine: Engine,
     ) -> None:
         program = Program().include(*programs)

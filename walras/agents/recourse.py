@@ -112,7 +112,7 @@ class Recourse:
             held = schedule.variables["reserve"][~is_called]
             schedule.require("the reserve in the outcomes", built.parts[0].variables["reserve"] == held)
         if isinstance(asset, Reserving) and is_called.any():
-            schedule.minimize(asset.holding_costs(schedule, self.mean)[is_called].sum())
+            schedule.minimize(asset.holding_costs(schedule, self.mean)[is_called].sum(0) @ self.mean.period_weights)
             place = next(place for place in ahead if place in self.places)
             deviations = stack([actual[place] - ahead[place] for actual in built.injections])
             self._limit_to_called_reserve(schedule, ahead, deviations)

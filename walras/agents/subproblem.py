@@ -59,7 +59,8 @@ class Subproblem(Terms):
 
     @cached_property
     def _fingerprint(self) -> bytes:
-        return digest(self.owner.encode(), fingerprint(self.form), self.columns, self.hours)
+        hours = self.hours if np.ptp(self.hours) else float(self.hours[0])
+        return digest(self.owner.encode(), fingerprint(self.form), self.columns, hours)
 
     def key(self, request: Request) -> bytes:
         message, limits, held, *_ = request

@@ -18,7 +18,8 @@ class Terms(ABC):
     """Variations of a `form`, whose `columns` hold a trade in MW by place and period."""
 
     columns: Indices
-    hours: float
+    #: Those that each period counts for.
+    hours: Floats
 
     @property
     @abstractmethod
@@ -70,7 +71,7 @@ class Terms(ABC):
         count = int(where.sum())
         width = form.width
         sizes = span[where][:, None] * np.diff(_BENDS)
-        slopes = (penalty * span)[where][:, None] * (_BENDS[1:] + _BENDS[:-1]) / 2 * self.hours
+        slopes = (penalty * span * self.hours)[where][:, None] * (_BENDS[1:] + _BENDS[:-1]) / 2
         sizes[:, -1] = np.inf
         form = form.with_rows(selector(self.columns[where], width), target[where], target[where])
         rows = sparse.csr_array(

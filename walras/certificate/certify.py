@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from walras.agents.assets.base import days_of
 from walras.certificate.balance import check_balance, check_physics
 from walras.certificate.held_choices import held_choice_faults
 from walras.certificate.margins import Margins
@@ -151,6 +152,7 @@ def _asset_warnings(markets: Markets) -> list[str]:
         assert agent.plan is not None
         for holding in agent.holdings:
             who = f"agent '{agent.name}'" + (f" ({holding.name})" if holding.name != agent.name else "")
-            said = (text for part in holding.parts for text in holding.asset.warnings(part, agent.plan))
+            days = (day for part in holding.parts for day in days_of(part))
+            said = (text for day in days for text in holding.asset.warnings(day, agent.plan))
             warnings += [f"{who} {text}" for text in itertools.islice(said, 1)]
     return warnings

@@ -27,7 +27,7 @@ class Margins:
         self._markets = markets
         #: By place and period: the MW that the node is measured by, and the margin per MW that does not count.
         self._mw = np.maximum(volumes.passing, markets.smallest_mw[:, None])
-        self._allowed = tolerance * price_levels(markets.prices, markets.units) * markets.horizon.step_hours
+        self._allowed = tolerance * price_levels(markets.prices, markets.units) * markets.horizon.counted_hours
         #: By market, in words: a margin that counts, on too few MW to deny the equilibrium by itself.
         self.doubts: dict[str, str] = {}
 
@@ -64,14 +64,15 @@ class Margins:
         if not len(counted):
             inner_margin = _inner_margin(form, now, best, shadow_prices, distance, entries.col)
             if inner_margin > self._allowed[rows].min():
-                doubt = f"agent '{agent.name}' leaves a limit unused that is worth {inner_margin / problem.hours:,.4g}"
+                worth = inner_margin / problem.hours.min()
+                doubt = f"agent '{agent.name}' leaves a limit unused that is worth {worth:,.4g}"
                 for market, _ in map(split_place, places):
                     self.doubts.setdefault(market, doubt)
             return []
         worst = counted[(excess * mw / size)[counted].argmax()]
         place, period = divmod(int(entries.row[worst]), problem.rows.shape[1])
         where = f"at '{places[place]}' in period {period + 1}"
-        gain = f"could gain {margin[worst] / problem.hours:,.4g} a MWh on {mw[worst]:.4g} MW {where}"
+        gain = f"could gain {margin[worst] / problem.hours[period]:,.4g} a MWh on {mw[worst]:.4g} MW {where}"
         if excess[worst] * mw[worst] > size[worst]:
             return [f"{gain}, so that price does not clear it"]
         self.doubts.setdefault(split_place(places[place])[0], f"agent '{agent.name}' {gain}")

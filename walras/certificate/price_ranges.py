@@ -65,7 +65,8 @@ class _Prices:
         self.volume = abs(form.matrix[self.balance]) @ np.abs(schedule.x) + np.abs(form.row_lower[self.balance])
         # Where volumes or prices are all 0, or only rounding, the limits and the costs give their order of size.
         self.size = _at_least_the_smallest(self.volume, form.upper - form.lower)
-        self.level = _at_least_the_smallest(self.prices, form.cost / problem.hours)
+        self.hours = np.tile(problem.hours, len(problem.places))
+        self.level = _at_least_the_smallest(self.prices, form.cost / problem.hours.max())
 
     def warnings(self) -> list[str]:
         found = self._with_choices_held()
@@ -83,17 +84,17 @@ class _Prices:
                 f"{steps.doubtful.sum():,} of them may have a range, but {steps.form.height:,} binding limits bear on "
                 f"those, and at most {_MOST_LIMITS:,} are searched"
             )
-        hours = self.problem.hours
+        hours = self.hours
         doubtful = np.flatnonzero(steps.doubtful)
-        supporting = SupportingPrices(steps, self.prices * hours, self.level * hours)
+        supporting = SupportingPrices(steps, self.prices * hours, self.level * hours.max())
         spreads = np.zeros(len(self.prices))
-        spreads[doubtful] = supporting.spreads() / hours
+        spreads[doubtful] = supporting.spreads() / hours[doubtful]
         held = ", with its discrete choices held" if self.problem.solver.form.is_discrete else ""
         found = {}
         for market, wide in self._wide(spreads, _OF_PRICE).items():
             shown = self._most_at_stake(spreads, wide)
             position = int(np.searchsorted(doubtful, shown))
-            ends = [supporting.extreme(position, sign) / hours for sign in (-1, 1)]
+            ends = [supporting.extreme(position, sign) / hours[shown] for sign in (-1, 1)]
             found[market] = self._sentence(shown, wide, f"any price {self._range(*ends)} supports this schedule{held}")
         return found
 

@@ -85,15 +85,16 @@ def _supply(problem: Problem, agents: Sequence[Planner]) -> Floats:
 def price_error(markets: Markets, problem: Problem, form: Form, precision: float) -> PriceError | None:
     """Returns None if `form`, which is a variation of the problem, cannot clear."""
     prices = markets.prices_at(problem.places)
-    hours = markets.horizon.step_hours
+    hours = markets.horizon.counted_hours
     unit = markets.units.quantity
     levels = price_levels(prices, markets.units)
-    weights = np.tile(np.minimum(levels / levels.min(), _MOST_LEVELS).ravel(), 2)
+    weights = np.tile((np.minimum(levels / levels.min(), _MOST_LEVELS) * hours / hours.min()).ravel(), 2)
     # Trades with the outside at those prices, closed at first, so that the second solve starts from the first.
     width = form.width
     outside = width + np.arange(2 * prices.size)
     moves = sparse.csr_array(selector(problem.rows.ravel(), form.height).T)
-    form = form.with_columns(-moves, -prices.ravel() * hours, 0, 0).with_columns(moves, prices.ravel() * hours, 0, 0)
+    earned = (prices * hours).ravel()
+    form = form.with_columns(-moves, -earned, 0, 0).with_columns(moves, earned, 0, 0)
     form = form.with_rows(sparse.csr_array(np.append(np.zeros(width), weights)[None]), -np.inf, unit)
     cleared = problem.solver.solve(form)
     if cleared.answer.x is None:
@@ -106,7 +107,7 @@ def price_error(markets: Markets, problem: Problem, form: Form, precision: float
     assert best.x is not None
     step = (best.x[width:] * weights).reshape(2, *prices.shape).sum(axis=0)
     place, period = divmod(int(step.argmax()), step.shape[1])
-    share = -best.objective / unit / hours / levels.min()
-    distance = -best.objective / (best.x[width:].max() or unit) / hours
+    share = -best.objective / unit / hours.min() / levels.min()
+    distance = -best.objective / (best.x[width:].max() or unit) / hours[period]
     where = f"the price at '{problem.places[place]}' in period {period + 1}"
     return PriceError(share, f"{where} is {distance:.4g} from any that clears the market")

@@ -46,8 +46,8 @@ def confirmed_best(markets: Markets, agent: Planner) -> BestAnswer | None:
     if supply.constant.any() or lower.any() or not (is_one_sided and is_traded.all() and np.isfinite(upper).all()):
         return None
 
-    prices = markets.prices_at(agent.places).ravel()
-    earnings = np.bincount(columns, supply.weights * prices[supply.rows], layout.width) * markets.horizon.step_hours
+    prices = (markets.prices_at(agent.places) * markets.horizon.counted_hours).ravel()
+    earnings = np.bincount(columns, supply.weights * prices[supply.rows], layout.width)
     costs = np.bincount(layout.columns(cost.linear.keys), cost.linear.weights, layout.width)
     margins = earnings - costs
     now = np.concatenate([agent.value(variable).ravel() for variable in variables])

@@ -8,7 +8,7 @@ import numpy as np
 from walras.agents.assets.backstop import Backstop
 from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
-from walras.arrays import Floats
+from walras.arrays import Floats, dot
 from walras.clearing.agreements import agreements_in, cost_of_positions
 from walras.clearing.costs import asset_costs, member_costs, network_cost
 from walras.clearing.markets import Markets, Transfers
@@ -43,7 +43,7 @@ class Account:
 def earnings(result: MarketResult, agent: Planner) -> Floats:
     """Returns what the markets pay an agent, by its places and period. All accounts are made from this."""
     mw = result.value(agent, agent.supply(agent.places))
-    earned = at_price(result.prices_at(agent.places), mw, agent.horizon.step_hours)
+    earned = at_price(result.prices_at(agent.places), mw, agent.horizon.counted_hours)
     for place, extra in result.transfers.beyond_price.get(agent.name, {}).items():
         earned[agent.places.index(place)] += extra
     return earned
@@ -81,11 +81,13 @@ def costs_by_outcome(result: MarketResult, agent: Planner, kept: int) -> Floats:
         is_own_tariff = name in markets.tariffs and markets.tariffs[name].operator == agent.name
         if name in markets.balancing:
             mw = result.value(agent, agent.supply(places))
-            money = at_price(result.prices_at(places), mw, agent.horizon.step_hours)[:, :kept]
+            money = at_price(result.prices_at(places), mw, agent.horizon.counted_hours)[:, :kept]
             by_outcome = money.reshape(len(costs), -1).sum(axis=1) / portfolio.probabilities
         elif is_own_tariff or (name in markets.fixed and name not in agent.settled_deliveries):
             mw = result.value(agent, portfolio.trades_by_outcome(places))
-            by_outcome = at_price(result.prices_at(places), mw, agent.horizon.step_hours)[..., :kept].sum(axis=(1, 2))
+            by_outcome = at_price(result.prices_at(places), mw, agent.horizon.counted_hours)[..., :kept].sum(
+                axis=(1, 2)
+            )
         else:
             continue
         costs -= by_outcome - portfolio.probabilities @ by_outcome
@@ -173,8 +175,8 @@ def stake(markets: Markets, agent: Planner, money: Account, gain: float, moved: 
     """Returns what its regret is measured against, where an error in a price could move its trades by `moved` MW."""
     units = agent.engine.units
     mw = np.abs(agent.value(agent.supply(agent.places)))
-    hourly = (price_rounding(markets.prices_at(agent.places), units) * (units.smallest + mw + moved)).sum()
-    floor = float(hourly) * markets.horizon.step_hours + PRECISION * abs(money.operating_cost)
+    hourly = price_rounding(markets.prices_at(agent.places), units) * (units.smallest + mw + moved)
+    floor = dot(hourly, markets.horizon.counted_hours) + PRECISION * abs(money.operating_cost)
     return Stake(float(np.clip(gain, 0, money.turnover)), floor + _backstop_rounding(markets, agent, moved))
 
 
@@ -187,5 +189,5 @@ def _backstop_rounding(markets: Markets, agent: Planner, volume: Floats | float)
             price = np.abs([markets.horizon.values(end) for end in ends]).max(axis=0)
             used = np.abs(agent.value(holding.injections))
             is_rounding = used <= rounding_mw(np.sum(volume, keepdims=True), markets.units)
-            cost += float((used * is_rounding * price).sum()) * markets.horizon.step_hours
+            cost += dot(used * is_rounding * price, markets.horizon.counted_hours)
     return cost

@@ -24,7 +24,7 @@ class Agreements:
 
 def payoff(result: MarketResult, position: Position) -> Floats:
     """Returns what a position's agent receives in each period."""
-    return position.payoff(result.prices_at([position.place])[0], result.markets.horizon.step_hours)
+    return position.payoff(result.prices_at([position.place])[0], result.markets.horizon.counted_hours)
 
 
 def cost_of_positions(result: MarketResult, positions: Iterable[Position], kept: int) -> float:
@@ -54,7 +54,8 @@ def _premiums(result: MarketResult) -> Iterator[tuple[str, str, str, Floats]]:
             asset = holding.asset
             if isinstance(asset, Supported) and asset.premium:
                 by_outcome = [result.value(agent, part.records[PREMIUM]) for part in holding.parts]
-                yield name, holding.name, asset.premium.payer, agent.portfolio.probabilities @ by_outcome
+                earned = agent.portfolio.probabilities @ by_outcome * agent.horizon.period_weights
+                yield name, holding.name, asset.premium.payer, earned
             elif isinstance(asset, Link) and asset.operator:
                 outcomes = zip(holding.parts, agent.portfolio.horizons, strict=True)
                 charges = [asset.costs_by_period(part, result.plans[name], horizon) for part, horizon in outcomes]

@@ -120,7 +120,7 @@ class Auction:
         terms = np.abs(form.cost)
         rows = np.repeat(np.arange(form.height), np.diff(form.matrix.indptr))
         np.maximum.at(terms, form.matrix.indices, np.abs(form.matrix.data * duals[rows]))
-        at_no_price = min(self.markets.units.price, 1) * self.problem.hours
+        at_no_price = min(self.markets.units.price, 1) * self.problem.hours.min()
         return np.asarray((_TIE_WITH_SLOPES if form.is_quadratic else _TIE) * np.maximum(terms, at_no_price))
 
     def with_ties_shared(self, plan: Solution) -> Solution:
@@ -169,7 +169,7 @@ class Auction:
             return None
         steps = self._steps[name]
         form = self.form({**others, name: steps.true}, scheduled_mw)
-        hours = self.problem.hours
+        hours = self.markets.horizon.step_hours
         is_own = np.zeros(form.width, bool)
         is_own[self.problem.solver.layout.columns(steps.keys)] = True
         total = -float(steps.agent.operating_cost.linear.constant.sum())

@@ -80,7 +80,7 @@ def price_lines(markets: Markets, makers: Sequence[Planner], place: str, market:
         if not isinstance(curve, Segments):
             raise NotOneProgramError(f"the price at '{place}' in period {period + 1} does not move along a line")
         lines[period] = PriceLine(
-            curve.quantities * units.quantity, curve.prices * units.price / markets.horizon.step_hours
+            curve.quantities * units.quantity, curve.prices * units.price / markets.horizon.counted_hours[period]
         )
     return lines
 
@@ -90,7 +90,7 @@ def mark_up(maker: Planner, places: Sequence[str], slopes: Floats) -> Program:
     program = Program()
     sold = program.variable("sold", (len(places), maker.horizon.periods))
     program.require("sold", sold == maker.supply(places) - maker.hedged_mw(places))
-    program.minimize((sold * sold * (slopes * maker.horizon.step_hours / 2)).sum())
+    program.minimize((sold * sold * (slopes * maker.horizon.counted_hours / 2)).sum())
     return program
 
 

@@ -160,7 +160,7 @@ class Markets:
             pooled(parts, places, self.horizon.periods),
             places,
             [network for agent in agents for _, network in agent.networks.values()],
-            self.horizon.step_hours,
+            self.horizon.counted_hours,
             Engine(self.solvers, many_steps=many_steps),
         )
 

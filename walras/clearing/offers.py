@@ -82,7 +82,7 @@ class OfferBook:
             pooled([(places, supply) for _, places, supply in parts], self.places, markets.horizon.periods),
             self.places,
             [markets.cleared[market].network for market in self.group.markets],
-            markets.horizon.step_hours,
+            markets.horizon.counted_hours,
             Engine(markets.solvers),
         )
 
@@ -259,7 +259,7 @@ class OfferBook:
         if worst.answer.duals is None:
             return np.inf
         fall = self.markets.prices_at(self.places) - self.problem.prices(worst)
-        return max(dot(fall, mw) * self.markets.horizon.step_hours, 0.0)
+        return max(dot(fall * self.markets.horizon.counted_hours, mw), 0.0)
 
     def publish(self) -> None:
         markets = self.markets

@@ -35,7 +35,7 @@ def held_choices(
             constraint = upstream.constraints["quantity"]
             sold = cleared[upstream.variables["quantity"]]
             less = -np.sign(sold)
-            earned = less * markets.prices_at(places).ravel() * markets.horizon.step_hours
+            earned = less * (markets.prices_at(places) * markets.horizon.counted_hours).ravel()
             # Trading less must not pay at once, or the clearing itself would no longer be optimal.
             cost = np.maximum(-earned, less * cleared.price(constraint))
             columns = selector(problem.solver.rows(constraint), form.height).T @ sparse.diags_array(less)

@@ -68,6 +68,6 @@ def steps(markets: Markets, structure: Structure, place: str, mw: tuple[float, f
         else:
             quantities = np.array([(curve.corners[cell].min(), curve.corners[cell].max()) for cell in curve.cells])
             prices = np.repeat(curve.prices, 2, axis=1)
-        ends = np.hstack((quantities * units.quantity, prices * units.price / markets.horizon.step_hours))
+        ends = np.hstack((quantities * units.quantity, prices * units.price / markets.horizon.counted_hours[period]))
         rows += [Step(period + 1, *each) for each in ends]
     return sorted(rows)

@@ -33,7 +33,9 @@ def redispatch(markets: Markets) -> Redispatch | None:
     traders = [agent for agent in markets.agents.values() if networks.keys() & agent.markets]
     delivery = concatenate([network.delivery for network in networks.values()])
     programs = [network.program for network in networks.values()]
-    lines = Problem(programs, delivery, markets.places_of(networks), [], 1, Engine(markets.solvers))
+    lines = Problem(
+        programs, delivery, markets.places_of(networks), [], np.ones(markets.horizon.periods), Engine(markets.solvers)
+    )
     flows = lines.clear(np.vstack([operator.value(markets.cleared[name].network.delivery) for name in networks]))
     if flows.answer.x is None:
         return _Search(markets, networks, traders).cheapest()
@@ -66,7 +68,7 @@ class _Search:
             pooled(parts, places, markets.horizon.periods),
             places,
             [each for agent in self.agents for _, each in agent.networks.values()],
-            markets.horizon.step_hours,
+            markets.horizon.counted_hours,
             Engine(markets.solvers),
         )
 
@@ -78,7 +80,7 @@ class _Search:
         paid = Expression.of(0)
         fixed = markets.places_of(markets.fixed)
         for number, agent in enumerate(self.agents):
-            paid = paid - (markets.prices_at(fixed) * agent.supply(fixed)).sum() * markets.horizon.step_hours
+            paid = paid - (markets.prices_at(fixed) * markets.horizon.counted_hours * agent.supply(fixed)).sum()
             own = [
                 each.injections - agent.value(each.injections) for each in agent.holdings if len(each.injections.keys)
             ]
@@ -125,7 +127,7 @@ class _Search:
         """Returns how much more it pays at fixed prices in each period."""
         fixed = self.markets.places_of(self.markets.fixed)
         bought = agent.value(agent.supply(fixed)) - plan[agent.supply(fixed)]
-        return np.asarray(at_price(self.markets.prices_at(fixed), bought, agent.horizon.step_hours).sum(axis=0))
+        return np.asarray(at_price(self.markets.prices_at(fixed), bought, agent.horizon.counted_hours).sum(axis=0))
 
     def _with_least_change(self, found: Solution) -> Solution:
         """Returns the one that moves the assets least, of the schedules that cost as little."""

@@ -23,7 +23,7 @@ def shade(book: OfferBook, maker: Planner, foreseen: Floats) -> None:
     """Changes the maker's plan, with the choices of the last clearing held. `foreseen` are the prices at its places."""
     markets = book.markets
     at = book.at[maker]
-    hours = markets.horizon.step_hours
+    hours = markets.horizon.counted_hours
     mw = book.announced[maker]
     cleared = markets.prices_at(at)
     wanted = np.where((cleared - foreseen) * (mw - maker.hedged_mw(at)) > 0, cleared, foreseen)
@@ -34,7 +34,7 @@ def shade(book: OfferBook, maker: Planner, foreseen: Floats) -> None:
     reach = _REACH * np.abs(mw).max(axis=1, keepdims=True)
     more, less = (terms.variable(name, mw.shape, lower=0, upper=reach) for name in ("more", "less"))
     terms.require("change", maker.supply(at) - mw == more - less)
-    moving = ((1 - _OWN_WEIGHT) * wanted * (more - less) + _JUMP * np.abs(wanted) * (more + less)).sum() * hours
+    moving = ((1 - _OWN_WEIGHT) * wanted * (more - less) + _JUMP * np.abs(wanted) * (more + less)).sum(0) @ hours
     terms.minimize(own.total_cost() * (_OWN_WEIGHT - 1) + moving)
 
     problem = book.with_maker(maker, Program().include(own, terms))

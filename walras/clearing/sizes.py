@@ -38,7 +38,7 @@ def choose_units(markets: Markets, given_prices: Sequence[Floats]) -> None:
     if markets.settled:
         units = markets.units
     else:
-        units = _typical_units(reaches, given_prices, markets.horizon.step_hours)
+        units = _typical_units(reaches, given_prices, float(np.median(markets.horizon.counted_hours)))
         # What a leader foresees is worked out in the run's units, so those must suit the smallest leader.
         leaders = [max(own) for agent, own in own_sizes.items() if own and markets.leads(agent)]
         units = replace(units, quantity=min(units.quantity, units.unit_for(min(leaders, default=0.0))))

@@ -262,7 +262,8 @@ class TariffBook:
         self.serve(program, bought.reshape(*self.lowest.shape) * unit, Expression.of(np.zeros(self.lowest.shape)))
         problem = self.setter.problem(())
         form = Scaling().apply(problem.form) if problem.form.scale else problem.form
-        hourly = form.but(cost=form.cost / problem.hours, offset=form.offset / problem.hours)
+        hours = self.markets.horizon.step_hours
+        hourly = form.but(cost=form.cost / hours, offset=form.offset / hours)
         return supply_costs(hourly, problem.solver.columns(bought), problem.solver.engine)
 
     def _show(self, program: Program, price: Expression, demand: Demand) -> None:
@@ -289,7 +290,7 @@ class TariffBook:
         limit_by_supply(program, hourly, price, supply, solver.form.lower[columns], solver.form.upper[columns])
 
     def _buyer(self, problem: Problem) -> Buyer:
-        return Buyer(problem.form, problem.columns.ravel(), problem.hours, problem.solver.engine)
+        return Buyer(problem.form, problem.columns.ravel(), self.markets.horizon.step_hours, problem.solver.engine)
 
     def set_prices(self, prices: Floats) -> None:
         self.markets.set_prices(self.places, prices)

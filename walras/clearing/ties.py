@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from walras.agents.assets.base import OpposedFlows
+from walras.agents.assets.base import OpposedFlows, days_of
 from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
 from walras.arrays import Floats, Indices, Mask
@@ -51,7 +51,8 @@ def break_ties(markets: Markets, structure: Structure) -> None:
 
 def _opposed(agent: Planner) -> Iterator[OpposedFlows]:
     for holding in agent.holdings:
-        yield from filter(None, map(holding.asset.opposed_flows, holding.parts))
+        days = (day for part in holding.parts for day in days_of(part))
+        yield from filter(None, map(holding.asset.opposed_flows, days))
 
 
 def _waste(members: Sequence[Planner], solution: Solution | None = None) -> float:

@@ -61,7 +61,7 @@ def _losses(markets: Markets, agent: Planner, kept: int) -> tuple[Floats, Floats
 
 def _stated_cost(markets: Markets, agent: Planner, plan: Solution) -> float:
     places = taken_places(markets, agent)
-    earned = at_price(markets.prices_at(places), plan[agent.supply(places)], markets.horizon.step_hours)
+    earned = at_price(markets.prices_at(places), plan[agent.supply(places)], markets.horizon.counted_hours)
     return float(plan[agent.whole_program().total_cost()]) - float(earned.sum())
 
 

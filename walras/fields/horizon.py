@@ -15,6 +15,7 @@ from pydantic import (
     BeforeValidator,
     ValidationInfo,
     field_validator,
+    model_validator,
 )
 
 from walras.arrays import Floats
@@ -67,6 +68,44 @@ class Horizon(Spec):
     timezone: Zone = about("Zone of `start`, and of time stamps that name none", default="UTC")
     start: str | None = about("Local time at which period 1 begins, as `2025-03-30 00:00`", default=None)
     rolling: Rolling | None = about("Solves it a window at a time", default=None)
+    weights: Annotated[tuple[Positive, ...], BeforeValidator(as_list)] | None = about(
+        "How many times each period counts in money and emissions: one number, or one a period", default=None
+    )
+    cycle: Count | None = about("So many periods are a typical day, which passes no state to the next", default=None)
+    calendar: tuple[Count, ...] | None = about(
+        "With `cycle`: the typical day that stands for each real day in turn. A seasonal store needs it", default=None
+    )
+
+    @model_validator(mode="after")
+    def _fits_its_periods(self) -> Self:
+        if self.weights is not None and len(self.weights) not in (1, self.periods):
+            raise ValueError(f"weights has {len(self.weights)} values, but the horizon has {self.periods} periods")
+        if self.cycle and self.periods % self.cycle:
+            raise ValueError(f"{self.periods} periods are no whole number of typical days of {self.cycle}")
+        if self.calendar is None:
+            return self
+        if not self.cycle:
+            raise ValueError("calendar lists typical days, so it needs cycle")
+        counts = np.bincount(self.calendar, minlength=self.periods // self.cycle + 1)[1:].repeat(self.cycle)
+        if len(counts) != self.periods or (counts != self.period_weights).any():
+            raise ValueError("calendar must name each typical day as many times as its periods' weight says")
+        return self
+
+    @property
+    def period_weights(self) -> Floats:
+        """How many times each period counts."""
+        return np.full(self.periods, 1.0 if self.weights is None else self.weights, float)
+
+    @property
+    def counted_hours(self) -> Floats:
+        """The hours that each period counts for, by which a price times MW becomes money."""
+        return self.period_weights * self.step_hours
+
+    def part(self, periods: slice) -> Self:
+        """Returns some of its periods as a horizon of their own, in which each counts once."""
+        keys = {"periods": periods.stop - periods.start, "start": self.time_of(periods.start).isoformat()}
+        keys["timezone"] = self.timezone if self.start else "UTC"
+        return self.model_copy(update=keys | dict.fromkeys(("rolling", "weights", "cycle", "calendar")))
 
     @field_validator("start", mode="before")
     @classmethod
@@ -159,6 +198,10 @@ class Realised(Horizon):
     def first(self, periods: int) -> Self:
         series = {key: values[:periods] for key, values in self.series.items()}
         return self.model_copy(update={"periods": periods, "series": series})
+
+    def part(self, periods: slice) -> Self:
+        series = {key: values[periods] for key, values in self.series.items()}
+        return super().part(periods).model_copy(update={"series": series})
 
     def values(self, series: Any) -> Floats:
         return super().values(

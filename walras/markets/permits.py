@@ -48,7 +48,7 @@ class Permits(Regulated):
 
     def network_agents(self, name: str, horizon: Horizon) -> dict[str, dict[str, Asset]]:
         return {
-            agent: {f"{name} allocation": Allocation(market=name, tonnes=tonnes)}
+            agent: {f"{name} allocation": Allocation(market=name, tonnes=tonnes, hours=horizon.counted_hours.sum())}
             for agent, tonnes in (self.allocations or {}).items()
         }
 
@@ -56,6 +56,6 @@ class Permits(Regulated):
         network = Network(self.nodes, horizon.periods)
         # Sales in one period have no limit of their own, so every period has the cap's price.
         sold = network.program.variable("permits sold", (1, horizon.periods))
-        network.program.require("cap", sold.sum() * horizon.step_hours <= self.quota)
+        network.program.require("cap", (sold * horizon.counted_hours).sum() <= self.quota)
         network.delivery = sold
         return network

@@ -27,6 +27,7 @@ class Admm(Method):
 
     name = "admm"
     targets: Floats
+    pairs: PairPenalties | None = None
 
     def round(self, market: Negotiation) -> Residuals:
         penalty = self.penalty.value
@@ -98,5 +99,5 @@ class Admm(Method):
 
     def solve(self, market: Negotiation) -> Rounds:
         self.penalty = Penalty(market.settings.penalty, market.units.price)
-        self.pairs: PairPenalties | None = None
+        self.pairs = None
         return super().solve(market)

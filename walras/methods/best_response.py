@@ -76,5 +76,5 @@ def _bill_is_steady(market: Negotiation, answered: Floats) -> bool:
     if tolerance is None:
         return False
     operating = market.firm_cost + sum(trader.cost_of_mix() for trader in market.traders)
-    before, after = (operating - dot(prices, market.offered()) * market.hours for prices in (answered, market.prices))
+    before, after = (operating - dot(market.hours * prices, market.offered()) for prices in (answered, market.prices))
     return bool(abs(after - before) <= tolerance * abs(before))

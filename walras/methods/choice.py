@@ -84,7 +84,7 @@ def choose_together(market: Negotiation) -> Solution | None:
     chosen = master.problem.solve_apart(master.problem.pinned(form, -market.firm), market.limits)
     if chosen.answer.x is None:
         cost = form.cost.copy()
-        cost[master.paper] = _EXTREME * price_level(market) * market.hours
+        cost[master.paper] = _EXTREME * price_level(market) * master.paper_hours
         form = form.within(master.paper.ravel(), 0, np.inf).but(cost=cost)
         chosen = master.problem.solve_apart(master.problem.pinned(form, -market.firm), market.limits)
     if chosen.answer.x is None:
@@ -145,7 +145,7 @@ def choose_for_operators_loosely(market: Negotiation) -> Solution | None:
     answers = _distinct_answers(market)
     form = problem.priced(market.prices, base=market.master.admitting(answers))
     form = problem.pinned(form, -market.firm, market.size == 0)
-    form = form.but(offset=form.offset - dot(market.prices, market.firm) * market.hours)
+    form = form.but(offset=form.offset - dot(market.hours * market.prices, market.firm))
     form = problem.stepped(form, -market.firm, price_level(market) * inverse(market.size), market.size)
     return _taken(market, answers, problem.solve_apart(form, market.limits, market.chosen))
 

@@ -183,7 +183,7 @@ class Commitment:
         np.add.at(more, traders.rows, np.concatenate([answer.mw for answer in answers]) - traders.mw())
         form = problem.pinned(problem.priced(market.prices, base=form), more - market.firm, slack=market.size)
         total = problem.solver.solve(form.relaxed()).bound + market.firm_cost
-        return total - dot(market.prices, market.firm) * market.hours
+        return total - dot(market.hours * market.prices, market.firm)
 
     def _choose(self, shaken: list[Floats], first: bool) -> bytes | None:
         """Everybody with discrete choices makes them. Returns a fingerprint, or None if they promise nothing."""

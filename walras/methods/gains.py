@@ -51,16 +51,16 @@ def gains(market: Negotiation, binding: bool = True) -> Gains:
         [trader.cost_of_mix() if trader.weights else one.cost for trader, one in zip(traders, last, strict=True)]
     )
     answered = np.concatenate([answer.mw for answer in answers])
-    best = np.array([answer.cost for answer in answers]) - traders.sums(prices * answered) * hours
+    best = np.array([answer.cost for answer in answers]) - traders.sums(prices * answered * hours)
     moved = np.abs(answered - mw)
     smallest = np.array([trader.agent.engine.units.smallest for trader in traders])
     reach = traders.by_row(smallest) + np.abs(mw) + np.minimum(moved, market.peaks[traders.rows])
     local = np.where(moved > PRECISION * traders.size, market.stakes[traders.rows], np.inf)
     return Gains(
-        money=costs - np.array([answer.cost for answer in answers]) + traders.sums(prices * (answered - mw)) * hours,
+        money=costs - np.array([answer.cost for answer in answers]) + traders.sums(prices * (answered - mw) * hours),
         best=best,
-        turnover=traders.sums(np.abs(prices * mw)) * hours,
-        floor=traders.sums(price_rounding(prices, market.units) * reach) * hours,
+        turnover=traders.sums(np.abs(prices * mw) * hours),
+        floor=traders.sums(price_rounding(prices, market.units) * reach * hours),
         local=traders.minima(local),
     )
 
@@ -86,7 +86,7 @@ def are_content(market: Negotiation, found: Gains) -> bool:
         trader.idle = answer
     for number, trader in doubtful.items():
         assert trader.idle is not None
-        idle = trader.idle.cost - float((market.prices[trader.rows] * trader.idle.mw).sum()) * market.hours
+        idle = trader.idle.cost - float((market.prices[trader.rows] * trader.idle.mw * market.hours).sum())
         at_stake = min(idle - found.best[number], found.turnover[number])
         if found.money[number] > _OF_ALLOWED * market.settings.regret_tolerance * at_stake:
             return False

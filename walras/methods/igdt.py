@@ -38,8 +38,9 @@ def _cost(markets: Markets, agent: Planner, customers: bool) -> float:
     """Payments in the markets that it clears never count: they are how it passes its cost on."""
     if not customers:
         cleared = markets.places_of(agent.networks)
-        earned = dot(markets.prices_at(cleared), agent.value(agent.supply(cleared))) if cleared else 0.0
-        return account(markets, agent).cost + earned * markets.horizon.step_hours
+        prices = markets.prices_at(cleared) * markets.horizon.counted_hours
+        earned = dot(prices, agent.value(agent.supply(cleared))) if cleared else 0.0
+        return account(markets, agent).cost + earned
     served = [
         other for other in markets.agents.values() if other is agent or agent.networks.keys() & set(other.markets)
     ]
@@ -56,8 +57,8 @@ def widen(markets: Markets, agent: Planner, found: Radius, equilibrium: Callable
     # The first step goes by what the forecast is worth at the present prices.
     uncertain = [(each.places, each.injections) for each in agent.holdings if each.asset.is_uncertain]
     public = agent.portfolio.places()
-    worth = float((markets.prices_at(public) * agent.value(pooled(uncertain, public, markets.horizon.periods))).sum())
-    slope = worth * markets.horizon.step_hours
+    forecast = agent.value(pooled(uncertain, public, markets.horizon.periods))
+    slope = dot(markets.prices_at(public) * markets.horizon.counted_hours, forecast)
     (low, high) = (0.0, np.inf)
     for trial in range(_MAX_TRIALS):
         within = found.cost <= limit + 1e-9 * abs(limit)

@@ -66,6 +66,7 @@ class MasterProblem:
         #: The columns of supply, and of demand, that exist only on paper. They are zero unless a caller frees them.
         self.paper = form.width + np.arange(2 * paper.shape[1]).reshape(2, -1)
         problem.solver.form = form.with_columns(paper, 0, 0, 0).with_columns(-paper, 0, 0, 0)
+        self.paper_hours = np.broadcast_to(problem.hours, moves.shape)[moves]
         self._blocks: dict[Trader, _Block] = {}
         self._columns: dict[Quantity, Indices] = {}
 
@@ -100,7 +101,7 @@ class MasterProblem:
     def with_paper(self, form: Form, centre: Floats, width: float) -> Form:
         """Supply on paper costs `width` more than the prices `centre`, and demand on paper pays as much less."""
         cost = form.cost.copy()
-        cost[self.paper] = (np.outer([1, -1], centre[self._moves]) + width) * self.problem.hours
+        cost[self.paper] = (np.outer([1, -1], centre[self._moves]) + width) * self.paper_hours
         return form.within(self.paper.ravel(), 0, np.tile(self._most_on_paper, 2) * (width > 0)).but(cost=cost)
 
     def imbalance(self, x: Floats) -> Floats:

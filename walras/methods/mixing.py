@@ -73,7 +73,7 @@ class Mixing:
             exact = is_rounding and suit_every_node(market, found, exactly=is_checked_exactly)
             if settled and (roughly or exact or refining > (_EXACT_ROUNDS if is_checked_exactly else _REFINING_ROUNDS)):
                 return True
-            bound = market.objective + dot(market.prices, on_paper) * market.hours - found.money.sum()
+            bound = market.objective + dot(market.hours * market.prices, on_paper) - found.money.sum()
             if found.share <= tolerance and not balanced:
                 self.centre = market.prices
                 best_bound = bound

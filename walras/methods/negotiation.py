@@ -76,7 +76,7 @@ class Negotiation:
         self.convergence = convergence
         self.note = note
         self.units = markets.units
-        self.hours = markets.horizon.step_hours
+        self.hours = markets.horizon.counted_hours
         self.places = markets.places_of(group.markets)
         self.operators = [agent for agent in group.members if agent.networks]
         #: By place and period. After each round they become the markets' prices.
@@ -257,7 +257,7 @@ class Negotiation:
         self.marginal = solution = self.solved(problem.solver.solve(self.convex(problem, form)))
         imbalance = solution[problem.trade] - wanted
         prices = np.where((self.size == 0) | is_penalised, problem.prices(solution), self.prices)
-        self.objective = problem.own_cost(solution) + answers.cost - dot(prices, imbalance) * self.hours
+        self.objective = problem.own_cost(solution) + answers.cost - dot(self.hours * prices, imbalance)
         return Clearing(prices, imbalance)
 
     def mix(self, width: float | None = None, centre: Floats | None = None, weights: Mix | None = None) -> Clearing:
@@ -367,7 +367,9 @@ class Negotiation:
     @cached_property
     def runaway_price(self) -> float:
         """A price beyond this only says that nothing balances."""
-        return max(_RUNAWAY * self.units.price, _CAPS * np.abs(self.problem.form.cost).max(initial=0) / self.hours)
+        return max(
+            _RUNAWAY * self.units.price, _CAPS * np.abs(self.problem.form.cost).max(initial=0) / self.hours.min()
+        )
 
     def give_up(self, why: str) -> None:
         """With choices held, others can still be tried."""

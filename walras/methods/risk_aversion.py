@@ -80,7 +80,7 @@ class RiskAversion:
             problem = schedule.problem
             steps = problem.pinned(problem.form.held(schedule.x).tangent(schedule.x), 0)
             # A trader that offers the assumed prices, and more the more it sells, pulls the prices towards them.
-            offers = assumed[markets.rows(problem.places)].ravel() * problem.hours
+            offers = (assumed[markets.rows(problem.places)] * problem.hours).ravel()
             outside = sparse.csr_array(selector(problem.rows.ravel(), steps.height).T)
             slopes = np.full(len(offers), markets.units.price / markets.units.quantity)
             steps = steps.with_columns(outside, offers, -np.inf).but(curvature=np.append(steps.curvature, slopes))

@@ -63,8 +63,8 @@ def _balancing_plan(market: Negotiation) -> Solution | None:
     exact = problem.clear(wanted, market.limits, market.chosen)
     if exact.answer.x is None:
         return marginal
-    extra = problem.own_cost(exact) - problem.own_cost(marginal) - dot(market.prices, open_mw) * market.hours
-    if is_trace and not problem.networks and extra > 0.01 * dot(np.abs(market.prices), np.abs(open_mw)) * market.hours:
+    extra = problem.own_cost(exact) - problem.own_cost(marginal) - dot(market.hours * market.prices, open_mw)
+    if is_trace and not problem.networks and extra > 0.01 * dot(market.hours * np.abs(market.prices), np.abs(open_mw)):
         return marginal
     return exact
 

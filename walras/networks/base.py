@@ -79,7 +79,7 @@ class Network:
         """What results show of the network: named values by element and period, with the elements' names."""
         return {}
 
-    def price_parts(self, solution: Solution, prices: Floats, hours: float) -> dict[str, Floats]:
+    def price_parts(self, solution: Solution, prices: Floats, hours: Floats) -> dict[str, Floats]:
         """Named parts that add up to `prices`, which are `solution`'s duals per `hours`."""
         return {}
 

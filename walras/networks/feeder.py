@@ -223,7 +223,7 @@ class Feeder(Network):
             states["current_share"] = ((current / self.ratings)[rated], [self.names[line] for line in rated])
         return states
 
-    def price_parts(self, solution: Solution, prices: Floats, hours: float) -> dict[str, Floats]:
+    def price_parts(self, solution: Solution, prices: Floats, hours: Floats) -> dict[str, Floats]:
         """A limit's part is its shadow price times how hard one more MW presses on it. Losses are the rest."""
         energy = np.broadcast_to(prices[0], prices.shape)
         (voltage, congestion) = np.zeros((2, *prices.shape))

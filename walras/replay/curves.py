@@ -101,7 +101,7 @@ def _answers(markets: Markets, side: _Side, place: str, ends: tuple[float, float
         prices[row, period] = price
         solution = solved(problem.solver.solve(problem.priced(prices, base=bounded)), f"the curves at '{place}'")
         mw = float(solution.x[problem.columns[row, period]])
-        return Answer(price, mw, solution.objective / problem.hours + price * mw)
+        return Answer(price, mw, solution.objective / problem.hours[0] + price * mw)
 
     found = []
     for period in range(markets.horizon.periods):

@@ -197,7 +197,9 @@ def _states(result: MarketResult) -> Iterator[Row]:
 def _price_parts(result: MarketResult) -> Iterator[Row]:
     for name, marginal in result.marginals.items():
         market = result.markets.cleared[name]
-        parts = market.network.price_parts(marginal, result.prices_at(market.places), result.markets.horizon.step_hours)
+        parts = market.network.price_parts(
+            marginal, result.prices_at(market.places), result.markets.horizon.counted_hours
+        )
         for part, values in parts.items():
             yield from (((*labels, part), series) for labels, series in placed([], market.places, values))
 

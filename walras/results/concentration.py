@@ -119,7 +119,7 @@ def _steps(holding: Holding, layout: Layout, row: int, markets: Markets, prices:
     if not isinstance(holding.asset, Plant | Renewable):
         return None
     periods = markets.horizon.periods
-    hours = markets.horizon.step_hours
+    hours = markets.horizon.counted_hours[layout.periods(periods)]
     output = layout.matrix(holding.injections[row])
     if np.ptp(np.diff(output.indptr)) or not output.nnz or (output.data <= 0).any():
         return None

@@ -5,6 +5,7 @@ from typing import Any
 from walras.agents.assets.black_box import BlackBox
 from walras.errors import InputError
 from walras.results.record import Record
+from walras.results.summary import mean_prices
 from walras.scenarios.schema import Scenario
 
 
@@ -31,7 +32,7 @@ def without_makers(scenario: Scenario) -> Scenario:
 def market_power(result: Record, competitive: Record) -> dict[str, Any]:
     """Payments between agents cancel, so the sum of all costs is minus the welfare."""
     makers = list(result.agents.index[result.agents.role.str.contains("maker")])
-    prices = [each.prices.groupby("market", sort=False).price.mean() for each in (result, competitive)]
+    prices = [mean_prices(each, each.prices) for each in (result, competitive)]
     return {
         "gain": {name: float(competitive.agents.cost[name] - result.agents.cost[name]) for name in makers},
         "price_change": {str(market): float(change) for market, change in (prices[0] - prices[1]).items()},

@@ -71,7 +71,8 @@ def _mwh(agent: Any) -> float:
     by_place = traded(agent)
     if by_place is None:
         return np.nan
-    return float(sum(mw.sum() for mw in by_place.values()) * agent.model.setup.horizon.step_hours)
+    hours = agent.model.setup.horizon.counted_hours
+    return float(sum((mw * hours[: len(mw)]).sum() for mw in by_place.values()))
 
 
 def _regret(agent: Any) -> float:

@@ -11,6 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from walras.agents.assets.reactive import feeder_of
+from walras.fields import Horizon
 from walras.markets.balancing import balancing_name
 from walras.results.record import Record
 
@@ -61,10 +62,19 @@ def heading(result: Record) -> str:
     return f"{result.scenario['name']}{case}: {result.method}, {rounds}, {result.seconds:.1f} s"
 
 
+def mean_prices(result: Record, prices: pd.DataFrame) -> pd.Series:
+    """Returns each market's mean, in which a price counts by its period's weight and its outcome's probability."""
+    by_period = Horizon.model_validate(result.scenario["horizon"]).period_weights
+    weights = prices.price.notna() * prices.get("probability", 1.0) * by_period[prices.period - 1]
+    totals = pd.DataFrame({"money": prices.price * weights, "weight": weights}).groupby(prices.market, sort=False).sum()
+    return totals.money / totals.weight
+
+
 def price_table(result: Record) -> pd.DataFrame:
     prices = result.prices.groupby("market", sort=False).price.agg(["min", "mean", "max"])
+    prices["mean"] = mean_prices(result, result.prices)
     for market, rows in result.balancing_prices.groupby("market", sort=False):
-        mean = (rows.price * rows.probability).sum() / rows.probability.sum()
+        mean = mean_prices(result, rows).iloc[0]
         prices.loc[balancing_name(str(market))] = [rows.price.min(), mean, rows.price.max()]
     return prices.set_axis(["lowest price", "mean", "highest"], axis=1).reset_index()
 

@@ -98,6 +98,8 @@ def _is_plain_method(_: Scenario, settings: Settings) -> bool:
 
 _ROLLING = _of_run("a rolling horizon", "horizon.rolling", lambda scenario, _: is_rolling(scenario))
 _PLAN_AHEAD = _of_run("`plan_ahead`", "horizon.rolling.plan_ahead", _plans_ahead)
+_WEIGHTS = _of_run("`weights`", "horizon.weights", lambda scenario, _: scenario.horizon.weights)
+_CYCLE = _of_run("typical days", "horizon.cycle", lambda scenario, _: scenario.horizon.cycle)
 _STARTS = _of_run("`starts`", "settings.starts", lambda _, settings: settings.starts)
 _OUTCOMES = _of_run("outcomes", "outcomes", lambda scenario, _: scenario.outcomes)
 _NO_BIDS = _of_run("a run with no bidder", "", lambda scenario, _: not any(a.bids for a in scenario.agents.values()))
@@ -119,6 +121,9 @@ _LEARNING = _of_run(
 )
 _BALANCING = _of_market("balancing", ".balancing", _balancing)
 _IN_TURN = _of_market("balancing `in_turn`", ".balancing", lambda market: _balancing(market) == "in_turn")
+_TWO_CLEARINGS = _of_market(
+    "balancing after a day-ahead market", ".balancing", lambda market: _balancing(market) in ("together", "in_turn")
+)
 _PRICING = _of_market("a pricing rule that does not pay the price", ".pricing", _has_own_pricing)
 _ON_OFF_PRICING = _of_market("a pricing rule for on/off decisions", ".pricing", _sets_prices)
 _SIMULATED = _of_agent("bids or a forecast", "", _is_simulated)
@@ -208,6 +213,18 @@ REFUSED = (
     Conflict(_BLACK_BOX, _IN_TURN, "it cannot be held to its day-ahead answer: use `together`"),
     Conflict(_BLACK_BOX, _ON_OFF_PRICING, "the rule finds its prices from all agents' programs, and it has none"),
     Conflict(_IGDT, _ON_OFF_PRICING, "its budget is spent at marginal prices, which the rule then replaces"),
+    Conflict(_WEIGHTS, _ROLLING, "a period that stands for several has no single place in the order of the windows"),
+    Conflict(_CYCLE, _ROLLING, "no state passes from one typical day to the next, so there is none to carry on"),
+    Conflict(_WEIGHTS, _SIMULATED, "a simulation plays each day once, and its agents learn from that"),
+    Conflict(_CYCLE, _SIMULATED, "its agents learn from the day before, and a typical day has none"),
+    Conflict(_WEIGHTS, _TARIFF, "its search trades one period's margin against another's at equal weight"),
+    Conflict(_WEIGHTS, _BLACK_BOX, "it hears only prices, and so would weigh all periods alike"),
+    Conflict(_CYCLE, _BLACK_BOX, "it has no program that could be cut into days"),
+    Conflict(_WEIGHTS, _FORMULATION, "its matrices do not say which period a cost is of"),
+    Conflict(_CYCLE, _FORMULATION, "its matrices do not say which period a variable is of, so they cannot be cut"),
+    Conflict(_CYCLE, _of_asset("a block order", "block_order"), "it is one decision across periods of any day"),
+    Conflict(_CYCLE, _TWO_CLEARINGS, "an offer of balancing is laid on one schedule of the whole horizon: use `spot`"),
+    Conflict(_CYCLE, _IGDT, "it scales one forecast of the whole horizon"),
     Conflict(_IGDT, _BALANCING, "the outcomes already say how forecasts can fail"),
     Conflict(
         Feature("a block order, or a linked or exclusive set of them, that trades in several windows", _long_orders),
@@ -243,6 +260,8 @@ UNGROUPED = (
     Conflict(_GROUPS, _TARIFF, "its setter foresees each customer from that customer's program"),
     Conflict(_GROUPS, _ZONAL, "a redispatch moves each agent within its own program"),
     Conflict(_GROUPS, _ON_OFF_PRICING, "the rule finds its prices from all agents' programs"),
+    Conflict(_GROUPS, _WEIGHTS, "a group's arithmetic counts all periods alike"),
+    Conflict(_GROUPS, _CYCLE, "a group carries each level through the whole horizon"),
     Conflict(_GROUPS, _MAKER, "it foresees the market from the takers' programs"),
     Conflict(_GROUPS, _IGDT, "its search needs each agent's cost at every radius"),
     Conflict(_GROUPS, _CHANNEL, "a group answers in one message, where each member's has a fate of its own"),

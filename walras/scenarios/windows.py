@@ -30,8 +30,6 @@ class Window:
         if self.kept == horizon.periods:
             return scenario
         periods = slice(self.start, self.end)
-        keys = {"periods": self.end - self.start, "rolling": None, "start": horizon.time_of(self.start).isoformat()}
-        keys["timezone"] = horizon.timezone if horizon.start else "UTC"
         agents = {}
         for name, agent in scenario.agents.items():
             assets = {key: asset.in_window(horizon, periods) for key, asset in agent.assets.items()}
@@ -39,7 +37,7 @@ class Window:
         quotas = quotas or {}
         markets = {name: each.in_window(horizon, periods, quotas.get(name)) for name, each in scenario.markets.items()}
         outcomes = {name: each.in_window(periods) for name, each in drawn_outcomes(scenario).items()}
-        parts = {"horizon": horizon.model_copy(update=keys), "agents": agents, "markets": markets, "outcomes": outcomes}
+        parts = {"horizon": horizon.part(periods), "agents": agents, "markets": markets, "outcomes": outcomes}
         return scenario.model_copy(update=parts)
 
 

@@ -17,7 +17,7 @@ from walras.methods.method import Method
 from walras.result import Result
 from walras.results.ownership import REPORT, keeping, require_report_writable, require_source_kept, require_writable
 from walras.results.record import SIMULATION, Record, covers_horizon, is_finished
-from walras.results.summary import cell, decimals
+from walras.results.summary import cell, decimals, mean_prices
 from walras.running import Progress, run
 from walras.scenarios.compatibility import is_simulation
 from walras.scenarios.loading import Source, file_of, load_scenario, outline
@@ -42,7 +42,7 @@ def figures(outcome: Record | BaseException) -> dict[str, Any]:
     row |= {} if is_finished(outcome) else {"note": "it did not converge"}
     row |= {} if outcome.redispatch_cost is None else {"redispatch": outcome.redispatch_cost}
     row |= _uplift_figures(outcome) if len(outcome.uplift) else {}
-    means = outcome.prices.groupby("market", sort=False).price.mean()
+    means = mean_prices(outcome, outcome.prices)
     return row | {f"{market} price": mean for market, mean in means.items()}
 
 

@@ -41,7 +41,7 @@ def agent_program(
         supply = planner.supply(places)
         price = Variable("price" if len(planner.markets) == 1 else f"{name} price", supply.shape)
         payments.record(price.name, price)  # This keeps it, and so its name, alive.
-        payments.minimize(payments.cost - (price * supply).sum() * markets.horizon.step_hours)
+        payments.minimize(payments.cost - (price * markets.horizon.counted_hours * supply).sum())
     return planner.whole_program().include(payments)
 
 

@@ -9,6 +9,8 @@ class Allocation(Asset):
     type: str = "allocation"
     market: str
     tonnes: float
+    #: Those that the whole horizon counts for.
+    hours: float
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        return {self.market: horizon.values(self.tonnes / (horizon.periods * horizon.step_hours))}
+        return {self.market: horizon.values(self.tonnes / self.hours)}

@@ -1,7 +1,7 @@
 """What every asset is."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self, TypeAlias
 
@@ -23,6 +23,15 @@ Injections: TypeAlias = Mapping[str, Expression | Floats]
 #: Opposed flows below this share of the capacity do not count as running together.
 NEGLIGIBLE = 1e-3
 ONE_WAY_ADVICE = "Set one_way: true to forbid that"
+
+
+class Day(Program):
+    """An asset's program for one typical day."""
+
+
+def days_of(program: Program) -> list[Program]:
+    """Returns the programs that an asset's `build` has filled: one for each typical day, or else this one."""
+    return [part for part in program.parts if isinstance(part, Day)] or [program]
 
 
 @dataclass(frozen=True)
@@ -79,6 +88,9 @@ class Asset(Kind):
     def in_window(self, horizon: Horizon, periods: slice) -> Self:
         """Returns it as one window of a rolling horizon sees it, with its series cut to these periods of `horizon`."""
         return cut(self, periods)
+
+    def link_days(self, program: Program, days: Sequence[Program], horizon: Horizon) -> None:
+        """With typical days it is built once for each. This may add what does pass from one to the next."""
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         """In a rolling horizon: the keys that the next window starts from, once so many periods have been run."""

@@ -71,6 +71,8 @@ class Storing(Asset):
 
     def hold(self, program: Program, horizon: Horizon, stored_mwh: Expression, kept: float = 1) -> None:
         """Adds a level that follows what is stored, and keeps this share of itself from one period to the next."""
+        if horizon.weights is not None and (self.final_value is not None or self.initial_value):
+            raise InputError("final_value and initial_value belong to no period, so with weights they need a cycle")
         initial = self.initial_level(horizon)
         final = self.final_level(horizon)
         level = program.variable("level", horizon.periods, lower=horizon.values(self.min_mwh or 0), upper=self.mwh)

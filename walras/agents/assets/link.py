@@ -3,7 +3,7 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from walras.agents.assets.base import Injections, OpposedFlows, at_once, run_one_way
+from walras.agents.assets.base import Injections, OpposedFlows, at_once, days_of, run_one_way
 from walras.agents.assets.flexible import Flexible
 from walras.arrays import Floats
 from walras.fields import EfficiencySeries, Horizon, Name, NonNegative, NonNegativeSeries, Place, about
@@ -78,13 +78,16 @@ class Link(Flexible):
             program.require("peak", flow <= (self.paid_peak_mw or 0) + rise)
             program.minimize(program.cost + self.peak_price * rise)
 
+    def _flow_mw(self, program: Program, solution: Solution) -> Floats:
+        return np.concatenate([solution[day.variables["flow"]] for day in days_of(program)])
+
     def _peaks_mw(self, program: Program, solution: Solution) -> Floats:
         """Returns the largest intake so far: before period 1, and then after each period."""
-        return np.maximum.accumulate(np.append(self.paid_peak_mw or 0.0, solution[program.variables["flow"]]))
+        return np.maximum.accumulate(np.append(self.paid_peak_mw or 0.0, self._flow_mw(program, solution)))
 
     def costs_by_period(self, program: Program, solution: Solution, horizon: Horizon) -> Floats:
         """Returns its charges. Each rise of the peak is paid for in the period in which it happens."""
-        intake_mwh = np.maximum(solution[program.variables["flow"]], 0) * horizon.step_hours
+        intake_mwh = np.maximum(self._flow_mw(program, solution), 0) * horizon.counted_hours
         price = horizon.values(0 if self.price is None else self.price)
         rises_mw = np.diff(self._peaks_mw(program, solution))
         return np.asarray(price * intake_mwh + (self.peak_price or 0) * rises_mw)

@@ -87,5 +87,5 @@ class Plant(Reserving, Emitting, Supported, Reactive):
         part.require("headroom", up <= room.up, labels=labels)
         part.require("footroom", down <= room.down, labels=labels)
         self.limit_changes(program, part, horizon, room.output + up - down)
-        cost = up @ horizon.values(offer.up_price or 0) - down @ horizon.values(offer.down_price or 0)
-        return Regulation(up - down, cost * horizon.step_hours)
+        cost = up * horizon.values(offer.up_price or 0) - down * horizon.values(offer.down_price or 0)
+        return Regulation(up - down, cost @ horizon.counted_hours)

@@ -69,9 +69,9 @@ class Reserving(Asset):
         return {str(market): reserve[markets == market].sum(0) for market in dict.fromkeys(markets)}
 
     def holding_costs(self, program: Program, horizon: Horizon) -> Expression:
-        """Returns what each offer of the built program costs it over the horizon."""
+        """Returns what each offer of the built program costs it, by period."""
         prices = np.array([horizon.values(offer.price) for offer in self.reserve or ()])
-        return Expression.of((program.variables["reserve"] * prices).sum(1) * horizon.step_hours)
+        return Expression.of(program.variables["reserve"] * prices * horizon.step_hours)
 
 
 def callable_mw(injections: Injections, products: Mapping[str, Product]) -> dict[str, Expression]:

@@ -79,7 +79,7 @@ class PricingRule:
         return None if marginal is None or marginal.answer.duals is None else Priced(marginal)
 
 
-def at_price(price: Floats, mw: Floats, hours: float) -> Floats:
+def at_price(price: Floats, mw: Floats, hours: Floats | float) -> Floats:
     """Returns what these MW earn at these prices, element by element."""
     return price * mw * hours
 

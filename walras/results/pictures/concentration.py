@@ -3,6 +3,7 @@
 import pandas as pd
 import plotly.graph_objects as go
 
+from walras.arrays import Floats
 from walras.errors import InputError
 from walras.results.pictures.style import GREY, SYMBOLS, text
 
@@ -25,14 +26,18 @@ def add_residual_supply(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
     return picture
 
 
-def by_owner(table: pd.DataFrame, step_hours: float) -> pd.DataFrame:
+def by_owner(table: pd.DataFrame, hours: Floats) -> pd.DataFrame:
     """Returns each owner's figures over the whole horizon, with the largest supplier first."""
+    counted = hours[table.period - 1]
+    table = table.assign(
+        mw=table.mw * counted, pivotal=table.pivotal * counted, withheld_mw=table.withheld_mw * counted
+    )
     owners = table.groupby("owner", sort=False)
     figures = {
         "share, %": 100 * owners.mw.sum() / table.mw.sum(),
         "lowest RSI": owners.rsi.min(),
-        "pivotal hours": owners.pivotal.sum() * step_hours,
+        "pivotal hours": owners.pivotal.sum(),
         "mean Lerner index": owners.lerner.mean(),
-        "withheld, MWh": owners.withheld_mw.sum() * step_hours,
+        "withheld, MWh": owners.withheld_mw.sum(),
     }
     return pd.DataFrame(figures).sort_values("share, %", ascending=False, kind="stable").reset_index()

@@ -38,7 +38,7 @@ def steps(result: Record, markets: Markets, market: str, period: int) -> tuple[F
                 at = layout.columns(put.keys)
                 costs = layout.matrix(program.cost.linear).toarray()[0]
                 if np.isfinite(upper[at] - lower[at]).all():
-                    prices = costs[at] / put.weights / markets.horizon.step_hours
+                    prices = costs[at] / put.weights / markets.horizon.counted_hours[period - 1]
                     found += list(zip(prices, put.weights * (upper - lower)[at], strict=True))
                     firm = float(put.constant + put.weights @ lower[at])
             found.append((-np.inf if firm > 0 else np.inf, firm))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from walras.arrays import Floats
 from walras.errors import InputError
 from walras.results.pictures.style import COLOURS, GREY, figure, text
 
@@ -15,11 +16,12 @@ _MOST_ARROWS = 120
 _WIDEST = 5.0
 
 
-def trade_graph(trades: pd.DataFrame, hours: float, when: str) -> go.Figure:
+def trade_graph(trades: pd.DataFrame, hours: Floats, when: str) -> go.Figure:
     """Draws an arrow from each seller to its buyer, as wide as the energy. The peers lie on a circle."""
     if trades.empty:
         raise InputError(f"no peers have traded {when}")
-    trades = trades.assign(mwh=trades.mw * hours, money=trades.mw * hours * trades.price)
+    energy = trades.mw * hours[trades.period - 1]
+    trades = trades.assign(mwh=energy, money=energy * trades.price)
     sums = trades.groupby(["seller", "buyer"], sort=False)[["mwh", "money"]].sum().reset_index()
     net = sums.groupby("seller").mwh.sum().sub(sums.groupby("buyer").mwh.sum(), fill_value=0).sort_values()
     at: dict[str, Any] = nx.circular_layout(nx.empty_graph(net.index))

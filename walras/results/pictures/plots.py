@@ -162,7 +162,7 @@ class Plots:
         """The mean price over the nodes, from the dearest period to the cheapest."""
         market, table = self._prices(market)
         prices = table.mean(axis=1).sort_values(ascending=False)
-        hours = np.arange(1, len(prices) + 1) * self._result.scenario["horizon"]["step_minutes"] / 60
+        hours = self._horizon.counted_hours[prices.index - 1].cumsum()
         picture = figure(
             f"Price duration curve of {market}", "Hours at this price or more", _price_title(self._result, market)
         )
@@ -268,8 +268,8 @@ class Plots:
         """Who has sold to whom, as a graph: in one period, or by default in all."""
         trades = self._result.bilateral
         if period is None:
-            return trade_graph(trades, self._horizon.step_hours, "in all periods")
-        return trade_graph(trades[trades.period == period], self._horizon.step_hours, f"in period {period}")
+            return trade_graph(trades, self._horizon.counted_hours, "in all periods")
+        return trade_graph(trades[trades.period == period], self._horizon.counted_hours, f"in period {period}")
 
     def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
         """Offers and bids at cost, without ramps or the network, and the price that came about."""
@@ -371,11 +371,9 @@ class Plots:
         """Who makes up for whom in each outcome, over the horizon."""
         table = self._result.balancing
         table = table[table.market == (market := one_of(market, table.market, "balancing"))]
-        hours = self._result.scenario["horizon"]["step_minutes"] / 60
+        table = table.assign(mw=table.mw * self._horizon.counted_hours[table.period - 1])
         picture = figure(f"Balancing in {market}", "Outcome", "Beyond the day-ahead trades (MWh)")
-        return _stacked(picture, hours * table.pivot_table("mw", "outcome", "agent", "sum")).update_xaxes(
-            type="category"
-        )
+        return _stacked(picture, table.pivot_table("mw", "outcome", "agent", "sum")).update_xaxes(type="category")
 
     def redispatch(self, market: str | None = None) -> go.Figure:
         """How the operator of a zonal market has moved each asset."""

@@ -77,11 +77,11 @@ def _picture(draw: Callable[..., Any], *about: str) -> str:
         return ""
 
 
-def _market_power(plot: Plots, rebuilt: Rebuilt, market: str, step_hours: float) -> list[str]:
+def _market_power(plot: Plots, rebuilt: Rebuilt, market: str) -> list[str]:
     """Returns the regulators' measures, where the market has suppliers to compare."""
     if not (residual_supply := _picture(plot.concentration, market)):
         return []
-    owners = by_owner(rebuilt.concentration(market), step_hours)
+    owners = by_owner(rebuilt.concentration(market), rebuilt.markets.horizon.counted_hours)
     return [residual_supply, _picture(plot.withholding, market), table(owners.head(_MOST_OWNERS))]
 
 
@@ -111,7 +111,7 @@ def result_page(result: Record, replay: str = "") -> str:
         pictures += [plot.learning, plot.balancing_prices, plot.balancing, plot.redispatch]
         parts += [f"<h3>{escape(str(market))}</h3>", *(_picture(draw, str(market)) for draw in pictures)]
         if is_energy and market_type(result, str(market)) not in ("fixed", "tariff"):
-            parts += _market_power(plot, rebuilt, str(market), horizon["step_minutes"] / 60)
+            parts += _market_power(plot, rebuilt, str(market))
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]
     parts += [

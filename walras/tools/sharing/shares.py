@@ -72,9 +72,8 @@ def share_gains(
     else:
         shares = _sampled(community, rule, workers, samples or 100, model.setup.seed)
     objects = shares.gains - shares.coalitions @ shares.gain > _OBJECTION * np.abs(shares.gains).max()
-    in_core = pd.array(~shares.coalitions[objects].any(axis=0), dtype="boolean")
-    if not is_exact:
-        in_core[in_core] = pd.NA
+    is_refuted = shares.coalitions[objects].any(axis=0)
+    in_core = pd.arrays.BooleanArray(~is_refuted, ~is_refuted & (not is_exact))
     market_gain = [_market_gain(model.markets, name, market) for name in traders]
     columns = {"gain": shares.gain, "error": shares.error, "market_gain": market_gain, "in_core": in_core}
     return pd.DataFrame(columns, index=pd.Index(traders, name="agent"))
