@@ -59,7 +59,8 @@ FEATURES = {
     "a price-maker": {"agents.coal.price_maker_in": ["pool"]},
     "balancing": balancing("together"),
     "balancing `in_turn`": balancing("in_turn"),
-    "being a price-maker or an operator in a balancing `together`": balancing("together")
+    "balancing `spot`": balancing("spot"),
+    "being a price-maker or an operator in a balancing `together` or `spot`": balancing("together")
     | {"agents.coal.price_maker_in": ["pool"]},
     "a pricing rule for on/off decisions": {"markets.pool.pricing": "relaxed"},
     "a pricing rule that does not pay the price": {"markets.pool.pricing": "pay_as_bid"},

@@ -23,7 +23,7 @@ from walras.agents.messages import (
 )
 from walras.agents.pool import SolverPool, Task
 from walras.agents.portfolio import Portfolio, pooled
-from walras.agents.positions import Position, sold_forward
+from walras.agents.positions import Position, paid_by_outcome, sold_forward
 from walras.agents.problem import Problem, solved
 from walras.arrays import Floats, dot
 from walras.fields import Horizon, split_place
@@ -68,6 +68,8 @@ class Planner:
         self.settled_deliveries: dict[str, tuple[Places, Floats]] = {}
         #: Its contracts in the markets whose prices it moves. Any others change nothing that it does.
         self.hedges: list[Position] = []
+        #: Its contracts in spot markets, each as a position in every outcome.
+        self.spot_contracts: list[list[Position]] = []
         self.expectations = Expectations(portfolio, risk)
         #: Its latest schedule.
         self.plan: Solution | None = None
@@ -184,8 +186,7 @@ class Planner:
             case FixedPrice():
                 self._expect_fixed(message)
             case OutcomePrices():
-                paid = self._paid_by_outcome(message.places, message.price)
-                self.expect(message.places, Program(), paid - self.portfolio.probabilities @ paid)
+                self._weigh_outcomes(message)
             case ResidualDemand():
                 self._anticipate(message)
             case Dispatch() if message.weights is not None:
@@ -238,6 +239,12 @@ class Planner:
     def _paid_by_outcome(self, places: Places, prices: Floats) -> Expression:
         earned = prices * self.horizon.counted_hours * self.portfolio.trades_by_outcome(places)
         return Expression.of(-earned.sum(2).sum(1))
+
+    def _weigh_outcomes(self, message: OutcomePrices) -> None:
+        prices = dict(zip(message.places, message.price, strict=True))
+        paid = self._paid_by_outcome(message.places, message.price)
+        paid = paid + paid_by_outcome(self.spot_contracts, prices.__getitem__, self.horizon.counted_hours)
+        self.expect(message.places, Program(), paid - self.portfolio.probabilities @ paid)
 
     def _expect_fixed(self, message: FixedPrice) -> None:
         paid = self._paid_by_outcome(message.places, message.price)

@@ -1,6 +1,6 @@
 """An agent's side of the contracts for difference that it has."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -26,6 +26,14 @@ class Position:
     def payoff(self, price: Floats, hours: Floats) -> Floats:
         """Returns what its agent receives in each period, at these prices."""
         return (self.strike - price) * self.mw * hours
+
+
+def paid_by_outcome(
+    contracts: Iterable[Sequence[Position]], price_at: Callable[[str], Floats], hours: Floats
+) -> Floats:
+    """Returns what an agent pays in each outcome under contracts that have a position for each outcome."""
+    received = [[each.payoff(price_at(each.place), hours).sum() for each in contract] for contract in contracts]
+    return -np.sum(received, axis=0)
 
 
 def sold_forward(positions: Iterable[Position], places: Sequence[str], periods: int) -> Floats:

@@ -48,11 +48,15 @@ class Recourse:
                 built = self._keep_schedule(asset, program, ahead, settled)
         self.portfolio.hold(name, asset, built, renamed, tuple(ahead))
 
-    def add_for_outcomes(self, name: str, asset: Asset) -> None:
-        """One that trades in the outcomes only."""
+    def add_for_outcomes(self, name: str, asset: Asset, renamed: Mapping[str, str]) -> None:
+        """Adds an asset that is run anew in each outcome, and trades nothing a day ahead in the balanced markets."""
         built = self.portfolio.build_by_outcome(name, asset)
-        by_outcome = [self._deviations(each, number) for number, each in enumerate(built.injections)]
-        self.portfolio.hold(name, asset, built._replace(injections=by_outcome), {}, ())
+        elsewhere = tuple(place for place in built.injections[0] if place not in self.places)
+        by_outcome = [
+            {place: each[place] for place in elsewhere} | self._deviations(each, number)
+            for number, each in enumerate(built.injections)
+        ]
+        self.portfolio.hold(name, asset, built._replace(injections=by_outcome), renamed, elsewhere)
 
     def _deviations(self, mw: Mapping[str, Expression], outcome: int) -> dict[str, Expression]:
         """Each goes to its place in this outcome."""

@@ -8,6 +8,7 @@ import numpy as np
 from walras.agents.assets.backstop import Backstop
 from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
+from walras.agents.positions import paid_by_outcome
 from walras.arrays import Floats, dot
 from walras.clearing.agreements import agreements_in, cost_of_positions
 from walras.clearing.costs import asset_costs, member_costs, network_cost
@@ -70,6 +71,7 @@ def costs_by_outcome(result: MarketResult, agent: Planner, kept: int) -> Floats:
     """Returns an agent's cost in each of its outcomes, over the first `kept` periods.
 
     It pays for each outcome's own trades at fixed prices, own tariffs and balancing. Elsewhere it pays for their mean.
+    Of its contracts, only what they cost above their mean is counted.
     """
     markets = result.markets
     portfolio = agent.portfolio
@@ -91,6 +93,10 @@ def costs_by_outcome(result: MarketResult, agent: Planner, kept: int) -> Floats:
         else:
             continue
         costs -= by_outcome - portfolio.probabilities @ by_outcome
+    if agent.spot_contracts:
+        hours = agent.horizon.counted_hours * (np.arange(agent.horizon.periods) < kept)
+        paid = paid_by_outcome(agent.spot_contracts, lambda place: result.prices_at([place])[0], hours)
+        costs += paid - portfolio.probabilities @ paid
     return costs
 
 

@@ -12,7 +12,7 @@ from walras.agents.portfolio import pooled
 from walras.agents.positions import Position
 from walras.agents.problem import Problem
 from walras.arrays import Floats, Indices
-from walras.fields import Horizon, split_place
+from walras.fields import Horizon, join_place, split_place
 from walras.markets.balancing import BalancingMarket
 from walras.markets.pricing import PayAsClear, PricingRule
 from walras.markets.tariff import Tariff
@@ -120,7 +120,25 @@ class Markets:
         return self.prices[self.rows(places)]
 
     def set_prices(self, places: Iterable[str], prices: Floats) -> None:
+        """The day-ahead places of a spot market follow, with the mean of their outcomes' prices."""
         self.prices[self.rows(places)] = prices
+        for market in self.balancing.values():
+            if market.is_spot:
+                by_outcome = self.prices_at(market.places).reshape(len(market.probabilities), -1, self.horizon.periods)
+                self.prices[self.rows(self.places[market.day_ahead])] = np.tensordot(
+                    market.probabilities, by_outcome, 1
+                )
+
+    def with_spot_means(self, places: Sequence[str], mw: Floats) -> tuple[list[str], Floats]:
+        """Returns mean MW by place, with those in a spot market's outcomes added up at its day-ahead places."""
+        if not any(market.is_spot for market in self.balancing.values()):
+            return list(places), mw
+        totals: dict[str, Floats] = {}
+        for place, series in zip(places, mw, strict=True):
+            market = self.balancing.get(split_place(place)[0])
+            shown = join_place(market.day_ahead, market.labels[place][0]) if market else place
+            totals[shown] = totals.get(shown, 0.0) + series
+        return list(totals), np.reshape(list(totals.values()), (-1, self.horizon.periods))
 
     def operator_of(self, places: Sequence[str]) -> str:
         """The operator of the first place, or the market itself where it has none."""

@@ -1,7 +1,8 @@
 """A second clearing in each outcome, for the deviations from the day-ahead schedule.
 
 It is one more market, with a place for each node and outcome. What is traded there is the deviation times the outcome's
-probability. Its prices are then those of the outcome, and its payments their mean.
+probability. Its prices are then those of the outcome, and its payments their mean. Under `spot` there is no
+day-ahead schedule, so the deviation is the whole trade.
 """
 
 from __future__ import annotations
@@ -26,8 +27,9 @@ class Balancing(Spec):
     """A second clearing in each outcome, at that outcome's own prices."""
 
     outcomes: Name = about("The set of outcomes")
-    clearing: Literal["together", "in_turn"] = about(
-        "`together`: agents foresee both clearings. `in_turn`: the day-ahead one ignores the second"
+    clearing: Literal["together", "in_turn", "spot"] = about(
+        "`together`: agents foresee both clearings. `in_turn`: the day-ahead one ignores the second. "
+        "`spot`: there is no day-ahead one, and every asset is run anew in each outcome"
     )
 
 
@@ -44,6 +46,8 @@ class BalancingMarket:
     day_ahead: str
     day_ahead_nodes: Sequence[str]
     probabilities: Floats
+    #: Whether nothing is traded a day ahead. The day-ahead places then only show the means over the outcomes.
+    is_spot: bool = False
 
     @property
     def name(self) -> str:

@@ -177,13 +177,16 @@ def _day_ahead(markets: Markets, rows: Iterable[Row]) -> Iterator[Row]:
 
 def _trades(result: MarketResult) -> Iterator[Row]:
     for name, agent in result.markets.agents.items():
-        yield from placed([name], agent.portfolio.places(), agent.traded(result.plans[name]))
+        yield from placed(
+            [name], *result.markets.with_spot_means(agent.portfolio.places(), agent.traded(result.plans[name]))
+        )
 
 
 def _dispatch(result: MarketResult) -> Iterator[Row]:
     for name, agent in result.markets.agents.items():
         for holding in agent.holdings:
-            yield from placed([name, holding.name], holding.places, result.value(agent, holding.injections))
+            mw = result.value(agent, holding.injections)
+            yield from placed([name, holding.name], *result.markets.with_spot_means(holding.places, mw))
 
 
 def _states(result: MarketResult) -> Iterator[Row]:

@@ -1,6 +1,7 @@
 """Which agents take part in a balancing, and how their assets are built for each of its stages."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
@@ -23,8 +24,9 @@ from walras.markets.feeder import FeederMarket
 from walras.markets.fixed import Fixed
 from walras.optimization import Program
 from walras.optimization.modelling.layout import Layout
+from walras.scenarios.agreements import agreements_of
 from walras.scenarios.compatibility import RISK_OF_A_MOVER
-from walras.scenarios.designs import balanced_markets, is_balanced_in_turn
+from walras.scenarios.designs import balanced_markets, is_balanced_in_turn, spot_markets
 from walras.scenarios.schema import Scenario
 from walras.uncertainty.outcomes import Outcomes
 
@@ -40,6 +42,8 @@ def unused_offers(scenario: Scenario) -> list[str]:
             markets = _offered_in(asset)
             if markets and balanced.keys().isdisjoint(markets) and not (balanced and OWN in markets):
                 return [f"'{markets[0]}' has no balancing, so offers such as that of '{name}' are not used"]
+            if isinstance(asset, Plant) and set(markets) & set(spot_markets(scenario.markets)):
+                return [f"'{markets[0]}' has no day-ahead schedule, so offers such as that of '{name}' are not used"]
     return []
 
 
@@ -62,12 +66,15 @@ class BalancingSetup:
     ) -> None:
         """`day_ahead` is the clearing that a balancing in turn follows."""
         self._scenario = scenario
+        self._outcome_sets = outcome_sets
         self._products = products
         self._day_ahead = day_ahead
         self._balanced = balanced_markets(scenario.markets)
         self._takes_part: dict[str, bool] = {}
         #: Whether this is a day-ahead clearing that ignores the balancing after it.
         self._is_first_of_two = is_balanced_in_turn(scenario.markets) and day_ahead is None
+        #: The markets that clear only in each outcome. Those with balancing all do, or none.
+        self.spot = spot_markets(scenario.markets)
         #: The balancing markets of this stage.
         self.markets: dict[str, BalancingMarket] = {}
         if not self._balanced:
@@ -86,7 +93,8 @@ class BalancingSetup:
         for name in self._open:
             self._takes_part.pop(self._operator_of(name), None)
             if not self._is_first_of_two:
-                market = BalancingMarket(name, scenario.markets[name].nodes, self._outcomes.probabilities)
+                nodes = scenario.markets[name].nodes
+                market = BalancingMarket(name, nodes, self._outcomes.probabilities, is_spot=name in self.spot)
                 self.markets[market.name] = market
 
     def _quotas_in_use(self) -> list[str]:
@@ -116,6 +124,8 @@ class BalancingSetup:
         assets = scenario.agents[name].assets if name in scenario.agents else {}
         offered = {market for each in assets.values() for market in _offered_in(self._with_default(each))}
         must = name in operators or not offered.isdisjoint(self._balanced)
+        if self.spot:
+            must = name in operators or name in self._spot_parties or self._is_in_balanced_market(name, assets)
         used = scenario.outcome_sets(name)
         if must and used not in ([], [self._set]):
             raise InputError(
@@ -124,8 +134,25 @@ class BalancingSetup:
         is_behind_a_meter = OWN in offered and not used
         if must or not (used == [self._set] or is_behind_a_meter):
             return must
-        portfolio = Portfolio(name, [self._mean], np.ones(1), self._products)
-        places = [place for key, each in assets.items() for place in portfolio.build(key, each, Program(), self._mean)]
+        return self._is_in_balanced_market(name, assets)
+
+    @cached_property
+    def _spot_parties(self) -> set[str]:
+        """The agents that a spot market's network gives assets to, and the other sides of contracts there."""
+        scenario = self._scenario
+        parties = {
+            agent for name in self.spot for agent in scenario.markets[name].network_agents(name, scenario.horizon)
+        }
+        for each in agreements_of(scenario.agents):
+            if each.contract and split_place(each.contract.at)[0] in self.spot:
+                parties.add(each.partner)
+        return parties
+
+    def _is_in_balanced_market(self, name: str, assets: Mapping[str, Asset]) -> bool:
+        used = self._scenario.outcome_sets(name)
+        horizon = self._outcome_sets[used[0]].mean().horizons(self._scenario.horizon)[0] if used else self._mean
+        portfolio = Portfolio(name, [horizon], np.ones(1), self._products)
+        places = [place for key, each in assets.items() for place in portfolio.build(key, each, Program(), horizon)]
         return any(split_place(place)[0] in self._balanced for place in places)
 
     def _with_default(self, asset: Asset) -> Asset:
@@ -156,7 +183,9 @@ class BalancingSetup:
         if day_ahead := self._day_ahead:
             holding = next(each for each in day_ahead.markets.agents[portfolio.owner].holdings if each.name == name)
             settled = SettledAsset(holding, day_ahead.final_plan(portfolio.owner))
-        if self.markets and self.takes_part(portfolio.owner):
+        if self.spot and self.takes_part(portfolio.owner):
+            self.recourse(portfolio).add_for_outcomes(name, asset, renamed)
+        elif self.markets and self.takes_part(portfolio.owner):
             self.recourse(portfolio).add(name, self._with_default(asset), renamed, settled)
         else:
             program = portfolio.add(name, asset, renamed).program

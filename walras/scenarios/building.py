@@ -19,6 +19,7 @@ from walras.agents.groups.members import Members
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool
 from walras.agents.portfolio import Portfolio
+from walras.agents.positions import Position
 from walras.clearing.markets import ClearedMarket, Markets
 from walras.clearing.result import MarketResult
 from walras.clearing.sizes import choose_units
@@ -188,6 +189,8 @@ class _Builder:
                     f"agent '{each.partner}' cannot leave, since it pays '{each.agent}' for '{each.asset}'"
                 )
         for position in (side for each in markets.contracts for side in (each, each.opposite())):
+            if split_place(position.place)[0] in self.balancing.spot:
+                self._sign_spot_contract(position)
             is_cleared = split_place(position.place)[0] in self.cleared
             if not (is_cleared and position.agent in owners and foresees(owners[position.agent], position)):
                 continue
@@ -195,6 +198,19 @@ class _Builder:
             agent.hedges.append(position)
             if position.place not in agent.portfolio.places():  # It must see the price there.
                 self._give(agent.name, {f"contract at {position.place}": Load(at=position.place, mw=0)})
+
+    def _sign_spot_contract(self, position: Position) -> None:
+        """It is settled at each outcome's price, so it changes its holder's risk. A price-maker foresees it too."""
+        market = self.balancing.markets[balancing_name(split_place(position.place)[0])]
+        places = market.places_by_outcome()[position.place]
+        agent = self.agents[position.agent]
+        if places[0] not in agent.portfolio.places():  # It must see the prices there.
+            self._give(agent.name, {f"contract at {position.place}": Load(at=position.place, mw=0)})
+        by_outcome = [replace(position, place=place) for place in places]
+        agent.spot_contracts.append(by_outcome)
+        if market.day_ahead in agent.price_maker_in:
+            weighted = zip(by_outcome, market.probabilities, strict=True)
+            agent.hedges += [replace(each, mw=each.mw * probability) for each, probability in weighted]
 
     def _open(self, name: str, spec: Market) -> None:
         for owner, assets in spec.network_agents(name, self.horizon).items():
@@ -226,6 +242,8 @@ class _Builder:
                     delivered = self.day_ahead.value(earlier.operator, earlier.network.delivery)
                     operator.settled_deliveries[each] = self.places[each], delivered
             delivery = Expression.of(self.day_ahead.final_delivery(name))
+        elif name in self.balancing.spot:
+            delivery = Expression.of(np.zeros((len(places), self.horizon.periods)))
         elif isinstance(spec, FeederMarket) and reactive_name(name) in self.places:
             delivery = self._clear_with_mvar(name, spec, operator)
         else:
@@ -237,12 +255,12 @@ class _Builder:
         open_places = tuple(join_place(name, node) for node in spec.open_nodes)
         backstop = Backstop(places=open_places, price_cap=spec.price_cap, price_floor=spec.price_floor)
         has_backstop = spec.price_cap is not None or spec.price_floor is not None
-        if has_backstop:
+        if has_backstop and name not in self.balancing.spot:
             self._give(operator.name, {f"{name} backstop": backstop})
         if market := self.balancing.markets.get(balancing_name(name)):
             self._clear(self._balancing_market(market, spec, operator, delivery, real))
             if has_backstop:
-                self.balancing.recourse(operator.portfolio).add_for_outcomes(f"{market.name} backstop", backstop)
+                self.balancing.recourse(operator.portfolio).add_for_outcomes(f"{market.name} backstop", backstop, {})
 
     def _clear_with_mvar(self, name: str, spec: FeederMarket, operator: Planner) -> Expression:
         """Opens a feeder's two markets, for active and for reactive power. Returns the MW that it delivers."""
@@ -264,6 +282,8 @@ class _Builder:
 
         network = BalancingNetwork(market, copies(self.day_ahead is not None), delivery)
         real_network = BalancingNetwork(market, copies(True), real.delivery) if real else None
+        if market.is_spot and spec.real_network(self.horizon):
+            real_network = BalancingNetwork(market, copies(True), delivery)
         return ClearedMarket(market.name, market.places, network, operator, real_network=real_network)
 
     def _clear(self, market: ClearedMarket) -> None:
@@ -275,7 +295,7 @@ class _Builder:
             raise InputError(
                 f"agent '{agent.name}': there is no place '{unknown[0]}'{did_you_mean(unknown[0], markets.position)}"
             )
-        if idle := [name for name in agent.price_maker_in if name not in agent.markets]:
+        if idle := [name for name in agent.price_maker_in if not {name, balancing_name(name)} & set(agent.markets)]:
             raise InputError(f"agents.{agent.name}.price_maker_in: it has no asset in market '{idle[0]}'")
         agent.price_maker_in += tuple(
             each for each in map(reactive_name, agent.price_maker_in) if each in agent.markets
@@ -284,6 +304,8 @@ class _Builder:
         if owner and owner.risk:
             _require_linear_costs(agent)
         is_firm = owner is not None and owner.trades == "firm"
+        if is_firm and self.balancing.spot and markets.balancing.keys() & set(agent.markets):
+            raise InputError(f"agents.{agent.name}.trades: firm trades are made a day ahead, and `spot` has none")
         served = markets.places_of(name for name, spec in self.tariffs.items() if spec.operator == agent.name)
         if not self.day_ahead or self.balancing.takes_part(agent.name):
             agent.portfolio.close([place for place in agent.portfolio.places() if is_firm and place not in served])

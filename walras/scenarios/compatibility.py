@@ -121,6 +121,7 @@ _LEARNING = _of_run(
 )
 _BALANCING = _of_market("balancing", ".balancing", _balancing)
 _IN_TURN = _of_market("balancing `in_turn`", ".balancing", lambda market: _balancing(market) == "in_turn")
+_SPOT = _of_market("balancing `spot`", ".balancing", lambda market: _balancing(market) == "spot")
 _TWO_CLEARINGS = _of_market(
     "balancing after a day-ahead market", ".balancing", lambda market: _balancing(market) in ("together", "in_turn")
 )
@@ -175,7 +176,7 @@ PRICING_WITHOUT_BIDS = Conflict(
 )
 RISK_OF_A_MOVER = Conflict(
     Feature("`risk`"),
-    Feature("being a price-maker or an operator in a balancing `together`"),
+    Feature("being a price-maker or an operator in a balancing `together` or `spot`"),
     "it moves the prices that decide its worst outcomes, which CVaR cannot foresee",
 )
 _FEEDBACK = Feature("`between`, or other feedback from outside")
@@ -225,6 +226,9 @@ REFUSED = (
     Conflict(_CYCLE, _of_asset("a block order", "block_order"), "it is one decision across periods of any day"),
     Conflict(_CYCLE, _TWO_CLEARINGS, "an offer of balancing is laid on one schedule of the whole horizon: use `spot`"),
     Conflict(_CYCLE, _IGDT, "it scales one forecast of the whole horizon"),
+    Conflict(_SPOT, _SIMULATED, "offers and forecasts are for a day-ahead market, and there is none"),
+    Conflict(_SPOT, _BLACK_BOX, "it answers one series of prices, and each outcome has its own"),
+    Conflict(_SPOT, _ON_OFF_PRICING, "the rule sets day-ahead prices, and there are none"),
     Conflict(_IGDT, _BALANCING, "the outcomes already say how forecasts can fail"),
     Conflict(
         Feature("a block order, or a linked or exclusive set of them, that trades in several windows", _long_orders),

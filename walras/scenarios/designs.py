@@ -19,11 +19,18 @@ def is_balanced_in_turn(markets: Mapping[str, Market]) -> bool:
     return any(design.clearing == "in_turn" for design in balanced_markets(markets).values())
 
 
+def spot_markets(markets: Mapping[str, Market]) -> list[str]:
+    """Returns the markets that clear only in each outcome."""
+    return [name for name, design in balanced_markets(markets).items() if design.clearing == "spot"]
+
+
 def design_faults(markets: Mapping[str, Market], outcome_sets: Mapping[str, object]) -> Iterator[Fault]:
     balanced = balanced_markets(markets)
     for name, market in markets.items():
         if isinstance(market, Reserve) and market.called and not balanced:
             yield ("markets", name, "called"), "reserve is called in a balancing, and no market has one"
+        elif isinstance(market, Reserve) and market.called and spot_markets(markets):
+            yield ("markets", name, "called"), "reserve is called to leave a day-ahead schedule, and `spot` has none"
     for name, balancing in balanced.items():
         key = "markets", name, "balancing"
         first = next(iter(balanced))

@@ -37,7 +37,7 @@ from walras.scenarios.agent_entry import Agent, read_agent
 from walras.scenarios.agreements import agreement_faults, agreements_of
 from walras.scenarios.crowd_members import add_crowds, listed_agents, stored_crowds
 from walras.scenarios.crowds import MAX_AGENTS, Crowd, Members
-from walras.scenarios.designs import design_faults
+from walras.scenarios.designs import design_faults, spot_markets
 from walras.uncertainty.outcomes import OutcomeSet
 
 FORMAT = 1
@@ -211,7 +211,8 @@ class Scenario(Spec):
                 )
             if len(owner.assets) > 1 and any(isinstance(asset, BlackBox) for asset in owner.assets.values()):
                 found.append((("agents", name), "a black box is a whole agent, and can have no other asset"))
-            if owner.risk and not used and not any(getattr(each, "balancing", None) for each in owner.assets.values()):
+            is_balancing = any(getattr(each, "balancing", None) for each in owner.assets.values())
+            if owner.risk and not (used or is_balancing or spot_markets(self.markets)):
                 found.append((("agents", name, "risk"), _why_no_risk(owner)))
             if owner.igdt and not any(asset.is_uncertain for asset in owner.assets.values()):
                 found.append((("agents", name, "igdt"), "the agent has no solar or wind"))
