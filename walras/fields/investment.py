@@ -12,7 +12,7 @@ class Units(Spec):
     """A number of units that the owner chooses, before any outcome is known."""
 
     cost: NonNegative = about("Cost of a new unit, for the whole weighted horizon", "per unit")
-    most: NonNegative = about("The most units, with those that exist")
+    most: NonNegative | None = about("The most units, with those that exist; null for no limit")
     least: NonNegative | None = about("The fewest units", default=None)
     whole: bool | None = about("Whether only whole units can be had", default=None)
     existing: NonNegative | None = about("Units that need not be built. They may be retired", default=None)
@@ -24,7 +24,7 @@ class Units(Spec):
     def _in_order(self) -> Self:
         for key in ("least", "existing", "most"):
             count = getattr(self, key) or 0
-            if count > self.most:
+            if self.most is not None and count > self.most:
                 raise ValueError(f"{key} is {count:g}, above most, which is {self.most:g} and counts all units")
             if self.whole and count % 1:
                 raise ValueError(f"{key} is {count:g}, but the units are whole")

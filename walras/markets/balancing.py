@@ -88,6 +88,12 @@ class BalancingNetwork(Network):
         weighted = zip(copies, market.probabilities, strict=True)
         self.delivery = concatenate([(copy.delivery - day_ahead) * chance for copy, chance in weighted])
 
+    def keep_lines_of(self, day_ahead: Network) -> None:
+        """Gives every outcome the lines that are built, and paid for, before it is known."""
+        for copy in self._copies:
+            for line, decision in copy.investments.items():
+                decision.follow(day_ahead.investments[line])
+
     def refine(self, solution: Solution) -> bool:
         changed = [copy.refine(solution) for copy in self._copies]
         return any(changed)

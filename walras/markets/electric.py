@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import model_validator
@@ -41,6 +41,9 @@ class Limit(Spec):
 
 
 class Electric(Networked):
+    #: Whether its operator can invest in lines.
+    builds_lines: ClassVar[bool] = False
+
     generators: bool = about("Whether the network's own generators take part", default=True)
     limit_scale: Positive = about("Factor on the lines' limits", default=1)
     limits: tuple[Limit, ...] = about("Limits that replace the network's; not scaled", default=())
@@ -60,6 +63,11 @@ class Electric(Networked):
 
     def line_limits(self) -> Floats:
         lines = self.grid.lines
+        if not self.builds_lines and (line := next((line for line in lines if line.invest), None)):
+            raise ValueError(
+                f"line {line.start}-{line.end} has invest, which needs a nodal market. Zonal prices do not pay for a "
+                "line, and a feeder's losses and voltages are not linear in its size"
+            )
         limits: Floats = (
             np.array([np.inf if line.mw is None else line.mw for line in lines]) * self.limit_scale * self.copies
         )

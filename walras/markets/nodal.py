@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
@@ -61,5 +61,7 @@ class OnTransmission(Electric):
 
 class Nodal(OnTransmission, Balanced):
     """DC power flow, with a price at each bus."""
+
+    builds_lines: ClassVar[bool] = True
 
     type: Literal["nodal"] = "nodal"

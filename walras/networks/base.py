@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from walras.arrays import Floats, Indices, Mask
+from walras.networks.investment import Decision
 from walras.optimization import Expression, Program, Solution
 
 #: Begins the name of every constraint that `refine` adds.
@@ -36,6 +37,8 @@ class Network:
         #: The nodes that no line or pipe reaches, where there are several nodes.
         self.unreached: list[str] = []
         self.program = Program()
+        #: By line: the number of its units, where its operator chooses that.
+        self.investments: dict[str, Decision] = {}
         self.delivery = Expression.of(np.zeros((len(nodes), periods)))
 
     def refine(self, solution: Solution) -> bool:

@@ -12,6 +12,7 @@ from pydantic import model_validator
 
 from walras.errors import did_you_mean
 from walras.fields import Name, NonNegative, Number, Positive, Spec, about
+from walras.fields.investment import Units
 
 
 class Bus(Spec):
@@ -46,11 +47,17 @@ class Line(Spec):
     )
     min_degrees: Number | None = about("Least angle from `from` to `to`, in a nodal market", "°", None)
     max_degrees: Number | None = about("Largest such angle", "°", None)
+    invest: Units | None = about(
+        "In a nodal market, makes `mw` one unit, of which the operator chooses how many to have. `x` stays",
+        default=None,
+    )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.start == self.end:
             raise ValueError(f"joins bus {self.start} to itself")
+        if self.invest and self.mw is None:
+            raise ValueError("invest needs mw, which is the size of one unit")
         if self.max_shift_degrees is not None and self.max_shift_degrees < self.shift_degrees:
             raise ValueError(f"max_shift_degrees is below shift_degrees of {self.shift_degrees:g}")
         return self

@@ -8,7 +8,9 @@ from scipy.sparse.linalg import splu
 from walras.arrays import Floats, Matrix
 from walras.networks.base import Network, Physics, incidence_of, worst
 from walras.networks.grid import Grid, edge_names
+from walras.networks.investment import Decision
 from walras.optimization import Expression, Solution
+from walras.optimization.modelling.expression import stack
 from walras.optimization.modelling.units import PRECISION
 
 #: A line may carry this share more than its limit.
@@ -23,7 +25,12 @@ class Transmission(Network):
         reached = {bus for pair in ends for bus in pair}
         self.unreached = [bus for bus in self.nodes if bus not in reached and len(self.nodes) > 1]
         self.names = edge_names(ends)
-        self.limits = limits[:, None]
+        named = zip(self.names, grid.lines, strict=True)
+        self.investments = {name: Decision.of(f"line {name}", line.invest) for name, line in named if line.invest}
+        #: In MW, by line.
+        self.limits = Expression.of(limits[:, None])
+        if self.investments:
+            limits = self._choose_limits(limits)
         self.start, self.end = incidence_of(self.nodes, ends)
         # A line's angle, in radians, is reactance x flow + shift.
         self.reactance = np.array([line.x * line.tap for line in grid.lines]) / grid.impedance_base
@@ -42,6 +49,11 @@ class Transmission(Network):
         self.flow = self.program.variable(
             "line flow", (len(ends), periods), lower=lower, upper=upper, labels=self.names
         )
+        if self.investments:
+            at = np.flatnonzero([name in self.investments for name in self.names])
+            labels = list(self.investments)
+            self.program.require("upper limit of line flow", self.flow[at] <= self.limits[at], labels=labels)
+            self.program.require("lower limit of line flow", self.flow[at] >= -self.limits[at], labels=labels)
         #: The flow that a line's angle would drive if its shift stayed at `shift_degrees`.
         self.unshifted: Expression = self.flow
         if len(self.shifters):
@@ -51,6 +63,20 @@ class Transmission(Network):
             drops = sparse.csr_array(scaled * self.reactance) @ self.unshifted
             self.program.require("angles around a loop", drops == -(scaled @ self.shift)[:, None])
         self.delivery = self.flow.scatter(self.end, len(self.nodes)) - self.flow.scatter(self.start, len(self.nodes))
+
+    def _choose_limits(self, unit_mw: Floats) -> Floats:
+        """Multiplies the limits of the lines with `invest` by their units. Returns the largest that each can be."""
+        limits = []
+        largest = unit_mw.copy()
+        for line, name in enumerate(self.names):
+            limit = Expression.of(unit_mw[[line]])
+            if decision := self.investments.get(name):
+                self.program.include(decision.program)
+                limit = decision.times(limit)
+                largest[line] *= decision.units.upper[0] if unit_mw[line] else 0
+            limits.append(limit)
+        self.limits = stack(limits)
+        return largest
 
     def _choose_shifts(self, least: Floats, most: Floats) -> None:
         """A further shift is stated as the MW that it holds back, so that it has the size of the flows."""
@@ -96,8 +122,9 @@ class Transmission(Network):
         from_imbalance = admittance @ angles_for(injections[others] - incidence.T @ solution[self.flow])
         largest = np.abs(flow).max()
         slack = np.minimum(np.abs(from_imbalance), _OVERLOAD * largest) + PRECISION * largest
-        is_over = np.abs(flow) > (1 + _OVERLOAD) * self.limits + slack
-        excess = np.where(is_over, np.abs(flow) - self.limits, 0)
+        limits = solution[self.limits]
+        is_over = np.abs(flow) > (1 + _OVERLOAD) * limits + slack
+        excess = np.where(is_over, np.abs(flow) - limits, 0)
         faults = worst(excess, self.names, 0, "line {name} is {amount:.4g} MW over its limit")
         return Physics({"flow_mw": float(np.abs(flow - solution[self.flow]).max())}, faults)
 

@@ -104,6 +104,8 @@ def _investments(result: MarketResult) -> Sums:
                 decisions |= {
                     (name, label): each for label, each in zip(labels, holding.invested.decisions, strict=False)
                 }
+        for market, (_, network) in agent.networks.items():
+            decisions |= {(name, f"{market} line {line}"): each for line, each in network.investments.items()}
     rows = [(result.plans[name][each.units], result.plans[name][each.cost]) for (name, _), each in decisions.items()]
     return Sums(list(decisions), np.reshape(rows, (-1, 2)))
 

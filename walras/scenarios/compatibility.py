@@ -9,6 +9,7 @@ from walras.agents.assets.reactive import reactive_name
 from walras.errors import InputError
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
+from walras.markets.nodal import Nodal
 from walras.markets.tariff import Tariff
 from walras.markets.zonal import Zonal
 from walras.scenarios.agent_entry import Agent
@@ -92,6 +93,15 @@ def _reactive_in_balancing(scenario: Scenario, _: Settings) -> Iterator[str]:
     )
 
 
+def _investors(scenario: Scenario, _: Settings) -> Iterator[str]:
+    for name, agent in scenario.agents.items():
+        if any(asset.investment for asset in agent.assets.values()):
+            yield f"agents.{name}"
+    for name, market in scenario.markets.items():
+        if isinstance(market, Nodal) and any(line.invest for line in market.grid.lines):
+            yield f"markets.{name}"
+
+
 def _is_plain_method(_: Scenario, settings: Settings) -> bool:
     return settings.rho is not None if settings.method == "admm" else settings.answers != "mixed"
 
@@ -135,7 +145,7 @@ _SIMULATED_RISK = _of_agent("`risk`", ".risk", lambda agent: agent.risk and _is_
 _SAME_AGENT = _SIMULATED._replace(name="bids or a forecast of the same agent")
 _BLACK_BOX = _of_asset("a black box", "black_box")
 _FORMULATION = _of_asset("a formulation", "formulation")
-_INVEST = _of_agent("`invest`", "", lambda agent: any(asset.investment for asset in agent.assets.values()))
+_INVEST = Feature("`invest`", _investors)
 _INVEST_IN_FORECAST = _of_agent(
     "`invest` on an asset with a forecast",
     "",

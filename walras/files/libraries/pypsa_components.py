@@ -65,7 +65,7 @@ class Component:
             return float(self[key])
         if not self.is_solved:
             raise InputError(
-                f"{self} has {key}_extendable, and Walras does not invest: optimize the network first, or fix its {key}"
+                f"{self} has {key}_extendable: pass invest=True, optimize the network first, or fix its {key}"
             )
         return float(self[f"{key}_opt"])
 
@@ -137,7 +137,7 @@ def opened(network: Any) -> Any:
     if getattr(network, "has_scenarios", False):
         raise InputError("the PyPSA network has scenarios: pick one with get_scenario")
     if len(network.investment_periods):
-        raise InputError("the PyPSA network has investment_periods, and Walras does not invest: keep one of them")
+        raise InputError("the PyPSA network has investment_periods, and Walras invests only once: keep one of them")
     if not hasattr(network.components["buses"], "static"):
         raise InputError("this PyPSA is too old: install version 1.0 or later")
     require_understood(network)

@@ -27,6 +27,12 @@ class Weights:
     objective: Floats
     stores: Floats
     generators: Floats
+    #: The horizon's `weights`, by which the run multiplies each snapshot's costs and trades once more.
+    repeats: Floats
+
+    @property
+    def counted_hours(self) -> Floats:
+        return self.step_hours * self.repeats
 
     @property
     def step_hours(self) -> float:
@@ -207,7 +213,7 @@ def _permits(
     """A store emits what it holds less at the end than at the start."""
     if initial is None:
         return {}
-    return {market: rate / weights.step_hours * (level - level.previous(initial)) for market, rate in rates.items()}
+    return {market: rate / weights.counted_hours * (level - level.previous(initial)) for market, rate in rates.items()}
 
 
 def storage_unit_formulation(

@@ -19,28 +19,33 @@ from walras.files.libraries.pypsa_components import (
     safe_names,
     version_doubts,
 )
+from walras.files.libraries.pypsa_investment import as_unit, capital_costs
 
 
 def bus_names(network: Any) -> dict[str, str]:
     return safe_names([str(name) for name in network.buses.index], set())
 
 
-def lines_of(network: Any, snapshots: Any, left_out: list[str], may_invest: bool = False) -> list[dict[str, Any]]:
-    """With `may_invest`, one whose capacity is yet to be chosen keeps its present one."""
+def lines_of(
+    network: Any, snapshots: Any, left_out: list[str], as_built: bool = False, invest: bool = False
+) -> list[dict[str, Any]]:
+    """One whose capacity is yet to be chosen keeps its present one with `as_built`, or gets the key `invest`."""
     names = bus_names(network)
     lines = []
     shifts = 0
     angle_limits = 0
     release = installed_release()
     for kind in ("lines", "transformers"):
-        for line in components(network, kind, snapshots):
+        costs = capital_costs(network, kind) if invest else {}
+        for component in components(network, kind, snapshots):
+            line, investment = as_unit(component, costs)
             share = line.constant("s_max_pu")
-            limit = share and share * (_as_built(line, "s_nom") if may_invest else line).capacity("s_nom")
+            limit = share and share * (_as_built(line, "s_nom") if as_built else line).capacity("s_nom")
             # On a DC line the resistance does what the reactance does on an AC line.
             is_direct = network.buses.carrier[line["bus0"]] != "AC"
             ends = {"from": names[line["bus0"]], "to": names[line["bus1"]]}
             impedance = {"x": line["r_pu_eff" if is_direct else "x_pu_eff"], "r": line["r_pu_eff"]}
-            entry = ends | impedance | {"mw": _finite(limit)}
+            entry = ends | impedance | {"mw": _finite(limit)} | investment
             if release >= PHASE_SHIFTS_SINCE:
                 entry |= _shift(line)
             else:
@@ -150,7 +155,7 @@ def from_pypsa(network: Any, snapshot: Any = None) -> dict[str, Any]:
     unit_names = safe_names([unit.name for unit in units], set())
     generators = [_generator(unit, unit_names[unit.name], names[unit["bus"]]) for unit in units]
     left_out = version_doubts(source) + _left_out(network, units)
-    lines = lines_of(network, at, left_out, may_invest=True)
+    lines = lines_of(network, at, left_out, as_built=True)
     grid = {"base_mva": 1, "buses": list(buses.values()), "lines": lines, "generators": generators}
     return told(grid, "PyPSA", left_out)
 

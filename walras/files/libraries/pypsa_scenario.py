@@ -17,6 +17,7 @@ from walras.files.libraries.pypsa_components import Component, components, opene
 from walras.files.libraries.pypsa_equations import Port
 from walras.files.libraries.pypsa_generators import generator
 from walras.files.libraries.pypsa_grid import bus_names, fixed_investments, lines_of
+from walras.files.libraries.pypsa_investment import as_unit, capital_costs
 
 MARKET = "grid"
 _TRADERS = ("generators", "storage_units", "stores", "links", "processes", "loads")
@@ -35,18 +36,23 @@ class _Cap:
     on_output: bool
 
 
-def scenario_from_pypsa(network: Any, owners: str | Mapping[str, str] | None = None) -> dict[str, Any]:
+def scenario_from_pypsa(
+    network: Any, owners: str | Mapping[str, str] | None = None, *, invest: bool = False
+) -> dict[str, Any]:
     """All snapshots and components of a network or its file. The objective is PyPSA's, without its investments.
 
     The buses are the nodes of the market `grid`. Each component is an agent of its name, and each emission limit a
     market of its name. `owners` makes generators and stores the assets of agents instead. It maps their names to
     those agents', or names a column of their tables that does.
+
+    With `invest`, each extendable component is a unit of 1 MW, 1 MWh or one module, with the key `invest`, and the
+    snapshots' weightings become `weights`. The objective is then PyPSA's plus its `objective_constant`.
     """
     source = network
     network = opened(source)
-    weights = _weights(network)
-    left_out = version_doubts(source) + _left_out(network, weights)
-    caps = _caps(network, left_out)
+    weights = _weights(network, invest)
+    left_out = version_doubts(source) + ([] if invest else _left_out(network, weights))
+    caps = _caps(network, left_out, invest)
     places = {bus: join_place(MARKET, name) for bus, name in bus_names(network).items()}
     operators = {f"{market}_operator" for market in (MARKET, *(cap.market for cap in caps))}
     taken = set(operators)
@@ -56,8 +62,10 @@ def scenario_from_pypsa(network: Any, owners: str | Mapping[str, str] | None = N
         members = list(components(network, kind, network.snapshots))
         names = safe_names([member.name for member in members], taken)
         owned = _owners(network, kind, owners)
+        costs = capital_costs(network, kind) if invest else {}
         for member in members:
-            asset = _asset(member, places, caps, weights)
+            unit, investment = as_unit(_with_unweighted_starts(member, weights), costs)
+            asset = _asset(unit, places, caps, weights) | investment
             if member.name in owned:
                 firms.setdefault(owned[member.name], {})[names[member.name]] = asset
             else:
@@ -66,7 +74,7 @@ def scenario_from_pypsa(network: Any, owners: str | Mapping[str, str] | None = N
     for firm, name in safe_names(list(firms), {*agents, *operators}).items():
         agents[name] = {"assets": firms[firm]}
     buses = [{"name": name} for name in bus_names(network).values()]
-    grid = {"base_mva": 1, "buses": buses, "lines": lines_of(network, network.snapshots, left_out)}
+    grid = {"base_mva": 1, "buses": buses, "lines": lines_of(network, network.snapshots, left_out, invest=invest)}
     markets: dict[str, Any] = {MARKET: {"type": "nodal", "network": told(grid, "PyPSA", left_out)}}
     markets |= {cap.market: {"type": "permits", "cap": cap.limit} for cap in caps}
     return {"format": 1, "horizon": _horizon(network.snapshots, weights), "markets": markets, "agents": agents}
@@ -94,15 +102,30 @@ def _require_owners_used(network: Any, owners: str | Mapping[str, str] | None, f
             raise InputError(f"owners: there is no generator or store '{unknown[0]}'{did_you_mean(unknown[0], names)}")
 
 
-def _weights(network: Any) -> equations.Weights:
+def _weights(network: Any, invest: bool) -> equations.Weights:
+    """With `invest`, a period is as long as it is for the stores, and its weight makes up the objective's hours."""
     table = network.snapshot_weightings
     if not (table.to_numpy() > 0).all():
         raise InputError("the PyPSA network has snapshot_weightings that are not above 0: drop those snapshots")
-    return equations.Weights(*(table[key].to_numpy(float) for key in ("objective", "stores", "generators")))
+    objective, stores, generators = (table[key].to_numpy(float) for key in ("objective", "stores", "generators"))
+    if not invest:
+        return equations.Weights(objective, stores, generators, np.ones(len(table)))
+    step_hours = np.full(len(table), stores[0] if assets.is_constant(stores) else stores.mean())
+    return equations.Weights(step_hours, stores, generators, objective / step_hours)
+
+
+def _with_unweighted_starts(component: Component, weights: equations.Weights) -> Component:
+    """PyPSA pays for a start or a stop once, whatever its snapshot's weighting."""
+    if (weights.repeats == 1).all() or not component.static.get("committable"):
+        return component
+    costs = {key: component.series(key) / weights.repeats for key in ("start_up_cost", "shut_down_cost")}
+    return replace(component, varying=component.varying | costs)
 
 
 def _horizon(snapshots: pd.Index, weights: equations.Weights) -> dict[str, Any]:
     horizon: dict[str, Any] = {"periods": len(snapshots), "step_minutes": 60 * weights.step_hours}
+    if (weights.repeats != 1).any():
+        horizon["weights"] = assets.brief(weights.repeats)
     if isinstance(snapshots, pd.DatetimeIndex):
         steps = snapshots[1:] - snapshots[:-1]
         if (steps == pd.Timedelta(hours=weights.step_hours)).all():
@@ -120,12 +143,12 @@ def _left_out(network: Any, weights: equations.Weights) -> list[str]:
     return left_out
 
 
-def _caps(network: Any, left_out: list[str]) -> list[_Cap]:
+def _caps(network: Any, left_out: list[str], invest: bool) -> list[_Cap]:
     table = network.global_constraints
     markets = safe_names([str(name) for name in table.index], {MARKET, "own"})
     caps = []
     for name, row in table.iterrows():
-        if _OF_INVESTMENT.fullmatch(row["type"]):
+        if _OF_INVESTMENT.fullmatch(row["type"]) and not invest:
             left_out.append(f"the global constraint '{name}', which limits investment")
             continue
         if row["type"] not in ("primary_energy", "operational_limit") or row["sense"] not in ("<=", ">="):
@@ -179,7 +202,7 @@ def _asset(
 
 
 def _permits(unit: Component, cap: _Cap, weights: equations.Weights) -> Port:
-    taken = -cap.rates[unit["carrier"]] * weights.generators / weights.step_hours
+    taken = -cap.rates[unit["carrier"]] * weights.generators / weights.counted_hours
     if cap.on_output:
         return Port(cap.market, taken)
     if "efficiency" in unit.curves:
