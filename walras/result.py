@@ -44,6 +44,16 @@ class Result(Record):
 
         return Rebuilt(self).concentration(one_of(market, self.prices.market, "market"))
 
+    def shadow_prices(self, agent: str | None = None) -> pd.DataFrame:
+        """Returns what easing each limit by 1 would gain its owner at this run's prices, for one agent or for all.
+
+        Its columns are agent, asset, limit, element, period, worth, worth_per_hour and exact. It has every balance,
+        such as a store's or a private bus's, and each other limit that binds. Each agent's program is solved anew.
+        """
+        from walras.results.rebuilt import Rebuilt
+
+        return Rebuilt(self).shadow_prices(agent)
+
     @property
     def plot(self) -> Plots:
         """Pictures: `result.plot.prices()`, `.dispatch()`, `.network()` and others."""

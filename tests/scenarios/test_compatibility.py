@@ -64,6 +64,10 @@ FEATURES = {
     | {"agents.coal.price_maker_in": ["pool"]},
     "a pricing rule for on/off decisions": {"markets.pool.pricing": "relaxed"},
     "a pricing rule that does not pay the price": {"markets.pool.pricing": "pay_as_bid"},
+    "a capacity market": {"markets.firm": {"type": "capacity", "mw": 0}},
+    "`invest`": {"agents.coal.invest": {"cost": 1, "most": 2}},
+    "`invest` on an asset with a forecast": {"agents.farm": FARM | {"invest": {"cost": 1, "most": 2}}},
+    "`igdt` of the same agent": {"agents.farm.igdt": {"budget": 0.1}},
     "a run with no bidder": {},
 }
 

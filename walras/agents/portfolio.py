@@ -96,6 +96,10 @@ class Portfolio:
         by_period = {place: _by_period(mw, horizon.periods) for place, mw in injections.items()}
         if isinstance(asset, Reactive) and asset.is_reactive:
             by_period |= asset.offer_mvar(program, horizon, by_period[asset.at], self._called(by_period))
+        for market, mw in asset.firm_mw.items():
+            if market in by_period:
+                raise InputError(f"capacity: it cannot sell firm MW in '{market}', where it has other trades")
+            by_period[market] = Expression.of(np.full(horizon.periods, mw))
         return by_period
 
     def _called(self, injections: Mapping[str, Expression]) -> list[Expression]:

@@ -94,7 +94,8 @@ class _Prices:
         for market, wide in self._wide(spreads, _OF_PRICE).items():
             shown = self._most_at_stake(spreads, wide)
             position = int(np.searchsorted(doubtful, shown))
-            ends = [supporting.extreme(position, sign) / hours[shown] for sign in (-1, 1)]
+            quoted = self.markets.priced_hours(market)
+            ends = [supporting.extreme(position, sign) / hours[shown] * quoted for sign in (-1, 1)]
             found[market] = self._sentence(shown, wide, f"any price {self._range(*ends)} supports this schedule{held}")
         return found
 
@@ -106,7 +107,7 @@ class _Prices:
         found = {}
         for market, wide in self._wide(np.abs(change), _OF_PRICE_BY_CHOICES).items():
             shown = self._most_at_stake(np.abs(change), wide)
-            ends = sorted([self.prices[shown], self.prices[shown] + change[shown]])
+            ends = np.sort([self.prices[shown], self.prices[shown] + change[shown]]) * self.markets.priced_hours(market)
             reason = (
                 f"it ranges at least {self._range(*ends)} over on/off choices whose total costs differ by "
                 f"{abs(rival.extra_cost):,.3g}, which is within the setting gap"

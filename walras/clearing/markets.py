@@ -105,6 +105,10 @@ class Markets:
     def limits(self) -> SearchLimits:
         return self.solvers.limits
 
+    def priced_hours(self, market: str) -> float:
+        """Returns the hours that a market's prices are quoted for in results: 1, or all for firm capacity."""
+        return self.cleared[market].network.priced_hours if market in self.cleared else 1.0
+
     def places_of(self, names: Iterable[str]) -> tuple[str, ...]:
         return tuple(place for name in names for place in self.places[name])
 

@@ -125,6 +125,10 @@ class Cleared(Market):
         name = self.pricing or "pay_as_clear"
         return PricingRule.rules["restricted" if self.side_payments and name == "pay_as_clear" else name]()
 
+    def hourly_price_limits(self, horizon: Horizon) -> tuple[Series | None, Series | None]:
+        """Returns `price_cap` and `price_floor`, per MW and hour."""
+        return self.price_cap, self.price_floor
+
     def build(self, horizon: Horizon) -> Network:
         """Returns the network: its operator's variables and constraints, and the MW that it delivers to each node."""
         return Network(self.nodes, horizon.periods)

@@ -30,6 +30,8 @@ class Network:
     approximate = False
     #: Whether its nodes are peers and their pairs, who negotiate with no centre.
     is_bilateral = False
+    #: The hours that a price is quoted for. Within a run every price is per hour, and results multiply it by these.
+    priced_hours = 1.0
 
     def __init__(self, nodes: Sequence[str], periods: int) -> None:
         self.nodes = list(nodes)

@@ -168,7 +168,8 @@ def _series(result: MarketResult, bids: Sequence[Bid], offers: Mapping[str, Day]
 
 def price_series(markets: Markets, prices: Floats) -> SeriesTable:
     """Returns the day-ahead prices. `prices` has a row for every place of the markets."""
-    rows = _day_ahead(markets, placed([], list(markets.position), prices))
+    hours = np.array([markets.priced_hours(name) for name, places in markets.places.items() for _ in places])
+    rows = _day_ahead(markets, placed([], list(markets.position), prices * hours[:, None]))
     return SeriesTable.of(rows, "market node", "price", markets.horizon.periods)
 
 

@@ -7,6 +7,7 @@ import pandas as pd
 from walras.clearing.markets import Markets
 from walras.results.concentration import concentration
 from walras.results.record import Record
+from walras.results.shadow_prices import shadow_prices
 from walras.scenarios.building import build_markets
 from walras.scenarios.grouping import groups_of
 from walras.scenarios.loading import load_scenario
@@ -22,6 +23,12 @@ class Rebuilt:
         """The result's scenario is built for its whole horizon."""
         scenario = load_scenario(self._result.scenario)
         return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
+
+    def shadow_prices(self, agent: str | None) -> pd.DataFrame:
+        """Returns what the limits of one agent, or of all, are worth. Those agents need programs of their own."""
+        scenario = load_scenario(self._result.scenario)
+        groups = [] if agent is None else groups_of(scenario, scenario.settings, apart=[agent]).groups
+        return shadow_prices(self._result, build_markets(scenario, groups=groups), agent)
 
     def concentration(self, market: str) -> pd.DataFrame:
         """Returns the regulators' measures in one of the result's markets."""

@@ -28,6 +28,7 @@ from walras.fields import is_plain, join_place, split_place
 from walras.machine.memory import require_memory
 from walras.markets.balancing import BalancingMarket, BalancingNetwork, balancing_name
 from walras.markets.base import Cleared, Market
+from walras.markets.capacity import require_firm_sales
 from walras.markets.feeder import FeederMarket
 from walras.markets.fixed import Fixed
 from walras.markets.reserve import Reserve
@@ -253,7 +254,8 @@ class _Builder:
             cleared = ClearedMarket(name, places, network, operator, real_network=real)
             self._clear(replace(cleared, pricing=spec.rule, side_payments=spec.side_payments))
         open_places = tuple(join_place(name, node) for node in spec.open_nodes)
-        backstop = Backstop(places=open_places, price_cap=spec.price_cap, price_floor=spec.price_floor)
+        cap, floor = spec.hourly_price_limits(self.horizon)
+        backstop = Backstop(places=open_places, price_cap=cap, price_floor=floor)
         has_backstop = spec.price_cap is not None or spec.price_floor is not None
         if has_backstop and name not in self.balancing.spot:
             self._give(operator.name, {f"{name} backstop": backstop})
@@ -297,6 +299,7 @@ class _Builder:
             raise InputError(
                 f"agent '{agent.name}': there is no place '{unknown[0]}'{did_you_mean(unknown[0], markets.position)}"
             )
+        require_firm_sales(agent.name, agent.holdings, self.scenario.markets)
         if idle := [name for name in agent.price_maker_in if not {name, balancing_name(name)} & set(agent.markets)]:
             raise InputError(f"agents.{agent.name}.price_maker_in: it has no asset in market '{idle[0]}'")
         agent.price_maker_in += tuple(

@@ -129,6 +129,7 @@ _BY_STAGES = _of_run("`price_making: stages`", "settings", lambda _, settings: s
 _LEARNING = _of_run(
     "`tariff_search: learning`", "settings", lambda _, s: s.tariff_search == "learning" and s.method != "kkt"
 )
+_CAPACITY = _of_market("a capacity market", "", lambda market: market.type == "capacity")
 _BALANCING = _of_market("balancing", ".balancing", _balancing)
 _IN_TURN = _of_market("balancing `in_turn`", ".balancing", lambda market: _balancing(market) == "in_turn")
 _SPOT = _of_market("balancing `spot`", ".balancing", lambda market: _balancing(market) == "spot")
@@ -255,6 +256,9 @@ REFUSED = (
         _BALANCING._replace(name="balancing on that feeder"),
         "it has one price for all outcomes, so it cannot be in balance in each",
     ),
+    Conflict(_CAPACITY, _ROLLING, "it has one price for the whole horizon, which no window sees"),
+    Conflict(_CAPACITY, _SIMULATED, "it has one price for the whole horizon, and each day is cleared by itself"),
+    Conflict(_CAPACITY, _IN_TURN, "firm MW are sold once, and a second clearing has no part in that: use `together`"),
     Conflict(_INVEST, _ROLLING, "the units are paid for by the whole horizon, which no window sees"),
     Conflict(_INVEST, _SIMULATED, "the units are paid for by the whole horizon, and each day is cleared by itself"),
     Conflict(_INVEST, _IN_TURN, "the units would be chosen a day ahead, blind to the outcomes: use `together`"),

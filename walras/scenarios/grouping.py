@@ -60,7 +60,7 @@ def _candidates(
             ((key, asset),) = agent.assets.items()
             if state := carried.get((name, key)):
                 asset = asset.model_copy(update=state)
-            if not asset.investment and (placed := asset.as_stores(horizon)):
+            if not (asset.investment or asset.firm_mw) and (placed := asset.as_stores(horizon)):
                 found[placed[0]].append((name, key, asset, placed[1]))
     groups = [
         Members.of(place, rows, horizon)

@@ -10,7 +10,7 @@ import numpy as np
 from walras.agents.store import Store
 from walras.arrays import Floats
 from walras.errors import InputError
-from walras.fields import Horizon, Kind, NonNegativeSeries, Series, Spec, about
+from walras.fields import Horizon, Kind, MarketName, NonNegative, NonNegativeSeries, Series, Spec, about
 from walras.fields.cutting import cut
 from walras.fields.investment import Investment
 from walras.optimization import Expression, Program, Solution
@@ -59,6 +59,15 @@ class Asset(Kind):
     energy_limits: ClassVar[tuple[str, ...]] = ()
 
     invest: Investment | None = about("Makes it one unit, of which its owner chooses how many to have", default=None)
+    capacity: dict[MarketName, NonNegative] | None = about(
+        "Firm MW that it sells, by capacity market. With `invest`, each unit does", "MW", None
+    )
+
+    @property
+    def firm_mw(self) -> Mapping[str, float]:
+        """Returns `capacity`, unless a user's asset has a key of its own by that name."""
+        is_own = type(self).model_fields["capacity"].description != Asset.model_fields["capacity"].description
+        return self.capacity if isinstance(self.capacity, dict) and not is_own else {}
 
     @property
     def investment(self) -> Investment | None:

@@ -1,7 +1,7 @@
 """A store that carries energy between typical days (Kotzur, Markewitz, Robinius and Stolten 2018)."""
 
 from collections.abc import Sequence
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from walras.optimization.modelling.expression import stack
 
 class SeasonalStorage(Asset):
     """Runs alike on all real days of one typical day, while its level follows `horizon.calendar` round the year."""
+
+    energy_limits: ClassVar[tuple[str, ...]] = ("gain", "highest gain", "lowest gain", "level at dawn", "full")
 
     type: Literal["seasonal_storage"] = "seasonal_storage"
     at: Place = about("Where it is")

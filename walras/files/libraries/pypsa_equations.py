@@ -55,13 +55,17 @@ def linear_ports(ports: Sequence[Port]) -> dict[str, Floats]:
     return ratios
 
 
-def _as_asset(program: Program, injections: Mapping[str, Expression], periods: int) -> dict[str, Any]:
-    """Returns a formulation by period, unless it has a total over all snapshots, which no window could keep."""
+def _as_asset(program: Program, injections: Mapping[str, Expression], weights: Weights) -> dict[str, Any]:
+    """Returns a formulation by period, unless it has a total over all snapshots, which no window could keep.
+
+    A horizon with weights has no windows, and needs the periods to weigh the costs.
+    """
     model = ImportedModel.of(program, injections, program.total_cost())
     entry = Formulation.of(model).model_dump(mode="json")
-    if not program.constraints.keys().isdisjoint(("e_sum_min", "e_sum_max")):
+    has_total = not program.constraints.keys().isdisjoint(("e_sum_min", "e_sum_max"))
+    if has_total and (weights.repeats == 1).all():
         return entry
-    dates = Layout(list(program.variables.values())).periods(periods)
+    dates = Layout(list(program.variables.values())).periods(len(weights.repeats))
     closing = [row for row, name in enumerate(model.constraints) if name.startswith(f"{_CYCLE}[")]
     return entry | {"type": "period_formulation", "periods": dates.tolist(), "closing": closing}
 
@@ -118,7 +122,7 @@ def unit_formulation(unit: Component, ports: Sequence[Port], weights: Weights) -
     injections: dict[str, Expression] = {}
     for place, factor, curve in ports:
         injections[place] = Expression.of(injections.get(place, 0) + factor * (along[curve] if curve else dispatch))
-    return _as_asset(program, injections, unit.periods)
+    return _as_asset(program, injections, weights)
 
 
 def _modules(unit: Component) -> int:
@@ -238,7 +242,7 @@ def storage_unit_formulation(
     _pay(program, unit, dispatch, weights)
     _add_cost(program, (unit.series("spill_cost") * weights.objective) @ spill)
     injections = {place: unit["sign"] * (dispatch - charge)} | _permits(emits, level, initial, weights)
-    return _as_asset(program, injections, periods)
+    return _as_asset(program, injections, weights)
 
 
 def store_formulation(store: Component, place: str, emits: Mapping[str, float], weights: Weights) -> dict[str, Any]:
@@ -255,4 +259,4 @@ def store_formulation(store: Component, place: str, emits: Mapping[str, float], 
     _follow_set_points(program, store, "e_set", level)
     _pay(program, store, dispatch, weights)
     injections = {place: store["sign"] * dispatch} | _permits(emits, level, initial, weights)
-    return _as_asset(program, injections, store.periods)
+    return _as_asset(program, injections, weights)

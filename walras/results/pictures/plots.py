@@ -28,9 +28,15 @@ _MANY_PERIODS = 200
 _QUANTITIES = {
     "reactive": "Into the feeder (Mvar)",
     "reserve": "Held ready (MW)",
+    "capacity": "Firm capacity (MW)",
     "permits": "Permits sold, less bought (t/h)",
 }
-_PRICE_UNITS = {"reactive": " (per Mvarh)", "reserve": " (per MW and h)", "permits": " (per t)"}
+_PRICE_UNITS = {
+    "reactive": " (per Mvarh)",
+    "reserve": " (per MW and h)",
+    "permits": " (per t)",
+    "capacity": " (per MW)",
+}
 #: Rounds whose objective is no estimate of the equilibrium's.
 _ASIDES = ("bounding", "scouting")
 

@@ -105,7 +105,7 @@ def result_page(result: Record, replay: str = "") -> str:
         result.prices.groupby("market", sort=False).node.nunique().items(), _MOST_MARKETS
     ):
         pictures = [plot.dispatch, plot.price_parts, *([plot.node_prices, plot.network] if 1 < nodes <= 1000 else [])]
-        is_energy = market_type(result, str(market)) not in ("reserve", "permits", "reactive")
+        is_energy = market_type(result, str(market)) not in ("reserve", "permits", "reactive", "capacity")
         pictures += [plot.supply_demand] * (nodes == 1 and is_energy)
         pictures += [plot.duration, plot.days] * (horizon["periods"] * horizon["step_minutes"] >= 7 * 24 * 60)
         pictures += [plot.learning, plot.balancing_prices, plot.balancing, plot.redispatch]
