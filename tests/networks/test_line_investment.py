@@ -28,15 +28,18 @@ def test_the_rent_pays_for_the_line(method, most):
     assert result.agents.cost["grid_operator"] == pytest.approx(0, abs=10)
 
 
-def test_a_line_is_built_and_paid_for_once_for_all_outcomes():
+@pytest.mark.parametrize("clearing", ["together", "spot"])
+def test_a_line_is_built_and_paid_for_once_for_all_outcomes(clearing):
     """Up to 50 MW it saves 600 a unit, and beyond that 300 on average."""
-    built = two_buses(demand={"outcome": "year.mw"}, balancing={"outcomes": "year", "clearing": "together"})
+    built = two_buses(demand={"outcome": "year.mw"}, balancing={"outcomes": "year", "clearing": clearing})
     built["outcomes"] = {"year": {"series": {"mw": {"type": "given", "values": [50, 80]}}}}
-    for name, price in (("cheap", 10), ("dear", 40)):
+    for name, price in (("cheap", 10), ("dear", 40)) if clearing == "together" else ():
         built["agents"][name]["balancing"] = {"up_mw": 200, "up_price": price, "down_mw": 200, "down_price": price}
     result = walras.run(built, method="kkt")
     assert result.certificate.equilibrium
     assert result.investments.units.tolist() == pytest.approx([5])
+    profits = result.outcomes.set_index("agent").profit["grid_operator"]
+    assert profits.mean() == pytest.approx(0, abs=1e-6)
     assert result.objective == pytest.approx(2250 + 2 * (500 + 0.5 * 30 * 40))
 
 

@@ -78,6 +78,7 @@ def costs_by_outcome(result: MarketResult, agent: Planner, kept: int) -> Floats:
     earned = earnings(result, agent)[:, :kept]
     costs = np.full(len(portfolio.probabilities), redispatch_cost(result.transfers, agent, kept) - earned.sum())
     costs += sum(asset_costs(agent, holding, result.plans[agent.name], kept) for holding in agent.holdings)
+    costs += network_cost(agent, result.plans[agent.name], kept)
     for name in agent.markets:
         places = markets.places[name]
         is_own_tariff = name in markets.tariffs and markets.tariffs[name].operator == agent.name

@@ -12,7 +12,7 @@ class Units(Spec):
     """A number of units that the owner chooses, before any outcome is known."""
 
     cost: NonNegative = about("Cost of a new unit, for the whole weighted horizon", "per unit")
-    most: NonNegative | None = about("The most units, with those that exist; null for no limit")
+    most: NonNegative | None = about("The most units, with those that exist; no limit by default", default=None)
     least: NonNegative | None = about("The fewest units", default=None)
     whole: bool | None = about("Whether only whole units can be had", default=None)
     existing: NonNegative | None = about("Units that need not be built. They may be retired", default=None)

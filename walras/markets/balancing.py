@@ -88,11 +88,13 @@ class BalancingNetwork(Network):
         weighted = zip(copies, market.probabilities, strict=True)
         self.delivery = concatenate([(copy.delivery - day_ahead) * chance for copy, chance in weighted])
 
-    def keep_lines_of(self, day_ahead: Network) -> None:
-        """Gives every outcome the lines that are built, and paid for, before it is known."""
-        for copy in self._copies:
+    def keep_lines_of(self, day_ahead: Network | None) -> None:
+        """Gives all outcomes the same new lines, paid for once: a day ahead, or else in the first outcome's program."""
+        first, *others = [day_ahead, *self._copies] if day_ahead else self._copies
+        self.investments = {} if day_ahead else first.investments
+        for copy in others:
             for line, decision in copy.investments.items():
-                decision.follow(day_ahead.investments[line])
+                decision.follow(first.investments[line])
 
     def refine(self, solution: Solution) -> bool:
         changed = [copy.refine(solution) for copy in self._copies]

@@ -105,7 +105,8 @@ def _investments(result: MarketResult) -> Sums:
                     (name, label): each for label, each in zip(labels, holding.invested.decisions, strict=False)
                 }
         for market, (_, network) in agent.networks.items():
-            decisions |= {(name, f"{market} line {line}"): each for line, each in network.investments.items()}
+            stated = result.markets.balancing[market].day_ahead if market in result.markets.balancing else market
+            decisions |= {(name, f"{stated} line {line}"): each for line, each in network.investments.items()}
     rows = [(result.plans[name][each.units], result.plans[name][each.cost]) for (name, _), each in decisions.items()]
     return Sums(list(decisions), np.reshape(rows, (-1, 2)))
 

@@ -153,7 +153,7 @@ def _table(agent: Planner, worth: _Worth, within: tuple[str, ...], solution: Sol
     if not len(rows):
         return pd.DataFrame()
     period = _periods(worth.limited, solution, dates, len(hours))[rows]
-    labels = worth.labels or [""]
+    labels = [""] if worth.labels in ([], ["1"]) else worth.labels
     elements = np.array([", ".join(filter(None, (*within, label))) for label in labels])
     columns = {
         "limit": worth.name,

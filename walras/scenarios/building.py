@@ -283,8 +283,8 @@ class _Builder:
             return [(is_real and spec.real_network(horizon)) or spec.build(horizon) for _ in market.probabilities]
 
         network = BalancingNetwork(market, copies(self.day_ahead is not None), delivery)
-        if ahead := self.cleared.get(market.day_ahead):
-            network.keep_lines_of(ahead.network)
+        ahead = self.cleared.get(market.day_ahead)
+        network.keep_lines_of(ahead.network if ahead else None)
         real_network = BalancingNetwork(market, copies(True), real.delivery) if real else None
         if market.is_spot and spec.real_network(self.horizon):
             real_network = BalancingNetwork(market, copies(True), delivery)
