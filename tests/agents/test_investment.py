@@ -32,6 +32,12 @@ def test_investors_build_what_the_screening_curves_say(method):
     assert result.agents.cost[["base", "peak"]].tolist() == pytest.approx([0, 0], abs=5)
 
 
+def test_measures_of_market_power_count_what_is_built():
+    table = walras.run(screening(), method="kkt").concentration().query("period == 1")
+    assert table.capacity_mw.tolist() == pytest.approx([60.5, 39.5])
+    assert table.withheld_mw.tolist() == pytest.approx([0, 0])
+
+
 def test_whole_units_are_whole():
     result = walras.run(screening(whole=True), method="kkt")
     by_hand = {

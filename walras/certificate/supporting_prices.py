@@ -9,6 +9,7 @@ from scipy.sparse.linalg import splu
 from walras.arrays import Floats, Indices, Mask, Matrix
 from walras.errors import SolverError
 from walras.optimization.modelling.form import Form, components, selector
+from walras.optimization.modelling.long_columns import split_long_columns
 from walras.optimization.solving.engine import Engine, Solvers
 
 #: A value within this share of its size from a limit is at that limit.
@@ -83,7 +84,7 @@ def _unfixed(free: Matrix, rows: Indices) -> Mask:
         if fixed.sum() < 0.01 * is_open.sum():  # Slower than the projection from here on.
             break
     if is_open[rows].any():
-        rest = free[np.flatnonzero(is_open)]
+        rest = split_long_columns(free[np.flatnonzero(is_open)])
         lengths = np.sqrt(rest.power(2).sum(axis=1))
         rest = sparse.diags_array(1 / np.where(lengths > 0, lengths, 1)) @ rest
         normal = sparse.csc_array(rest @ rest.T + _SHIFT * sparse.eye_array(len(lengths)))
@@ -91,7 +92,7 @@ def _unfixed(free: Matrix, rows: Indices) -> Mask:
         vector = np.random.default_rng(0).standard_normal(len(lengths))
         for _ in range(4):
             vector = _SHIFT * factors.solve(vector)
-        is_open[is_open] = np.abs(vector) > _FIXED
+        is_open[is_open] = np.abs(vector[: is_open.sum()]) > _FIXED
     return is_open[rows]
 
 

@@ -116,7 +116,7 @@ def _supplies(result: Record, markets: Markets, market: str, periods: np.ndarray
 
 def _steps(holding: Holding, layout: Layout, row: int, markets: Markets, prices: dict[str, Floats]) -> _Steps | None:
     """Returns a plant's curve with the cost of its permits, or None for any other asset."""
-    if not isinstance(holding.asset, Plant | Renewable):
+    if not isinstance(holding.asset, Plant | Renewable) or holding.places[row] in holding.asset.firm_mw:
         return None
     periods = markets.horizon.periods
     hours = markets.horizon.counted_hours[layout.periods(periods)]

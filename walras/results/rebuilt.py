@@ -11,6 +11,20 @@ from walras.results.shadow_prices import shadow_prices
 from walras.scenarios.building import build_markets
 from walras.scenarios.grouping import groups_of
 from walras.scenarios.loading import load_scenario
+from walras.scenarios.schema import Scenario
+
+
+def _as_built(scenario: Scenario, investments: pd.DataFrame) -> Scenario:
+    """Returns it with the number of units of each asset, and so its capacity in MW, held at the one in the table."""
+    agents = dict(scenario.agents)
+    for name, key, units, _ in investments.itertuples(index=False):
+        asset = agents[name].assets.get(key) if name in agents else None
+        if asset and asset.investment:
+            built = max(units, 0.0)
+            terms = asset.investment.model_copy(update={"least": built, "most": built, "existing": None})
+            assets = agents[name].assets | {key: asset.model_copy(update={"invest": terms})}
+            agents[name] = agents[name].model_copy(update={"assets": assets})
+    return scenario.model_copy(update={"agents": agents})
 
 
 class Rebuilt:
@@ -20,8 +34,8 @@ class Rebuilt:
 
     @cached_property
     def markets(self) -> Markets:
-        """The result's scenario is built for its whole horizon."""
-        scenario = load_scenario(self._result.scenario)
+        """The result's scenario is built for its whole horizon, with the units that its investors have chosen."""
+        scenario = _as_built(load_scenario(self._result.scenario), self._result.investments)
         return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
 
     def shadow_prices(self, agent: str | None) -> pd.DataFrame:

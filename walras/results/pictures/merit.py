@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from walras.agents.foresight import variables_of
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
 from walras.fields import split_place
@@ -29,8 +30,12 @@ def steps(result: Record, markets: Markets, market: str, period: int) -> tuple[F
             program = holding.program
             firm = scheduled.get((agent.name, holding.name), 0.0)
             tied = any(each.sense == "==" or not each.shape for each in program.constraints.values())
-            if len(holding.places) == 1 and not (tied or program.parts or len(program.cost.rows)):
-                layout = Layout(list(program.variables.values()))
+            has_parts = len(program.parts) > bool(holding.invested)
+            has_one_place = (
+                len(holding.places) == 1 + len(holding.asset.firm_mw) and market not in holding.asset.firm_mw
+            )
+            if has_one_place and not (tied or has_parts or len(program.cost.rows)):
+                layout = Layout(variables_of(program))
                 put = holding.injections[0, period - 1]
                 lower, upper = (
                     np.concatenate([[], *(getattr(v, end) for v in layout.variables)]) for end in ("lower", "upper")
