@@ -38,7 +38,7 @@ nav:
   - Start: [tutorial.md, demo.md, other-tools.md]
   - Lessons: []
   - Ideas: [methods.md, price-making.md, certificate.md, models.md, reactive-power.md, markets.md, european.md, pricing.md, peers.md, tariffs.md, outcomes.md, investment.md]
-  - Your study: [scenarios.md, data.md, libraries.md, crowds.md, rolling.md, bidders.md, sweeps.md, large-runs.md]
+  - Your study: [scenarios.md, data.md, libraries.md, crowds.md, typical-days.md, rolling.md, bidders.md, sweeps.md, large-runs.md]
   - Your code: [extending.md, own-markets.md, mesa.md, own-models.md, own-methods.md]
   - Co-simulation: [cosimulation.md, channels.md]
   - Results: [results.md, pictures.md, latex.md, reproducing.md]

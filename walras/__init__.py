@@ -34,6 +34,7 @@ if TYPE_CHECKING:
     from walras.tools.programs import agent_program
     from walras.tools.sharing.shares import share_gains
     from walras.tools.sweeping import sweep
+    from walras.tools.typical_days import run_as_built, typical_days
 
 __all__ = [
     "Asset",
@@ -71,10 +72,12 @@ __all__ = [
     "price_curve",
     "reproduce",
     "run",
+    "run_as_built",
     "scenario_from_pglib_uc",
     "scenario_from_pypsa",
     "share_gains",
     "sweep",
+    "typical_days",
 ]
 # Imported at first use, so that the command line starts without the numerical libraries.
 _HOMES = {
@@ -111,6 +114,8 @@ _HOMES = {
     "scenario_from_pypsa": "files.libraries.pypsa_scenario",
     "share_gains": "tools.sharing.shares",
     "sweep": "tools.sweeping",
+    "run_as_built": "tools.typical_days",
+    "typical_days": "tools.typical_days",
 }
 # Of the kinds of market, users extend the one that an operator clears.
 _NAMES_AT_HOME = {"Market": "Cleared"}

@@ -1,6 +1,6 @@
 """An entry of a scenario, with its series cut down to some of the periods, or averaged over longer ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, TypeVar, cast, get_args
 
@@ -44,3 +44,19 @@ def cut(entry: Entry, periods: slice) -> Entry:
 def averaged(entry: Entry, periods: int) -> Entry:
     """Returns it with each series as the means over runs of so many periods."""
     return cast(Entry, _changed(entry, lambda series: tuple(np.reshape(series, (-1, periods)).mean(axis=1).tolist())))
+
+
+def picked(entry: Entry, periods: Sequence[int]) -> Entry:
+    """Returns it with each series as its values in these periods."""
+    return cast(Entry, _changed(entry, lambda series: tuple(series[period] for period in periods)))
+
+
+def series_in(entry: BaseModel) -> list[tuple[float, ...]]:
+    found: list[tuple[float, ...]] = []
+
+    def note(series: tuple[float, ...]) -> tuple[float, ...]:
+        found.append(series)
+        return series
+
+    _changed(entry, note)
+    return found

@@ -25,7 +25,8 @@ SCHEMA_FILE = "scenario.schema.json"
 def copy_study(study: str, folder: Path) -> None:
     """`study` is a built-in one, or the file of a PyPSA network."""
     if study in studies():
-        files = {path.name: path.read_text(encoding="utf-8") for path in sorted((STUDIES / study).iterdir())}
+        paths = [path for path in sorted((STUDIES / study).rglob("*")) if path.is_file()]
+        files = {path.relative_to(STUDIES / study).as_posix(): path.read_text(encoding="utf-8") for path in paths}
     elif Path(study).suffix.lower() in (".nc", ".h5") or Path(study, "buses.csv").is_file():
         files = _pypsa_files(Path(study))
     else:

@@ -1,0 +1,133 @@
+"""A few typical days in place of a year, and what the capacities that are chosen on them cost over that year."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.cluster import hierarchy
+
+from walras.agents.assets.load import Load
+from walras.arrays import Floats, Indices
+from walras.errors import InputError
+from walras.fields.cutting import picked, series_in
+from walras.result import Result
+from walras.running import run
+from walras.scenarios.loading import Source, as_data, load_scenario
+from walras.scenarios.schema import Scenario
+
+#: Ends the name under which `investments` lists a store's energy, where that is sized apart.
+_ENERGY = " energy"
+
+
+def typical_days(
+    scenario: Source,
+    days: int,
+    case: str | None = None,
+    *,
+    keep: Sequence[int] = (),
+    changes: Mapping[str, Any] | None = None,
+) -> Scenario:
+    """Returns the scenario on so many of its real `days`, each weighted by the number of days that it stands for.
+
+    The day of the highest fixed demand stands for itself alone, and so does each day under `keep`, counted from 1. The
+    others are clustered by Ward's method on all series, and the day nearest to a cluster's mean stands for it.
+
+    Example: `walras.run(walras.typical_days("year.yaml", 12))`.
+    """
+    year = load_scenario(scenario, case, changes)
+    length = _periods_a_day(year)
+    count = year.horizon.periods // length
+    if unknown := [day for day in keep if not 1 <= day <= count]:
+        raise InputError(f"keep names day {unknown[0]}, but the horizon has the days 1 to {count}")
+    kept = sorted({*_peak_day(year, length), *(day - 1 for day in keep)})
+    if not min(len(kept) + 1, count) <= days <= count:
+        raise InputError(f"days is {days}, but with {len(kept)} kept it must be from {len(kept) + 1} to {count}")
+    stands_for = _representatives(_profiles(year, count), days, kept)
+    chosen, calendar, weights = np.unique(stands_for, return_inverse=True, return_counts=True)
+    periods = (chosen[:, None] * length + np.arange(length)).ravel().tolist()
+    keys = {"periods": len(periods), "cycle": length, "weights": tuple(weights.repeat(length).astype(float).tolist())}
+    keys |= {"calendar": tuple((calendar + 1).tolist()), "rolling": None}
+    agents = {
+        name: agent.model_copy(update={"assets": {key: picked(each, periods) for key, each in agent.assets.items()}})
+        for name, agent in year.agents.items()
+    }
+    markets = {name: picked(market, periods) for name, market in year.markets.items()}
+    parts = {"horizon": year.horizon.model_copy(update=keys), "agents": agents, "markets": markets, "crowds": None}
+    return load_scenario(as_data(year.model_copy(update=parts)))
+
+
+def _periods_a_day(year: Scenario) -> int:
+    horizon = year.horizon
+    length = 24 / horizon.step_hours
+    if horizon.weights or horizon.cycle or year.outcomes:
+        raise InputError("typical days are made from one plain horizon, with no weights, cycle or outcomes")
+    if length % 1 or horizon.periods % length:
+        raise InputError(f"{horizon.periods} periods of {horizon.step_minutes:g} minutes are no whole number of days")
+    return int(length)
+
+
+def _peak_day(year: Scenario, length: int) -> list[int]:
+    """Returns it, if the fixed demand varies."""
+    horizon = year.horizon
+    owned = [agent.assets for agent in year.agents.values()]
+    owned += [each for name, market in year.markets.items() for each in market.network_agents(name, horizon).values()]
+    loads = [each for assets in owned for each in assets.values() if isinstance(each, Load) and each.mw is not None]
+    demand = sum((horizon.values(load.mw) for load in loads), np.zeros(horizon.periods))
+    return [int(demand.argmax()) // length] if np.ptp(demand) else []
+
+
+def _profiles(year: Scenario, days: int) -> Floats:
+    """Returns a row for each day, with each distinct series scaled to a range of 1."""
+    entries = [*year.markets.values(), *(asset for agent in year.agents.values() for asset in agent.assets.values())]
+    series = np.array([each for entry in entries for each in series_in(entry) if np.ptp(each)])
+    if not len(series):
+        return np.zeros((days, 1))
+    scaled = (series - series.min(axis=1, keepdims=True)) / np.ptp(series, axis=1, keepdims=True)
+    return np.hstack(list(np.unique(scaled.round(6), axis=0).reshape(-1, days, series.shape[1] // days)))
+
+
+def _representatives(profiles: Floats, days: int, kept: Sequence[int]) -> Indices:
+    """Returns, for each real day, the one that stands for it."""
+    stands_for = np.arange(len(profiles))
+    if days == len(profiles):
+        return stands_for
+    others = np.delete(stands_for, list(kept))
+    labels = hierarchy.cut_tree(hierarchy.ward(profiles[others]), days - len(kept)).ravel()
+    for label in np.unique(labels):
+        members = others[labels == label]
+        distances = np.linalg.norm(profiles[members] - profiles[members].mean(axis=0), axis=1)
+        stands_for[members] = members[distances.argmin()]
+    return stands_for
+
+
+def run_as_built(
+    scenario: Source,
+    result: Result,
+    case: str | None = None,
+    *,
+    changes: Mapping[str, Any] | None = None,
+    **settings: Any,
+) -> Result:
+    """Runs the scenario with each asset's units held at those of the `result`'s investments.
+
+    On the whole year, its objective is what the capacities that were chosen on typical days really cost. Give the
+    markets a `price_cap`, since those capacities may fall short.
+
+    Example: `walras.run_as_built("year.yaml", walras.run(walras.typical_days("year.yaml", 12)), method="kkt")`.
+    """
+    year = load_scenario(scenario, case, changes)
+    data = as_data(year.model_copy(update={"crowds": None}))
+    for agent, asset, units, _ in result.investments.itertuples(index=False):
+        terms = _terms_of(data, agent, asset)
+        built = round(units) if terms.get("whole") else max(units, 0)
+        terms |= {"least": built, "most": built, "existing": min(terms.get("existing", 0), built)}
+    return run(data, **settings)
+
+
+def _terms_of(data: dict[str, Any], agent: str, asset: str) -> dict[str, Any]:
+    assets = data["agents"].get(agent, {}).get("assets", {})
+    is_energy = asset not in assets and asset.endswith(_ENERGY)
+    terms: dict[str, Any] | None = assets.get(asset.removesuffix(_ENERGY) if is_energy else asset, {}).get("invest")
+    if terms is None:
+        raise InputError(f"the result has built '{asset}' of agent '{agent}', which is no asset with invest here")
+    return terms["energy"] if is_energy else terms
