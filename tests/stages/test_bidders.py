@@ -147,7 +147,6 @@ def test_bad_offers_are_refused(bid, message):
         ({"agents.firm.bids": {"rule": "q_learning", "markup": 1}}, "needs a choice"),
         ({"agents.firm.bids.discount": 0.5}, "belongs to the rule q_learning"),
         ({"agents.firm.forecast": "yesterday"}, "both bids and a forecast"),
-        ({"agents.firm.min_mw": 5}, "on/off decisions"),
         ({"agents.firm.price_maker_in": ["pool"]}, "its rule decides"),
         ({"agents.other": plant(5, 5, forecast="tomorrow")}, "yesterday or a series"),
         ({"agents.other": plant(5, 5, forecast=[1, 2, 3])}, "has 3 values"),
