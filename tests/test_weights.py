@@ -117,3 +117,13 @@ def test_a_fixed_cost_counts_by_its_own_period():
 def test_bad_horizons_are_refused(horizon, words):
     with pytest.raises(walras.InputError, match=words):
         walras.run(two_days({"type": "seasonal_storage", "mwh": 3}, **horizon))
+
+
+def test_a_feeders_own_loads_follow_the_typical_days():
+    markets = {"spot": {"type": "fixed", "price": 20}, "lv": {"type": "feeder", "network": "ieee33"}}
+    agents = {"dso": {"type": "link", "from": "spot", "to": "lv/1", "mw": 9}}
+    days = {"markets.lv.load_scale": [0.5, 1], "horizon.cycle": 1, "horizon.weights": [1, 10]}
+    result = walras.run(scenario(agents, markets, 2), changes=days, method="kkt")
+    assert result.certificate.equilibrium
+    # Baran and Wu's feeder draws 3.715 MW and loses 0.203, or 0.047 at half its load.
+    assert result.objective == pytest.approx(20 * (3.715 / 2 + 0.047 + 10 * (3.715 + 0.203)), rel=1e-3)

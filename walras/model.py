@@ -76,8 +76,7 @@ class MarketModel(mesa.Model):
         self._is_stale = False
         self._left: set[str] = set()
         self.stages = StageSequence(self.setup, run)
-        for name in self.markets.names:
-            Participant(self, name)
+        self._match_agents()
         self._roster = Roster(self.setup)
         run.absent = self._roster.absent
         self.budget = run.budget = Budget(self.settings, self.pool.solvers, self.started)
@@ -194,9 +193,21 @@ class MarketModel(mesa.Model):
             self.certificate = None
             self.setup = self._roster.scenario()
             self.stages.restate(self.setup, self._left)
+            self._match_agents()
             self.stages.begin()
             self._left = set()
             self._is_stale = False
+
+    def _match_agents(self) -> None:
+        """Makes a Mesa agent for each of the markets' names. Those that a market brings may come and go with others."""
+        roster, self._roster = self._roster, None  # They are no change to the scenario.
+        names = self.stages.upcoming().markets.names
+        for name in self._participants.keys() - set(names):
+            self._participants.pop(name).remove()
+        for name in names:
+            if name not in self._participants:
+                Participant(self, name)
+        self._roster = roster
 
     def start_turns_from(self, number: int) -> None:
         """Before the first round: the seeded point from which several price-makers start. At 0 they take prices."""

@@ -97,3 +97,20 @@ def test_peers_roll_and_bear_a_poor_channel():
 def test_bad_pairs_are_refused(data, words):
     with pytest.raises(walras.InputError, match=words):
         walras.run(data)
+
+
+def test_a_bidder_and_a_newcomer_get_a_trader():
+    bidding = walras.run(street(), changes={"agents.farm.bids": {"rule": "markup", "markup": 0.5}})
+    assert prices(bidding, "p2p", node="mill") == pytest.approx([15 + 6])
+    model = walras.MarketModel(street())
+    model.step()
+    oven = walras.Participant(model, name="oven", assets={"oven": load(1, "p2p/mill")})
+    assert walras.run(model).objective == pytest.approx(80 + 16, rel=1e-4)
+    oven.remove()
+    assert walras.run(model).objective == pytest.approx(80, rel=1e-4)
+    assert "p2p_mill" not in [agent.name for agent in model.agents]
+
+
+def test_peers_on_typical_days():
+    result = walras.run(street(periods=2), changes={"horizon.weights": [2, 3], "horizon.cycle": 1}, method="kkt")
+    assert result.objective == pytest.approx(5 * 80)

@@ -189,3 +189,7 @@ def test_compare_says_who_pays():
     table = walras.compare(start_up(None), cases, "kkt").table
     shown = table[["pool price", "side payments", "buyers pay", "operators pay"]].to_numpy()
     assert shown == pytest.approx(np.array([[30, 400, 4500, 400], [34, 200, 5100, 200]]))
+
+
+def test_the_price_curve_follows_the_rule():
+    assert walras.price_curve(against_a_peaker("relaxed"), "pool").table.price.tolist() == pytest.approx([205, 20])

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from walras.clearing.markets import Markets
+from walras.clearing.repricing import is_foreseen_relaxed
 from walras.clearing.structure import Structure
 from walras.errors import InputError, did_you_mean
 from walras.fields import split_place
@@ -30,7 +31,7 @@ def steps(markets: Markets, structure: Structure, place: str, mw: tuple[float, f
     """The steps of every period, once a run has finished.
 
     The quantity is the price-makers' at that place, or a newcomer's if there is none. It varies in one period at a
-    time, while the takers answer freely and discrete choices are held.
+    time, while the takers answer freely and discrete choices are held, or relaxed if the pricing rule does that.
     """
     market = split_place(place)[0]
     cleared = markets.places_of(markets.cleared)
@@ -47,7 +48,8 @@ def steps(markets: Markets, structure: Structure, place: str, mw: tuple[float, f
         mw = (reach.min(), reach.max()) if 0 < np.abs(reach).max() < np.inf else (-volume / 2, volume / 2)
     if not -np.inf < mw[0] < mw[1] < np.inf:
         raise InputError(f"mw should be two numbers, the lower first, not {mw}")
-    choices = problem.clear(-put, markets.limits) if problem.form.is_discrete else None
+    holds_choices = problem.form.is_discrete and not is_foreseen_relaxed(markets, group)
+    choices = problem.clear(-put, markets.limits) if holds_choices else None
     rows: list[Step] = []
     engine = problem.solver.engine
     units = markets.units
@@ -55,7 +57,7 @@ def steps(markets: Markets, structure: Structure, place: str, mw: tuple[float, f
         others = put.copy()
         others[row, period] = 0
         form = problem.pinned(problem.form, -others)
-        form = form if choices is None else problem.held(form, choices)
+        form = form.relaxed() if choices is None else problem.held(form, choices)
         on_rows = selector(problem.rows[row, period : period + 1], form.height).T.tocsr()
         follower = Follower(form, Expression.of([0]), on_rows, sparse.csr_array((form.width, 1)))
         lower, upper = np.array(mw, float)[:, None] / units.quantity

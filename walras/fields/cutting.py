@@ -32,6 +32,8 @@ def _changed(value: Any, change: Callable[[tuple[float, ...]], tuple[float, ...]
         return value.model_copy(update={key: _changed(getattr(value, key), change) for key in keys})
     if isinstance(value, dict):
         return {key: _changed(each, change) for key, each in value.items()}
+    if isinstance(value, np.ndarray):  # The loads that come with a network.
+        return change(tuple(value.tolist()))
     if isinstance(value, tuple) and value:
         return change(value) if isinstance(value[0], float) else tuple(_changed(each, change) for each in value)
     return value

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
@@ -63,9 +63,9 @@ class Market(Kind):
         return {}
 
     def trading_assets(
-        self, name: str, horizon: Horizon, markets: Mapping[str, Market], agents_at: Mapping[str, Sequence[str]]
+        self, name: str, horizon: Horizon, markets: Mapping[str, Market], sole_agents: Callable[[], Mapping[str, str]]
     ) -> dict[str, dict[str, Asset]]:
-        """The assets that it gives to those who trade in it, by owner. `agents_at` names them by place."""
+        """The assets that it gives to those who trade in it, by owner. `sole_agents` finds those alone at a place."""
         return {}
 
     def named_agents(self) -> set[str]:

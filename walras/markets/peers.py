@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import itertools
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
@@ -101,12 +101,12 @@ class Peers(Cleared):
         return network
 
     def trading_assets(
-        self, name: str, horizon: Horizon, markets: Mapping[str, Market], agents_at: Mapping[str, Sequence[str]]
+        self, name: str, horizon: Horizon, markets: Mapping[str, Market], sole_agents: Callable[[], Mapping[str, str]]
     ) -> dict[str, dict[str, Asset]]:
         """The only agent at a node makes its trades. Any other node gets an agent of its own for that."""
         places = {node: join_place(name, node) for node in self.peers}
-        there = {node: agents_at.get(place, ()) for node, place in places.items()}
-        owners = {node: agents[0] if len(agents) == 1 else f"{name}_{node}" for node, agents in there.items()}
+        alone = sole_agents()
+        owners = {node: alone.get(place, f"{name}_{node}") for node, place in places.items()}
         distances = self._distances(name, markets)
         deals: dict[str, list[Deal]] = {node: [] for node in self.peers}
         for pair in self.all_pairs:
@@ -160,6 +160,10 @@ class PeerTrades(Asset):
     at: str
     bus: str | None
     deals: tuple[Deal, ...]
+
+    def in_window(self, horizon: Horizon, periods: slice) -> Self:
+        deals = tuple(deal._replace(cost=deal.cost[periods], mw=deal.mw[periods]) for deal in self.deals)
+        return self.model_copy(update={"deals": deals})
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
         most = np.array([deal.mw for deal in self.deals])

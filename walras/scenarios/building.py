@@ -213,15 +213,26 @@ class _Builder:
             weighted = zip(by_outcome, market.probabilities, strict=True)
             agent.hedges += [replace(each, mw=each.mw * probability) for each, probability in weighted]
 
+    def _sole_agents(self) -> dict[str, str]:
+        """Returns, by place, the only agent there, if that optimises a program which can take more assets."""
+        agents_at = defaultdict(list)
+        for name, agent in self.agents.items():
+            for place in agent.portfolio.places():
+                agents_at[place].append(name)
+        entries = self.scenario.agents.items()
+        apart = {name for name, each in entries if each.bids or each.forecast is not None}
+        apart |= {
+            name
+            for name, agent in self.agents.items()
+            if any(each.asset.type == "black_box" for each in agent.holdings)
+        }
+        return {place: names[0] for place, names in agents_at.items() if len(names) == 1 and names[0] not in apart}
+
     def _open(self, name: str, spec: Market) -> None:
         for owner, assets in spec.network_agents(name, self.horizon).items():
             if owner not in self.absent:
                 self._give(owner, assets)
-        agents_at = defaultdict(list)
-        for owner, agent in self.agents.items():
-            for place in agent.portfolio.places():
-                agents_at[place].append(owner)
-        for owner, assets in spec.trading_assets(name, self.horizon, self.scenario.markets, agents_at).items():
+        for owner, assets in spec.trading_assets(name, self.horizon, self.scenario.markets, self._sole_agents).items():
             self._give(owner, assets)
         if isinstance(spec, Tariff) and spec.per_customer:
             nodes = [join_place(name, agent) for agent in self.agents]

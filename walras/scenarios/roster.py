@@ -74,7 +74,7 @@ def reading_context(scenario: Scenario, folder: Path) -> Context:
         horizon=scenario.horizon,
         seed=scenario.seed,
         outcomes={key: values for outcomes in made for key, values in outcomes.series.items()},
-        nodes={name: frozenset(market.nodes) for name, market in scenario.markets.items()},
+        nodes={name: frozenset(market.open_nodes) for name, market in scenario.markets.items()},
     )
 
 

@@ -114,7 +114,7 @@ class Scenario(Spec):
             return handler(data)
         info.context.nodes = dict.fromkeys(data)
         markets, found = _each(data, lambda name, entry: handler({name: entry})[name], nested=True)
-        info.context.nodes |= {name: frozenset(market.nodes) for name, market in markets.items()}
+        info.context.nodes |= {name: frozenset(market.open_nodes) for name, market in markets.items()}
         if found:
             raise faults("markets", found)
         return markets or handler({})
