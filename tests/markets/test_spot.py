@@ -106,3 +106,31 @@ def test_a_store_is_run_anew_in_each_window_and_outcome():
     result = run(market(agents, demand=([50, 90] * 2, [90, 50] * 2), horizon=horizon))
     first = result.balancing.query("agent == 'store' and outcome == 1").sort_values("period")
     assert first.mw.tolist() == pytest.approx([-10, 10] * 2)
+
+
+def test_a_contract_for_all_of_its_output_takes_away_an_investors_fear():
+    """Hedged, it builds the 80 MW that it would without fear."""
+    contract = {"type": "contract", "at": "pool", "mw": 80, "price": 70, "with": "town"}
+    agents = {"base": investor(10, 30, risk={"beta": 9, "confidence": 0.5}), "peak": plant(100, 60)}
+    # Its weights are 19/30, 10/30 and 1/30, so at 80 MW a unit is worth at most 50 x 11/30, which is less than 30.
+    assert units(run(market(agents)))["base"] == pytest.approx(60, abs=0.01)
+    agents["base"] = {"assets": {"plant": investor(10, 30), "contract": contract}, "risk": agents["base"]["risk"]}
+    assert units(run(market(agents)))["base"] == pytest.approx(80, abs=0.01)
+
+
+def test_a_capacity_market_pays_what_fear_leaves_missing():
+    """With 110 MW there is no scarcity, so the price is the cost of 10 and the firm MW earn all of the 30."""
+    scenario = market({"base": investor(10, 30, risk=AVERSE, capacity={"firm": 1})})
+    scenario["markets"]["firm"] = {"type": "capacity", "mw": 110}
+    assert run(scenario).prices.set_index("market").price.to_dict() == pytest.approx({"pool": 10, "firm": 30})
+
+
+def test_starts_find_that_either_of_two_farms_can_keep_the_other_out():
+    """Each weighs its calm year at 0.95. Alone it earns 52.5 - 0.2875 x MW, and beside as many 52.5 - 0.7875 x MW."""
+    series = {"east": {"type": "given", "values": [1, 0.5]}, "west": {"type": "given", "values": [0.5, 1]}}
+    risk = {"beta": 9, "confidence": 0.5}
+    scenario = market({}) | {"outcomes": {"year": {"series": series}}}
+    scenario["agents"] = {name: investor(0, 46.75, risk=risk) | {"mw": {"outcome": f"year.{name}"}} for name in series}
+    scenario["agents"]["town"] = {"type": "demand_curve", "at": "pool", "intercept": 100, "slope": 1}
+    found = run(scenario, starts=6).equilibria.query("agent == 'east'")
+    assert sorted(found.mw / 0.75) == pytest.approx([0, 5.75 / 0.7875, 20], abs=0.01)

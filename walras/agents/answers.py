@@ -1,5 +1,6 @@
 """An agent's answers to the prices of one negotiation, and the mixes of them that it may be told to run."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -11,10 +12,13 @@ from walras.agents.sections import Sections
 from walras.agents.subproblem import Request, Subproblem
 from walras.optimization import Solution
 from walras.optimization.modelling.form import SearchLimits
+from walras.optimization.modelling.program import Variable
 
 
 class PriceAnswers:
-    def __init__(self, owner: str, problem: Problem, agents: int) -> None:
+    def __init__(self, owner: str, problem: Problem, agents: int, shared: Sequence[Variable] = ()) -> None:
+        """`shared` are the numbers of units that all of its outcomes have in common."""
+        self._shared = shared
         self.owner = owner
         self.problem = problem
         self.subproblem = Subproblem(owner, problem, agents)
@@ -30,6 +34,9 @@ class PriceAnswers:
         periods = problem.solver.layout.last_index(problem.columns.shape[1])
         if self._by_stage:
             return Sections.by_stage(self.subproblem.form, problem.columns, periods)
+        if self._shared and not self.subproblem.is_discrete:
+            shared = np.concatenate([problem.solver.columns(units).ravel() for units in self._shared])
+            return Sections.around(self.subproblem.form, problem.columns, shared)
         return Sections.of(self.subproblem.form, problem.columns, problem.rows, periods)
 
     def task(self, message: Price, limits: SearchLimits) -> Task:

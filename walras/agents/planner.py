@@ -94,6 +94,11 @@ class Planner:
         self.expectations.set(places, payments, above_mean)
         self._problem = None
 
+    def assume_margins(self, margins: Floats) -> None:
+        """Weighs its risk as if its units earned these margins, until it hears new prices."""
+        self.expectations.assume(margins)
+        self._problem = None
+
     @cached_property
     def places(self) -> Places:
         """Where its assets are, and every node of the markets that it operates."""
@@ -197,7 +202,10 @@ class Planner:
         """What must be solved to answer a price. A black box has none."""
         problem = self.problem(message.places)
         if self._answers is None or self._answers.problem is not problem:
-            self._answers = PriceAnswers(self.name, problem, self.pool.agents)
+            invested = [holding.invested for holding in self.holdings if holding.invested]
+            units = [decision.units for each in invested for decision in each.decisions]
+            is_by_outcome = not self.portfolio.outcome_places.isdisjoint(message.places)
+            self._answers = PriceAnswers(self.name, problem, self.pool.agents, units if is_by_outcome else ())
         return self._answers.task(message, self.limits)
 
     def _answer(self, message: Price) -> Quantity:
@@ -244,7 +252,7 @@ class Planner:
         prices = dict(zip(message.places, message.price, strict=True))
         paid = self._paid_by_outcome(message.places, message.price)
         paid = paid + paid_by_outcome(self.spot_contracts, prices.__getitem__, self.horizon.counted_hours)
-        self.expect(message.places, Program(), paid - self.portfolio.probabilities @ paid)
+        self.expect(message.places, Program(), paid)
 
     def _expect_fixed(self, message: FixedPrice) -> None:
         paid = self._paid_by_outcome(message.places, message.price)

@@ -2,6 +2,7 @@
 
 Periods that no constraint joins are sections of their own. A long chain of periods, such as a store's, is cut as well,
 and the constraints across each cut then go with the answers, as amounts carried from one section to another.
+An investor's number of units joins all periods and outcomes, so it is a section of its own.
 """
 
 from __future__ import annotations
@@ -37,6 +38,7 @@ class Links:
 class Breakdown:
     """One answer, by section."""
 
+    #: It has a row for each place if the places of a period are in different sections.
     section_of_period: Indices
     costs: Floats
     #: Equal for answers with the same on/off decisions in that section.
@@ -46,9 +48,12 @@ class Breakdown:
 
 
 class Sections:
-    def __init__(self, form: Form, trade: Indices, of_column: Indices, crossing: Indices) -> None:
+    def __init__(
+        self, form: Form, trade: Indices, of_column: Indices, crossing: Indices, by_places: bool = False
+    ) -> None:
         self.of_column = of_column
-        self.of_period = of_column[trade[0]]
+        by_place = of_column[trade]
+        self.of_period = by_place if by_places else by_place[0]
         self.count = int(of_column.max()) + 1
         self._form = form
         self._carry: Matrix = sparse.csr_array((0, form.width))
@@ -83,6 +88,13 @@ class Sections:
             if len(crossing) <= most_links * (of_column.max() + 1) and not np.isin(balance, crossing).any():
                 return Sections(form, trade, of_column, crossing)
         return Sections(form, trade, section[label], uncut)
+
+    @staticmethod
+    def around(form: Form, trade: Indices, shared: Indices) -> Sections:
+        """Returns the parts that are left if the rows with a `shared` column are cut, such as each outcome's hours."""
+        is_cut = abs(form.matrix[:, shared]).sum(axis=1) > 0
+        of_column = components(form.matrix[np.flatnonzero(~is_cut)])
+        return Sections(form, trade, of_column, _crossing(form, of_column), by_places=True)
 
     @staticmethod
     def by_stage(form: Form, trade: Indices, period_of_column: Indices | None) -> Sections:

@@ -82,7 +82,8 @@ class Settings(Spec):
         default="single",
     )
     starts: Count | None = about(
-        "Several price-makers take their turns from this many seeded points, and `equilibria` lists the distinct ones",
+        "Several price-makers, or agents with `risk` in a balancing, start from this many seeded points, and "
+        "`equilibria` lists the distinct ones",
         default=None,
     )
     groups: bool | None = about(

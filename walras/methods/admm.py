@@ -9,6 +9,7 @@ from walras.methods.acceleration import Acceleration
 from walras.methods.bundles import bundled
 from walras.methods.commitment import Commitment
 from walras.methods.method import Method
+from walras.methods.mixing import Mixing
 from walras.methods.negotiation import Negotiation
 from walras.methods.pair_penalties import PairPenalties
 from walras.methods.penalty import Penalty
@@ -95,7 +96,14 @@ class Admm(Method):
             return plain_admm(market, rho)
         if not commitment.is_needed:
             market.parties = bundled(market.parties)
+            has_investors = any(trader.agent.expectations.unit_margins for trader in market.traders)
+            if has_investors and market.earlier and market.polishes:
+                return self._settle_again(market)
         return super().negotiate(market, commitment)
+
+    def _settle_again(self, market: Negotiation) -> Rounds:
+        """Where investors have only weighed their risks anew, the prices are near enough to mix answers at once."""
+        market.convergence.converged = yield from Mixing(market, width=market.price_level).run("settling")
 
     def solve(self, market: Negotiation) -> Rounds:
         self.penalty = Penalty(market.settings.penalty, market.units.price)

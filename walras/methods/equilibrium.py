@@ -51,8 +51,11 @@ def method_for(settings: Settings) -> Method:
 
 def require_suitable(method: Method, markets: Markets, structure: Structure, settings: Settings) -> None:
     makers = structure.makers
-    if settings.starts and (len(makers) < 2 or isinstance(method, Kkt)):
-        raise InputError("settings.starts: it needs several price-makers that take turns, under best-response or admm")
+    if settings.starts and (len(makers) < 2 or isinstance(method, Kkt)) and not exposed_agents(markets):
+        raise InputError(
+            "settings.starts: it needs several price-makers that take turns, under best-response or admm, "
+            "or an agent with risk in a market with balancing"
+        )
     if isinstance(method, Kkt) and len(makers) > 1:
         try:
             require_one_program(structure)
@@ -84,7 +87,7 @@ class EquilibriumSearch:
     #: Where the methods say how they ended.
     note: Callable[[str], None]
     convergence: Convergence = field(default_factory=Convergence)
-    #: The number of the point from which several makers start their turns.
+    #: The number of the point from which several makers start their turns, and agents start to weigh their risks.
     start: int = 0
     #: What to return if the time ends before the makers have a schedule.
     fallback: Fallback | None = None
@@ -96,7 +99,9 @@ class EquilibriumSearch:
         for name, radius in self.radii.items():
             yield from widen(self.markets, self.markets.agents[name], radius, self._cleared_equilibrium)
         if exposed_agents(self.markets):
-            aversion = RiskAversion(self.markets, self.structure, self.led, self.bus, self.settings)
+            aversion = RiskAversion(
+                self.markets, self.structure, self.led, self.bus, self.settings, self.seed, self.start
+            )
             is_content = yield from aversion.settle(self._equilibrium)
             self.convergence = Convergence(self.convergence.converged and is_content)
             if not is_content:

@@ -188,7 +188,7 @@ class MasterProblem:
         links = breakdown.links
         carried = breakdown.carried - block.reference.breakdown.carried
         carried[np.abs(carried) <= 1e-8] = 0
-        section = np.tile(breakdown.section_of_period, len(trader.rows))
+        section = np.broadcast_to(breakdown.section_of_period, more.shape).ravel()
         marks = _marks(section, more.ravel() / trader.size.max(), block.sections)
         marks += _marks(links.section, carried, block.sections) + breakdown.patterns
         marks += costs / trader.agent.engine.units.money

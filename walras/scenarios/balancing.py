@@ -15,6 +15,7 @@ from walras.agents.planner import Planner
 from walras.agents.portfolio import Portfolio
 from walras.agents.recourse import Recourse
 from walras.agents.settled import SettledAsset
+from walras.agents.unit_margins import UnitMargins, decides_only_units
 from walras.clearing.markets import Markets
 from walras.clearing.result import MarketResult
 from walras.errors import InputError
@@ -226,6 +227,14 @@ class BalancingSetup:
             agent.risk = None
         elif agent.risk and self.takes_part(agent.name) and (also or agent.networks):
             raise RISK_OF_A_MOVER.refusal(f"agents.{agent.name}.risk")
+        elif agent.risk and self._decides_only_units(agent, markets):
+            margins = UnitMargins(agent.portfolio, agent.risk, bool(agent.spot_contracts), agent.engine)
+            agent.expectations.unit_margins = margins
+
+    def _decides_only_units(self, agent: Planner, markets: Markets) -> bool:
+        if not self.spot or self.markets.keys().isdisjoint(agent.markets):
+            return False
+        return decides_only_units(agent.portfolio, set(markets.places_of([*self.markets, *markets.fixed])))
 
     def _hold_closed_markets(self, agent: Planner, day_ahead: MarketResult) -> None:
         """A market with no balancing clears on the mean of an agent's outcomes, so that mean must stay as it is."""

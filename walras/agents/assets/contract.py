@@ -14,7 +14,7 @@ class Contract(Asset):
     """
 
     type: Literal["contract"] = "contract"
-    at: Place = about("The place whose day-ahead price it refers to")
+    at: Place = about("The place whose price it refers to: the day-ahead one, or under `spot` each outcome's")
     mw: Series = about("What its owner has sold forward; negative if it has bought", "MW")
     price: Series = about("The strike price", "per MWh")
     partner: Name = about("The agent on the other side", alias="with")
