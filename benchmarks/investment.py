@@ -1,4 +1,4 @@
-"""What a PyPSA network's planner builds, against what its investors build. Both use HiGHS.
+"""What a PyPSA network's planner builds, against what its investors build. Both end with HiGHS's simplex.
 
     python benchmarks/investment.py model-energy.nc
 

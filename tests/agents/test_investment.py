@@ -2,6 +2,7 @@
 
 from typing import Literal
 
+import numpy as np
 import pytest
 
 import walras
@@ -30,6 +31,21 @@ def test_investors_build_what_the_screening_curves_say(method):
     assert result.investments.units.tolist() == pytest.approx([60.5, 39.5], abs=0.1)
     assert prices(result) == pytest.approx([50, 20, 10], abs=0.1)
     assert result.agents.cost[["base", "peak"]].tolist() == pytest.approx([0, 0], abs=5)
+
+
+@pytest.mark.slow
+def test_a_year_of_hours_gives_the_screening_curves_capacities():
+    """Base pays from 2,000.5 hours on. A program this long starts from estimated capacities."""
+    demand = np.random.default_rng(0).uniform(40, 100, 8760)
+    agents = {
+        "base": generator(1, 10, invest={"cost": 240_050}),
+        "peak": generator(1, 110, invest={"cost": 40_000}),
+        "town": load(demand.tolist()),
+    }
+    result = walras.run(scenario(agents, periods=8760), method="kkt", solver="highs")
+    assert result.certificate.equilibrium
+    base = np.sort(demand)[-2001]
+    assert result.investments.units.tolist() == pytest.approx([base, demand.max() - base], rel=1e-8)
 
 
 def test_measures_of_market_power_count_what_is_built():

@@ -17,6 +17,7 @@ from walras.arrays import Floats
 from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
 from walras.optimization.solving.backends.bases import Bases
+from walras.optimization.solving.backends.estimated_sizes import with_sizes_held
 from walras.optimization.solving.backends.first_basis import Vertex, first_basis, has_many_stores
 from walras.optimization.solving.scaling import Scaling, equilibrated
 
@@ -253,6 +254,8 @@ class Highs:
         return status
 
     def solve(self, form: Form, limits: SearchLimits, start: Floats | None) -> Answer:
+        if self._loaded is None and (held := with_sizes_held(form)):
+            self._solve(held, limits, None)  # Its basis is the start.
         answer = self._solve(form, limits, start)
         is_refined_later = form.finest < 1 and answer.x is not None
         if self._warned and not is_refined_later and _rests_on_dropped_entries(form, answer):
