@@ -29,6 +29,8 @@ def planning(seed):
     ramps = {"ramp_limit_up": 0.3, "ramp_limit_down": 0.4, "p_min_pu": 0.1, "p_nom_min": 10, "p_nom_max": 70}
     network.add("Generator", "gas", bus="b", carrier="gas", marginal_cost=30, capital_cost=200, **ramps, **grown)
     network.add("StorageUnit", "battery", bus="c", max_hours=3, efficiency_store=0.9, capital_cost=250, **grown)
+    lake = {"inflow": rng.uniform(0, 9, 6), "p_min_pu": 0, "max_hours": 4, "cyclic_state_of_charge": True}
+    network.add("StorageUnit", "lake", bus="b", capital_cost=100, **lake, **grown)
     network.add("Link", "pump", bus0="a", bus1="tank", p_min_pu=-1, capital_cost=20, marginal_cost=0.5, **grown)
     network.add("Store", "tank", bus="tank", e_nom_extendable=True, e_cyclic=True, standing_loss=0.01, capital_cost=9)
     network.add("Line", "ab", bus0="a", bus1="b", x=0.1, s_nom=30)
@@ -72,6 +74,6 @@ def test_what_does_not_grow_with_the_capacity_is_refused():
 
     network = pypsa.Network()
     network.add("Bus", "a")
-    network.add("StorageUnit", "lake", bus="a", p_nom_extendable=True, inflow=3)
-    with pytest.raises(InputError, match="'lake' is extendable and has inflow"):
+    network.add("StorageUnit", "lake", bus="a", p_nom_extendable=True, state_of_charge_initial=3)
+    with pytest.raises(InputError, match="'lake' is extendable and has state_of_charge_initial"):
         walras.scenario_from_pypsa(network, invest=True)

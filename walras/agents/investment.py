@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from walras.agents.assets.base import Asset
-from walras.errors import InputError
+from walras.errors import InputError, did_you_mean
 from walras.fields.investment import Investment
 from walras.networks.investment import Decision
 from walras.optimization import Expression, Program
@@ -46,6 +46,10 @@ def invest(asset: Asset, terms: Investment, program: Program) -> Invested:
         raise InputError(f"invest.energy: only a store's energy can be sized apart, and its type is {asset.type}")
     if terms.energy and getattr(asset, "initial_value", None):
         raise InputError("invest.energy: initial_value would be a cost of its power, so add it to the energy's cost")
+    unscaled = terms.unscaled or ()
+    names = {name for _, part in program.walk() for name in (*part.variables, *part.constraints)}
+    if unknown := [name for name in unscaled if name not in names]:
+        raise InputError(f"invest.unscaled: it has no limit named '{unknown[0]}'{did_you_mean(unknown[0], names)}")
     size = Decision.of("investment", terms)
     energy = Decision.of("investment in energy", terms.energy) if terms.energy else None
 
@@ -54,9 +58,12 @@ def invest(asset: Asset, terms: Investment, program: Program) -> Invested:
 
     for _, part in program.walk():
         for name, constraint in part.constraints.items():
-            part.constraints[name] = replace(constraint, difference=decision_for(name).times(constraint.difference))
+            if name not in unscaled:
+                difference = decision_for(name).times(constraint.difference)
+                part.constraints[name] = replace(constraint, difference=difference)
         for name, variable in part.variables.items():
-            _multiply_bounds(part, variable, decision_for(name).units)
+            if name not in unscaled:
+                _multiply_bounds(part, variable, decision_for(name).units)
         part.records = {name: size.times(record) for name, record in part.records.items()}
         part.cost = _times(size, part.cost)
     invested = Invested(size, energy)

@@ -37,6 +37,9 @@ class Investment(Units):
     energy: Units | None = about(
         "Sizes a store's energy apart: one of these units is its `mwh`, and one of the others its `mw`", default=None
     )
+    unscaled: tuple[str, ...] | None = about(
+        "The names of its variables and constraints whose limits stay as written, whatever is built", default=None
+    )
 
 
 def annuity(cost: float, years: float, rate: float) -> float:

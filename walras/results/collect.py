@@ -14,6 +14,7 @@ from walras.clearing.markets import Markets
 from walras.clearing.result import MarketResult
 from walras.clearing.structure import Group
 from walras.fields import split_place
+from walras.networks.investment import Decision
 from walras.results.bilateral import bilateral_rows
 from walras.results.members import with_member_accounts, with_member_assets, with_member_series
 from walras.results.stage_result import Books, Sums
@@ -96,7 +97,7 @@ def _uplift(result: MarketResult, kept: int) -> Sums:
 
 
 def _investments(result: MarketResult) -> Sums:
-    decisions = {}
+    decisions: dict[tuple[str, str], Decision] = {}
     for name, agent in result.markets.agents.items():
         for holding in agent.holdings:
             if holding.invested:

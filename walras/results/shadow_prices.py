@@ -82,7 +82,7 @@ def _best_answer(markets: Markets, agent: Planner, trades: pd.DataFrame | None, 
     prices = markets.prices_at(problem.places)
     for _ in range(_MOST_REFINEMENTS):
         form = _without_implied_bounds(problem, problem.priced(prices))
-        form = problem.pinned(form, 0, np.isinf(problem.reach).any(axis=0), slack=room_mw)
+        form = problem.pinned(form, 0, np.isinf(problem.reach[1] - problem.reach[0]), slack=room_mw)
         if form.is_discrete:
             form = form.held(_choices(agent, problem, form, trades).x)
         solution = solved(problem.solver.solve(form), f"agent '{agent.name}'")

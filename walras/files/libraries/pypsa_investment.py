@@ -12,7 +12,7 @@ _CAPACITIES = {"stores": "e_nom", "lines": "s_nom", "transformers": "s_nom"}
 #: These are in MW or MWh whatever the capacity, so they do not grow with the number of units.
 _ABSOLUTE = (
     *("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set", "e_set", "e_sum_min", "e_sum_max", "p_init"),
-    *("inflow", "marginal_cost_quadratic"),
+    "marginal_cost_quadratic",
 )
 
 
@@ -51,6 +51,16 @@ def as_unit(component: Component, costs: dict[str, float]) -> tuple[Component, d
     terms |= {"whole": True} if module else {}
     static = component.static | {key: size, f"{key}_extendable": False}
     return replace(component, static=static), {"invest": terms}
+
+
+def with_investment(entry: dict[str, Any], unit: Component, keys: dict[str, Any]) -> dict[str, Any]:
+    """Returns an asset's entry with the `keys` from `as_unit`. An inflow is the same whatever is built."""
+    if not (keys and unit.series("inflow", 0).any()):
+        return entry | keys
+    balances = ["energy balance"]
+    if entry["type"] != "storage":
+        balances = ["energy_balance", "cyclic_level"] if unit["cyclic_state_of_charge"] else ["energy_balance"]
+    return entry | {"invest": keys["invest"] | {"unscaled": ["spill", *balances]}}
 
 
 def _require_proportional(component: Component) -> None:

@@ -17,7 +17,7 @@ from walras.files.libraries.pypsa_components import Component, components, opene
 from walras.files.libraries.pypsa_equations import Port
 from walras.files.libraries.pypsa_generators import generator
 from walras.files.libraries.pypsa_grid import bus_names, fixed_investments, lines_of
-from walras.files.libraries.pypsa_investment import as_unit, capital_costs
+from walras.files.libraries.pypsa_investment import as_unit, capital_costs, with_investment
 
 MARKET = "grid"
 _TRADERS = ("generators", "storage_units", "stores", "links", "processes", "loads")
@@ -65,7 +65,7 @@ def scenario_from_pypsa(
         costs = capital_costs(network, kind) if invest else {}
         for member in members:
             unit, investment = as_unit(_with_unweighted_starts(member, weights), costs)
-            asset = _asset(unit, places, caps, weights) | investment
+            asset = with_investment(_asset(unit, places, caps, weights), unit, investment)
             if member.name in owned:
                 firms.setdefault(owned[member.name], {})[names[member.name]] = asset
             else:
