@@ -60,9 +60,10 @@ def test_capacities_and_prices_are_pypsas(seed):
 
 
 @pytest.mark.slow
-def test_modules_are_whole_and_starts_are_not_weighted():
+def test_modules_set_points_starts_and_totals_are_pypsas():
     network = planning(2)
     network.generators.loc["wind", "p_nom_mod"] = 25
+    network.storage_units_t.state_of_charge_set["lake"] = [np.nan, 30, *[np.nan] * 4]
     switching = {"committable": True, "p_min_pu": 0.5, "start_up_cost": 100, "stand_by_cost": 5, "up_time_before": 0}
     network.add("Generator", "old", bus="c", p_nom=30, marginal_cost=15, **switching)
     network.add("Generator", "waste", bus="c", p_nom=10, marginal_cost=3, e_sum_max=100)

@@ -9,11 +9,9 @@ from walras.errors import InputError
 from walras.files.libraries.pypsa_components import Component
 
 _CAPACITIES = {"stores": "e_nom", "lines": "s_nom", "transformers": "s_nom"}
-#: These are in MW or MWh whatever the capacity, so they do not grow with the number of units.
-_ABSOLUTE = (
-    *("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set", "e_set", "e_sum_min", "e_sum_max", "p_init"),
-    "marginal_cost_quadratic",
-)
+#: These do not grow with the number of units. A storage unit's set points are constraints that can stay as they are.
+_SET_POINTS = ("p_set", "p_dispatch_set", "p_store_set", "state_of_charge_set")
+_ABSOLUTE = ("e_set", "e_sum_min", "e_sum_max", "p_init", "marginal_cost_quadratic")
 
 
 def capital_costs(network: Any, kind: str) -> dict[str, float]:
@@ -54,17 +52,20 @@ def as_unit(component: Component, costs: dict[str, float]) -> tuple[Component, d
 
 
 def with_investment(entry: dict[str, Any], unit: Component, keys: dict[str, Any]) -> dict[str, Any]:
-    """Returns an asset's entry with the `keys` from `as_unit`. An inflow is the same whatever is built."""
-    if not (keys and unit.series("inflow", 0).any()):
+    """Returns an asset's entry with the `keys` from `as_unit`. An inflow or a set point does not grow."""
+    if not keys or unit.kind != "storage_units":
         return entry | keys
-    balances = ["energy balance"]
-    if entry["type"] != "storage":
-        balances = ["energy_balance", "cyclic_level"] if unit["cyclic_state_of_charge"] else ["energy_balance"]
-    return entry | {"invest": keys["invest"] | {"unscaled": ["spill", *balances]}}
+    unscaled = [key for key in _SET_POINTS if unit.is_set(key)]
+    if unit.series("inflow").any():
+        unscaled += ["spill", "energy balance" if entry["type"] == "storage" else "energy_balance"]
+        if entry["type"] != "storage" and unit["cyclic_state_of_charge"]:
+            unscaled.append("cyclic_level")
+    return entry | {"invest": keys["invest"] | ({"unscaled": unscaled} if unscaled else {})}
 
 
 def _require_proportional(component: Component) -> None:
     keys = list(_ABSOLUTE)
+    keys += [] if component.kind == "storage_units" else _SET_POINTS
     keys += [] if component.static.get("cyclic_state_of_charge") else ["state_of_charge_initial"]
     keys += [] if component.static.get("e_cyclic") else ["e_initial"]
     found = [key for key in keys if np.nan_to_num(component.series(key, 0), posinf=0, neginf=0).any()]
