@@ -37,7 +37,7 @@ nav:
   - Walras: index.md
   - Start: [tutorial.md, demo.md, other-tools.md]
   - Lessons: []
-  - Ideas: [methods.md, price-making.md, certificate.md, models.md, reactive-power.md, markets.md, european.md, pricing.md, peers.md, tariffs.md, outcomes.md, investment.md]
+  - Ideas: [methods.md, price-making.md, certificate.md, models.md, reactive-power.md, markets.md, european.md, pricing.md, peers.md, tariffs.md, outcomes.md, investment.md, risky-investment.md]
   - Your study: [scenarios.md, data.md, libraries.md, crowds.md, typical-days.md, rolling.md, bidders.md, sweeps.md, large-runs.md]
   - Your code: [extending.md, own-markets.md, mesa.md, own-models.md, own-methods.md]
   - Co-simulation: [cosimulation.md, channels.md]

@@ -362,9 +362,16 @@ def convex_hull():
     return instance.hull_prices(os.environ["PGLIB_UC"]) if "PGLIB_UC" in os.environ else "skipped: PGLIB_UC is not set"
 
 
+def risk():
+    """Five risk-averse investors with 20 outcomes of eight typical days, against the risk-neutral kkt run."""
+    from risk import against_neutral
+
+    return against_neutral()
+
+
 BENCHMARKS = [battery, stores, parking, fleets, nodal, nodal_stores, maker, balancing]
 BENCHMARKS += [one_program, crowd, saving, bundles, workers, auto, year, days, whole_year, coupled]
-BENCHMARKS += [firm_local, firm_proof, firm_three, firm_grid, commitment, convex_hull]
+BENCHMARKS += [firm_local, firm_proof, firm_three, firm_grid, commitment, convex_hull, risk]
 
 if __name__ == "__main__":
     known = {each.__name__: each for each in BENCHMARKS}

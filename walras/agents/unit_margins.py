@@ -26,11 +26,11 @@ def decides_only_units(portfolio: Portfolio, priced_by_outcome: Collection[str])
 
     Outside the places that are `priced_by_outcome`, such as in a capacity market, trades must follow from the units.
     """
-    if portfolio.program.constraints or portfolio.program.is_discrete:
+    if portfolio.program.constraints:
         return False
     for holding in portfolio.holdings:
         invested = holding.invested
-        if holding.program.constraints or (invested and invested.energy):
+        if holding.program.constraints or (invested.energy if invested else holding.program.is_discrete):
             return False
         if not np.isfinite(Layout(variables_of(holding.program)).reach(holding.injections)).all():
             return False
@@ -62,7 +62,7 @@ class UnitMargins:
         self._solver = solver = self._solver or Solver(self._portfolio.program, self._engine.spawn())
         columns = solver.layout.columns(costs.keys)
         mean = np.bincount(columns, costs.weights * self._portfolio.probabilities[costs.rows], solver.form.width)
-        form = solver.form.but(cost=mean.astype(float))
+        form = solver.form.relaxed().but(cost=mean.astype(float))
         rows = np.full(len(columns), len(self._assets))
         for row, (keys, units) in enumerate(self._assets):
             form = form.within(solver.columns(units), units.upper, units.upper)

@@ -9,7 +9,6 @@ from walras.methods.acceleration import Acceleration
 from walras.methods.bundles import bundled
 from walras.methods.commitment import Commitment
 from walras.methods.method import Method
-from walras.methods.mixing import Mixing
 from walras.methods.negotiation import Negotiation
 from walras.methods.pair_penalties import PairPenalties
 from walras.methods.penalty import Penalty
@@ -103,7 +102,7 @@ class Admm(Method):
 
     def _settle_again(self, market: Negotiation) -> Rounds:
         """Where investors have only weighed their risks anew, the prices are near enough to mix answers at once."""
-        market.convergence.converged = yield from Mixing(market, width=market.price_level).run("settling")
+        market.convergence.converged = yield from Settling(market).from_afar()
 
     def solve(self, market: Negotiation) -> Rounds:
         self.penalty = Penalty(market.settings.penalty, market.units.price)

@@ -15,6 +15,9 @@ _NEAR = 1e-2
 _LAST = 3
 #: A black box's costs are estimates, so ADMM gets this many more rounds to end without mixing.
 _FOR_BLACK_BOXES = 60
+#: Investors' answers are mixed by outcome and period, so a few of them span all that an investor can do. ADMM takes
+#: hundreds of rounds to lift the few prices that pay for capacity, and so it hands over after this many.
+_WITH_INVESTORS = 20
 
 
 class Settling:
@@ -27,8 +30,12 @@ class Settling:
         if any(trader.answer.revised_costs is not None for trader in market.traders):
             self._delay += _FOR_BLACK_BOXES
         self._near_rounds = 0
+        self._rounds = 0
+        breakdowns = [trader.answers[0].breakdown for trader in market.traders]
+        self._has_investors = any(each is not None and each.section_of_period.ndim > 1 for each in breakdowns)
 
     def watch(self, residual: float) -> None:
+        self._rounds += 1
         self._near_rounds = self._near_rounds + 1 if residual < self._nearness else 0
 
     @property
@@ -38,10 +45,17 @@ class Settling:
 
     @property
     def is_due(self) -> bool:
-        return self.market.polishes and self._near_rounds > self._delay + _LAST
+        is_early = self._has_investors and self._rounds >= _WITH_INVESTORS
+        return self.market.polishes and (is_early or self._near_rounds > self._delay + _LAST)
+
+    def from_afar(self) -> Stage:
+        """Mixes answers to plain prices, which may move by as much as their own level at once."""
+        return Mixing(self.market, width=self.market.price_level).run("settling")
 
     def run(self, penalty: float, price_error: float) -> Stage:
         market = self.market
+        if self._has_investors and self._near_rounds == 0:
+            return self.from_afar()
         large = largest(list(market.traders))
         # A group has so many different answers that it is always worth asking.
         groups = [trader for trader in market.traders if isinstance(trader.agent, StoreGroup)]
