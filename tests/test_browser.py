@@ -159,7 +159,69 @@ def test_a_lecture_on_one_market(demo, page, tmp_path):
         page.get_by_role("link", name="Save").click()
     download.value.save_as(tmp_path / "replay.html")
     page.goto((tmp_path / "replay.html").as_uri())
-    assert "400 MW short" in press(page, "Step")
+    assert download.value.suggested_filename == "one-market-adjustment-step-2.html"
+    saved = press(page, "Step")
+    assert "400 MW short" in saved and "to 40." in saved
+
+
+@pytest.mark.slow
+def test_the_clicker_steps_whatever_has_the_focus(demo, page):
+    page.goto(demo)
+    drawn(page)
+    for number, label in enumerate(["Step size", "Highest bid", "Method", "Study"], start=1):
+        control = page.get_by_label(label, exact=True)
+        before = control.input_value()
+        control.press("PageDown")
+        expect(page.locator(".counter")).to_contain_text(f"Round {number} of")
+        assert control.input_value() == before
+
+
+@pytest.mark.slow
+def test_the_focus_outlives_a_redraw_and_the_place_a_reload(demo, page):
+    page.goto(demo)
+    choose(page, "Study", "Merit order")
+    page.get_by_label("Method", exact=True).press("ArrowUp")
+    drawn(page)
+    expect(page.get_by_label("Method", exact=True)).to_be_focused()
+    page.get_by_label("Wind (MW)").fill("4")
+    drawn(page)
+    press(page, "Step")
+    page.get_by_role("button", name="gas", exact=True).press("Enter")
+    expect(page.get_by_role("button", name="gas", exact=True)).to_be_focused()
+    before = drawn(page)
+    page.wait_for_function("history.state?.place.number === 1 && history.state.place.agent === 2")
+    page.reload()
+    assert drawn(page) == before
+    expect(page.get_by_label("Study", exact=True)).to_have_value("Merit order")
+    expect(page.get_by_label("Wind (MW)")).to_have_value("4")
+
+
+@pytest.mark.slow
+def test_the_longest_step_ends_in_a_verdict(demo, page):
+    page.goto(demo)
+    drawn(page)
+    page.get_by_label("Highest bid").fill("0")
+    page.get_by_label("Step size").fill("9")
+    drawn(page)
+    assert "No certified equilibrium" in press(page, "End")
+
+
+@pytest.mark.slow
+def test_playing_opens_on_a_plant_that_can_be_played(page, tmp_path):
+    """The town cannot do without the large plant, which could thus ask any price."""
+    agents = {
+        "large": generator(100, 10),
+        "small": generator(20, 5),
+        "slow": generator(5, 1) | {"ramp_mw_per_h": 1},
+        "town": {"type": "load", "at": "pool", "mw": 90},
+    }
+    data = {"format": 1, "horizon": {"periods": 2}, "markets": {"pool": {"type": "auction"}}, "agents": agents}
+    walras.run(data, method="kkt").report(tmp_path / "report.html", replay=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    panel = press(page, "Play it yourself", "tab")
+    expect(page.get_by_label("You are")).to_have_value("small")
+    assert "You offer 20 MW" in panel and "slow cannot be played: it is not a single plant without ramps" in panel
+    assert "could ask any price" in choose(page, "You are", "large")
 
 
 @pytest.mark.slow

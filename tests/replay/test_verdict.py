@@ -34,3 +34,12 @@ def test_a_maker_with_another_plan():
     assert "another equilibrium that costs the same" in verdict(other, kkt, "").text
     dearer = verdict(replace(other, objective=kkt.objective + 7), kkt, "")
     assert "at a cost that is 7 (" in dearer.text and dearer.objective == pytest.approx(kkt.objective + 7)
+
+
+def test_balancing_prices_are_compared_too():
+    kkt = walras.run("wind-balancing", case="together", method="kkt")
+    assert verdict(replace(kkt), kkt, "").text.endswith("Its prices are KKT's.")
+    prices = kkt.balancing_prices.copy()
+    prices.loc[0, "price"] = 777
+    text = verdict(replace(kkt, balancing_prices=prices), kkt, "").text
+    assert "but not its balancing prices" in text and "it has 777" in text

@@ -17,7 +17,8 @@ def _scenario(about: str, horizon: dict[str, int], markets: dict[str, Any], agen
 def one_market(highest_bid: float, price_maker: bool) -> Scenario:
     """With the highest bid at 100, supply 4 (p - 10) + 2 (p - 20) meets demand 4 (100 - p) at p = 48."""
     about = (
-        "Two plants sell to buyers for one hour. A MWh costs coal 10 + MW/4 at the margin, and gas 20 + MW/2. "
+        "Two plants of 300 MW each sell to buyers for one hour. "
+        "A MWh costs coal 10 + MW/4 at the margin, and gas 20 + MW/2. "
         f"The buyers will pay {highest_bid:g} \N{MINUS SIGN} MW/4."
     )
     plant = {"type": "cost_curve", "at": "pool", "mw": 300}
@@ -31,8 +32,9 @@ def one_market(highest_bid: float, price_maker: bool) -> Scenario:
 
 def merit_order(wind_mw: float, price_maker: bool) -> Scenario:
     about = (
-        "Four plants with constant costs (wind 0, coal 25, gas 45, oil 90) serve homes in four hours of rising demand. "
-        "A factory buys 40 MW while the price is below 70."
+        f"Four plants have constant costs: wind {wind_mw:g} MW at 0, coal 150 MW at 25, gas 80 MW at 45 and oil 100 MW "
+        "at 90. Homes need 125, 185, 235 and 305 MW in four hours. A factory buys 40 MW while the price is below 70. "
+        "The price cap is 150."
     )
     plant = {"type": "generator", "at": "pool"}
     agents = {
@@ -48,7 +50,10 @@ def merit_order(wind_mw: float, price_maker: bool) -> Scenario:
 
 def rival_firms(firms: int, price_maker: bool) -> Scenario:
     """Cournot's price is (100 + 16 n) / (n + 1)."""
-    about = "Equal firms at a cost of 16 choose their quantities in turn. The buyers will pay 100 \N{MINUS SIGN} MW/10."
+    about = (
+        "Equal firms of 900 MW, at a cost of 16, choose their quantities in turn. "
+        "The buyers will pay 100 \N{MINUS SIGN} MW/10."
+    )
     firm = {"type": "generator", "at": "pool", "mw": 900, "price": 16, "price_maker_in": ["pool"] * price_maker}
     agents = {f"firm {number}": firm for number in range(1, firms + 1)}
     agents["buyers"] = {"type": "demand_curve", "at": "pool", "intercept": 100, "slope": 0.1}

@@ -11,7 +11,7 @@ from urllib.parse import parse_qsl, urlsplit
 
 from walras.demo.studies import Study
 from walras.errors import InputError, WalrasError
-from walras.replay.methods import CHOICES
+from walras.replay.methods import CHOICES, STEP_FACTORS
 from walras.replay.page import as_json, page
 from walras.replay.parts import Replay
 
@@ -69,7 +69,9 @@ class _Handler(BaseHTTPRequestHandler):
             else:
                 study = self.server.studies[number]
                 method = query["method"] if query.get("method") in CHOICES else study.method
-                self._send(page(study.title, {"method": method, "parts": replay.all_parts()}), "text/html")
+                step = query["step"] if query.get("step") in STEP_FACTORS else "1"
+                start = {"method": method, "step": step, "parts": replay.all_parts(step)}
+                self._send(page(study.title, start), "text/html")
         except WalrasError as error:
             self._send(as_json({"error": str(error)}), "application/json")
 

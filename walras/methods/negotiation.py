@@ -249,11 +249,12 @@ class Negotiation:
         wanted = -answers.total
         form = problem.priced(self.prices, wanted, penalty * inverse(self.size))
         is_penalised = bool(np.any(penalty))
-        form = (
-            problem.pinned(form, wanted, self.size == 0, 0)
-            if is_penalised
-            else problem.pinned(form, wanted, None, self.size)
-        )
+        if is_penalised:
+            form = problem.pinned(form, wanted, self.size == 0, 0)
+        else:
+            # At a price that is far off, an answer with no limit can exceed the market's size.
+            may_stay_open = np.where(self.size == 0, 0, np.maximum(self.size, np.abs(wanted)))
+            form = problem.pinned(form, wanted, None, may_stay_open)
         self.marginal = solution = self.solved(problem.solver.solve(self.convex(problem, form)))
         imbalance = solution[problem.trade] - wanted
         prices = np.where((self.size == 0) | is_penalised, problem.prices(solution), self.prices)

@@ -89,6 +89,8 @@ def withholding(makers: list[str], mw: float, taking_mw: float, price: float, co
     less = abs(taking_mw) - abs(mw)
     if scale.amount(mw - taking_mw).startswith("0 "):
         return f"{first}; {second}. It withholds nothing in this period."
+    if figure(price, competitive_price) == figure(competitive_price, price):
+        return f"{first}; {second}. That does not move this period's price."
     if less > 0 and mw * taking_mw >= -1e-7 * taking_mw**2:
         return f"{first}; {second}. It withholds {scale.amount(less)} of {'supply' if taking_mw > 0 else 'demand'}."
     return f"{first}; {second}."

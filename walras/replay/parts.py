@@ -76,11 +76,14 @@ class Replay:
                 self._parts[name] = {"error": str(error)}
         return self._parts[name]
 
-    def all_parts(self) -> dict[str, dict[str, Any]]:
+    def all_parts(self, factor: str = "1") -> dict[str, dict[str, Any]]:
+        """Returns every part that a page needs, with the textbook methods at `factor` times their step size."""
         market = self.part("market")
         if "error" in market:
             raise InputError(market["error"])
-        names = ["market", "makers", *(f"run/{key}" for key in CHOICES)]
+        names = ["market", "makers"]
+        for key, choice in CHOICES.items():
+            names.append(f"run/{key}/{factor}" if choice.has_step and factor != "1" else f"run/{key}")
         names += [f"curves/{place}" for place in self.layout.told]
         names += [f"plant/{name}" for name in market["plants"]]
         return {name: self.part(name) for name in names}
@@ -169,6 +172,7 @@ class Replay:
             "volume": listed(self.reference.frames[-1].schedules.supply),
             "sold": listed([sold[trade].sum() for trade in self.layout.trades]),
             "plants": [agent.name for agent in playing.plants(markets)],
+            "unplayable": playing.unplayable(markets),
         }
 
     def _curves(self, place: str) -> dict[str, Any]:

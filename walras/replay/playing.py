@@ -60,14 +60,31 @@ class Game(NamedTuple):
 
 def plants(markets: Markets) -> list[Planner]:
     """Those whose market's answer to any offer is known exactly, with the largest seller first."""
-    found = []
-    for agent in markets.agents.values() if not markets.balancing else ():
-        if is_simple_plant(markets, agent) and agent.markets[0] in markets.cleared:
-            group = others(markets, agent, agent.places[0])
-            problem = markets.problem(group.members, markets.places_of(group.markets))
-            if not (problem.form.is_discrete or problem.networks or markets.tariffs):
-                found.append(agent)
+    found = [agent for agent in markets.agents.values() if not _obstacle(markets, agent)]
     return sorted(found, key=lambda agent: -agent.traded().sum())
+
+
+def unplayable(markets: Markets) -> list[str]:
+    """Returns a sentence for each agent that sells and cannot be played, which says why."""
+    sellers = [agent for agent in markets.agents.values() if agent.traded().sum() > 0]
+    return [f"{agent.name} cannot be played: {why}." for agent in sellers if (why := _obstacle(markets, agent))]
+
+
+def _obstacle(markets: Markets, agent: Planner) -> str:
+    """Returns why the market's answer to this agent's offers is not known exactly, or nothing if it is."""
+    if markets.balancing:
+        return "its profit also depends on balancing"
+    if markets.tariffs:
+        return "a tariff would change with its offer"
+    if not is_simple_plant(markets, agent):
+        return "it is not a single plant without ramps or on/off choices"
+    if agent.markets[0] not in markets.cleared:
+        return "its price is given"
+    group = others(markets, agent, agent.places[0])
+    problem = markets.problem(group.members, markets.places_of(group.markets))
+    if problem.form.is_discrete:
+        return "others in its market have on/off choices"
+    return "its network has losses" if problem.networks else ""
 
 
 def games(scenario: Scenario, markets: Markets, plant: Planner) -> list[Game | str]:
@@ -89,7 +106,7 @@ def games(scenario: Scenario, markets: Markets, plant: Planner) -> list[Game | s
 
 def tables(found: list[Game | str]) -> dict[str, Any]:
     """With the period in which it pays most not to offer at cost."""
-    gains = [0.0 if isinstance(game, str) else game.best().profit - game.at_cost().profit for game in found]
+    gains = [-np.inf if isinstance(game, str) else game.best().profit - game.at_cost().profit for game in found]
     periods = [{"error": game} if isinstance(game, str) else _table(game) for game in found]
     return {"periods": periods, "telling": int(np.argmax(gains))}
 

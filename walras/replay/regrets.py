@@ -25,15 +25,22 @@ class Regret(NamedTuple):
 
 
 def regrets(run: Run) -> list[dict[str, Regret]]:
-    """By round and agent. The last round's are the certificate's. An agent is left out where it has none yet."""
+    """Returns the regrets by round and agent, each at the prices that its round shows.
+
+    A last round that shows the result has the certificate's. An agent is left out where it has none yet.
+    """
     found: list[dict[str, Regret]] = []
     # These change the agents' programs from round to round, and only the last ones are left.
     programs_change = bool(run.record.igdt or exposed_agents(run.model.markets))
-    for frame in run.frames[:-1]:
+    # A run that is stopped in mid-negotiation is judged at the next price, which no round shows.
+    ends_with_result = run.frames[-1].kind == "cleared"
+    for frame in run.frames[:-1] if ends_with_result else run.frames:
         if frame.kind == "pause":
             found.append(found[-1])
         else:
             found.append({} if programs_change else _in_round(frame))
+    if not ends_with_result:
+        return found
     agents = run.record.agents
     is_rounding = agents.regret <= _ROUNDING * agents.turnover.clip(lower=run.model.markets.units.money)
     return [*found, {str(name): Regret(money, {}) for name, money in agents.regret.mask(is_rounding, 0).items()}]

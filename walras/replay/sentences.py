@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from walras.agents.planner import Planner
 from walras.fields import split_place
 from walras.replay.figures import figure, moved
@@ -72,7 +74,9 @@ def asked(balance: Balance, before: float, price: float, after: float, is_accele
     step = (after - price) / balance.short if not balance.holds else 0.0
     if step <= 0:
         return f"{start} {balance}, and the price {moved(price, after)}."
-    product = f"{figure(step)} \N{MULTIPLICATION SIGN} {figure(abs(balance.short))}"
+    # The step has more digits than other figures, so that the product gives the price that is shown.
+    shown_step = np.format_float_positional(step, precision=5, fractional=False, trim="-")
+    product = f"{shown_step} \N{MULTIPLICATION SIGN} {figure(abs(balance.short))}"
     return f"{start} {balance}, so the price {'rises' if after > price else 'falls'} by {product} to {figure(after)}."
 
 
@@ -157,6 +161,10 @@ def _without_answers(frame: Frame, earlier: Frame | None, place: str, period: in
     market = split_place(place)[0]
     makers = [name for name, agent in frame.markets.agents.items() if market in agent.price_maker_in]
     cleared = f"{balance}, at a price of {figure(after, before)}."
+    if frame.stage == "settlement" and earlier and earlier.kind == "plain" and not balance.holds:
+        answered = figure(earlier.schedules.prices[at], after)
+        stand = f"The rounds are over, and the answers to a price of {answered} stand: {balance}."
+        return f"{stand} The result has the price that they led to, {figure(after, before)}."
     mover = frame.stage.removeprefix("turn of ")
     if mover != frame.stage and earlier and earlier.kind == "cleared" and (mover, place) in trades:
         was_mw = earlier.schedules.trades[mover, place][period]

@@ -45,10 +45,24 @@ def _makers_differ(record: Record, kkt: Record, market: str) -> bool:
     return not np.allclose(record.trades.mw[rows], kkt.trades.mw[rows], atol=1e-4 * kkt.trades.mw.abs().max())
 
 
+def _balancing_against(record: Record, kkt: Record) -> str:
+    """Compares the balancing prices of two results whose day-ahead prices agree."""
+    differences = np.abs(record.balancing_prices.price.to_numpy() - kkt.balancing_prices.price.to_numpy())
+    if not len(differences) or differences.max() <= _SAME_PRICE * kkt.balancing_prices.price.abs().max():
+        return "Its prices are KKT's."
+    row = int(differences.argmax())
+    own = record.balancing_prices.iloc[row]
+    where = f"at {join_place(own.market, own.node)} in outcome {own.outcome} and period {own.period}"
+    return (
+        f"Its day-ahead prices are KKT's, but not its balancing prices: {where} it has {figure(own.price)}, "
+        f"and KKT has {figure(kkt.balancing_prices.price.iloc[row])}."
+    )
+
+
 def _against(record: Record, kkt: Record) -> str:
     differences = np.abs(record.prices.price.to_numpy() - kkt.prices.price.to_numpy())
     if differences.max() <= _SAME_PRICE * kkt.prices.price.abs().max():
-        return "Its prices are KKT's."
+        return _balancing_against(record, kkt)
     row = int(differences.argmax())
     extra_cost = None if record.objective is None or kkt.objective is None else record.objective - kkt.objective
     own = record.prices.iloc[row]

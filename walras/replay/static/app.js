@@ -12,12 +12,13 @@ const FIRST_PAUSE_MS = 900;
 const LEAST_PAUSE_MS = 60;
 
 const root = document.getElementById("replay");
-const state = { tab: "rounds", number: 0, method: START.method, step: "1", study: 0, choices: [] };
+const state = { tab: "rounds", number: 0, method: START.method, step: START.step ?? "1", study: 0, choices: [] };
 /** The parts of the present study and settings, by name, and those that the last drawing lacked. */
 let parts = START.parts ?? {};
 let lacking = [];
 let isFetching = false;
 let timer = null;
+let keeping = null;
 
 function part(name) {
   if (!(name in parts)) lacking.push(name);
@@ -60,15 +61,44 @@ function set(changes) {
   draw();
 }
 
-function openStudy(study) {
+function openStudy(study, place = {}) {
   const { method, settings } = START.studies[study];
   const choices = settings.map(({ options, value }) => options.indexOf(value));
   const unchosen = { place: undefined, period: undefined, agent: undefined, hasChosenPeriod: false };
   Object.assign(state, { study, choices, method, step: "1", number: 0, ...unchosen });
+  Object.assign(state, place);
   parts = {};
   pause();
   drawSettings();
   draw();
+}
+
+/** What the page showed before it was reloaded, or nothing. It is kept with the browser's history. */
+function keptPlace() {
+  const kept = history.state;
+  return kept?.studies === JSON.stringify(START.studies ?? null) ? kept.place : undefined;
+}
+
+function keepPlace() {
+  // Browsers limit how often the history may change, and Play draws many times a second.
+  clearTimeout(keeping);
+  keeping = setTimeout(() => history.replaceState({ studies: JSON.stringify(START.studies ?? null), place: state }, ""), 200);
+}
+
+function fileName() {
+  const { title } = START.studies[state.study];
+  const step = START.methods[state.method].has_step && state.step !== "1" ? ` step ${state.step}` : "";
+  return `${`${title} ${state.method}${step}`.toLowerCase().replace(/[^\p{L}\p{N}.]+/gu, "-")}.html`;
+}
+
+/** Runs `redraw`, and gives the focus to the new control that takes the place of the one that had it. */
+function keepingFocus(redraw) {
+  const focused = document.activeElement;
+  const nameOf = (control) => `${control.tagName} ${control.getAttribute("aria-label") ?? control.textContent}`;
+  redraw();
+  if (!focused || focused.isConnected) return;
+  const controls = [...root.querySelectorAll("button, select, input, [tabindex]")];
+  controls.find((control) => nameOf(control) === nameOf(focused))?.focus({ preventScroll: true });
 }
 
 function settingControl({ label, options }, number) {
@@ -96,8 +126,10 @@ function drawSettings() {
       controls.push(slider("Step size", START.steps, START.steps.indexOf(state.step), choose, (step) => `× ${step}`));
     }
     controls.push(...START.studies[state.study].settings.map(settingControl));
+  } else if (START.methods[state.method].has_step && state.step !== "1") {
+    controls.push(html("span", {}, `Step size × ${state.step}`));
   }
-  settings.replaceChildren(...controls);
+  keepingFocus(() => settings.replaceChildren(...controls));
 }
 
 /** Infinity while the run is being solved. */
@@ -177,12 +209,21 @@ function drawChoices(view) {
 }
 
 function draw() {
+  keepingFocus(drawPanel);
+  if (START.title) keepPlace();
+  fetchLacking();
+}
+
+function drawPanel() {
   lacking = [];
   const market = part("market");
   const run = state.tab === "rounds" && market?.places ? runOf(state.method) : null;
   transport.hidden = state.tab !== "rounds";
   for (const button of tabs.children) button.ariaSelected = button.dataset.tab === state.tab;
-  if (START.studies) download.href = address("replay.html", { method: state.method });
+  if (START.studies) {
+    download.href = address("replay.html", { method: state.method, step: state.step });
+    download.download = fileName();
+  }
   // While a new setting is being solved, the old picture stays, dimmed.
   if (!lacking.length) {
     const error = market.error ?? run?.error;
@@ -203,7 +244,6 @@ function draw() {
     panel.classList.add("stale");
   }
   root.ariaBusy = lacking.length > 0;
-  fetchLacking();
 }
 
 const button = (text, onclick, terms = {}) => html("button", { onclick, ...terms }, text);
@@ -212,7 +252,7 @@ const about = html("p");
 const choices = html("div", { class: "choices" });
 const panel = html("div", { class: "panel" }, waiting());
 const counter = html("b", { class: "counter" });
-const download = html("a", { download: "replay.html", title: "This study as one file that needs no Python" }, "Save");
+const download = html("a", { title: "This study as one file that needs no Python" }, "Save");
 const playButton = button("Play", playOrPause, { class: "play" });
 const scrubber = html("input", { type: "range", min: 0, value: 0, "aria-label": "Round" });
 scrubber.addEventListener(
@@ -253,8 +293,8 @@ const studies =
   dropdown(
     "Study",
     START.studies.map((each) => each.title),
-    0,
-    openStudy,
+    keptPlace()?.study ?? 0,
+    (study) => openStudy(study),
   );
 const title = START.title && html("h1", {}, START.studies?.length === 1 ? START.studies[0].title : START.title);
 root.replaceChildren(
@@ -268,9 +308,12 @@ root.replaceChildren(
 // A presenter's clicker sends Page Up and Page Down. In a report those keys are for reading.
 const KEYS = { ArrowLeft: -1, ArrowRight: 1, ...(START.title ? { PageUp: -1, PageDown: 1 } : {}) };
 document.addEventListener("keydown", (event) => {
-  const isForControl = event.target.matches("select, input[type=range]") || event.altKey || event.metaKey;
-  if (state.tab !== "rounds" || isForControl || !KEYS[event.key]) return;
-  event.preventDefault();
+  if (!KEYS[event.key] || event.altKey || event.metaKey || event.ctrlKey) return;
+  const isOnControl = event.target.matches("select, input[type=range]");
+  // The arrow keys work the control that has the focus. The clicker's keys never do.
+  if (isOnControl && event.key.startsWith("Arrow")) return;
+  if (isOnControl || state.tab === "rounds") event.preventDefault();
+  if (state.tab !== "rounds") return;
   byHand(() => move(KEYS[event.key]))();
 });
 
@@ -283,8 +326,9 @@ addEventListener("resize", () => {
 });
 
 if (START.studies) {
-  openStudy(0);
+  openStudy(keptPlace()?.study ?? 0, keptPlace());
 } else {
+  if (START.title) Object.assign(state, keptPlace());
   drawSettings();
   draw();
 }

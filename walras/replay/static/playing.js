@@ -6,14 +6,16 @@ function outcomeOf(game, offer) {
   return { sold: columns.sold[row], price: columns.price[row], profit: columns.profit[row] };
 }
 
+/** True as well while the plant's games are being solved. */
+function mayHaveGame(view, plant) {
+  const found = view.part(`plant/${plant}`);
+  return !found || found.periods?.some((game) => game.best);
+}
+
 function drawPlaying(panel, view) {
-  const { plants } = view.market;
-  if (!plants.length) {
-    const needs =
-      "one with no ramps and no on/off choices, in a market that has neither those choices, losses nor balancing";
-    return panel.append(waiting({ error: `No plant here can be played. That takes ${needs}.` }));
-  }
-  const plant = plants.includes(view.plant) ? view.plant : plants[0];
+  const { plants, unplayable } = view.market;
+  if (!plants.length) return panel.append(waiting({ error: ["No plant here can be played.", ...unplayable].join(" ") }));
+  const plant = plants.includes(view.plant) ? view.plant : (plants.find((name) => mayHaveGame(view, name)) ?? plants[0]);
   const choose = (number) => view.set({ plant: plants[number] });
   const bar = panel.appendChild(
     html("div", { class: "bar" }, dropdown("You are", plants, plants.indexOf(plant), choose)),
@@ -44,6 +46,7 @@ function drawPlaying(panel, view) {
   );
   bar.classList.add("offer");
   drawOutcome(outcome, game);
+  if (unplayable.length) panel.append(note(unplayable.join(" ")));
 }
 
 function drawOutcome(parent, game) {
