@@ -288,3 +288,20 @@ def test_a_report_opens_with_no_error_and_names_stay_text(page, tmp_path):
     expect(page.get_by_role("cell", name=name)).to_have_count(2)
     assert page.locator(".js-plotly-plot").count() >= 8
     assert errors == []
+
+
+@pytest.mark.slow
+def test_long_names_stay_apart_and_reserve_has_its_own_unit(page, tmp_path):
+    names = [f"the municipal combined cycle gas plant {number}" for number in (1, 2)]
+    offer = {"reserve": [{"in": "spare", "mw": 20, "price": 3}]}
+    agents = {name: generator(60, 10 + number, **offer) for number, name in enumerate(names)}
+    agents["town"] = {"type": "load", "at": "pool", "mw": 90}
+    markets = {"pool": {"type": "auction"}, "spare": {"type": "reserve", "direction": "up", "mw": 10}}
+    data = {"format": 1, "horizon": {"periods": 1}, "markets": markets, "agents": agents}
+    walras.run(data, method="kkt").report(tmp_path / "report.html", replay=True)
+    page.goto((tmp_path / "report.html").as_uri())
+    press(page, "End")
+    shown = set(page.locator("#replay text.name", has_text="\N{HORIZONTAL ELLIPSIS}").all_text_contents())
+    assert {name[-1] for name in shown} == {"1", "2"}
+    panel = choose(page, "Place", "spare")
+    assert "Price (per MW and h)" in panel and "per MWh" not in panel

@@ -3,7 +3,7 @@ import pytest
 from typer.testing import CliRunner
 
 import walras
-from tests.builders import merit_order, three_levels
+from tests.builders import generator, merit_order, three_levels
 from tests.networks.test_electricity import feeder
 from walras.cli import app
 
@@ -48,3 +48,20 @@ def test_reports_from_the_command_line(tmp_path):
     (tmp_path / "b/kkt/report.html").write_text("mine")
     assert "left alone" in CliRunner().invoke(app, ["report", str(tmp_path / "b/kkt")]).output
     assert "not a Walras result" in CliRunner().invoke(app, ["report", str(tmp_path)]).output
+
+
+@pytest.mark.parametrize("case", ["together", "in-turn"])
+def test_a_plant_that_balances_offers_at_its_cost(case):
+    """The study's plants cost 10, 30 and 35, and its wind nothing."""
+    supply = walras.run("wind-balancing", case=case, method="kkt").plot.supply_demand().data[0]
+    assert {10, 30, 35} <= set(supply.y)
+
+
+def test_small_assets_of_another_type_are_not_lost_among_the_plants():
+    agents = {f"plant {n}": generator(100 + n, n) for n in range(12)}
+    agents["town"] = {"type": "load", "at": "pool", "mw": 1250}
+    agents |= {f"roof {n}": {"type": "cost_curve", "at": "pool", "mw": 2, "price": 0} for n in range(3)}
+    data = {"format": 1, "horizon": {"periods": 1}, "markets": {"pool": {"type": "auction"}}, "agents": agents}
+    bars = {bar.name: bar.y[0] for bar in walras.run(data, method="kkt").plot.dispatch().data}
+    assert bars["3 of type cost_curve"] == pytest.approx(6)
+    assert sum(bars.values()) == pytest.approx(0, abs=1e-6) and len(bars) <= 9

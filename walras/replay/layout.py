@@ -15,6 +15,7 @@ from walras.clearing.markets import Markets
 from walras.fields import join_place, split_place
 from walras.replay.figures import listed
 from walras.results.collect import role_of
+from walras.results.price_units import PRICE_UNITS
 from walras.scenarios.schema import Scenario
 
 #: A market with more nodes is drawn as one box, with its graph inside.
@@ -79,6 +80,15 @@ class Layout:
     def unit(self, place: str) -> str:
         return "t/h" if self._type_at(place) == "permits" else quantity_unit(place)
 
+    def _place(self, place: str) -> dict[str, Any]:
+        kind = "reactive" if self.unit(place) == "Mvar" else self._type_at(place)
+        return {
+            "name": place,
+            "unit": self.unit(place),
+            "price_title": "Price" + PRICE_UNITS.get(kind, " (per MWh)"),
+            "is_given": self._is_given(place),
+        }
+
     def described(self) -> dict[str, Any]:
         markets = self.markets
         agents = list(markets.agents)
@@ -86,9 +96,7 @@ class Layout:
         return {
             "periods": markets.horizon.periods,
             "hours": markets.horizon.step_hours,
-            "places": [
-                {"name": place, "unit": self.unit(place), "is_given": self._is_given(place)} for place in self.places
-            ],
+            "places": [self._place(place) for place in self.places],
             "told": [position[place] for place in self.told],
             "boxes": [box for name in markets.places for box in self._boxes(name)],
             "lines": [[position[start], position[end]] for each in self.lines.values() for start, end in each],

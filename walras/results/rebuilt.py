@@ -27,6 +27,17 @@ def _as_built(scenario: Scenario, investments: pd.DataFrame) -> Scenario:
     return scenario.model_copy(update={"agents": agents})
 
 
+def _cleared_in_turn(scenario: Scenario) -> Scenario:
+    """Returns it with each day-ahead market cleared on its own, before any balancing."""
+    markets = dict(scenario.markets)
+    for name, market in markets.items():
+        if balancing := getattr(market, "balancing", None):
+            markets[name] = market.model_copy(
+                update={"balancing": balancing.model_copy(update={"clearing": "in_turn"})}
+            )
+    return scenario.model_copy(update={"markets": markets})
+
+
 class Rebuilt:
     def __init__(self, result: Record) -> None:
         self._result = result
@@ -36,6 +47,14 @@ class Rebuilt:
     def markets(self) -> Markets:
         """The result's scenario is built for its whole horizon, with the units that its investors have chosen."""
         scenario = _as_built(load_scenario(self._result.scenario), self._result.investments)
+        return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
+
+    @cached_property
+    def day_ahead(self) -> Markets:
+        """The same without balancing, so that each asset's program has its day-ahead costs alone."""
+        if self._result.balancing_prices.empty:
+            return self.markets
+        scenario = _cleared_in_turn(_as_built(load_scenario(self._result.scenario), self._result.investments))
         return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
 
     def shadow_prices(self, agent: str | None) -> pd.DataFrame:

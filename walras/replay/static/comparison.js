@@ -26,7 +26,7 @@ function drawComparison(panel, view) {
 
   const trails = drawn.map(({ run }) => trailOf(run.rounds, view));
   const y = priceRange(view, trails.flat());
-  const byPrice = new Chart(prices, { ...axes, width: prices.room, y, yLabel: "Price per MWh" });
+  const byPrice = new Chart(prices, { ...axes, width: prices.room, y, yLabel: market.places[place].price_title });
   trails.forEach((trail, number) => trace(byPrice, trail, drawn[number].colour));
   if (market.kkt) byPrice.dashed(x.map((end) => [end, market.kkt[place][period]]));
   prices.append(legend(...keys, market.kkt && ["#111", "KKT", "dashed"]));

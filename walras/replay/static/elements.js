@@ -49,8 +49,12 @@ function signed(value) {
   return (value > 1e-9 ? "+" : "") + figure(value);
 }
 
+/** The middle is left out, since long names often differ only at their end. */
 function shortened(text, letters) {
-  return text.length > letters ? `${text.slice(0, Math.max(letters - 1, 1))}…` : text;
+  if (text.length <= letters) return text;
+  const kept = Math.max(Math.floor(letters) - 1, 2);
+  const end = Math.floor(kept / 2);
+  return `${text.slice(0, kept - end)}…${text.slice(-end)}`;
 }
 
 function sum(values) {

@@ -66,7 +66,7 @@ function drawCurves(card, view, height) {
   const seen = view.rounds.flatMap((each) => [each.supply[place][period], each.demand[place][period]]);
   const x = padded([1.6 * volume, ...seen.map((mw) => Math.min(mw, 3 * volume || mw))]);
   const size = { width: isWide ? Math.floor(0.62 * width) : width, height: isWide ? height : 255 };
-  const chart = new Chart(pair, { ...size, x, y, xLabel: unit, yLabel: "Price per MWh" });
+  const chart = new Chart(pair, { ...size, x, y, xLabel: unit, yLabel: market.places[place].price_title });
   const atPrice = (price, [left, right]) => [
     [left, price],
     [right, price],
@@ -174,7 +174,7 @@ function drawPrices(card, view) {
   const kkt = market.kkt?.[place];
   const prices = round?.price[place] ?? [];
   card.append(legend([PRICE, "this round"], kkt && ["#111", "KKT", "dashed"]));
-  const chart = byPeriod(card, market.periods, [...prices, ...(kkt ?? [])], "Price per MWh");
+  const chart = byPeriod(card, market.periods, [...prices, ...(kkt ?? [])], market.places[place].price_title);
   chart.line(stairs(prices), PRICE, { "stroke-width": 3 });
   if (kkt) chart.dashed(stairs(kkt));
   chart.periods(market.periods, view.period, (period) => view.set({ period }));

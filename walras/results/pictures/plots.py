@@ -17,6 +17,7 @@ from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
 from walras.results.pictures.peers import trade_graph
 from walras.results.pictures.style import COLOURS, GREY, PRICE, SYMBOLS, figure, text
+from walras.results.price_units import PRICE_UNITS
 from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record, is_finished
 
@@ -31,12 +32,6 @@ _QUANTITIES = {
     "capacity": "Firm capacity (MW)",
     "permits": "Permits sold, less bought (t/h)",
 }
-_PRICE_UNITS = {
-    "reactive": " (per Mvarh)",
-    "reserve": " (per MW and h)",
-    "permits": " (per t)",
-    "capacity": " (per MW)",
-}
 #: Rounds whose objective is no estimate of the equilibrium's.
 _ASIDES = ("bounding", "scouting")
 
@@ -48,7 +43,7 @@ def market_type(result: Record, market: str) -> str:
 
 
 def _price_title(result: Record, market: str) -> str:
-    unit = _PRICE_UNITS.get(market_type(result, market))
+    unit = PRICE_UNITS.get(market_type(result, market))
     return f"Price{unit}" if unit else PRICE
 
 
@@ -63,6 +58,17 @@ def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
             **{"others' supply": others.clip(lower=0).sum(axis=1), "others' demand": others.clip(upper=0).sum(axis=1)}
         )
     return kept.reindex(columns=kept.columns[kept.abs().sum() > 0]) if rest else kept
+
+
+def _few_names(dispatch: pd.DataFrame, makers: list[str]) -> pd.Series:
+    """Returns each row's name in the legend: its own for price-makers and the largest, and else its type's."""
+    if dispatch.who.nunique() <= _MOST_LINES:
+        return dispatch.who
+    rows = dispatch.assign(is_maker=dispatch.agent.isin(makers), mw=dispatch.mw.abs())
+    ranked = rows.groupby("who").agg({"is_maker": "max", "mw": "sum"}).sort_values(["is_maker", "mw"], ascending=False)
+    is_named = dispatch.who.isin(ranked.index[: max(_MOST_LINES - dispatch.type.nunique(), 1)])
+    counts = dispatch.who.where(~is_named).groupby(dispatch.type).transform("nunique")
+    return dispatch.who.where(is_named | (counts == 1), counts.astype(str) + " of type " + dispatch.type)
 
 
 def _stacked(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
@@ -151,7 +157,7 @@ class Plots:
                 y = [*table.max(axis=1), *table.min(axis=1)[::-1]]
                 band = {"fill": "toself", "fillcolor": colour, "opacity": 0.2, "line_width": 0, "mode": "lines"}
                 picture.add_scatter(x=x, y=y, **band, showlegend=False, hoverinfo="skip")
-            label = text(name) + _PRICE_UNITS.get(market_type(self._result, name), "") + " (mean and range)" * wide
+            label = text(name) + PRICE_UNITS.get(market_type(self._result, name), "") + " (mean and range)" * wide
             picture.add_scatter(x=table.index, y=table.mean(axis=1), name=label, line_color=colour, **self._line)
         return picture
 
@@ -192,14 +198,19 @@ class Plots:
         return self._bars_over_time(f"Parts of the price at {market}/{node}", PRICE, table)
 
     def dispatch(self, market: str | None = None) -> go.Figure:
-        """What each asset puts in and takes out, stacked. An agent's several assets of one type are added up."""
+        """Returns what each asset puts in and takes out, stacked.
+
+        An agent's several assets of one type are added up. Where many are left, so are the smaller ones of all agents.
+        """
         table = self._result.dispatch.merge(self._result.assets[["agent", "asset", "type"]])
         table = table[table.market == (market := one_of(market, table.market[table.market != "own"], "market"))]
         several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
         table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
         unit = _QUANTITIES.get(market_type(self._result, market), "Into the market (MW)")
-        table = _largest(table.pivot_table("mw", "period", "who", "sum"), rest=True)
-        return self._bars_over_time(f"Dispatch in {market}", unit, table)
+        makers = [name for name, agent in self._result.scenario["agents"].items() if agent.get("price_maker_in")]
+        table = table.assign(who=_few_names(table, makers)).pivot_table("mw", "period", "who", "sum")
+        size = table.abs().sum().sort_values(ascending=False, kind="stable")
+        return self._bars_over_time(f"Dispatch in {market}", unit, table[size.index[size > 1e-6 * size.max()]])
 
     def _states(self, quantity: str, what: str, unit: str) -> go.Figure:
         table = self._result.states[self._result.states.quantity == quantity]
@@ -282,12 +293,13 @@ class Plots:
         cleared = [name for name in self._rebuilt.markets.cleared if market_type(self._result, name) != "reactive"]
         market, prices = self._prices(one_of(market, cleared, "cleared market"))
         period = self._period(prices, period)
-        sides = steps(self._result, self._rebuilt.markets, market, period)
+        sides = steps(self._result, self._rebuilt.day_ahead, market, period)
         price = float(prices.loc[period].to_numpy().mean())
         known = np.concatenate([[0, price], *(side[np.isfinite(side[:, 0]), 0] for side in sides)])
         low = known.min() - 0.05 * np.ptp(known) - 1
         high = known.max() + 0.1 * np.ptp(known) + 1
-        picture = figure(f"Supply and demand in {market}, period {period}", "Quantity (MW)", PRICE)
+        title = f"Supply and demand in {market}, period {period}"
+        picture = figure(title, "Quantity (MW)", _price_title(self._result, market))
         for name, side, last in zip(("supply", "demand"), sides, (high, low), strict=True):
             x = np.repeat(np.cumsum([0, *side[:, 1]]), 2)[1:]
             picture.add_scatter(x=x, y=[*np.repeat(side[:, 0].clip(low, high), 2), last], name=name, mode="lines")
