@@ -33,23 +33,4 @@ markdown_extensions:
       custom_fences:
         - {name: mermaid, class: mermaid, format: !!python/name:pymdownx.superfences.fence_code_format }
   - toc: {permalink: true}
-nav:
-  - Walras: index.md
-  - Start: [tutorial.md, demo.md, other-tools.md]
-  - Lessons: []
-  - Ideas: [methods.md, price-making.md, certificate.md, models.md, reactive-power.md, markets.md, european.md, pricing.md, peers.md, tariffs.md, outcomes.md, investment.md, risky-investment.md]
-  - Your study: [scenarios.md, data.md, libraries.md, crowds.md, typical-days.md, rolling.md, bidders.md, sweeps.md, large-runs.md]
-  - Your code: [extending.md, own-markets.md, mesa.md, own-models.md, own-methods.md]
-  - Co-simulation: [cosimulation.md, channels.md]
-  - Results: [results.md, pictures.md, latex.md, reproducing.md]
-  - Built-in studies:
-      - studies/parking-lots.md
-      - studies/ev-households.md
-      - studies/energy-provider.md
-      - studies/ev-retail.md
-      - studies/multi-energy.md
-      - studies/city.md
-      - studies/national.md
-      - studies/community.md
-      - studies/teaching.md
-  - Reference: [reference.md, api.md, combining.md, limits.md, performance.md, architecture.md]
+# The navigation is made from docs/contents.md and notebooks/README.md.

@@ -39,6 +39,14 @@ def test_links_lead_somewhere():
             assert (page.parent / target).exists(), f"{page.name}: {target}"
 
 
+def test_the_contents_list_every_page_and_notebook():
+    contents = (ROOT / "docs/contents.md").read_text(encoding="utf-8")
+    pages = {page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]} - {"contents.md"}
+    assert set(re.findall(r"^\| \[.*?\]\((.*?)\)", contents, re.MULTILINE)) == pages
+    index = (ROOT / "notebooks/README.md").read_text(encoding="utf-8")
+    assert set(re.findall(r"\((\S+\.ipynb)\)", index)) == {path.name for path in ROOT.glob("notebooks/*.ipynb")}
+
+
 def test_the_api_page_has_every_public_name():
     listed = re.findall(r"^::: (\S+)", (ROOT / "docs/api.md").read_text(encoding="utf-8"), re.MULTILINE)
     public = [f"{module.__name__}.{name}" for module in (walras, walras.optimization) for name in module.__all__]

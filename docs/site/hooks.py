@@ -12,17 +12,26 @@ from nbconvert import MarkdownExporter
 
 ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"), key=lambda path: int(path.name.partition("-")[0]))
+FIRST_CELL_LINK = re.compile(r"^\| \[[^\]]+\]\(([^)]+)\)", re.MULTILINE)
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_config(config):
-    lessons = next(section["Lessons"] for section in config.nav if "Lessons" in section)
-    lessons[:] = [f"notebooks/{path.stem}.md" for path in NOTEBOOKS]
+    """The navigation has the groups and the order of the two lists of contents."""
+    groups = []
+    for section in (ROOT / "docs/contents.md").read_text(encoding="utf-8").split("\n## ")[1:]:
+        title = section.partition("\n")[0]
+        groups.append({title: FIRST_CELL_LINK.findall(section)})
+    listed = FIRST_CELL_LINK.findall((ROOT / "notebooks/README.md").read_text(encoding="utf-8"))
+    lessons = ["notebooks/index.md", *(f"notebooks/{Path(name).stem}.md" for name in listed)]
+    config.nav = [{"Walras": "index.md"}, "contents.md", groups[0], {"Lessons": lessons}, *groups[1:]]
 
 
 def on_files(files, config):
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     files.append(File.generated(config, "index.md", content=readme))
+    lessons = (ROOT / "notebooks/README.md").read_text(encoding="utf-8")
+    files.append(File.generated(config, "notebooks/index.md", content=lessons))
     for path in NOTEBOOKS:
         notebook = nbformat.read(path, as_version=4)
         page, extras = MarkdownExporter().from_notebook_node(notebook, {"unique_key": path.stem})
@@ -36,7 +45,7 @@ def on_page_markdown(markdown, page, **_):
     up = "../" * page.file.src_uri.count("/")
     markdown = re.sub(r"\]\((\.\./)*docs/", f"]({up}", markdown)
     markdown = re.sub(r"\]\((\.\./)*README\.md", f"]({up}index.md", markdown)
-    markdown = re.sub(r"\]\((\.\./)*notebooks/?\)", f"]({up}notebooks/{NOTEBOOKS[0].stem}.md)", markdown)
+    markdown = re.sub(r"\]\((\.\./)*notebooks(/README\.md|/)?\)", f"]({up}notebooks/index.md)", markdown)
     return re.sub(r"\]\((?:\.\./)*(?:notebooks/)?([\w-]+)\.ipynb", rf"]({up}notebooks/\1.md", markdown)
 
 
