@@ -36,3 +36,19 @@ def test_what_is_built_on_too_few_days_costs_more_over_the_year():
 def test_impossible_numbers_of_days_are_refused(days, keep, words):
     with pytest.raises(walras.InputError, match=words):
         walras.typical_days(year([CALM, BUSY, PEAK]), days, keep=keep)
+
+
+def test_a_line_is_held_as_it_was_built():
+    """A MW of line saves 40 an hour. It pays up to the first demand of 30 MW, and is then too small for 50."""
+
+    def grid(mw):
+        line = {"from": "north", "to": "south", "x": 0.1, "mw": 1, "invest": {"cost": 5}}
+        agents = {
+            "cheap": {"type": "generator", "at": "grid/north", "mw": 100, "price": 10},
+            "dear": {"type": "generator", "at": "grid/south", "mw": 100, "price": 50},
+            "town": {"type": "load", "at": "grid/south", "mw": mw},
+        }
+        return scenario(agents, {"grid": {"type": "nodal", "lines": [line]}}, 1, settings={"method": "kkt"})
+
+    built = walras.run(grid(30))
+    assert walras.run_as_built(grid(50), built).objective == pytest.approx(5 * 30 + 10 * 30 + 50 * 20)

@@ -10,6 +10,7 @@ from walras.agents.assets.load import Load
 from walras.arrays import Floats, Indices
 from walras.errors import InputError
 from walras.fields.cutting import picked, series_in
+from walras.networks.grid import edge_names
 from walras.result import Result
 from walras.running import run
 from walras.scenarios.loading import Source, as_data, load_scenario
@@ -108,7 +109,7 @@ def run_as_built(
     changes: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Result:
-    """Runs the scenario with each asset's units held at those of the `result`'s investments.
+    """Runs the scenario with each asset's and line's units held at those of the `result`'s investments.
 
     On the whole year, its objective is what the capacities that were chosen on typical days really cost. Give the
     markets a `price_cap`, since those capacities may fall short.
@@ -124,8 +125,19 @@ def run_as_built(
     return run(data, **settings)
 
 
+def _lines_by_label(data: dict[str, Any]) -> dict[str, Any]:
+    """Returns the markets' lines, by the names under which `investments` lists them."""
+    found = {}
+    for market, entry in data["markets"].items():
+        lines = (entry.get("network") or entry).get("lines") or []
+        names = edge_names([(line["from"], line["to"]) for line in lines])
+        found |= {f"{market} line {name}": line for name, line in zip(names, lines, strict=True)}
+    return found
+
+
 def _terms_of(data: dict[str, Any], agent: str, asset: str) -> dict[str, Any]:
     assets = data["agents"].get(agent, {}).get("assets", {})
+    assets = _lines_by_label(data) | assets
     is_energy = asset not in assets and asset.endswith(_ENERGY)
     terms: dict[str, Any] | None = assets.get(asset.removesuffix(_ENERGY) if is_energy else asset, {}).get("invest")
     if terms is None:
