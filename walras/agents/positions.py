@@ -33,7 +33,7 @@ def paid_by_outcome(
 ) -> Floats:
     """Returns what an agent pays in each outcome under contracts that have a position for each outcome."""
     received = [[each.payoff(price_at(each.place), hours).sum() for each in contract] for contract in contracts]
-    return -np.sum(received, axis=0)
+    return -np.asarray(np.sum(received, axis=0))
 
 
 def sold_forward(positions: Iterable[Position], places: Sequence[str], periods: int) -> Floats:

@@ -2,7 +2,7 @@
 
 Periods that no constraint joins are sections of their own. A long chain of periods, such as a store's, is cut as well,
 and the constraints across each cut then go with the answers, as amounts carried from one section to another.
-An investor's number of units joins all periods and outcomes, so it is a section of its own.
+An investor's number of units joins all periods and outcomes, so it is a section of its own, and its limits are cut.
 """
 
 from __future__ import annotations
