@@ -59,8 +59,9 @@ def timed(data: dict, method: str) -> tuple[walras.Result, float]:
 
 def against_neutral(outcomes: int = 20, days: int = 8) -> str:
     """Five risk-averse investors under admm and under kkt, against the risk-neutral kkt run."""
-    _, neutral = timed(investors(outcomes, days, is_averse=False), "kkt")
-    lines = [f"risk-neutral kkt: {neutral:.1f} s"]
+    # The first run of a process also imports the solvers.
+    neutral = min(timed(investors(outcomes, days, is_averse=False), "kkt")[1] for _ in range(2))
+    lines = [f"risk-neutral kkt: {neutral:.2f} s"]
     for method in ("kkt", "admm"):
         result, seconds = timed(investors(outcomes, days, is_averse=True), method)
         built = ", ".join(f"{row.agent} {row.units:.0f}" for row in result.investments.itertuples())
