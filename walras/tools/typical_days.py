@@ -127,7 +127,7 @@ def run_as_built(
 
 def _lines_by_label(data: dict[str, Any]) -> dict[str, Any]:
     """Returns the markets' lines, by the names under which `investments` lists them."""
-    found = {}
+    found: dict[str, Any] = {}
     for market, entry in data["markets"].items():
         lines = (entry.get("network") or entry).get("lines") or []
         names = edge_names([(line["from"], line["to"]) for line in lines])
