@@ -29,6 +29,10 @@ from walras.optimization.modelling.form import selector
 _MAX_PASSES = 100
 #: Of the regret that the certificate allows.
 _CONTENT = 0.25
+#: Of the price level: how closely investors' assumed margins should be those that come about.
+_SAME_MARGIN = 1e-5
+#: Content investors take at most so many more passes to get that close.
+_FURTHER_PASSES = 4
 
 
 @dataclass(eq=False)
@@ -48,6 +52,7 @@ class RiskAversion:
         agents = exposed_agents(markets)
         anderson = Anderson()
         assumed: Floats | None = None
+        content_passes = 0
         self._announce(markets.prices)
         for _ in range(_MAX_PASSES):
             self.led.discard_offers([agent.name for agent in agents], ())
@@ -57,9 +62,11 @@ class RiskAversion:
                 self._take_prices_near(self._announced)
             is_shaken = assumed is None and self.start > 0
             self._announce(self._shaken_prices() if is_shaken else markets.prices)
-            if not is_shaken and all(map(self._is_content, agents)):
-                return True
             found = self._expected(agents)
+            if not is_shaken and all(map(self._is_content, agents)):
+                content_passes += 1
+                if content_passes > _FURTHER_PASSES or self._margins_hold(agents, assumed, found):
+                    return True
             if assumed is None:
                 assumed = found
                 continue
@@ -96,6 +103,12 @@ class RiskAversion:
             self._announce(prices.reshape(self._announced.shape))
         for agent, each, old in zip(investors, margins, known, strict=True):
             agent.assume_margins(each.reshape(old.shape) * _most_mwh(agent))
+
+    def _margins_hold(self, agents: Sequence[Planner], assumed: Floats | None, found: Floats) -> bool:
+        """A small regret can leave a price further from clearing the market than the certificate allows."""
+        if assumed is None or not any(agent.expectations.unit_margins for agent in agents):
+            return True
+        return bool(np.abs(found - assumed).max() <= _SAME_MARGIN * self.markets.units.price)
 
     def _is_content(self, agent: Planner) -> bool:
         """An investor's mean profit may be all premium for risk, and only the rest counts as its gain."""
