@@ -6,6 +6,7 @@ import pytest
 import walras
 from tests.builders import METHODS, generator, load, prices, scenario, trades
 from tests.random_markets.spoiling import Spoil, spoiled_result
+from walras.optimization import Expression
 
 COUNTRY = {"coal": generator(30_000, 25), "gas": generator(30_000, 47), "city": load([25_000, 45_000])}
 
@@ -110,7 +111,7 @@ def test_a_thin_line_is_checked_by_its_own_limit():
     model = walras.MarketModel(scenario(agents, {"grid": {"type": "nodal", "lines": lines}}), method="kkt")
     assert walras.run(model).certificate.equilibrium
     market = model.markets.cleared["grid"]
-    market.network.limits = np.array([[20_000.0], [1.0]])
+    market.network.limits = Expression.of(np.array([[20_000.0], [1.0]]))
     physics = market.network.check(market.operator.plan, np.array([[10_002.0], [-10_000.0], [-2.0]]))
     assert physics.faults == ["line 1-3 is 1 MW over its limit in period 1"]
 
