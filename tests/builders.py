@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import walras
 from walras.certificate.certify import certify
 from walras.clearing.bounds import final_bounds
 
@@ -132,3 +133,9 @@ def certify_again(model):
 def exhaustive(*values):
     """A test's parameters, for `make test-exhaustive` alone."""
     return pytest.param(*values, marks=[pytest.mark.slow, pytest.mark.exhaustive])
+
+
+def certified(data, method="kkt"):
+    result = walras.run(data, method=method)
+    assert result.certificate.equilibrium, result.certificate
+    return result

@@ -4,18 +4,12 @@ import numpy as np
 import pytest
 
 import walras
-from tests.builders import METHODS, blocks, load, prices
+from tests.builders import METHODS, blocks, certified, load, prices
 from tests.clearing.test_tariffs import retail
 
 #: Each period's buyer takes 10 MW up to its own price.
 BUYER = {"buyer": blocks("load", (10, [40, 100, 60, 90]))}
 BATTERY = {"type": "storage", "at": "pool", "mw": 5, "mwh": 10, "cycling_cost": 10}
-
-
-def certified(data, method="kkt"):
-    result = walras.run(data, method=method)
-    assert result.certificate.equilibrium, result.certificate
-    return result
 
 
 @pytest.mark.parametrize("method", METHODS)

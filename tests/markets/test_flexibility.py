@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import walras
-from tests.builders import METHODS, blocks, generator, load, pick, scenario, trades
+from tests.builders import METHODS, blocks, certified, generator, load, pick, scenario, trades
 
 DESIGNS = ("together", "in_turn")
 BATTERY = {"type": "storage", "at": "pool", "mw": 20, "mwh": 40, "cycling_cost": 1, "balancing": True}
@@ -27,12 +27,6 @@ def windy(clearing, flexible, wind=((10, 50), (50, 10)), town=70, **markets):
         periods=len(wind[0]),
         outcomes={"day": {"series": {"wind": {"type": "given", "values": [list(each) for each in wind]}}}},
     )
-
-
-def certified(data, method="kkt"):
-    result = walras.run(data, method=method)
-    assert result.certificate.equilibrium, result.certificate
-    return result
 
 
 @pytest.mark.parametrize("clearing", DESIGNS)

@@ -38,24 +38,30 @@ def _cleared_in_turn(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"markets": markets})
 
 
+def _built(scenario: Scenario) -> Markets:
+    return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
+
+
 class Rebuilt:
     def __init__(self, result: Record) -> None:
         self._result = result
         self._concentrations: dict[str, pd.DataFrame] = {}
 
     @cached_property
+    def _scenario(self) -> Scenario:
+        return _as_built(load_scenario(self._result.scenario), self._result.investments)
+
+    @cached_property
     def markets(self) -> Markets:
         """The result's scenario is built for its whole horizon, with the units that its investors have chosen."""
-        scenario = _as_built(load_scenario(self._result.scenario), self._result.investments)
-        return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
+        return _built(self._scenario)
 
     @cached_property
     def day_ahead(self) -> Markets:
         """The same without balancing, so that each asset's program has its day-ahead costs alone."""
         if self._result.balancing_prices.empty:
             return self.markets
-        scenario = _cleared_in_turn(_as_built(load_scenario(self._result.scenario), self._result.investments))
-        return build_markets(scenario, groups=groups_of(scenario, scenario.settings).groups)
+        return _built(_cleared_in_turn(self._scenario))
 
     def shadow_prices(self, agent: str | None) -> pd.DataFrame:
         """Returns what the limits of one agent, or of all, are worth. Those agents need programs of their own."""

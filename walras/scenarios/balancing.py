@@ -38,12 +38,13 @@ MAX_OUTCOMES = 200
 def unused_offers(scenario: Scenario) -> list[str]:
     """Returns a note, if some asset offers balancing in a market that has none."""
     balanced = balanced_markets(scenario.markets)
+    spot = set(spot_markets(scenario.markets))
     for name, agent in scenario.agents.items():
         for asset in agent.assets.values():
             markets = _offered_in(asset)
             if markets and balanced.keys().isdisjoint(markets) and not (balanced and OWN in markets):
                 return [f"'{markets[0]}' has no balancing, so offers such as that of '{name}' are not used"]
-            if isinstance(asset, Plant) and set(markets) & set(spot_markets(scenario.markets)):
+            if isinstance(asset, Plant) and spot.intersection(markets):
                 return [f"'{markets[0]}' has no day-ahead schedule, so offers such as that of '{name}' are not used"]
     return []
 

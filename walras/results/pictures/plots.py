@@ -47,10 +47,16 @@ def _price_title(result: Record, market: str) -> str:
     return f"Price{unit}" if unit else PRICE
 
 
+def _by_size(table: pd.DataFrame) -> pd.Index:
+    """Returns the columns that hold more than rounding, with the largest first."""
+    size = table.abs().sum()
+    order: pd.Index = size[size > 1e-6 * size.max()].sort_values(ascending=False, kind="stable").index
+    return order
+
+
 def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
     """The columns with the most in them, and on request the others summed by sign."""
-    size = table.abs().sum()
-    order = size[size > 1e-6 * size.max()].sort_values(ascending=False, kind="stable").index
+    order = _by_size(table)
     kept = table.reindex(columns=order[:_MOST_LINES])
     others = table.reindex(columns=order[_MOST_LINES:])
     if rest and len(others.columns):
@@ -146,8 +152,9 @@ class Plots:
 
     def prices(self, market: str | None = None) -> go.Figure:
         """Over time, with a band over the nodes. With no market, all of them."""
-        picture = self._over_time("Prices", PRICE)
-        if market is not None:
+        if market is None:
+            picture = self._over_time("Prices", PRICE)
+        else:
             picture = self._over_time(f"Prices in {market}", _price_title(self._result, market))
         for i, each in enumerate(dict.fromkeys(self._result.prices.market) if market is None else [market]):
             (name, table) = self._prices(each)
@@ -209,8 +216,7 @@ class Plots:
         unit = _QUANTITIES.get(market_type(self._result, market), "Into the market (MW)")
         makers = [name for name, agent in self._result.scenario["agents"].items() if agent.get("price_maker_in")]
         table = table.assign(who=_few_names(table, makers)).pivot_table("mw", "period", "who", "sum")
-        size = table.abs().sum().sort_values(ascending=False, kind="stable")
-        return self._bars_over_time(f"Dispatch in {market}", unit, table[size.index[size > 1e-6 * size.max()]])
+        return self._bars_over_time(f"Dispatch in {market}", unit, table[_by_size(table)])
 
     def _states(self, quantity: str, what: str, unit: str) -> go.Figure:
         table = self._result.states[self._result.states.quantity == quantity]
