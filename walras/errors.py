@@ -1,6 +1,6 @@
 """The errors that Walras raises on purpose. Their messages are written for the user."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
 
@@ -45,3 +45,13 @@ def did_you_mean(word: object, known: Iterable[str]) -> str:
     if not names:
         return ""
     return f"; choose from {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}"
+
+
+def first_few(items: Sequence[object], most: int = 1) -> str:
+    """Returns the first items of a list for a message, and how many others there are: "a, b and 3 more"."""
+    return ", ".join(map(str, items[:most])) + (f" and {len(items) - most:,} more" if len(items) > most else "")
+
+
+def first_lines(lines: Sequence[str], most: int) -> list[str]:
+    """Returns the first lines of a list, and a last one that counts the others."""
+    return [*lines[:most], f"... and {len(lines) - most:,} more"] if len(lines) > most else list(lines)

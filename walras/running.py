@@ -117,36 +117,35 @@ class _Run:
         self.cut_short = was_cut_short or model.budget.is_late()
         return replace(result, days=days, seconds=time.monotonic() - model.started)
 
+    def _certified_variant(self, model: MarketModel, scenario: Scenario, figure: str, name: str) -> Result | None:
+        """Returns the equilibrium that a `figure` is measured against. If there is none, a note says why."""
+        try:
+            found = self._variant(model, scenario)
+        except (NoSolutionError, SolverError) as error:
+            reason = f"has no solution: {error}"
+        else:
+            if found.converged and found.certificate.equilibrium:
+                return found
+            reason = f"is not a certified equilibrium: {(found.certificate.failures or ['it was stopped early'])[-1]}"
+        self.notes.append(f"{figure} is null, because {name} {reason}")
+        return None
+
     def _beside_baseline(self, model: MarketModel, result: Result) -> Result:
         """Adds the market power, which is the difference between two certified results. Else a note says why not."""
-        reason = "this result is not a certified equilibrium"
-        if result.certificate.equilibrium:
-            try:
-                baseline = self._variant(model, without_makers(model.as_scenario()))
-            except (NoSolutionError, SolverError) as error:
-                reason = f"the price-taking baseline has no solution: {error}"
-            else:
-                if baseline.converged and baseline.certificate.equilibrium:
-                    return replace(result, market_power=market_power(result, baseline))
-                cause = baseline.certificate.failures[-1:] or ["it was stopped early"]
-                reason = f"the price-taking baseline is not a certified equilibrium: {cause[0]}"
-        self.notes.append(f"market_power is null, because {reason}")
-        return result
+        if not result.certificate.equilibrium:
+            self.notes.append("market_power is null, because this result is not a certified equilibrium")
+            return result
+        scenario = without_makers(model.as_scenario())
+        baseline = self._certified_variant(model, scenario, "market_power", "the price-taking baseline")
+        return replace(result, market_power=market_power(result, baseline)) if baseline else result
 
     def _beside_perfect_channel(self, model: MarketModel, result: Result) -> Result:
         """Adds the distance from the equilibrium that the same run finds with no noise. Else a note says why not."""
-        reason = "a plant outside has followed only this run"
-        if not model.stages.loop.has_feedback:
-            try:
-                exact = self._variant(model, on_perfect_channel(model.as_scenario()))
-            except (NoSolutionError, SolverError) as error:
-                reason = f"there is no solution without the noise: {error}"
-            else:
-                if exact.certificate.equilibrium:
-                    return replace(result, distance=distance(result, exact))
-                reason = "the run without the noise is not a certified equilibrium either"
-        self.notes.append(f"distance is null, because {reason}")
-        return result
+        if model.stages.loop.has_feedback:
+            self.notes.append("distance is null, because a plant outside has followed only this run")
+            return result
+        exact = self._certified_variant(model, on_perfect_channel(model.as_scenario()), "distance", "the noiseless run")
+        return replace(result, distance=distance(result, exact)) if exact else result
 
     def whole(self, model: MarketModel) -> Result:
         if model.settings.market_power:

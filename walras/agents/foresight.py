@@ -16,10 +16,6 @@ _SAME = 1e-6
 _CARRIERS = ("participant", "formulation")
 
 
-def variables_of(program: Program) -> list[Variable]:
-    return [variable for _, part in program.walk() for variable in part.variables.values()]
-
-
 def is_named(variable: Variable, names: Iterable[str]) -> bool:
     """Returns whether it has one of these names. A name also stands for its indexed forms, such as `size[wind]`."""
     return any(variable.name == name or variable.name.startswith(f"{name}[") for name in names)
@@ -38,7 +34,7 @@ def _own_names(asset: Asset) -> list[str]:
 def require_known_names(asset: Asset, program: Program) -> None:
     """Refuses a name under `here_and_now` that no variable of the built asset has."""
     for name in _own_names(asset):
-        variables = variables_of(program)
+        variables = program.all_variables()
         if not any(is_named(variable, [name]) for variable in variables):
             hint = did_you_mean(name, (variable.name for variable in variables))
             raise InputError(f"here_and_now names '{name}', but it has no such variable{hint}")

@@ -10,7 +10,7 @@ import numpy as np
 from walras.agents.assets.base import Asset
 from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Product, Reserving
-from walras.agents.foresight import is_named, require_known_names, variables_of
+from walras.agents.foresight import is_named, require_known_names
 from walras.agents.investment import Invested, invest
 from walras.agents.typical_days import build_weighted
 from walras.arrays import Floats
@@ -69,6 +69,10 @@ class Portfolio:
             if len(each) == 1
             else Expression.of(self.probabilities @ stack([e.reshape(-1) for e in each])).reshape(*each[0].shape)
         )
+
+    def title_of(self, holding: Holding) -> str:
+        """Returns what a message calls one of its assets."""
+        return f"agent '{self.owner}'" + (f" ({holding.name})" if holding.name != self.owner else "")
 
     def new_program(self, name: str) -> Program:
         return Program("" if name == self.owner else name)
@@ -153,7 +157,7 @@ class Portfolio:
         first = np.array([known.index(each) for each in known])
         later = np.flatnonzero(first != np.arange(len(parts)))
         names = [*asset.decided_ahead(), *["reserve"] * isinstance(asset, Reserving)]
-        ahead = [[variable for variable in variables_of(part) if is_named(variable, names)] for part in parts]
+        ahead = [[variable for variable in part.all_variables() if is_named(variable, names)] for part in parts]
         if len({tuple((variable.name, variable.shape) for variable in each) for each in ahead}) > 1:
             raise InputError("the variables under here_and_now must be the same, and of one shape, in every outcome")
         for copies in zip(*ahead, strict=True):

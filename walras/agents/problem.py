@@ -15,6 +15,7 @@ from walras.arrays import Floats, Indices
 from walras.errors import NoSolutionError
 from walras.networks.base import Network
 from walras.optimization import Expression, Program, Solution
+from walras.optimization.bilevel.follower import Follower, Timing
 from walras.optimization.modelling.form import Form, SearchLimits, selector
 from walras.optimization.modelling.program import Variable
 from walras.optimization.modelling.units import TYPICAL
@@ -208,6 +209,19 @@ class Problem(Terms):
             elif not changed or attempt >= _MAX_SEARCHES:
                 break
         return found
+
+    def as_follower(self, form: Form, places: Sequence[str], periods: Indices | None = None) -> Follower:
+        """Returns a clearing as it depends on what one more agent puts in at these places.
+
+        `periods` are those of the form's columns, if it has more of them than this problem.
+        """
+        position = {place: row for row, place in enumerate(self.places)}
+        rows = self.rows[[position[place] for place in places]].ravel()
+        on_rows = selector(rows, form.height).T.tocsr()
+        is_balance = np.zeros(form.height, bool)
+        is_balance[self.rows] = True
+        timing = Timing(self.solver.layout.periods(self.rows.shape[1]) if periods is None else periods, is_balance)
+        return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0], timing).reduced()
 
     def prices(self, solution: Solution) -> Floats:
         return solution.price(self.balance) / self.hours + 0.0

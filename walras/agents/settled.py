@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from walras.agents.foresight import is_named, variables_of
+from walras.agents.foresight import is_named
 from walras.agents.portfolio import Holding
 from walras.arrays import Floats
 from walras.fields import OWN, split_place
@@ -42,7 +42,7 @@ class SettledAsset:
 
     def fix_variables(self, program: Program, names: Collection[str]) -> None:
         now, earlier = (
-            [variable for variable in variables_of(each) if is_named(variable, names)]
+            [variable for variable in each.all_variables() if is_named(variable, names)]
             for each in (program, self.holding.program)
         )
         for variable, decided in zip(now, earlier, strict=True):

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from walras.agents.assets.base import Asset, Day
-from walras.agents.foresight import variables_of
 from walras.arrays import Floats, Indices
 from walras.errors import InputError
 from walras.fields import Horizon
@@ -38,7 +37,7 @@ def _build_days(build: Build, asset: Asset, program: Program, horizon: Horizon) 
         today, hours = asset.in_window(horizon, periods), horizon.part(periods)
         injections.append(build(today, day, hours))
         _weigh(build, today, day, hours, horizon.period_weights[periods], 1 / len(days))
-        for variable in variables_of(day):
+        for variable in day.all_variables():
             dates = Layout([variable]).periods(horizon.cycle).reshape(variable.shape)
             variable.periods = np.where(dates < 0, -1, dates + periods.start)
     program.include(*days)
@@ -53,7 +52,7 @@ def _build_days(build: Build, asset: Asset, program: Program, horizon: Horizon) 
 
 def _share_lasting_decisions(program: Program, days: list[Day]) -> None:
     """A single number, such as a capacity or a peak, is decided once for all days."""
-    lasting = [[variable for variable in variables_of(day) if variable.shape == ()] for day in days]
+    lasting = [[variable for variable in day.all_variables() if variable.shape == ()] for day in days]
     for number, (first, *copies) in enumerate(zip(*lasting, strict=True), 1):
         if copies:
             others = concatenate([copy.reshape(1) for copy in copies])
@@ -62,7 +61,7 @@ def _share_lasting_decisions(program: Program, days: list[Day]) -> None:
 
 def _weigh(build: Build, asset: Asset, program: Program, horizon: Horizon, weights: Floats, undated: float) -> None:
     """The cost of a variable with no time axis is multiplied by `undated`."""
-    variables = variables_of(program)
+    variables = program.all_variables()
     layout = Layout(variables)
     periods = layout.periods(horizon.periods)
     factors = np.append(weights, undated)[periods]

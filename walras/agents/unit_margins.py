@@ -10,7 +10,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from walras.agents.foresight import variables_of
 from walras.agents.portfolio import Portfolio
 from walras.agents.problem import solved
 from walras.arrays import Floats
@@ -32,7 +31,7 @@ def decides_only_units(portfolio: Portfolio, priced_by_outcome: Collection[str])
         invested = holding.invested
         if holding.program.constraints or (invested.energy if invested else holding.program.is_discrete):
             return False
-        if not np.isfinite(Layout(variables_of(holding.program)).reach(holding.injections)).all():
+        if not np.isfinite(Layout(holding.program.all_variables()).reach(holding.injections)).all():
             return False
         elsewhere = np.flatnonzero([place not in priced_by_outcome for place in holding.places])
         if np.setdiff1d(holding.injections[elsewhere].keys, invested.size.units.keys if invested else []).size:
@@ -53,7 +52,7 @@ class UnitMargins:
         self._risk = risk
         self._engine = engine
         invested = [(holding.program, holding.invested.size) for holding in portfolio.holdings if holding.invested]
-        self._assets = [(Layout(variables_of(program)).keys(), size.units) for program, size in invested]
+        self._assets = [(Layout(program.all_variables()).keys(), size.units) for program, size in invested]
         self._is_proportional = len(portfolio.holdings) == len(invested) == 1 and not has_contracts
         self._solver: Solver | None = None
 

@@ -115,16 +115,9 @@ def certify(
     except OutOfTimeError:
         unchecked.append("whether the prices are unique, and a feeder's bound: time_limit ran out")
 
-    return Certificate(
-        equilibrium=not failures,
-        balance=balance.figures,
-        regret={name: figures[name] for name in markets.names},
-        regret_tolerance=settings.regret_tolerance,
-        physics=physics,
-        failures=failures,
-        warnings=warnings,
-        unchecked=unchecked,
-    )
+    in_order = {name: figures[name] for name in markets.names}
+    tolerance = settings.regret_tolerance
+    return Certificate(not failures, balance.figures, in_order, tolerance, physics, failures, warnings, unchecked)
 
 
 def certify_schedules(markets: Markets, settings: Settings, failures: Iterable[str] = ()) -> Certificate:
@@ -148,11 +141,9 @@ def _checked_physics(markets: Markets, volumes: Volumes) -> tuple[dict[str, dict
 def _asset_warnings(markets: Markets) -> list[str]:
     """Returns what the schedules do that the real assets cannot, with at most one warning an asset."""
     warnings = []
-    for agent in markets.agents.values():
+    for agent, holding in markets.holdings():
         assert agent.plan is not None
-        for holding in agent.holdings:
-            who = f"agent '{agent.name}'" + (f" ({holding.name})" if holding.name != agent.name else "")
-            days = (day for part in holding.parts for day in days_of(part))
-            said = (text for day in days for text in holding.asset.warnings(day, agent.plan))
-            warnings += [f"{who} {text}" for text in itertools.islice(said, 1)]
+        days = (day for part in holding.parts for day in days_of(part))
+        said = (text for day in days for text in holding.asset.warnings(day, agent.plan))
+        warnings += [f"{agent.portfolio.title_of(holding)} {text}" for text in itertools.islice(said, 1)]
     return warnings

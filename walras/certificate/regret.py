@@ -50,7 +50,7 @@ def regrets(
     markets: Markets, settings: Settings, volumes: Volumes, margins: Margins, bounds: Mapping[str, ProvenBound]
 ) -> dict[str, Regret]:
     """Returns each agent's regret. The members of groups are checked elsewhere."""
-    acting = [agent for agent in markets.agents.values() if agent.has_program and _can_act(agent)]
+    acting = [agent for agent in markets.agents.values() if agent.has_program and agent.program.all_variables()]
     plain = {agent: regret for agent in acting if (regret := _by_arithmetic(markets, agent, settings))}
     for agent, answers in _plain_answers(markets, [agent for agent in acting if agent not in plain]):
         plain[agent] = _regret(markets, agent, settings, volumes, margins, ProvenBound(), *answers)
@@ -58,20 +58,14 @@ def regrets(
     for name, agent in markets.agents.items():
         if agent.black_box:
             found[name] = _black_box(markets, agent, settings, volumes)
-        elif not agent.has_program:
-            continue
-        elif _can_act(agent):
-            proven = bounds.get(name, ProvenBound())
-            found[name] = plain.get(agent) or _regret(markets, agent, settings, volumes, margins, proven)
-        else:
-            found[name] = Regret.of(
-                0.0, stake(markets, agent, account(markets, agent), 0.0), settings.regret_tolerance, []
-            )
+        elif agent in plain:
+            found[name] = plain[agent]
+        elif agent.has_program and agent.program.all_variables():
+            found[name] = _regret(markets, agent, settings, volumes, margins, bounds.get(name, ProvenBound()))
+        elif agent.has_program:
+            at_stake = stake(markets, agent, account(markets, agent), 0.0)
+            found[name] = Regret.of(0.0, at_stake, settings.regret_tolerance, [])
     return found
-
-
-def _can_act(agent: Planner) -> bool:
-    return any(part.variables for _, part in agent.program.walk())
 
 
 def _by_arithmetic(markets: Markets, agent: Planner, settings: Settings) -> Regret | None:

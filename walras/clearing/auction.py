@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from walras.agents.offers import Offers
 from walras.agents.planner import Planner
@@ -14,9 +13,9 @@ from walras.clearing.markets import Markets
 from walras.clearing.merit_order import Curve, best_hourly_profit
 from walras.clearing.steps import Steps
 from walras.errors import NoSolutionError, SolverError
-from walras.optimization import Expression, Solution
-from walras.optimization.bilevel.follower import Follower, Timing
-from walras.optimization.modelling.form import Form, selector
+from walras.optimization import Solution
+from walras.optimization.bilevel.follower import Follower
+from walras.optimization.modelling.form import Form
 
 #: An offer ties if it is within this share of its own price from the market's. With slopes, the solver's prices are
 #: less exact.
@@ -191,10 +190,4 @@ class Auction:
 
     def residual_demand(self, offers: Mapping[str, Offers], scheduled_mw: Floats, places: Sequence[str]) -> Follower:
         """Returns the clearing as it depends on what one more agent puts in at these places."""
-        form = self.form(offers, scheduled_mw)
-        rows = self._balance[[self.places.index(place) for place in places]].ravel()
-        on_rows = sparse.csr_array(selector(rows, form.height).T)
-        is_balance = np.zeros(form.height, bool)
-        is_balance[self.problem.rows] = True
-        timing = Timing(self.problem.solver.layout.periods(self._trade.shape[1]), is_balance)
-        return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0], timing).reduced()
+        return self.problem.as_follower(self.form(offers, scheduled_mw), places)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from walras.agents.foresight import variables_of
 from walras.agents.groups.batch import Figures
 from walras.agents.groups.group import StoreGroup
 from walras.agents.planner import Planner
@@ -16,7 +15,7 @@ from walras.optimization.modelling.layout import Layout
 
 def varying_cost(program: Program, cost: Quadratic, plan: Solution, periods: int) -> Floats:
     """Returns a cost by period, without its constant. One more entry, the first, has what belongs to no period."""
-    layout = Layout(variables_of(program))
+    layout = Layout(program.all_variables())
     dates = layout.periods(periods) + 1
     x = plan.x[plan.layout.columns(layout.keys())]
     linear, left, right = map(layout.columns, (cost.linear.keys, cost.left, cost.right))

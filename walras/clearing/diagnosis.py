@@ -2,18 +2,19 @@
 
 from walras.agents.assets.backstop import Backstop
 from walras.agents.assets.base import NEGLIGIBLE
-from walras.agents.foresight import variables_of
 from walras.agents.groups.group import side_by_side
+from walras.agents.planner import Planner
 from walras.agents.portfolio import Holding
 from walras.agents.problem import StuckError
 from walras.clearing.markets import Markets
 from walras.clearing.structure import Structure
-from walras.errors import NoSolutionError, SolverError
+from walras.errors import NoSolutionError, SolverError, first_few
 from walras.fields import join_place, split_place
 from walras.networks.base import APPROXIMATION
 from walras.networks.feeder import Feeder
 from walras.optimization.modelling.layout import Layout
 from walras.optimization.modelling.program import Variable
+from walras.optimization.modelling.units import PRECISION
 from walras.optimization.solving.conflicts import Conflict, Element, find_conflict
 from walras.optimization.solving.solver import Solver
 
@@ -33,6 +34,16 @@ def explained(markets: Markets, structure: Structure, error: StuckError) -> Exce
         group = named[0] if named else structure.led[-1]
         return unbounded_price(group.makers[0].name, group.markets[0])
     return NoSolutionError(f"{error}: something can be traded without limit at a profit")
+
+
+def require_bounded_prices(maker: Planner, places: tuple[str, ...]) -> None:
+    """Refuses a market in which a price-maker can reach a quantity beyond which its price has no bound."""
+    for brink, given in maker.expectations.anticipations[places].brinks:
+        solver = maker.problem(()).solver
+        nearest = solver.solve(solver.form.aiming(solver.columns(brink), -brink.weights))
+        if nearest.answer.x is not None and nearest[brink] >= -PRECISION:
+            place, period = divmod(int(given[0]), maker.horizon.periods)
+            raise unbounded_price(maker.name, split_place(places[place])[0], period)
 
 
 def unbounded_price(maker: str, market: str, period: int | None = None) -> NoSolutionError:
@@ -99,7 +110,7 @@ def _can_supply(holding: Holding, place: str) -> bool:
     """A store only gives back what it has taken."""
     if place not in holding.places or holding.asset.type in ("backstop", "storage", "ev", "ev_fleet", "group"):
         return False
-    most = Layout(variables_of(holding.program)).reach(holding.injections)[1]
+    most = Layout(holding.program.all_variables()).reach(holding.injections)[1]
     return bool((most[holding.places.index(place)] > 0).any())
 
 
@@ -170,8 +181,7 @@ def unreached_buses(markets: Markets) -> list[str]:
             for place in each.places
         }
         if alone := [bus for bus in market.network.unreached if join_place(name, bus) not in joined]:
-            more = f" and {len(alone) - 5:,} more" if len(alone) > 5 else ""
-            warnings.append(f"market '{name}': no line reaches bus {', '.join(alone[:5])}{more}")
+            warnings.append(f"market '{name}': no line reaches bus {first_few(alone, 5)}")
     return warnings
 
 

@@ -1,16 +1,17 @@
 """The markets of a run: their places and present prices, and who operates and trades in them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from walras.agents.groups.group import StoreGroup
+from walras.agents.messages import FixedPrice
 from walras.agents.planner import Planner
-from walras.agents.portfolio import pooled
+from walras.agents.portfolio import Holding, pooled
 from walras.agents.positions import Position
-from walras.agents.problem import Problem
+from walras.agents.problem import Problem, solved
 from walras.arrays import Floats, Indices
 from walras.fields import Horizon, join_place, split_place
 from walras.markets.balancing import BalancingMarket
@@ -105,6 +106,10 @@ class Markets:
     def limits(self) -> SearchLimits:
         return self.solvers.limits
 
+    def holdings(self) -> Iterator[tuple[Planner, Holding]]:
+        """Yields each asset as it has been built, after its owner."""
+        return ((agent, holding) for agent in self.agents.values() for holding in agent.holdings)
+
     def priced_hours(self, market: str) -> float:
         """Returns the hours that a market's prices are quoted for in results: 1, or all for firm capacity."""
         return self.cleared[market].network.priced_hours if market in self.cleared else 1.0
@@ -143,6 +148,11 @@ class Markets:
             shown = join_place(market.day_ahead, market.labels[place][0]) if market else place
             totals[shown] = totals.get(shown, 0.0) + series
         return list(totals), np.reshape(list(totals.values()), (-1, self.horizon.periods))
+
+    def fixed_prices_for(self, agent: Planner) -> list[FixedPrice]:
+        """Returns the messages that tell an agent the prices of those of its markets that no quantity moves."""
+        places = {name: self.places[name] for name in agent.markets if name in self.fixed}
+        return [FixedPrice(name, agent.name, each, self.prices_at(each)) for name, each in places.items()]
 
     def operator_of(self, places: Sequence[str]) -> str:
         """The operator of the first place, or the market itself where it has none."""
@@ -185,6 +195,15 @@ class Markets:
             self.horizon.counted_hours,
             Engine(self.solvers, many_steps=many_steps),
         )
+
+    def clear_together(
+        self, agents: Sequence[Planner], names: Iterable[str], limits: SearchLimits, more: Sequence[Program] = ()
+    ) -> Solution:
+        """Solves these agents' programs as one, with these markets in balance, and adopts the result."""
+        problem = self.problem(agents, self.places_of(names), more=more)
+        solution = solved(problem.clear(0, limits), "the markets")
+        self.adopt(problem, agents, solution, solution)
+        return solution
 
     def leave_blank(self) -> bool:
         """Gives NaN as the schedule of each agent that has none, and as its markets' prices. Says if all had one."""

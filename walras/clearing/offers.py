@@ -9,10 +9,10 @@ from walras.agents.messages import Bid, Call, Dispatch, Offer, ResidualDemand
 from walras.agents.planner import Planner
 from walras.agents.portfolio import pooled
 from walras.agents.problem import Problem, StuckError, solved
-from walras.arrays import Floats, Indices, dot
+from walras.arrays import Floats, dot
 from walras.clearing.bus import MessageBus
 from walras.clearing.cournot import NotOneProgramError, PriceLine, mark_up, price_lines, smooth_place
-from walras.clearing.diagnosis import unbounded_price
+from walras.clearing.diagnosis import require_bounded_prices
 from walras.clearing.markets import Markets
 from walras.clearing.operator_choices import held_choices
 from walras.clearing.repricing import is_foreseen_relaxed, ruling_market
@@ -23,8 +23,8 @@ from walras.fields import split_place
 from walras.fields.settings import Settings
 from walras.markets.pricing import PayAsClear
 from walras.optimization import Expression, Program, Solution
-from walras.optimization.bilevel.follower import Follower, Timing
-from walras.optimization.modelling.form import Form, SearchLimits, selector
+from walras.optimization.bilevel.follower import Follower
+from walras.optimization.modelling.form import Form, SearchLimits
 from walras.optimization.solving.engine import Engine
 
 
@@ -107,7 +107,7 @@ class OfferBook:
 
     def price_lines(self, place: str) -> list[PriceLine]:
         """For makers that all trade at this place."""
-        market = self._as_follower(self.problem, self.problem.pinned(self.problem.form, 0), [place])
+        market = self.problem.as_follower(self.problem.pinned(self.problem.form, 0), [place])
         return price_lines(self.markets, self.group.makers, place, market)
 
     @property
@@ -145,23 +145,10 @@ class OfferBook:
         problem = self._with_followers if maker.followers else self.problem
         form = problem.pinned(problem.form, -self._held_by(maker))
         if self.is_relaxed or not form.is_discrete:
-            return self._as_follower(problem, form.relaxed(), self.at[maker])
+            return problem.as_follower(form.relaxed(), self.at[maker])
         assert self.cleared is not None
         form, periods = held_choices(self.markets, self.group, problem, self.cleared, form, may_switch)
-        return self._as_follower(problem, form, self.at[maker], periods)
-
-    def _as_follower(
-        self, problem: Problem, form: Form, places: Sequence[str], periods: Indices | None = None
-    ) -> Follower:
-        """`periods` are those of the form's columns, if it has more of them than the problem."""
-        rows = problem.rows[[self.rows[place] for place in places]].ravel()
-        on_rows = selector(rows, form.height).T.tocsr()
-        is_balance = np.zeros(form.height, bool)
-        is_balance[problem.rows] = True
-        if periods is None:
-            periods = problem.solver.layout.periods(self.markets.horizon.periods)
-        timing = Timing(periods, is_balance)
-        return Follower(form, Expression.of(np.zeros(len(rows))), on_rows, on_rows[:0], timing).reduced()
+        return problem.as_follower(form, self.at[maker], periods)
 
     def show_market(self, maker: Planner, may_switch: bool = False) -> None:
         """Shows a maker the market, unless nothing has changed. The operator `may_switch` units, by fractions."""
@@ -174,20 +161,12 @@ class OfferBook:
             self._bus.tell(
                 ResidualDemand(self.operator, maker.name, self.at[maker], market, None, self._curves, self._is_local)
             )
-            self._require_bounded(maker)
+            require_bounded_prices(maker, self.at[maker])
 
     def pin(self, maker: Planner, mw: Floats | None) -> None:
         """Takes away a maker's view of the market, and holds it to these quantities, if any are given."""
         self._shown.pop(maker, None)
         self._bus.tell(ResidualDemand(self.operator, maker.name, self.at[maker], None, mw))
-
-    def _require_bounded(self, maker: Planner) -> None:
-        for brink, given in maker.expectations.anticipations[self.at[maker]].brinks:
-            solver = maker.problem(()).solver
-            nearest = solver.solve(solver.form.aiming(solver.columns(brink), -brink.weights))
-            if nearest.answer.x is not None and nearest[brink] >= -1e-7:
-                place, period = divmod(int(given[0]), self.markets.horizon.periods)
-                raise unbounded_price(maker.name, split_place(self.at[maker][place])[0], period)
 
     def read_plans(self) -> None:
         for maker, at in self.at.items():

@@ -26,8 +26,7 @@ class Schedule:
 
 def keys_of(programs: Iterable[Program]) -> Indices:
     """The keys of all their variables."""
-    parts = (part for program in programs for _, part in program.walk())
-    return np.concatenate([np.empty(0, np.int64), *(each.keys for part in parts for each in part.variables.values())])
+    return np.concatenate([np.empty(0, np.int64), *(each.keys for one in programs for each in one.all_variables())])
 
 
 def joint_schedule(markets: Markets, members: Sequence[Planner], names: Sequence[str]) -> Schedule | None:

@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from walras.agents.assets.reactive import feeder_of
-from walras.agents.foresight import variables_of
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Holding
 from walras.arrays import Floats
@@ -62,7 +61,7 @@ def _reach(holding: Holding, owner: Planner) -> Floats:
 
     Without a limit, that is where its marginal cost is zero.
     """
-    layout = Layout(variables_of(holding.program))
+    layout = Layout(holding.program.all_variables())
     least, most = layout.reach(holding.each[0])
     if np.isinf(most - least).any() and any(part.constraints for _, part in holding.program.walk()):
         least, most = Solver(holding.program, owner.engine, scaled=False).reach(holding.each[0])

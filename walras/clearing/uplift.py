@@ -43,7 +43,7 @@ def _losses(markets: Markets, agent: Planner, kept: int) -> tuple[Floats, Floats
     """Returns what it loses against not trading, and against its best schedule, by the costs that it has stated."""
     assert agent.plan is not None
     nothing = np.zeros(markets.horizon.periods)
-    if not any(part.variables for _, part in agent.program.walk()):
+    if not agent.program.all_variables():
         return nothing, nothing
     best = best_at_prices(markets, agent)
     cost = _stated_cost(markets, agent, agent.plan)

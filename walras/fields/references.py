@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import partial
 from typing import Annotated, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
@@ -29,7 +30,7 @@ from walras.fields.spec import (
     Spec,
     about,
     as_list,
-    counted,
+    fault_lines,
     faults,
     shown,
 )
@@ -189,11 +190,7 @@ def from_tables(kind: TableKind) -> WrapValidator:
         try:
             return handler(sources.tables(value, kind))
         except ValidationError as error:
-            found = [
-                (sources.origin(value, e["loc"]), ".".join(map(str, counted(e["loc"]))), e["msg"])
-                for e in error.errors()
-            ]
-            raise faults(kind, [((), ": ".join(filter(None, parts))) for parts in found]) from None
+            raise faults(kind, [((), line) for line in fault_lines(error, partial(sources.origin, value))]) from None
 
     return WrapValidator(resolve)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args
 
 import numpy as np
@@ -26,6 +26,7 @@ from walras.errors import InputError, did_you_mean
 
 #: Solvers treat 1e15 and more as infinite, and lose their accuracy well before.
 MAX_NUMBER = 1e12
+Keys: TypeAlias = tuple[int | str, ...]
 
 
 def about(description: str, unit: str = "", default: Any = ..., **limits: Any) -> Any:
@@ -178,3 +179,13 @@ def require_whole(probabilities: Sequence[float]) -> None:
 def counted(keys: tuple[int | str, ...]) -> tuple[int | str, ...]:
     """With the items of lists counted from 1."""
     return tuple(key + 1 if isinstance(key, int) else key for key in keys)
+
+
+def fault_lines(error: ValidationError, where: Callable[[Keys], str] = lambda _: "", above: Keys = ()) -> list[str]:
+    """Returns a line for each fault: `where` it stands, its dotted path below the keys `above`, and its cause."""
+    lines = []
+    for each in error.errors():
+        keys = tuple(key for key in each["loc"] if key != "[key]")
+        path = ".".join(map(str, counted((*above, *keys))))
+        lines.append(": ".join(filter(None, (where(keys), path, each["msg"].removeprefix("Value error, ")))))
+    return lines

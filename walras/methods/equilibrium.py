@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from walras.agents.messages import FixedPrice
 from walras.clearing.accounts import account
 from walras.clearing.bus import MessageBus
 from walras.clearing.cournot import NotOneProgramError, require_one_program
@@ -124,14 +123,9 @@ class EquilibriumSearch:
                     self.note(f"the search of '{maker.name}' has ended with no proof, as its gap had stopped closing")
 
     def announce_fixed_prices(self) -> None:
-        markets = self.markets
-        messages = [
-            FixedPrice(name, agent.name, markets.places[name], markets.prices_at(markets.places[name]))
-            for agent in markets.agents.values()
-            for name in agent.markets
-            if name in markets.fixed
-        ]
-        self.bus.tell(*messages)
+        self.bus.tell(
+            *(each for agent in self.markets.agents.values() for each in self.markets.fixed_prices_for(agent))
+        )
 
     def _cleared_equilibrium(self) -> Rounds:
         holdings = [holding for name in self.radii for holding in self.markets.agents[name].holdings]

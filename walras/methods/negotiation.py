@@ -55,32 +55,25 @@ class Clearing:
     imbalance: Floats
 
 
+@dataclass(eq=False, repr=False)
 class Negotiation:
     """The operators' programs are solved as one. Every other agent only answers prices."""
 
-    def __init__(
-        self,
-        markets: Markets,
-        group: Group,
-        bus: MessageBus,
-        settings: Settings,
-        rng: np.random.Generator,
-        convergence: Convergence,
-        note: Callable[[str], None],
-    ) -> None:
-        self.markets = markets
-        self.group = group
-        self.bus = bus
-        self.settings = settings
-        self.rng = rng
-        self.convergence = convergence
-        self.note = note
-        self.units = markets.units
-        self.hours = markets.horizon.counted_hours
-        self.places = markets.places_of(group.markets)
-        self.operators = [agent for agent in group.members if agent.networks]
+    markets: Markets
+    group: Group
+    bus: MessageBus
+    settings: Settings
+    rng: np.random.Generator
+    convergence: Convergence
+    note: Callable[[str], None]
+
+    def __post_init__(self) -> None:
+        self.units = self.markets.units
+        self.hours = self.markets.horizon.counted_hours
+        self.places = self.markets.places_of(self.group.markets)
+        self.operators = [agent for agent in self.group.members if agent.networks]
         #: By place and period. After each round they become the markets' prices.
-        self.prices = markets.prices_at(self.places)
+        self.prices = self.markets.prices_at(self.places)
         #: What the participants that cannot move put in, and what they cost.
         self.firm = np.zeros(self.prices.shape)
         self.firm_cost = 0.0

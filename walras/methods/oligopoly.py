@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from walras.agents.problem import solved
 from walras.clearing.accounts import account
 from walras.clearing.cournot import NotOneProgramError, bend, mark_up, smooth_place
 from walras.clearing.deviation import allowed_regret, deviation
@@ -37,9 +36,7 @@ def solve_together(
         for book, place, own, chosen in zip(books, places, lines, pieces, strict=True):
             slopes = np.array([line.slopes[piece] for line, piece in zip(own, chosen, strict=True)])
             mark_ups += [mark_up(maker, [place], slopes) for maker in book.group.makers]
-        problem = markets.problem(group.members, markets.places_of(group.markets), more=mark_ups)
-        solution = solved(problem.clear(0, markets.limits), "the markets")
-        markets.adopt(problem, group.members, solution, solution)
+        solution = markets.clear_together(group.members, group.markets, markets.limits, mark_ups)
         led.clear()
         totals = [book.total().sum(axis=0) for book in books]
         pieces = [

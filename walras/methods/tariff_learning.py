@@ -9,7 +9,6 @@ from dataclasses import replace
 import numpy as np
 
 from walras.agents.messages import Dispatch, Price, Quantity
-from walras.agents.problem import solved
 from walras.arrays import Floats
 from walras.clearing.accounts import account
 from walras.clearing.bus import MessageBus
@@ -118,11 +117,7 @@ class TariffLearning:
         return replace(limits, relative_gap=max(limits.relative_gap, _GAP))
 
     def _plan(self) -> float:
-        markets = self.markets
-        problem = markets.problem(self.group.members, markets.places_of(self.group.markets))
-        plan = solved(problem.clear(0, self._limits()), "the markets")
-        markets.adopt(problem, self.group.members, plan, plan)
-        return plan.objective
+        return self.markets.clear_together(self.group.members, self.group.markets, self._limits()).objective
 
     def _price_against(self, stand_in: StandIn) -> tuple[Floats, float]:
         book = self.book

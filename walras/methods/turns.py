@@ -111,9 +111,7 @@ class Turns:
         markets = self.markets
         books = [book for book in self.led.books if not book.is_static]
         group = merged([*self.structure.negotiated, *(book.group for book in books)])
-        problem = markets.problem(group.members, markets.places_of(group.markets), more=mark_ups)
-        solution = solved(problem.clear(0, markets.limits), "the markets")
-        markets.adopt(problem, group.members, solution, solution)
+        markets.clear_together(group.members, group.markets, markets.limits, mark_ups)
         self.led.clear()
         return Round("taking prices")
 

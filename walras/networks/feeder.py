@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from walras.arrays import Floats, Mask
+from walras.errors import first_few
 from walras.networks.base import Network, Physics, worst
 from walras.networks.currents import CurrentLimits
 from walras.networks.grid import Grid, edge_names
@@ -202,10 +203,9 @@ class Feeder(Network):
         periods = np.flatnonzero(self.losses.tied.any(axis=0)) + 1
         if not len(periods):
             return []
-        more = f" and {len(periods) - 1} more" if len(periods) > 1 else ""
         return [
-            f"the convex relaxation would invent losses in period {periods[0]}{more}, so the AC power flow was "
-            "linearised at the schedule. The optimum is local, and gaps and regrets refer to that linearisation"
+            f"the convex relaxation would invent losses in period {first_few(periods.tolist())}, so the AC power flow "
+            "was linearised at the schedule. The optimum is local, and gaps and regrets refer to that linearisation"
         ]
 
     def states(self, solution: Solution) -> dict[str, tuple[Floats, list[str]]]:

@@ -43,10 +43,10 @@ def solve_bilevel(
     derived = []
     cost = leader.total_cost()
     for each in followers:
-        outside = [v for other in (leader, prices, *followers) if other is not each for v in _variables(other)]
+        outside = [v for other in (leader, prices, *followers) if other is not each for v in other.all_variables()]
         model, named = as_follower(each, outside, engine)
         own = named.layout.variables[: len(named.layout.variables) - len(outside)]
-        conditions = Conditions(model, _flat(own), drivers=_flat(_variables(leader)))
+        conditions = Conditions(model, _flat(own), drivers=_flat(leader.all_variables()))
         conditions.program.variables |= {str(variable.number): variable for variable in own}
         for constraint, price in (item for _, part in each.walk() for item in part.prices.items()):
             value = each.sign * conditions.prices[named.rows(constraint)]
@@ -63,10 +63,6 @@ def _effort(time_limit: float | None) -> SearchLimits:
     if time_limit is not None and not time_limit > 0:
         raise InputError(f"time_limit must be a positive number of seconds, not {time_limit}")
     return SearchLimits(deadline=np.inf if time_limit is None else time.monotonic() + time_limit)
-
-
-def _variables(program: Program) -> list[Variable]:
-    return [variable for _, part in program.walk() for variable in part.variables.values()]
 
 
 def _flat(variables: Sequence[Variable]) -> Expression:

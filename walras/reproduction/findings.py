@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self, TypeAlias
 from pydantic import AfterValidator, BeforeValidator, ValidationError, model_validator
 
 from walras.errors import InputError, did_you_mean
-from walras.fields import Number, Spec, about, as_list, counted
+from walras.fields import Number, Spec, about, as_list
+from walras.fields.spec import fault_lines
 from walras.files.yaml_file import read_yaml
 from walras.reproduction.formulas import FUNCTIONS, names_in, require_valid
 from walras.results.record import TABLES
@@ -195,9 +196,4 @@ def read_findings(path: Path) -> Findings:
     try:
         return Findings.model_validate(document.data)
     except ValidationError as error:
-        lines = []
-        for each in error.errors():
-            keys = tuple(key for key in each["loc"] if key != "[key]")
-            parts = [document.where(keys), ".".join(map(str, counted(keys))), each["msg"]]
-            lines.append(": ".join(filter(None, parts)).replace("Value error, ", ""))
-        raise InputError("\n".join(lines)) from None
+        raise InputError("\n".join(fault_lines(error, document.where))) from None

@@ -79,12 +79,10 @@ def role_of(markets: Markets, name: str) -> str:
 def _assets(result: MarketResult, kept: int) -> Sums:
     """Returns each asset's mean operating cost. What an agent pays or gets for a redispatch counts as one more."""
     costs: dict[tuple[str, str, str], float] = {}
-    for name, agent in result.markets.agents.items():
-        if agent in result.members:
-            continue
-        for holding in agent.holdings:
-            by_outcome = asset_costs(agent, holding, result.plans[name], kept)
-            costs[name, holding.name, holding.asset.type] = float(agent.portfolio.probabilities @ by_outcome)
+    for agent, holding in result.markets.holdings():
+        if agent not in result.members:
+            by_outcome = asset_costs(agent, holding, result.plans[agent.name], kept)
+            costs[agent.name, holding.name, holding.asset.type] = float(agent.portfolio.probabilities @ by_outcome)
     for name in result.transfers.redispatch:
         cost = redispatch_cost(result.transfers, result.markets.agents[name], kept)
         costs[name, f"{result.transfers.zonal_market} redispatch", "redispatch"] = cost
@@ -122,8 +120,7 @@ def _with_agreements(money: Sums, agreements: Agreements) -> Sums:
 
 
 def _premiums_by_asset(result: MarketResult, agreements: Agreements) -> Sums:
-    agents = result.markets.agents.items()
-    types = {(name, holding.name): holding.asset.type for name, agent in agents for holding in agent.holdings}
+    types = {(agent.name, holding.name): holding.asset.type for agent, holding in result.markets.holdings()}
     labels = [(*key, types[key]) for key in agreements.premiums]
     return Sums(labels, np.reshape(list(agreements.premiums.values()), (-1, 1)))
 
@@ -182,33 +179,28 @@ def _day_ahead(markets: Markets, rows: Iterable[Row]) -> Iterator[Row]:
 
 def _trades(result: MarketResult) -> Iterator[Row]:
     for name, agent in result.markets.agents.items():
-        yield from placed(
-            [name], *result.markets.with_spot_means(agent.portfolio.places(), agent.traded(result.plans[name]))
-        )
+        mw = agent.traded(result.plans[name])
+        yield from placed([name], *result.markets.with_spot_means(agent.portfolio.places(), mw))
 
 
 def _dispatch(result: MarketResult) -> Iterator[Row]:
-    for name, agent in result.markets.agents.items():
-        for holding in agent.holdings:
-            mw = result.value(agent, holding.injections)
-            yield from placed([name, holding.name], *result.markets.with_spot_means(holding.places, mw))
+    for agent, holding in result.markets.holdings():
+        mw = result.value(agent, holding.injections)
+        yield from placed([agent.name, holding.name], *result.markets.with_spot_means(holding.places, mw))
 
 
 def _states(result: MarketResult) -> Iterator[Row]:
-    for name, agent in result.markets.agents.items():
-        for holding in agent.holdings:
-            for key in holding.parts[0].records:
-                each = [result.value(agent, part.records[key]) for part in holding.parts]
-                yield (name, holding.name, key), [agent.portfolio.probabilities @ np.array(each)]
+    for agent, holding in result.markets.holdings():
+        for key in holding.parts[0].records:
+            each = [result.value(agent, part.records[key]) for part in holding.parts]
+            yield (agent.name, holding.name, key), [agent.portfolio.probabilities @ np.array(each)]
 
 
 def _price_parts(result: MarketResult) -> Iterator[Row]:
     for name, marginal in result.marginals.items():
         market = result.markets.cleared[name]
-        parts = market.network.price_parts(
-            marginal, result.prices_at(market.places), result.markets.horizon.counted_hours
-        )
-        for part, values in parts.items():
+        hours = result.markets.horizon.counted_hours
+        for part, values in market.network.price_parts(marginal, result.prices_at(market.places), hours).items():
             yield from (((*labels, part), series) for labels, series in placed([], market.places, values))
 
 

@@ -8,7 +8,6 @@ import pandas as pd
 
 from walras.agents.assets.plant import Plant
 from walras.agents.assets.renewable import Renewable
-from walras.agents.foresight import variables_of
 from walras.agents.portfolio import Holding
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
@@ -104,7 +103,7 @@ def _supplies(result: Record, markets: Markets, market: str, periods: np.ndarray
         if holding is None or place not in holding.places:
             yield owner, _Supply(mw, np.maximum(mw, getattr(members.get(owner), "mw", 0)), 0 * mw, unknown)
         elif holding.asset.type != "backstop":
-            layout = Layout(variables_of(holding.program))
+            layout = Layout(holding.program.all_variables())
             row = holding.places.index(place)
             capacity_mw = np.maximum(mw, layout.reach(holding.injections[row])[1][: len(periods)])
             steps = _steps(holding, layout, row, markets, prices)

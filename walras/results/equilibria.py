@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from walras.results.record import Record, no_rows
+from walras.results.record import OPTIONAL_TABLES, Record, column_types
 
 #: Two results are the same if no maker's quantities differ by more than this share of its own largest.
 _SAME = 0.01
@@ -40,8 +40,9 @@ class Equilibria:
         self._units.append(units)
 
     def table(self) -> pd.DataFrame:
-        empty = no_rows("equilibria")
-        return pd.concat(self._tables, ignore_index=True)[empty.columns] if self._tables else empty
+        columns = OPTIONAL_TABLES["equilibria"]
+        table = pd.concat(self._tables, ignore_index=True)[columns] if self._tables else pd.DataFrame(columns=columns)
+        return table.astype(column_types(columns))
 
     def note(self) -> str:
         certified = sum(table.starts.iloc[0] for table in self._tables)

@@ -18,7 +18,7 @@ from walras.clearing.log import Log
 from walras.methods.rounds import Round
 from walras.results.bilateral import counterparts
 from walras.results.days import as_simulation, day_table, regret_table
-from walras.results.record import OPTIONAL_TABLES, SIMULATION, Record, column_types, no_rows
+from walras.results.record import OPTIONAL_TABLES, SIMULATION, Record, column_types
 from walras.results.spool import Spool
 from walras.results.stage_result import DailyRegret, Measurements, StageResult, Sums
 from walras.results.tables import Row, SeriesTable, by_period, placed
@@ -184,10 +184,10 @@ class Ledger:
         for name in _SPARSE.keys() & tables.keys():
             tables[name] = tables[name].dropna(subset=_SPARSE[name]).reset_index(drop=True)
         for name, rows in self._rows.items():
-            tables[name] = pd.DataFrame(rows, columns=OPTIONAL_TABLES[name].split())
+            tables[name] = pd.DataFrame(rows, columns=OPTIONAL_TABLES[name])
         tables["uplift"] = self._sums["uplift"].frame("agent", "make_whole lost_opportunity paid")
         tables["investments"] = self._sums["investments"].frame("agent asset", "units cost")
-        tables |= {name: no_rows(name) for name in OPTIONAL_TABLES if name in tables and not len(tables[name])}
+        tables = {name: table for name, table in tables.items() if len(table) or name not in OPTIONAL_TABLES}
         notes = list(dict.fromkeys([*run.notes, *self._notes]))
         if run.log.dropped:
             notes.append(f"{run.log.dropped:,} messages in mid-run are not in the log; message_rows sets its size")
@@ -242,7 +242,7 @@ class Ledger:
             (window.number, window.start + 1, window.kept_end, certified, objective)
             for window, certified, objective in zip(self.windows, self._certified, self._objectives, strict=False)
         ]
-        return pd.DataFrame(rows, columns=OPTIONAL_TABLES["windows"].split())
+        return pd.DataFrame(rows, columns=OPTIONAL_TABLES["windows"])
 
 
 def _imbalance_in_objective(measured: Measurements, result: StageResult) -> float:

@@ -11,8 +11,8 @@ from walras.scenarios.schema import Scenario
 
 def require_known_costs(scenario: Scenario) -> None:
     """Refuses a scenario whose welfare cannot be known."""
-    for name, agent in scenario.agents.items():
-        if any(isinstance(asset, BlackBox) for asset in agent.assets.values()):
+    for name, _, asset in scenario.all_assets():
+        if isinstance(asset, BlackBox):
             raise InputError(
                 f"market_power cannot be found beside the black box '{name}', whose costs and benefits are unknown. "
                 "Leave out market_power, or state that agent as an asset"
@@ -20,13 +20,8 @@ def require_known_costs(scenario: Scenario) -> None:
 
 
 def without_makers(scenario: Scenario) -> Scenario:
-    agents = {
-        name: agent.model_copy(update={"price_maker_in": (), "leads": None}) for name, agent in scenario.agents.items()
-    }
-    settings = scenario.settings.overridden({"market_power": False, "method": "kkt"}).model_copy(
-        update={"starts": None}
-    )
-    return scenario.model_copy(update={"agents": agents, "settings": settings})
+    settings = scenario.settings.model_copy(update={"market_power": False, "method": "kkt", "starts": None})
+    return scenario.with_agent_keys(price_maker_in=(), leads=None).model_copy(update={"settings": settings})
 
 
 def market_power(result: Record, competitive: Record) -> dict[str, Any]:

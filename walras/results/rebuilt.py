@@ -4,6 +4,7 @@ from functools import cached_property
 
 import pandas as pd
 
+from walras.agents.assets.base import Asset
 from walras.clearing.markets import Markets
 from walras.results.concentration import concentration
 from walras.results.record import Record
@@ -16,15 +17,15 @@ from walras.scenarios.schema import Scenario
 
 def _as_built(scenario: Scenario, investments: pd.DataFrame) -> Scenario:
     """Returns it with the number of units of each asset, and so its capacity in MW, held at the one in the table."""
-    agents = dict(scenario.agents)
-    for name, key, units, _ in investments.itertuples(index=False):
-        asset = agents[name].assets.get(key) if name in agents else None
-        if asset and asset.investment:
-            built = max(units, 0.0)
-            terms = asset.investment.model_copy(update={"least": built, "most": built, "existing": None})
-            assets = agents[name].assets | {key: asset.model_copy(update={"invest": terms})}
-            agents[name] = agents[name].model_copy(update={"assets": assets})
-    return scenario.model_copy(update={"agents": agents})
+    units = investments.set_index(["agent", "asset"]).units.clip(lower=0).to_dict()
+
+    def held(name: str, key: str, asset: Asset) -> Asset:
+        if not asset.investment or (name, key) not in units:
+            return asset
+        terms = {"least": units[name, key], "most": units[name, key], "existing": None}
+        return asset.model_copy(update={"invest": asset.investment.model_copy(update=terms)})
+
+    return scenario.with_assets(held)
 
 
 def _cleared_in_turn(scenario: Scenario) -> Scenario:

@@ -17,25 +17,6 @@ _WHOLE_COLUMNS = {"period", "round", "outcome", "equilibrium", "starts", "window
 _WHOLE_COLUMNS |= {"day", "step", "delay_rounds"}
 #: The `method` of a run with bidders or forecasts.
 SIMULATION = "simulation"
-#: The columns of the tables that only some runs fill. A folder may lack their files.
-OPTIONAL_TABLES = {
-    "equilibria": "equilibrium starts agent market node period price mw profit",
-    "balancing_prices": "market node outcome probability period price",
-    "balancing": "agent market node outcome period mw",
-    "windows": "window first_period last_period certified objective",
-    "redispatch": "agent asset market node period zonal_mw final_mw change_mw",
-    "offers": "agent asset step market node period price slope mw accepted_mw",
-    "regrets": "day agent profit best_profit regret best_bound",
-    "days": "day market price competitive_price cournot_price",
-    "contracts": "agent asset partner market node period mw strike received",
-    "measured": "agent asset quantity market node period planned measured",
-    "imbalances": "agent market node period mw price cost",
-    "bilateral": "seller buyer period mw price",
-    "investments": "agent asset units cost",
-    "uplift": "agent make_whole lost_opportunity paid",
-    "rejected_blocks": "agent asset market node mwh price market_price surplus",
-    "changes": "window path new_value",
-}
 
 
 def column_types(titles: Iterable[str]) -> dict[str, type]:
@@ -43,14 +24,14 @@ def column_types(titles: Iterable[str]) -> dict[str, type]:
     return {title: known.get(title, float) for title in titles}
 
 
-def no_rows(table: str) -> pd.DataFrame:
-    return _template(table).copy()
-
-
 @cache
-def _template(table: str) -> pd.DataFrame:
-    types = column_types(OPTIONAL_TABLES[table].split())
-    return pd.DataFrame(columns=list(types)).astype(types)
+def _no_rows(columns: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=columns.split()).astype(column_types(columns.split()))
+
+
+def _optional(columns: str) -> Any:
+    """Declares a table that only some runs fill. A folder may lack its file."""
+    return field(default_factory=lambda: _no_rows(columns).copy(), metadata={"columns": columns.split()})
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,35 +76,35 @@ class Record:
     #: The paths of black boxes and of the user's own classes, whose code `scenario` does not hold.
     python_parts: list[str] = field(default_factory=list)
     #: With `starts`: the makers' quantities, prices and profits in each distinct certified equilibrium.
-    equilibria: pd.DataFrame = field(default_factory=lambda: no_rows("equilibria"))
+    equilibria: pd.DataFrame = _optional("equilibrium starts agent market node period price mw profit")
     #: With balancing: each outcome's prices, and what each agent then puts in beyond its day-ahead trades.
-    balancing_prices: pd.DataFrame = field(default_factory=lambda: no_rows("balancing_prices"))
-    balancing: pd.DataFrame = field(default_factory=lambda: no_rows("balancing"))
+    balancing_prices: pd.DataFrame = _optional("market node outcome probability period price")
+    balancing: pd.DataFrame = _optional("agent market node outcome period mw")
     #: With a zonal market: each asset's schedule before and after the redispatch, and what that cost the operator.
-    redispatch: pd.DataFrame = field(default_factory=lambda: no_rows("redispatch"))
+    redispatch: pd.DataFrame = _optional("agent asset market node period zonal_mw final_mw change_mw")
     redispatch_cost: float | None = None
     #: With a rolling horizon: the periods that each window kept, and whether it was certified.
-    windows: pd.DataFrame = field(default_factory=lambda: no_rows("windows"))
+    windows: pd.DataFrame = _optional("window first_period last_period certified objective")
     #: In a simulation: the bidders' offers; by day, each bidder's or forecaster's regret, and each market's mean price.
-    offers: pd.DataFrame = field(default_factory=lambda: no_rows("offers"))
-    regrets: pd.DataFrame = field(default_factory=lambda: no_rows("regrets"))
-    days: pd.DataFrame = field(default_factory=lambda: no_rows("days"))
+    offers: pd.DataFrame = _optional("agent asset step market node period price slope mw accepted_mw")
+    regrets: pd.DataFrame = _optional("day agent profit best_profit regret best_bound")
+    days: pd.DataFrame = _optional("day market price competitive_price cournot_price")
     #: With contracts for difference: what each owner receives from its partner.
-    contracts: pd.DataFrame = field(default_factory=lambda: no_rows("contracts"))
+    contracts: pd.DataFrame = _optional("agent asset partner market node period mw strike received")
     #: With a plant in the loop: what was measured beside what was planned, each agent's imbalances and their cost, and
     #: the lasting changes that were fed back after each window, with their values as JSON.
-    measured: pd.DataFrame = field(default_factory=lambda: no_rows("measured"))
-    imbalances: pd.DataFrame = field(default_factory=lambda: no_rows("imbalances"))
-    changes: pd.DataFrame = field(default_factory=lambda: no_rows("changes"))
+    measured: pd.DataFrame = _optional("agent asset quantity market node period planned measured")
+    imbalances: pd.DataFrame = _optional("agent market node period mw price cost")
+    changes: pd.DataFrame = _optional("window path new_value")
     #: With a pricing rule for on/off decisions: what each agent loses against not trading and against its best
     #: schedule, and the side payment that it gets.
-    uplift: pd.DataFrame = field(default_factory=lambda: no_rows("uplift"))
+    uplift: pd.DataFrame = _optional("agent make_whole lost_opportunity paid")
     #: Under the rule `european`: the block orders that are rejected although they are in the money.
-    rejected_blocks: pd.DataFrame = field(default_factory=lambda: no_rows("rejected_blocks"))
+    rejected_blocks: pd.DataFrame = _optional("agent asset market node mwh price market_price surplus")
     #: With peers: each trade, by the two sides' nodes.
-    bilateral: pd.DataFrame = field(default_factory=lambda: no_rows("bilateral"))
+    bilateral: pd.DataFrame = _optional("seller buyer period mw price")
     #: With `invest`: the units of each such asset or line, and what building and keeping them costs.
-    investments: pd.DataFrame = field(default_factory=lambda: no_rows("investments"))
+    investments: pd.DataFrame = _optional("agent asset units cost")
     #: On a channel with noise: the largest `price` error and the `objective`'s, against the same run on a perfect
     #: channel, and the largest `imbalance_mw`.
     distance: dict[str, float | None] | None = None
@@ -139,6 +120,8 @@ class Record:
 
 
 TABLES = tuple(each.name for each in fields(Record) if each.type == "pd.DataFrame")
+#: The columns of each optional table.
+OPTIONAL_TABLES = {each.name: each.metadata["columns"] for each in fields(Record) if each.metadata}
 
 
 def covers_horizon(record: Record) -> bool:

@@ -52,7 +52,7 @@ def shadow_prices(result: Record, markets: Markets, agent: str | None) -> pd.Dat
     trades = dict(iter(result.trades.groupby("agent")))
     tables = []
     for each in markets.agents.values() if agent is None else [markets.agents[agent]]:
-        if not (each.has_program and any(part.variables for _, part in each.program.walk())):
+        if not (each.has_program and each.program.all_variables()):
             continue
         solution = _best_answer(markets, each, trades.get(each.name), room_mw)
         is_linear = not any(network.approximate for _, network in each.networks.values())

@@ -1,7 +1,7 @@
 """A result in a few lines, for the terminal."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from io import StringIO
 
 import pandas as pd
@@ -11,13 +11,14 @@ from rich.table import Table
 from rich.text import Text
 
 from walras.agents.assets.reactive import feeder_of
+from walras.errors import first_lines
 from walras.fields import Horizon
 from walras.markets.balancing import balancing_name
 from walras.results.record import Record
 
 NO_CLAIM = "A simulation, which claims no equilibrium"
 _MOST_AGENTS = 30
-_MOST_FAILURES = 10
+_MOST_LINES = 10
 #: A smaller share of its turnover that a maker could lose at ties is not shown.
 _KNIFE_EDGE = 1e-5
 
@@ -49,11 +50,6 @@ def cell(value: object, digits: int = 2) -> str:
 
 def _counted(count: int, what: str) -> str:
     return f"{count:,} {what}{'s' * (count != 1)}"
-
-
-def _some(lines: Sequence[str]) -> list[str]:
-    more = [f"... and {len(lines) - _MOST_FAILURES} more"] if len(lines) > _MOST_FAILURES else []
-    return [*lines[:_MOST_FAILURES], *more]
 
 
 def heading(result: Record) -> str:
@@ -97,7 +93,7 @@ def _simulation_facts(result: Record) -> Iterator[str]:
         others = "".join(f"; {name} {cell(price)}" for name, price in known.items() if not math.isnan(price))
         yield f"Mean price in {market}, {when}: {cell(rows.price.mean())}{others}"
     means = result.regrets[result.regrets.day >= first].dropna().groupby("agent", sort=False).mean()
-    for name, row in means.nlargest(_MOST_FAILURES, "regret").iterrows():
+    for name, row in means.nlargest(_MOST_LINES, "regret").iterrows():
         yield f"Daily profit of {name}, {when}: {cell(row.profit)}; its best response earns {cell(row.best_profit)}"
 
 
@@ -168,17 +164,18 @@ def summary(result: Record) -> Group:
     if len(shown) < len(agents):
         parts.append(f"... and {_counted(len(agents) - len(shown), 'smaller agent')}")
     parts += ["", *map(Text, facts(result))]
-    parts += [Text(f"Note: {note}", style="yellow") for note in (*result.notes, *_some(certificate.warnings))]
-    parts += [Text(f"Not checked: {what}", style="yellow") for what in _some(certificate.unchecked)]
+    notes = [*result.notes, *first_lines(certificate.warnings, _MOST_LINES)]
+    parts += [Text(f"Note: {note}", style="yellow") for note in notes]
+    parts += [Text(f"Not checked: {what}", style="yellow") for what in first_lines(certificate.unchecked, _MOST_LINES)]
     if certificate.equilibrium:
         measure = "an agent's gain from trading" if "regret_share" in result.agents else "turnover"
         tolerance = f"no regret above {100 * certificate.regret_tolerance:g}% of {measure}"
         parts.append(Text(f"Certified equilibrium: all balances, and {tolerance}.", "bold green"))
     elif result.is_simulation:
         parts.append(Text(f"{NO_CLAIM}. Each regret above is a day's, on average.", "bold yellow"))
-        parts += [Text(f"  {fault}", "red") for fault in _some(faults(result))]
     else:
-        parts += [Text("No certified equilibrium:", "bold red"), *(Text(f"  {f}") for f in _some(certificate.failures))]
+        parts.append(Text("No certified equilibrium:", "bold red"))
+    parts += [Text(f"  {fault}", "red") for fault in first_lines(faults(result), _MOST_LINES)]
     return Group(*parts)
 
 

@@ -3,6 +3,7 @@
 from walras.agents.assets.ev_fleet import EvFleet
 from walras.agents.foresight import foreseeing
 from walras.clearing.result import MarketResult
+from walras.errors import first_few
 
 #: A note lists at most so many variables.
 _SHOWN = 5
@@ -12,15 +13,13 @@ def outcome_notes(result: MarketResult) -> list[str]:
     """Returns one note for each set of variables that foresee their outcome, and one for risk that is left out."""
     owners: dict[tuple[str, ...], list[str]] = {}
     fleets = []
-    for name, agent in result.markets.agents.items():
-        for holding in agent.holdings:
-            who = f"agent '{agent.name}'" + (f" ({holding.name})" if holding.name != agent.name else "")
-            if names := foreseeing(holding.asset, holding.parts, result.plans[name], agent.horizon.periods):
-                owners.setdefault(tuple(names), []).append(who)
-            if agent.risk and isinstance(holding.asset, EvFleet):
-                fleets.append(who)
+    for agent, holding in result.markets.holdings():
+        if names := foreseeing(holding.asset, holding.parts, result.plans[agent.name], agent.horizon.periods):
+            owners.setdefault(tuple(names), []).append(agent.portfolio.title_of(holding))
+        if agent.risk and isinstance(holding.asset, EvFleet):
+            fleets.append(agent.portfolio.title_of(holding))
     notes = [
-        f"{_several(who)} chooses {_listed(names)} anew in each outcome, with full foresight of it. "
+        f"{_several(who)} chooses {first_few(names, _SHOWN)} anew in each outcome, with full foresight of it. "
         "Name under here_and_now what must be decided before the outcome is known"
         for names, who in owners.items()
     ]
@@ -33,8 +32,3 @@ def outcome_notes(result: MarketResult) -> list[str]:
 
 def _several(names: list[str]) -> str:
     return names[0] + (f", like {len(names) - 1:,} more," if len(names) > 1 else "")
-
-
-def _listed(names: tuple[str, ...]) -> str:
-    more = f" and {len(names) - _SHOWN:,} more" if len(names) > _SHOWN else ""
-    return ", ".join(f"'{name}'" for name in names[:_SHOWN]) + more

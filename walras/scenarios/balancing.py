@@ -10,7 +10,6 @@ from walras.agents.assets.flexible import Flexible
 from walras.agents.assets.link import Link
 from walras.agents.assets.plant import Plant
 from walras.agents.assets.reserve import Product, Reserving
-from walras.agents.foresight import variables_of
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Portfolio
 from walras.agents.recourse import Recourse
@@ -39,13 +38,12 @@ def unused_offers(scenario: Scenario) -> list[str]:
     """Returns a note, if some asset offers balancing in a market that has none."""
     balanced = balanced_markets(scenario.markets)
     spot = set(spot_markets(scenario.markets))
-    for name, agent in scenario.agents.items():
-        for asset in agent.assets.values():
-            markets = _offered_in(asset)
-            if markets and balanced.keys().isdisjoint(markets) and not (balanced and OWN in markets):
-                return [f"'{markets[0]}' has no balancing, so offers such as that of '{name}' are not used"]
-            if isinstance(asset, Plant) and spot.intersection(markets):
-                return [f"'{markets[0]}' has no day-ahead schedule, so offers such as that of '{name}' are not used"]
+    for name, _, asset in scenario.all_assets():
+        markets = _offered_in(asset)
+        if markets and balanced.keys().isdisjoint(markets) and not (balanced and OWN in markets):
+            return [f"'{markets[0]}' has no balancing, so offers such as that of '{name}' are not used"]
+        if isinstance(asset, Plant) and spot.intersection(markets):
+            return [f"'{markets[0]}' has no day-ahead schedule, so offers such as that of '{name}' are not used"]
     return []
 
 
@@ -104,8 +102,7 @@ class BalancingSetup:
         scenario = self._scenario
         needed = {
             market
-            for name, agent in scenario.agents.items()
-            for asset in agent.assets.values()
+            for name, _, asset in scenario.all_assets()
             for market in getattr(asset, "emits", None) or ()
             if scenario.markets[market].quota is not None and self.takes_part(name)
         }
@@ -243,7 +240,7 @@ class BalancingSetup:
         if not (self.takes_part(agent.name) and (places := [each for each in agent.places if each in closed])):
             return
         trades = agent.portfolio.trades(places)
-        least, most = Layout(variables_of(agent.program)).reach(trades)
+        least, most = Layout(agent.program.all_variables()).reach(trades)
         moves = np.flatnonzero((most > least).any(axis=1))
         if len(moves):
             traded = day_ahead.plans[agent.name][day_ahead.markets.agents[agent.name].portfolio.trades(places)]

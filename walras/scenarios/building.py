@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -62,21 +62,21 @@ def build_markets(
     state that an earlier window has left, as new values of keys by agent and asset. The members of `groups` get no
     programs of their own.
     """
-    builder = _Builder(scenario, pool or SolverPool(Solvers(scenario.settings.solver)), absent, day_ahead)
-    builder.carried = carried or {}
-    return builder.markets(groups)
+    pool = pool or SolverPool(Solvers(scenario.settings.solver))
+    return _Builder(scenario, pool, absent, day_ahead, carried or {}).markets(groups)
 
 
+@dataclass(eq=False)
 class _Builder:
-    def __init__(
-        self, scenario: Scenario, pool: SolverPool, absent: Collection[str], day_ahead: MarketResult | None
-    ) -> None:
-        self.scenario = scenario
+    scenario: Scenario
+    pool: SolverPool
+    absent: Collection[str]
+    day_ahead: MarketResult | None
+    carried: Mapping[tuple[str, str], Mapping[str, Any]]
+
+    def __post_init__(self) -> None:
+        scenario = self.scenario
         self.horizon = scenario.horizon
-        self.pool = pool
-        self.absent = absent
-        self.day_ahead = day_ahead
-        self.carried: Mapping[tuple[str, str], Mapping[str, Any]] = {}
         self.agents: dict[str, Planner] = {}
         self.cleared: dict[str, ClearedMarket] = {}
         self.places = {name: tuple(join_place(name, n) for n in spec.nodes) for name, spec in scenario.markets.items()}
@@ -89,7 +89,7 @@ class _Builder:
         self.outcomes = {
             name: each.realise(name, self.horizon, scenario.seed) for name, each in scenario.outcomes.items()
         }
-        self.balancing = BalancingSetup(scenario, self.outcomes, self.products, day_ahead)
+        self.balancing = BalancingSetup(scenario, self.outcomes, self.products, self.day_ahead)
         self.places |= {name: market.places for name, market in self.balancing.markets.items()}
 
     def markets(self, groups: Sequence[Members]) -> Markets:
@@ -159,11 +159,9 @@ class _Builder:
                 self.outcomes[used[0]] if used else Outcomes(np.ones(1), {})
             )
             portfolio = Portfolio(name, outcomes.horizons(self.horizon), outcomes.probabilities, self.products)
-            if owner := self.scenario.agents.get(name):
-                terms = owner.price_maker_in, owner.risk, owner.leads or ()
-                self.agents[name] = Planner(portfolio, self.horizon, self.pool, *terms)
-            else:
-                self.agents[name] = Planner(portfolio, self.horizon, self.pool)
+            owner = self.scenario.agents.get(name)
+            terms = (owner.price_maker_in, owner.risk, owner.leads or ()) if owner else ()
+            self.agents[name] = Planner(portfolio, self.horizon, self.pool, *terms)
         return self.agents[name]
 
     def _give(self, name: str, assets: Mapping[str, Asset]) -> None:
@@ -221,11 +219,7 @@ class _Builder:
                 agents_at[place].append(name)
         entries = self.scenario.agents.items()
         apart = {name for name, each in entries if each.bids or each.forecast is not None}
-        apart |= {
-            name
-            for name, agent in self.agents.items()
-            if any(each.asset.type == "black_box" for each in agent.holdings)
-        }
+        apart |= {name for name, _, asset in self.scenario.all_assets() if asset.type == "black_box"}
         return {place: names[0] for place, names in agents_at.items() if len(names) == 1 and names[0] not in apart}
 
     def _open(self, name: str, spec: Market) -> None:
@@ -235,10 +229,8 @@ class _Builder:
         for owner, assets in spec.trading_assets(name, self.horizon, self.scenario.markets, self._sole_agents).items():
             self._give(owner, assets)
         if isinstance(spec, Tariff) and spec.per_customer:
-            nodes = [join_place(name, agent) for agent in self.agents]
-            used = tuple(
-                n for n, agent in zip(nodes, self.agents.values(), strict=True) if n in agent.portfolio.places()
-            )
+            nodes = {join_place(name, who): agent for who, agent in self.agents.items()}
+            used = tuple(node for node, agent in nodes.items() if node in agent.portfolio.places())
             self.places[name] += used
             self._give(spec.operator, {f"{name} counter": Counter(market=name, places=used)})
         elif isinstance(spec, Cleared):

@@ -94,9 +94,7 @@ def _reactive_in_balancing(scenario: Scenario, _: Settings) -> Iterator[str]:
 
 
 def _investors(scenario: Scenario, _: Settings) -> Iterator[str]:
-    for name, agent in scenario.agents.items():
-        if any(asset.investment for asset in agent.assets.values()):
-            yield f"agents.{name}"
+    yield from (f"agents.{name}" for name, _, asset in scenario.all_assets() if asset.investment)
     for name, market in scenario.markets.items():
         if isinstance(market, Nodal) and any(line.invest for line in market.grid.lines):
             yield f"markets.{name}"

@@ -20,8 +20,7 @@ def python_parts(scenario: Scenario) -> list[str]:
     Nothing identifies those: what they do may rest on any code, variable or file.
     """
     parts: dict[str, BaseModel] = {f"markets.{name}": market for name, market in scenario.markets.items()}
-    for name, agent in scenario.agents.items():
-        parts |= {f"agents.{name}.assets.{key}": asset for key, asset in agent.assets.items()}
+    parts |= {f"agents.{name}.assets.{key}": asset for name, key, asset in scenario.all_assets()}
     rules = {name: market.rule for name, market in scenario.markets.items() if isinstance(market, Cleared)}
     own_rules = [f"markets.{name}.pricing" for name, rule in rules.items() if not _is_built_in(type(rule))]
     fmus = [f"agents.{name}.fmu" for name, agent in scenario.agents.items() if agent.fmu]

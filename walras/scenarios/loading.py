@@ -8,8 +8,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from pydantic import ValidationError
 
-from walras.errors import InputError, did_you_mean
-from walras.fields import Context, counted
+from walras.errors import InputError, did_you_mean, first_lines
+from walras.fields import Context
+from walras.fields.spec import fault_lines
 from walras.files.yaml_file import Document, Keys, read_yaml
 from walras.scenarios.agent_entry import Agent
 from walras.scenarios.changes import changed, first_step
@@ -43,9 +44,9 @@ def file_of(source: object) -> Path | None:
 def _editable(scenario: Scenario) -> dict[str, Any]:
     """As data, but with the objects that data cannot stand for."""
     data = as_data(scenario)
-    for name, agent in scenario.agents.items():
-        if objects := {key: asset for key, asset in agent.assets.items() if not is_data(type(asset))}:
-            data["agents"][name]["assets"] |= objects
+    for name, key, asset in scenario.all_assets():
+        if not is_data(type(asset)):
+            data["agents"][name]["assets"][key] = asset
     return data
 
 
@@ -116,17 +117,15 @@ def read_scenario(source: Source, case: str | None, changes: Mapping[str, Any] |
         origins |= dict.fromkeys(keys, origin)
     files = Files(folder)
     context = Context(files, _names(data.get("agents")))
+
+    def where(keys: Keys) -> str:
+        edited = (origins[keys[:n]] for n in range(len(keys), 0, -1) if keys[:n] in origins)
+        return next(edited, "") or document.where(keys)
+
     try:
         scenario = Scenario.model_validate(data | ({"case": case} if case else {}), context=context)
     except ValidationError as error:
-        lines = []
-        for each in error.errors():
-            keys_ = tuple(key for key in each["loc"] if key != "[key]")
-            origin = next((origins[keys_[:n]] for n in range(len(keys_), 0, -1) if keys_[:n] in origins), "")
-            path = ".".join(map(str, counted(keys_)))
-            lines.append(f"{origin or document.where(keys_)}: {path}: {each['msg'].removeprefix('Value error, ')}")
-        more = [f"... and {len(lines) - _MOST_FAULTS} more"] if len(lines) > _MOST_FAULTS else []
-        raise InputError("\n".join(lines[:_MOST_FAULTS] + more)) from None
+        raise InputError("\n".join(first_lines(fault_lines(error, where), _MOST_FAULTS))) from None
     return ReadScenario(scenario, list(files.descriptions))
 
 

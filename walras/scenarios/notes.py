@@ -2,47 +2,37 @@
 
 from itertools import pairwise
 
+from walras.agents.assets.cars import Cars
 from walras.agents.assets.ev import Ev
-from walras.agents.assets.ev_fleet import EvFleet
 from walras.agents.assets.formulation import Formulation
+from walras.errors import first_few
 from walras.scenarios.balancing import unused_offers
 from walras.scenarios.crowd_members import crowd_notes
 from walras.scenarios.schema import Scenario
+from walras.scenarios.windows import is_rolling
 
 
 def notes_on(scenario: Scenario) -> list[str]:
     notes = [note for name, spec in scenario.markets.items() for note in spec.notes(name)]
-    return (
-        notes
-        + unused_offers(scenario)
-        + _imported_models(scenario)
-        + crowd_notes(scenario.crowds or {})
-        + _cars(scenario)
-        + _stays_in_windows(scenario)
-    )
+    notes += unused_offers(scenario) + _imported_models(scenario) + crowd_notes(scenario.crowds or {})
+    return notes + _cars(scenario) + _stays_in_windows(scenario)
 
 
 def _imported_models(scenario: Scenario) -> list[str]:
     owners: dict[str, list[str]] = {}
-    for name, agent in scenario.agents.items():
-        for asset in agent.assets.values():
-            if isinstance(asset, Formulation):
-                for what in asset.left_out or ():
-                    owners.setdefault(what, []).append(name)
+    for name, _, asset in scenario.all_assets():
+        if isinstance(asset, Formulation):
+            for what in asset.left_out or ():
+                owners.setdefault(what, []).append(name)
     return [f"the model of {_some(names)} leaves out {what}" for what, names in owners.items()]
 
 
 def _some(names: list[str]) -> str:
-    return f"'{names[0]}'" + (f" and {len(names) - 1:,} more" if len(names) > 1 else "")
+    return first_few([f"'{name}'" for name in names])
 
 
 def _cars(scenario: Scenario) -> list[str]:
-    cars = [
-        (name, asset)
-        for name, agent in scenario.agents.items()
-        for asset in agent.assets.values()
-        if isinstance(asset, Ev)
-    ]
+    cars = [(name, asset) for name, _, asset in scenario.all_assets() if isinstance(asset, Ev)]
     notes = []
     if short := [(name, kwh) for name, car in cars if (kwh := car.largest_shortfall_kwh(scenario.horizon))]:
         missing = sum(kwh for _, kwh in short)
@@ -61,19 +51,11 @@ def _cars(scenario: Scenario) -> list[str]:
 
 
 def _stays_in_windows(scenario: Scenario) -> list[str]:
-    rolling = scenario.horizon.rolling
-    if rolling is None or rolling.every >= scenario.horizon.periods:
+    cars = ((name, asset) for name, _, asset in scenario.all_assets() if isinstance(asset, Cars))
+    if not is_rolling(scenario) or not (owners := list({name: None for name, car in cars if car.charging == "smart"})):
         return []
-    owners = [
-        name
-        for name, agent in scenario.agents.items()
-        if any(isinstance(asset, Ev | EvFleet) and asset.charging == "smart" for asset in agent.assets.values())
-    ]
-    if not owners:
-        return []
-    return [
-        f"where the horizon or a window cuts a stay of {_some(owners)}, the part beyond is taken to be charged steadily"
-    ]
+    who = _some(owners)
+    return [f"where the horizon or a window cuts a stay of {who}, the part beyond is taken to be charged steadily"]
 
 
 def _overlap(car: Ev) -> bool:

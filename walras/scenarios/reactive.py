@@ -21,20 +21,19 @@ def reactive_markets(scenario: Scenario) -> ReactiveMarkets:
     feeders = {name: spec for name, spec in scenario.markets.items() if isinstance(spec, FeederMarket)}
     offered = {name for name, spec in feeders.items() if spec.offers_mvar}
     renamed = {}
-    for name, agent in scenario.agents.items():
-        for key, asset in agent.assets.items():
-            if not (isinstance(asset, Reactive) and asset.is_reactive):
-                continue
-            bus = _bus(scenario, asset.at)
-            feeder = split_place(bus)[0]
-            if feeder not in feeders:
-                raise InputError(
-                    f"agent '{name}', asset '{key}': min_mvar, max_mvar and mva need a bus of a feeder, "
-                    f"and '{asset.at}' is none"
-                )
-            offered.add(feeder)
-            if bus != asset.at:
-                renamed[reactive_place(asset.at)] = reactive_place(bus)
+    for name, key, asset in scenario.all_assets():
+        if not (isinstance(asset, Reactive) and asset.is_reactive):
+            continue
+        bus = _bus(scenario, asset.at)
+        feeder = split_place(bus)[0]
+        if feeder not in feeders:
+            raise InputError(
+                f"agent '{name}', asset '{key}': min_mvar, max_mvar and mva need a bus of a feeder, "
+                f"and '{asset.at}' is none"
+            )
+        offered.add(feeder)
+        if bus != asset.at:
+            renamed[reactive_place(asset.at)] = reactive_place(bus)
     places = {
         reactive_name(name): tuple(join_place(reactive_name(name), node) for node in spec.nodes)
         for name, spec in feeders.items()

@@ -15,9 +15,10 @@ from walras.agents.participant import OwnProgram
 from walras.agents.portfolio import Holding, Portfolio
 from walras.clearing.markets import Markets
 from walras.errors import InputError
-from walras.fields import Context, check_name, counted
+from walras.fields import Context, check_name
+from walras.fields.spec import fault_lines
 from walras.optimization.modelling.imported import ImportedModel
-from walras.scenarios.agent_entry import Agent, read_agent
+from walras.scenarios.agent_entry import read_agent
 from walras.scenarios.schema import Scenario
 from walras.scenarios.sources import Files
 
@@ -80,20 +81,20 @@ def reading_context(scenario: Scenario, folder: Path) -> Context:
 
 def as_input_error(error: ValidationError, path: tuple[str, ...]) -> InputError:
     """Returns an error with a line for each fault, which begins with its dotted path."""
-    return InputError(
-        "\n".join(f"{'.'.join(map(str, counted((*path, *each['loc']))))}: {each['msg']}" for each in error.errors())
-    )
+    return InputError("\n".join(fault_lines(error, above=path)))
 
 
 def with_programs_written_out(scenario: Scenario, markets: Markets) -> Scenario:
     """Returns it with each participant's own program as a `formulation`, so that it can be stored and run again."""
-    agents: dict[str, Agent] = dict(scenario.agents)
-    for name, agent in scenario.agents.items():
-        for key, asset in agent.assets.items():
-            if isinstance(asset, OwnProgram):
-                assets = agents[name].assets | {key: _written_out(_whole(scenario, markets, name, key, asset))}
-                agents[name] = agents[name].model_copy(update={"assets": assets})
-    return scenario.model_copy(update={"agents": agents})
+
+    def written_out(name: str, key: str, asset: Asset) -> Asset:
+        if not isinstance(asset, OwnProgram):
+            return asset
+        holding = _whole(scenario, markets, name, key, asset)
+        trades = dict(zip(holding.stated_places, holding.each[0], strict=True))
+        return Formulation.of(ImportedModel.of(holding.parts[0], trades, holding.costs[0]))
+
+    return scenario.with_assets(written_out)
 
 
 def _whole(scenario: Scenario, markets: Markets, name: str, key: str, asset: OwnProgram) -> Holding:
@@ -102,10 +103,3 @@ def _whole(scenario: Scenario, markets: Markets, name: str, key: str, asset: Own
         return next(holding for holding in markets.agents[name].holdings if holding.name == key)
     apart = asset.model_copy(update={"owner": copy.copy(asset.owner)})
     return Portfolio(name, [scenario.horizon], np.ones(1), {}).add(key, apart, {})
-
-
-def _written_out(holding: Holding) -> Asset:
-    program = holding.parts[0]
-    trades = dict(zip(holding.stated_places, holding.each[0], strict=True))
-    model = ImportedModel.of(program, trades, holding.costs[0])
-    return Formulation.of(model)

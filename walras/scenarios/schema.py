@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import operator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from difflib import get_close_matches
 from typing import Annotated, Any, Self
@@ -17,6 +18,7 @@ from pydantic import (
     model_validator,
 )
 
+from walras.agents.assets.base import Asset
 from walras.agents.assets.black_box import BlackBox
 from walras.errors import did_you_mean
 from walras.fields import (
@@ -98,6 +100,23 @@ class Scenario(Spec):
             raise
         context.outcomes = {key: values for series in made.values() for key, values in series.items()}
         return sets
+
+    def all_assets(self) -> Iterator[tuple[str, str, Asset]]:
+        """Yields each asset, after its owner's name and its own."""
+        return ((name, key, asset) for name, agent in self.agents.items() for key, asset in agent.assets.items())
+
+    def with_assets(self, change: Callable[[str, str, Asset], Asset], **keys: Any) -> Self:
+        """Returns a copy with other top-level `keys`, and with what `change` makes of each of `all_assets`."""
+        agents = {}
+        for name, agent in self.agents.items():
+            assets = {key: change(name, key, asset) for key, asset in agent.assets.items()}
+            is_same = all(map(operator.is_, assets.values(), agent.assets.values()))
+            agents[name] = agent if is_same else agent.model_copy(update={"assets": assets})
+        return self.model_copy(update={"agents": agents, **keys})
+
+    def with_agent_keys(self, **keys: Any) -> Self:
+        """Returns a copy in which every agent has these keys."""
+        return self.model_copy(update={"agents": {n: each.model_copy(update=keys) for n, each in self.agents.items()}})
 
     def outcome_sets(self, agent: str) -> list[str]:
         """The sets whose series an agent's assets, or its tariffs, use."""

@@ -30,15 +30,11 @@ class Window:
         if self.kept == horizon.periods:
             return scenario
         periods = slice(self.start, self.end)
-        agents = {}
-        for name, agent in scenario.agents.items():
-            assets = {key: asset.in_window(horizon, periods) for key, asset in agent.assets.items()}
-            agents[name] = agent.model_copy(update={"assets": assets})
         quotas = quotas or {}
         markets = {name: each.in_window(horizon, periods, quotas.get(name)) for name, each in scenario.markets.items()}
         outcomes = {name: each.in_window(periods) for name, each in drawn_outcomes(scenario).items()}
-        parts = {"horizon": horizon.part(periods), "agents": agents, "markets": markets, "outcomes": outcomes}
-        return scenario.model_copy(update=parts)
+        parts = {"horizon": horizon.part(periods), "markets": markets, "outcomes": outcomes}
+        return scenario.with_assets(lambda _agent, _key, asset: asset.in_window(horizon, periods), **parts)
 
 
 def drawn_outcomes(scenario: Scenario) -> dict[str, DrawnSet]:

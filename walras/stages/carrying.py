@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from walras.agents.assets.plant import Plant
-from walras.agents.foresight import variables_of
 from walras.agents.planner import Planner
 from walras.agents.portfolio import Holding
 from walras.arrays import Floats
@@ -77,7 +76,7 @@ def _chooses_by_outcome(holding: Holding, plan: Solution) -> bool:
     if not holding.program.is_discrete:
         return False
     choices = [
-        np.concatenate([plan[variable].ravel()[variable.integer] for variable in variables_of(part)]).round()
+        np.concatenate([plan[variable].ravel()[variable.integer] for variable in part.all_variables()]).round()
         for part in holding.parts
     ]
     return any(not np.array_equal(each, choices[0]) for each in choices)

@@ -138,10 +138,9 @@ class Clearer(ABC):
         text = f"{where}: {error}" if where else str(error)
         if not isinstance(error, NoSolutionError):
             return type(error)(text)
-        holdings = (holding for agent in self.markets.agents.values() for holding in agent.holdings)
-        has_a_past = self.stage.window.number > 1 and (self.stage.used or any(map(has_memory, holdings)))
+        has_a_past = self.stage.used or any(has_memory(holding) for _, holding in self.markets.holdings())
         is_unbounded = "no bound" in text or "without limit" in text
-        if has_a_past and not is_unbounded:
+        if self.stage.window.number > 1 and has_a_past and not is_unbounded:
             text += (
                 "\nThe window starts from the state that earlier ones have left without seeing all its periods. "
                 "A longer horizon.rolling.look_ahead may help, or for stores and permits plan_ahead."

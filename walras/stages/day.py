@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from walras.agents.messages import FixedPrice, ResidualDemand
+from walras.agents.messages import ResidualDemand
 from walras.agents.offers import Day, Offers
 from walras.agents.planner import Planner
 from walras.agents.problem import StuckError
@@ -16,7 +16,7 @@ from walras.arrays import Floats, frozen
 from walras.certificate.certify import Certificate, certify_schedules
 from walras.clearing.accounts import account_in
 from walras.clearing.auction import Auction, obstacle
-from walras.clearing.diagnosis import explained, require_feasible, unbounded_price
+from walras.clearing.diagnosis import explained, require_bounded_prices, require_feasible, unbounded_price
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets, Transfers
 from walras.clearing.payments import beyond_the_price
@@ -25,13 +25,11 @@ from walras.clearing.result import MarketResult
 from walras.clearing.steps import Steps
 from walras.clearing.structure import analyse
 from walras.errors import InputError, NoSolutionError
-from walras.fields import split_place
 from walras.methods.best_response import BestResponse
 from walras.methods.kkt import Kkt
 from walras.methods.rounds import Convergence
 from walras.optimization import Program, Solution
 from walras.optimization.modelling.form import SearchLimits
-from walras.optimization.modelling.units import PRECISION
 from walras.results.collect import collect
 from walras.results.record import SIMULATION
 from walras.results.stage_result import StageResult
@@ -273,22 +271,16 @@ class MarketDay:
         if name not in self._without:
             members = [other for other in self._auction.members if other is not agent]
             self._without[name] = Auction(markets, members, self.steps)
-            for fixed in (each for each in agent.markets if each in markets.fixed):
-                agent.respond(FixedPrice(fixed, name, markets.places[fixed], markets.prices_at(markets.places[fixed])))
+            for message in markets.fixed_prices_for(agent):
+                agent.respond(message)
         places = tuple(place for place in agent.places if place in self._auction.places)
         market = self._without[name].residual_demand(others, scheduled_mw, places)
         agent.respond(ResidualDemand(markets.operator_of(places), name, places, market))
-        solver = agent.problem(()).solver
-        for brink, given in agent.expectations.anticipations[places].brinks:
-            nearest = solver.solve(solver.form.aiming(solver.columns(brink), -brink.weights))
-            if nearest.answer.x is not None and nearest[brink] >= -PRECISION:
-                place, period = divmod(int(given[0]), markets.horizon.periods)
-                raise unbounded_price(name, split_place(places[place])[0], period)
+        require_bounded_prices(agent, places)
         bids = self.stage.whole.agents[name].bids
         assert bids is not None
-        best = solver.solve(
-            limits=replace(limits, deadline=min(limits.deadline, time.monotonic() + bids.regret_seconds))
-        )
+        deadline = min(limits.deadline, time.monotonic() + bids.regret_seconds)
+        best = agent.problem(()).solver.solve(limits=replace(limits, deadline=deadline))
         if best.answer.x is None and best.status != "limit":
             raise unbounded_price(name, agent.markets[0])
         return BestProfit(0.0 - best.objective, 0.0 - best.bound)

@@ -57,8 +57,7 @@ def planned(stage: Stage, run: RunContext) -> Stage:
 
 def _periods_in_a_step(scenario: Scenario, every: int) -> int:
     """Returns the fewest that make the plan small enough, such that each window's kept periods end with a step."""
-    assets = (asset for agent in scenario.agents.values() for asset in agent.assets.values())
-    if python_parts(scenario) or any("formulation" in asset.type for asset in assets):
+    if python_parts(scenario) or any("formulation" in asset.type for _, _, asset in scenario.all_assets()):
         return 1  # Their own data and costs are for periods of the stated length.
     periods = scenario.horizon.periods
     common = math.gcd(every, periods)
@@ -70,10 +69,6 @@ def _coarse(scenario: Scenario, step: int) -> Scenario:
     """Returns it in longer periods, as one clearing of price-takers who know the outcomes' mean."""
     horizon = scenario.horizon
     keys = {"periods": horizon.periods // step, "step_minutes": horizon.step_minutes * step, "rolling": None}
-    agents = {}
-    for name, agent in scenario.agents.items():
-        assets = {key: averaged(asset, step) for key, asset in agent.assets.items()}
-        agents[name] = agent.model_copy(update={"assets": assets, "price_maker_in": (), "leads": None, "risk": None})
     markets = {name: averaged(market, step) for name, market in scenario.markets.items()}
     for name, market in markets.items():
         if getattr(market, "balancing", None):
@@ -82,8 +77,9 @@ def _coarse(scenario: Scenario, step: int) -> Scenario:
     for name, each in drawn_outcomes(scenario).items():
         means = {key: row.reshape(1, -1, step).mean(axis=2) for key, row in each.drawn.mean().series.items()}
         outcomes[name] = each.model_copy(update={"drawn": Outcomes(np.ones(1), means)})
-    parts = {"horizon": horizon.model_copy(update=keys), "agents": agents, "markets": markets, "outcomes": outcomes}
-    return scenario.model_copy(update=parts)
+    parts = {"horizon": horizon.model_copy(update=keys), "markets": markets, "outcomes": outcomes}
+    takers = scenario.with_agent_keys(price_maker_in=(), leads=None, risk=None)
+    return takers.with_assets(lambda _agent, _key, asset: averaged(asset, step), **parts)
 
 
 def _cheapest(markets: Markets) -> Solution:

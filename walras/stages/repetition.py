@@ -23,7 +23,7 @@ def has_equal_days(scenario: Scenario, every: int) -> bool:
     horizon = scenario.horizon
     if every == horizon.periods:
         return True
-    assets = [asset for agent in scenario.agents.values() for asset in agent.assets.values()]
+    assets = [asset for _, _, asset in scenario.all_assets()]
     if python_parts(scenario) or scenario.outcomes:  # A user's own asset may read the date.
         return False
     if any(isinstance(asset, Ev) and asset.stays for asset in assets):

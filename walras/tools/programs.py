@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from walras.agents.messages import FixedPrice
 from walras.agents.planner import Planner
 from walras.clearing.markets import Markets
 from walras.clearing.outcome_prices import exposed_agents
@@ -32,12 +31,11 @@ def agent_program(
         raise InputError(f"there is no agent '{agent}'{did_you_mean(agent, markets.names)}")
     planner = markets.agents[agent]
     _require_one_program(markets, planner)
+    for message in markets.fixed_prices_for(planner):
+        planner.respond(message)
     payments = Program()
-    for name in planner.markets:
+    for name in (name for name in planner.markets if name not in markets.fixed):
         places = tuple(place for place in planner.places if split_place(place)[0] == name)
-        if name in markets.fixed:
-            planner.respond(FixedPrice(name, agent, places, markets.prices_at(places)))
-            continue
         supply = planner.supply(places)
         price = Variable("price" if len(planner.markets) == 1 else f"{name} price", supply.shape)
         payments.record(price.name, price)  # This keeps it, and so its name, alive.

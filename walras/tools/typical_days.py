@@ -48,13 +48,9 @@ def typical_days(
     periods = (chosen[:, None] * length + np.arange(length)).ravel().tolist()
     keys = {"periods": len(periods), "cycle": length, "weights": tuple(weights.repeat(length).astype(float).tolist())}
     keys |= {"calendar": tuple((calendar + 1).tolist()), "rolling": None}
-    agents = {
-        name: agent.model_copy(update={"assets": {key: picked(each, periods) for key, each in agent.assets.items()}})
-        for name, agent in year.agents.items()
-    }
     markets = {name: picked(market, periods) for name, market in year.markets.items()}
-    parts = {"horizon": year.horizon.model_copy(update=keys), "agents": agents, "markets": markets, "crowds": None}
-    return load_scenario(as_data(year.model_copy(update=parts)))
+    parts = {"horizon": year.horizon.model_copy(update=keys), "markets": markets, "crowds": None}
+    return load_scenario(as_data(year.with_assets(lambda _agent, _key, asset: picked(asset, periods), **parts)))
 
 
 def _periods_a_day(year: Scenario) -> int:
@@ -79,7 +75,7 @@ def _peak_day(year: Scenario, length: int) -> list[int]:
 
 def _profiles(year: Scenario, days: int) -> Floats:
     """Returns a row for each day, with each distinct series scaled to a range of 1."""
-    entries = [*year.markets.values(), *(asset for agent in year.agents.values() for asset in agent.assets.values())]
+    entries = [*year.markets.values(), *(asset for _, _, asset in year.all_assets())]
     series = np.array([each for entry in entries for each in series_in(entry) if np.ptp(each)])
     if not len(series):
         return np.zeros((days, 1))

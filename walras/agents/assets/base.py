@@ -9,7 +9,7 @@ import numpy as np
 
 from walras.agents.store import Store
 from walras.arrays import Floats
-from walras.errors import InputError
+from walras.errors import InputError, first_few
 from walras.fields import Horizon, Kind, MarketName, NonNegative, NonNegativeSeries, Series, Spec, about
 from walras.fields.cutting import cut
 from walras.fields.investment import Investment
@@ -106,7 +106,7 @@ class Asset(Kind):
         parts = [part for _, part in program.walk()]
         if not any(part.constraints for part in parts):
             return {}
-        layout = Layout([variable for part in parts for variable in part.variables.values()])
+        layout = Layout(program.all_variables())
         dates = layout.periods(horizon.periods)
         for constraint in (each for part in parts for each in part.constraints.values()):
             first, last = label_range(layout.matrix(constraint.difference), dates)
@@ -169,8 +169,5 @@ def run_one_way(program: Program, ahead: Variable, back: Variable) -> None:
 def at_once(first: Floats, second: Floats, capacity: float, doing: str) -> list[str]:
     """A warning if two opposed flows run together, which wastes energy on purpose."""
     both = np.minimum(first, second)
-    periods = np.flatnonzero(both > NEGLIGIBLE * capacity) + 1
-    if not len(periods):
-        return []
-    more = f" and {len(periods) - 1} more" if len(periods) > 1 else ""
-    return [f"{doing} at once, by up to {both.max():.4g} MW, in period {periods[0]}{more}. {ONE_WAY_ADVICE}"]
+    periods = first_few((np.flatnonzero(both > NEGLIGIBLE * capacity) + 1).tolist())
+    return [f"{doing} at once, by up to {both.max():.4g} MW, in period {periods}. {ONE_WAY_ADVICE}"] if periods else []

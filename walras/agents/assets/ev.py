@@ -6,14 +6,14 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
-from walras.agents.assets.flexible import Flexible
-from walras.agents.assets.reactive import Plugged, Reactive
-from walras.agents.assets.reserve import Held, Reserving, keep_room_in_slots, require_room
-from walras.agents.assets.slots import WRAP, DailyStays, Slots
+from walras.agents.assets.base import Injections, run_one_way
+from walras.agents.assets.cars import Cars
+from walras.agents.assets.reactive import Plugged
+from walras.agents.assets.reserve import Held, keep_room_in_slots, require_room
+from walras.agents.assets.slots import DailyStays, Slots
 from walras.agents.store import Store
 from walras.arrays import Floats
-from walras.fields import Efficiency, Horizon, NonNegative, Number, Place, Positive, Share, Spec, about
+from walras.fields import Horizon, NonNegative, Number, Positive, Share, Spec, about
 from walras.fields.spec import shown
 from walras.optimization import Expression, Program, Solution
 
@@ -92,7 +92,7 @@ class _Levels(NamedTuple):
     wanted: float
 
 
-class Ev(Reserving, Reactive, Flexible):
+class Ev(Cars):
     """One car, plugged in for the same hours each day, or for `stays` with dates.
 
     A daily stay that runs past the horizon goes on at its start. A dated one is cut there, and so is any in a rolling
@@ -100,7 +100,6 @@ class Ev(Reserving, Reactive, Flexible):
     """
 
     type: Literal["ev"] = "ev"
-    at: Place = about("Where it parks")
     arrival: Hour | None = about("Time of plugging in, as 18.5 or 18:30", "h of the day", None)
     departure: Hour | None = about("Time of leaving; if not after the arrival, on the next day", "h of the day", None)
     need_kwh: NonNegative | None = about(
@@ -109,14 +108,10 @@ class Ev(Reserving, Reactive, Flexible):
     stays: tuple[DatedStay, ...] | None = about("Its stays by date, in place of those three keys", default=None)
     battery_kwh: Positive = about("Capacity", "kWh", 60)
     charger_kw: Positive = about("Largest charge or discharge, at the grid side", "kW", 7.4)
-    efficiency: Efficiency = about("Of charging, and of discharging", default=0.95)
     departure_soc: Share = about("State of charge on leaving. It arrives with `need_kwh` less", default=1)
     min_soc: Share = about("It does not discharge below this state of charge", default=0.2)
-    charging: Literal["smart", "dumb"] = about("`dumb` charges at full power from arrival", default="smart")
     vehicle_to_grid: bool = about("Whether smart charging may discharge", default=False)
     cycling_cost: NonNegative = about("Cost of a discharge, at the grid side", "per MWh", 0)
-    one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
-    wrap: bool | None = about(WRAP, default=None)
     gained_kwh: Number | None = about(
         "With `wrap: false`, what it has gained in a daily stay that is under way when the horizon begins", "kWh", None
     )
@@ -131,8 +126,6 @@ class Ev(Reserving, Reactive, Flexible):
             raise ValueError("gained_kwh has no effect, unless it has daily stays and wrap: false")
         if self.wrap and self.stays is not None:
             raise ValueError("stays with dates cannot wrap")
-        if (self.reserve or self.balancing) and self.charging == "dumb":
-            raise ValueError("under dumb charging it has no reserve to offer, and no balancing")
         need = self.need_kwh or max((stay.need_kwh for stay in self.stays or ()), default=0)
         if need > (leaves_with := self.departure_soc * self.battery_kwh):
             raise ValueError(
@@ -245,11 +238,6 @@ class Ev(Reserving, Reactive, Flexible):
         energy_mwh = (level - lowest) * self.efficiency, (self.battery_kwh / 1000 - level) / self.efficiency
         keep_room_in_slots(program, slots, np.ones(len(slots)), up, down, energy_mwh)
 
-    def _stored_mwh(self, program: Program, horizon: Horizon) -> Expression:
-        charge = program.variables["charge"]
-        discharge = program.variables["discharge"]
-        return Expression.of((charge * self.efficiency - discharge / self.efficiency) * horizon.step_hours)
-
     def as_stores(self, horizon: Horizon) -> tuple[str, list[Store]] | None:
         if type(self) is not Ev or self.one_way or self.reserve or self.is_reactive:
             return None
@@ -296,20 +284,6 @@ class Ev(Reserving, Reactive, Flexible):
             levels = _Levels(initial[first], lowest[first], wanted[first])
             stores.append(self._store(horizon, arrival, stay, power[first] / slots.presence[first], levels))
         return stores
-
-    def opposed_flows(self, program: Program) -> OpposedFlows | None:
-        if not self._discharges or self.efficiency == 1 or not program.variables:
-            return None
-        return OpposedFlows(program.variables["charge"], program.variables["discharge"])
-
-    def warnings(self, program: Program, solution: Solution) -> list[str]:
-        flows = self.opposed_flows(program)
-        if flows is None or not flows.overlap_mw(solution).any():
-            return []
-        return [f"charges and discharges at once, by up to {flows.overlap_mw(solution).max():.4g} MW. {ONE_WAY_ADVICE}"]
-
-    def in_window(self, horizon: Horizon, periods: slice) -> Self:
-        return super().in_window(horizon, periods).model_copy(update={"wrap": False})
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         charging = self._charging(horizon)

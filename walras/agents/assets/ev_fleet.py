@@ -3,13 +3,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from pydantic import model_validator
 
-from walras.agents.assets.base import ONE_WAY_ADVICE, Injections, OpposedFlows, run_one_way
-from walras.agents.assets.flexible import Flexible
-from walras.agents.assets.reactive import Plugged, Reactive
-from walras.agents.assets.reserve import Held, Reserving, keep_room_in_slots
-from walras.agents.assets.slots import WRAP, Slots
+from walras.agents.assets.base import Injections, run_one_way
+from walras.agents.assets.cars import Cars
+from walras.agents.assets.reactive import Plugged
+from walras.agents.assets.reserve import Held, keep_room_in_slots
+from walras.agents.assets.slots import Slots
 from walras.arrays import Floats
-from walras.fields import Count, Efficiency, Horizon, NonNegative, Number, Place, Positive, Share, about, require_whole
+from walras.fields import Count, Horizon, NonNegative, Number, Positive, Share, about, require_whole
 from walras.optimization import Expression, Program, Solution
 from walras.uncertainty.travel import Stay, Travel
 
@@ -18,16 +18,14 @@ STRESS_FACTOR = 5.24e-4
 STRESS_EXPONENT = 2.03
 
 
-class EvFleet(Reserving, Reactive, Flexible):
+class EvFleet(Cars):
     """Cars that share a travel pattern. Each outcome has its own schedule, and the fleet trades their mean."""
 
     type: Literal["ev_fleet"] = "ev_fleet"
-    at: Place = about("Where it parks")
     vehicles: Positive = about("Number of cars")
     battery_kwh: Positive = about("Capacity of one car", "kWh")
     charger_kw: Positive = about("Largest charge or discharge of one car, at the grid side", "kW")
     kwh_per_mile: NonNegative = about("Consumption", "kWh/mile", 0.3)
-    efficiency: Efficiency = about("Of charging, and of discharging", default=0.95)
     min_soc: Share = about("Lowest state of charge", default=0.2)
     departure_soc: Share = about("State of charge on leaving, or as near as the stay allows", default=1)
     desired_soc: Share | None = about(
@@ -35,15 +33,12 @@ class EvFleet(Reserving, Reactive, Flexible):
         "charge on arrival, and where dumb charging stops",
         default=None,
     )
-    charging: Literal["smart", "dumb"] = about("`dumb` charges at full power from arrival", default="smart")
     vehicle_to_grid: bool = about("Whether smart charging may discharge", default=True)
-    one_way: bool = about("Forbids charging and discharging in one period, with on/off decisions", default=False)
     battery_cost_per_kwh: NonNegative = about("Cost of a new battery, which prices its wear", "per kWh", 400)
     depth_segments: Count = about("Equal segments of the wear curve", default=4, le=100)
     wear_depths: tuple[Share, ...] = about("Depths of cycle at which the curve bends, in place of those", default=())
     outcomes: tuple[Stay, ...] = about("Arrival, departure and distance by outcome", default=())
     travel: Travel | None = about("Makes the outcomes from data instead", default=None)
-    wrap: bool | None = about(WRAP, default=None)
     gained_kwh: tuple[Number, ...] | None = about(
         "With `wrap: false`, by outcome: what a car has gained in a stay that is under way when the horizon begins",
         "kWh",
@@ -61,8 +56,6 @@ class EvFleet(Reserving, Reactive, Flexible):
             raise ValueError("a fleet needs either outcomes or travel")
         if self.outcomes:
             require_whole([stay.probability for stay in self.outcomes])
-        if (self.reserve or self.balancing) and self.charging == "dumb":
-            raise ValueError("under dumb charging it has no reserve to offer, and no balancing")
         if self.min_soc >= self.departure_soc:
             raise ValueError("min_soc must be below departure_soc")
         if self.desired_soc is not None and self.desired_soc < self.min_soc:
@@ -155,9 +148,8 @@ class EvFleet(Reserving, Reactive, Flexible):
 
     def _levels_mwh(self, program: Program, slots: Slots, horizon: Horizon) -> Expression:
         """Returns the built program's level after each slot, above the lowest state of charge."""
-        stored = program.variables["charge"] * self.efficiency - program.variables["discharge"] / self.efficiency
         initial, _ = self._ends_mwh(slots, horizon)
-        return Expression.of(initial + slots.running_total @ (stored * horizon.step_hours))
+        return Expression.of(initial + slots.running_total @ self._stored_mwh(program, horizon))
 
     def keep_room(self, program: Program, horizon: Horizon, up: Held, down: Held) -> None:
         """Like its trades, its reserve is the mean over its outcomes."""
@@ -195,21 +187,6 @@ class EvFleet(Reserving, Reactive, Flexible):
             return np.zeros((len(self._depths()) - 2, len(slots)))
         by_outcome = np.reshape(self.cycled_kwh, (len(self._stays), -1)) * self.vehicles / 1000
         return np.asarray(by_outcome[slots.outcome].T * (slots.before > 0))
-
-    def opposed_flows(self, program: Program) -> OpposedFlows | None:
-        if self.charging == "dumb" or self.efficiency == 1 or not self.vehicle_to_grid:
-            return None
-        return OpposedFlows(program.variables["charge"], program.variables["discharge"])
-
-    def warnings(self, program: Program, solution: Solution) -> list[str]:
-        flows = self.opposed_flows(program)
-        most = 0 if flows is None else flows.overlap_mw(solution).max(initial=0)
-        if not most:
-            return []
-        return [f"charges and discharges at once in some outcome, by up to {most:.4g} MW. {ONE_WAY_ADVICE}"]
-
-    def in_window(self, horizon: Horizon, periods: slice) -> Self:
-        return super().in_window(horizon, periods).model_copy(update={"wrap": False})
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
         """Each outcome's stay that is under way keeps what it has gained, and how deeply it has cycled."""

@@ -15,11 +15,6 @@ from walras.fields import Horizon
 from walras.optimization import Expression, Program
 from walras.optimization.modelling.program import Variable
 
-#: The meaning of the key `wrap`, for cars and fleets.
-WRAP = (
-    "Whether a daily stay that runs past the horizon goes on at its start, which is the default. If not, it charges "
-    "steadily outside the horizon, or if dumb at once. In a rolling horizon no stay wraps"
-)
 #: Times are rounded to so many decimals of a period, so that a stay that ends with a period has no slot in the next.
 _DECIMALS = 9
 #: The clocks are read for so many hours on either side of a horizon, which covers any daily stay that touches it.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from walras.errors import InputError
+from walras.errors import InputError, first_few
 from walras.machine.versions import untested_changes
 from walras.optimization.modelling.imported import ImportedModel, RowList, Rows
 
@@ -93,9 +93,8 @@ def _require_supported(model: Any) -> None:
     if model.NumScenarios:
         found.append("its scenarios")
     if found := found or _other_counts(model):
-        more = f", and {len(found) - 5} more" if len(found) > 5 else ""
         raise InputError(
-            f"from_gurobi cannot carry over {', '.join(found[:5])}{more}. "
+            f"from_gurobi cannot carry over {first_few(found, 5)}. "
             "It takes linear constraints, integers, and one linear or convex quadratic objective"
         )
 

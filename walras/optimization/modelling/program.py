@@ -181,6 +181,10 @@ class Program:
         for part in self.parts:
             yield from part.walk(path)
 
+    def all_variables(self) -> list[Variable]:
+        """Returns its own variables, and those of the programs that it includes."""
+        return [variable for _, part in self.walk() for variable in part.variables.values()]
+
     def total_cost(self) -> Quadratic:
         return Quadratic.total([part.cost for _, part in self.walk()])
 

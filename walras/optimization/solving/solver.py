@@ -31,7 +31,7 @@ class Solution:
     @staticmethod
     def blank(program: Program) -> Solution:
         """NaN for every variable."""
-        layout = Layout([variable for _, part in program.walk() for variable in part.variables.values()])
+        layout = Layout(program.all_variables())
         form = Form.linear(sparse.csr_array((0, layout.width)), 0, 0, -np.inf, np.inf)
         return Solution(Answer("limit", np.full(layout.width, np.nan)), layout, {}, form)
 
@@ -111,7 +111,7 @@ class Solver:
         self.program = program
         self.engine = engine
         parts = [part for _, part in program.walk()]
-        variables = [variable for part in parts for variable in part.variables.values()]
+        variables = program.all_variables()
         self.layout = layout = Layout(variables)
         self.row_starts: dict[Constraint, int] = {}
         cost = cost or program.total_cost()

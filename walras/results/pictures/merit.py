@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from walras.agents.foresight import variables_of
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
 from walras.fields import split_place
@@ -35,7 +34,7 @@ def steps(result: Record, markets: Markets, market: str, period: int) -> tuple[F
                 len(holding.places) == 1 + len(holding.asset.firm_mw) and market not in holding.asset.firm_mw
             )
             if has_one_place and not (tied or has_parts or len(program.cost.rows)):
-                layout = Layout(variables_of(program))
+                layout = Layout(program.all_variables())
                 put = holding.injections[0, period - 1]
                 lower, upper = (
                     np.concatenate([[], *(getattr(v, end) for v in layout.variables)]) for end in ("lower", "upper")

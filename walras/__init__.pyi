@@ -1,0 +1,44 @@
+# The public names. `__init__.py` reads this list, and imports each name at its first use.
+from .agents.assets.base import Asset as Asset
+from .agents.assets.black_box import BlackBox as BlackBox
+from .agents.assets.formulation import from_gurobi as from_gurobi
+from .agents.assets.formulation import from_pyomo as from_pyomo
+from .agents.bidder import Bidder as Bidder
+from .agents.participant import Participant as Participant
+from .environment import bidding_env as bidding_env
+from .errors import InputError as InputError
+from .errors import NoSolutionError as NoSolutionError
+from .errors import SaveError as SaveError
+from .errors import SimulatorError as SimulatorError
+from .errors import SolverError as SolverError
+from .errors import WalrasError as WalrasError
+from .fields import Horizon as Horizon
+from .fields import Place as Place
+from .fields import Series as Series
+from .fields.investment import annuity as annuity
+from .files.libraries.pandapower_net import from_pandapower as from_pandapower
+from .files.libraries.pglib_uc import scenario_from_pglib_uc as scenario_from_pglib_uc
+from .files.libraries.pypsa_grid import from_pypsa as from_pypsa
+from .files.libraries.pypsa_scenario import scenario_from_pypsa as scenario_from_pypsa
+from .markets import Market as Market
+from .markets.pricing import PricingRule as PricingRule
+from .markets.pricing import Trade as Trade
+from .methods.method import Method as Method
+from .methods.rounds import Residuals as Residuals
+from .model import MarketModel as MarketModel
+from .networks.base import Network as Network
+from .reproduction.reproducing import reproduce as reproduce
+from .result import Result as Result
+from .result import load_result as load_result
+from .running import run as run
+from .scenarios.loading import load_scenario as load_scenario
+from .stages.coupling.kept import Kept as Kept
+from .tools.comparison import compare as compare
+from .tools.price_curves import price_curve as price_curve
+from .tools.programs import agent_program as agent_program
+from .tools.sharing.shares import share_gains as share_gains
+from .tools.sweeping import sweep as sweep
+from .tools.typical_days import run_as_built as run_as_built
+from .tools.typical_days import typical_days as typical_days
+
+__version__: str
