@@ -64,11 +64,9 @@ class Portfolio:
         self.outcome_places: set[str] = set()
 
     def mean(self, each: Sequence[Expression]) -> Expression:
-        return (
-            each[0]
-            if len(each) == 1
-            else Expression.of(self.probabilities @ stack([e.reshape(-1) for e in each])).reshape(*each[0].shape)
-        )
+        if len(each) == 1:
+            return each[0]
+        return Expression.of(self.probabilities @ stack([one.reshape(-1) for one in each])).reshape(*each[0].shape)
 
     def title_of(self, holding: Holding) -> str:
         """Returns what a message calls one of its assets."""

@@ -88,9 +88,8 @@ def costs_by_outcome(result: MarketResult, agent: Planner, kept: int) -> Floats:
             by_outcome = money.reshape(len(costs), -1).sum(axis=1) / portfolio.probabilities
         elif is_own_tariff or (name in markets.fixed and name not in agent.settled_deliveries):
             mw = result.value(agent, portfolio.trades_by_outcome(places))
-            by_outcome = at_price(result.prices_at(places), mw, agent.horizon.counted_hours)[..., :kept].sum(
-                axis=(1, 2)
-            )
+            money = at_price(result.prices_at(places), mw, agent.horizon.counted_hours)
+            by_outcome = money[..., :kept].sum(axis=(1, 2))
         else:
             continue
         costs -= by_outcome - portfolio.probabilities @ by_outcome

@@ -75,12 +75,9 @@ def idle_cost(markets: Markets, agent: Planner) -> float:
     """Its cost at the present prices, in the schedule that is closest to not trading in any market."""
     problem = markets.problem([agent], agent.places, payments=False)
     cost = problem.closest_to_no_trade(markets.prices_at(agent.places), problem.solver.engine).objective
-    hedging = (
-        cost_of_positions(MarketResult.of_one(markets, agent), agent.hedges, markets.horizon.periods)
-        if agent.hedges
-        else 0.0
-    )
-    return cost + hedging if np.isfinite(cost) else -np.inf
+    if agent.hedges:
+        cost += cost_of_positions(MarketResult.of_one(markets, agent), agent.hedges, markets.horizon.periods)
+    return cost if np.isfinite(cost) else -np.inf
 
 
 def allowed_regret(markets: Markets, agent: Planner, money: Account, tolerance: float) -> float:

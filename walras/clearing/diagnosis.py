@@ -173,13 +173,8 @@ def unreached_buses(markets: Markets) -> list[str]:
     for name, market in markets.cleared.items():
         if not market.network.unreached:
             continue
-        holdings = [each for agent in markets.agents.values() for each in agent.holdings]
-        joined = {
-            place
-            for each in holdings
-            if len(each.places) > 1 and not isinstance(each.asset, Backstop)
-            for place in each.places
-        }
+        links = (each for _, each in markets.holdings() if len(each.places) > 1)
+        joined = {place for each in links if not isinstance(each.asset, Backstop) for place in each.places}
         if alone := [bus for bus in market.network.unreached if join_place(name, bus) not in joined]:
             warnings.append(f"market '{name}': no line reaches bus {first_few(alone, 5)}")
     return warnings

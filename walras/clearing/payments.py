@@ -23,9 +23,8 @@ def beyond_the_price(markets: Markets, offers: Mapping[str, Day]) -> dict[str, d
             places = [place for place in agent.places if place in market.places and agent is not market.operator]
             if not places:
                 continue
-            for place, mw, price in zip(
-                places, agent.value(agent.supply(places)), markets.prices_at(places), strict=True
-            ):
+            traded = agent.value(agent.supply(places))
+            for place, mw, price in zip(places, traded, markets.prices_at(places), strict=True):
                 trade = Trade(name, place, mw, price, hours, _as_offered(offers.get(name), place, mw, price, hours))
                 extra = _payment(market.pricing, trade) - at_price(price, mw, hours)
                 found.setdefault(name, {})[place] = extra

@@ -24,12 +24,7 @@ _STAND_INS = ("backstop", "allocation")
 
 def choose_units(markets: Markets, given_prices: Sequence[Floats]) -> None:
     """Gives the run its units, and each agent and asset its own where those would not suit it."""
-    owners = {
-        holding: agent
-        for agent in markets.agents.values()
-        for holding in agent.holdings
-        if holding.asset.type not in _STAND_INS
-    }
+    owners = {holding: agent for agent, holding in markets.holdings() if holding.asset.type not in _STAND_INS}
     reaches = {holding: _reach(holding, agent) for holding, agent in owners.items()}
     sizes = _sizes(markets, owners, reaches)
     agents = markets.agents.values()

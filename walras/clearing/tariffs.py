@@ -45,7 +45,7 @@ class TariffBook:
     def __init__(self, markets: Markets, bus: MessageBus, settings: Settings) -> None:
         self.markets = markets
         self.names = list(markets.tariffs)
-        self._bus = bus
+        self.bus = bus
         self._settings = settings
         self.setter = setter = markets.agents[next(iter(markets.tariffs.values())).operator]
         self.customers = [a for a in markets.agents.values() if a is not setter and places_in(a, self.names)]
@@ -132,7 +132,7 @@ class TariffBook:
         """The exact view, from the customers' own programs."""
         if self.is_exact:
             return
-        self._bus.ask([Call(self.setter.name, customer.name, at) for customer, at in self.at.items()], Offer)
+        self.bus.ask([Call(self.setter.name, customer.name, at) for customer, at in self.at.items()], Offer)
         form = self._settings.price_making
         problem = self.markets.problem(self.customers, self.places)
         buyer = self._buyer(problem)
@@ -317,5 +317,5 @@ class TariffBook:
     def publish(self) -> None:
         for customer, at in self.at.items():
             prices = self.markets.prices_at(at)
-            self._bus.post(Price(self.setter.name, customer.name, at, prices))
-            self._bus.tell(Dispatch(self.setter.name, customer.name, at, prices, customer.value(customer.supply(at))))
+            self.bus.post(Price(self.setter.name, customer.name, at, prices))
+            self.bus.tell(Dispatch(self.setter.name, customer.name, at, prices, customer.value(customer.supply(at))))

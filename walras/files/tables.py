@@ -107,11 +107,8 @@ def _readings(path: Path, sheet: str | None, encoding: str | None) -> Iterator[t
     """The rows of each sheet, or as each delimiter splits them: the sheet's name, the delimiter, the rows."""
     suffix = path.suffix.lower()
     # Providers give the name .xls to whatever a spreadsheet can open, so its first bytes say what it is.
-    begins = (
-        read_bytes(path)[:_SNIFFED].replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
-        if suffix == ".xls"
-        else b""
-    )
+    head = read_bytes(path)[:_SNIFFED] if suffix == ".xls" else b""
+    begins = head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if suffix in (".ods", ".numbers") or begins.startswith((_OLD_WORKBOOK, b"<")):
         raise InputError(f"{path}: save it as .xlsx or .csv")
     return (

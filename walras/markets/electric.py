@@ -68,9 +68,8 @@ class Electric(Networked):
                 f"line {line.start}-{line.end} has invest, which needs a nodal market. Zonal prices do not pay for a "
                 "line, and a feeder's losses and voltages are not linear in its size"
             )
-        limits: Floats = (
-            np.array([np.inf if line.mw is None else line.mw for line in lines]) * self.limit_scale * self.copies
-        )
+        own = np.array([np.inf if line.mw is None else line.mw for line in lines])
+        limits: Floats = own * self.limit_scale * self.copies
         for limit in self.limits:
             matches = self.lines_of(limit)
             if limit.mw is not None:

@@ -197,7 +197,7 @@ class EquilibriumSearch:
         else:
             self.note("the tariff was found by trial, which is a heuristic; its setter's regret is its gap")
             search = TariffLearning if self.settings.tariff_search == "learning" else TariffSearch
-            yield from search(self.markets, group, book, self.bus, self.rng).play(self.convergence)
+            yield from search(group, book, self.rng).play(self.convergence)
 
     def _count_unproven(self, book: TariffBook, objective: float) -> None:
         if book.stages and self.convergence.gap is not None:

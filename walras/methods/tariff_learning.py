@@ -5,14 +5,13 @@ answers join it, and the setter prices again. It may never see an answer that wo
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from walras.agents.messages import Dispatch, Price, Quantity
 from walras.arrays import Floats
 from walras.clearing.accounts import account
-from walras.clearing.bus import MessageBus
-from walras.clearing.markets import Markets
 from walras.clearing.structure import Group
 from walras.clearing.tariffs import TariffBook, slacks
 from walras.errors import InputError, SolverError
@@ -33,13 +32,10 @@ _KEY = "settings.tariff_search"
 
 
 class TariffLearning:
-    def __init__(
-        self, markets: Markets, group: Group, book: TariffBook, bus: MessageBus, rng: np.random.Generator
-    ) -> None:
-        self.markets = markets
+    def __init__(self, group: Group, book: TariffBook, rng: np.random.Generator) -> None:
+        self.markets = markets = book.markets
         self.group = group
         self.book = book
-        self.bus = bus
         self.rng = rng
         book.is_exact = False
         self.answers = [Answers(book.rows[each], book.lowest.shape, markets.units) for each in book.at]
@@ -100,14 +96,10 @@ class TariffLearning:
     def _post(self, prices: Floats, binding: bool = False) -> float:
         """Returns what the customers spend in all."""
         book = self.book
-        messages = [
-            Price(
-                book.setter.name, each.name, at, prices[book.rows[each]], remember=True, binding=binding, by_stage=True
-            )
-            for each, at in book.at.items()
-        ]
+        ask = partial(Price, book.setter.name, remember=True, binding=binding, by_stage=True)
+        messages = [ask(each.name, at, prices[book.rows[each]]) for each, at in book.at.items()]
         spent = 0.0
-        for answers, message, answer in zip(self.answers, messages, self.bus.ask(messages, Quantity), strict=True):
+        for answers, message, answer in zip(self.answers, messages, book.bus.ask(messages, Quantity), strict=True):
             answers.given.append(answer)
             spent += answer.cost - float((message.price * answer.mw).sum()) * self.markets.horizon.step_hours
         return spent
@@ -152,5 +144,5 @@ class TariffLearning:
                 numbers = tuple(answers.given[k].number for k in used)
                 own = prices[book.rows[customer]]
                 messages.append(Dispatch(book.setter.name, customer.name, at, own, mw, numbers, weights))
-        self.bus.tell(*messages)
+        book.bus.tell(*messages)
         return sum(account(self.markets, customer).objective for customer in book.at)

@@ -9,9 +9,7 @@ import numpy as np
 from walras.agents.messages import Price, Quantity
 from walras.agents.planner import Planner
 from walras.arrays import Floats, Mask
-from walras.clearing.bus import MessageBus
 from walras.clearing.diagnosis import require_feasible
-from walras.clearing.markets import Markets
 from walras.clearing.structure import Group
 from walras.clearing.tariffs import TariffBook
 from walras.errors import SolverError
@@ -38,13 +36,10 @@ class Trial:
 class TariffSearch:
     """After a coarse start it takes one price at a time, finds where the answers change, and tries each side."""
 
-    def __init__(
-        self, markets: Markets, group: Group, book: TariffBook, bus: MessageBus, rng: np.random.Generator
-    ) -> None:
-        self.markets = markets
+    def __init__(self, group: Group, book: TariffBook, rng: np.random.Generator) -> None:
+        self.markets = markets = book.markets
         self.group = group
         self.book = book
-        self.bus = bus
         program = Program("tariff")
         self.bought, self.paid = (program.variable(name, book.lowest.shape) for name in ("bought", "paid"))
         self.paid.unit = markets.units.money
@@ -64,7 +59,7 @@ class TariffSearch:
         cost = 0.0
         book = self.book
         messages = [Price(book.setter.name, each.name, at, prices[book.rows[each]]) for each, at in book.at.items()]
-        for customer, answer in zip(book.at, self.bus.ask(messages, Quantity), strict=True):
+        for customer, answer in zip(book.at, book.bus.ask(messages, Quantity), strict=True):
             bought[book.rows[customer]] -= answer.mw
             cost += answer.cost
         return Trial(prices, bought, cost, {customer: customer.plan for customer in book.customers})

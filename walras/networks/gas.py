@@ -79,10 +79,8 @@ class Pressure(Transport):
         for period, row in zip(periods, excess[:, periods].transpose(), strict=True):
             name = f"{APPROXIMATION} of Weymouth's equation in period {period + 1}"
             self.program.constraints.pop(name, None)
-            self._taken[self.program.require(name, row.reshape(-1, 1) == 0, labels=self.names)] = (
-                period,
-                point[:, period].copy(),
-            )
+            tangent = self.program.require(name, row.reshape(-1, 1) == 0, labels=self.names)
+            self._taken[tangent] = period, point[:, period].copy()
 
     def rewind(self, solution: Solution) -> None:
         for constraint in self._taken.keys() & solution.row_starts.keys():

@@ -244,10 +244,8 @@ def _redispatch(result: MarketResult) -> Iterator[Row]:
 
 def _contracts(result: MarketResult) -> Iterator[Row]:
     for each in result.markets.contracts:
-        yield (
-            (each.agent, each.name, each.partner, *split_place(each.place)),
-            [each.mw, each.strike, payoff(result, each)],
-        )
+        labels = each.agent, each.name, each.partner, *split_place(each.place)
+        yield labels, [each.mw, each.strike, payoff(result, each)]
 
 
 def _offers(name: str, day: Day) -> Iterator[Row]:

@@ -77,6 +77,5 @@ def _mwh(agent: Any) -> float:
 
 def _regret(agent: Any) -> float:
     certificate = agent.model.certificate
-    return (
-        float(certificate.regret[agent.name]["regret"]) if certificate and agent.name in certificate.regret else np.nan
-    )
+    is_known = certificate and agent.name in certificate.regret
+    return float(certificate.regret[agent.name]["regret"]) if is_known else np.nan

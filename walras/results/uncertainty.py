@@ -15,7 +15,7 @@ def outcome_notes(result: MarketResult) -> list[str]:
     fleets = []
     for agent, holding in result.markets.holdings():
         if names := foreseeing(holding.asset, holding.parts, result.plans[agent.name], agent.horizon.periods):
-            owners.setdefault(tuple(names), []).append(agent.portfolio.title_of(holding))
+            owners.setdefault(tuple(f"'{name}'" for name in names), []).append(agent.portfolio.title_of(holding))
         if agent.risk and isinstance(holding.asset, EvFleet):
             fleets.append(agent.portfolio.title_of(holding))
     notes = [

@@ -39,12 +39,8 @@ def changed(data: Any, path: str, value: Any, at: Keys = ()) -> tuple[Any, list[
     elif isinstance(data, dict):
         keys, rest = first_step(path, data)
         if not keys:
-            if (
-                (rest and (*at, step) not in _MAY_BE_ABSENT)
-                or "*" in step
-                or not step
-                or (value is None and len(at) == 1)
-            ):
+            is_missing = rest and (*at, step) not in _MAY_BE_ABSENT
+            if is_missing or "*" in step or not step or (value is None and len(at) == 1):
                 raise InputError(f"{where} has no '{step}'{did_you_mean(step, data)}")
             keys = [step]
             data = data | {step: {}}

@@ -29,11 +29,8 @@ def new_values(entry: BaseModel, changes: Mapping[str, Any], periods: int, where
             raise InputError(f"{'.'.join((*where, key))}: {cause}")
         name = fields[key]
         if rest:
-            old = (
-                values[name]
-                if name in values
-                else entry.model_dump(mode="json", by_alias=True, include={name}).get(key)
-            )
+            stated = entry.model_dump(mode="json", by_alias=True, include={name})
+            old = values.get(name, stated.get(key))
             if _is_by_period(value):
                 value = _patched(_value_at(old, rest), value, periods, (*where, path))
             values[name], _ = changed(old, rest, value, (*where, key))

@@ -51,11 +51,8 @@ def _default(field: FieldInfo) -> str:
         return "required"
     if field.default in (None, (), {}, "") or isinstance(field.default, Spec):
         return ""
-    return (
-        f"`{field.default:g}`"
-        if isinstance(field.default, float)
-        else f"`{str(field.default).lower()}`".replace("utc", "UTC")
-    )
+    shown = f"{field.default:g}" if isinstance(field.default, float) else str(field.default).lower()
+    return f"`{shown}`".replace("utc", "UTC")
 
 
 def _section(title: str, model: type[Spec]) -> str:

@@ -64,11 +64,8 @@ class Bidding:
         self._has_changed |= bool(stage.states or stage.used)
         if stage.day_ahead:
             return MarketDay(stage, run)
-        if (
-            self.latest is None
-            or self.latest.obstacle
-            or not (self._has_equal_days and _is_alike(self.latest.stage, stage))
-        ):
+        can_reuse = self.latest and not self.latest.obstacle and self._has_equal_days
+        if self.latest is None or not (can_reuse and _is_alike(self.latest.stage, stage)):
             self.latest = MarketDay(stage, run)
         return self.latest
 
@@ -117,9 +114,8 @@ class OfferClearer(Clearer):
         given = self._bidding.given
         bidder = None if name in given else self._chooser(name)
         try:
-            return steps.checked(
-                given[name] if bidder is None else bidder.bid(steps.true, self._bidding.history_of(name))
-            )
+            offers = given[name] if bidder is None else bidder.bid(steps.true, self._bidding.history_of(name))
+            return steps.checked(offers)
         except InputError as error:
             raise InputError(f"agent '{name}', on day {self.stage.window.number}: {error}") from error
 

@@ -193,17 +193,8 @@ class MarketDay:
         days = {name: replace(day, profit=profits[name]) for name, day in days.items()}
         states = states_after(self.stage, cleared, has_memory)
         books = collect(cleared, self.stage.window.kept, offers=days, forecasters=self.forecasters)
-        result = StageResult(
-            cleared,
-            books,
-            certificate,
-            SIMULATION,
-            Convergence(),
-            states=states,
-            offers=days,
-            unchecked=self._unchecked(),
-        )
-        return Clearing(result, scheduled_mw, profits)
+        result = StageResult(cleared, books, certificate, SIMULATION, Convergence(), states=states, offers=days)
+        return Clearing(replace(result, unchecked=self._unchecked()), scheduled_mw, profits)
 
     def _unchecked(self) -> list[str]:
         lines = [f"the regret of '{name}', since {cause}" for name in self.steps if (cause := self._no_regret(name))]

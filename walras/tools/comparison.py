@@ -24,7 +24,7 @@ from walras.scenarios.loading import Source, file_of, load_scenario, outline
 from walras.stages.options import own_method
 
 if TYPE_CHECKING:
-    from walras.results.pictures.plots import ComparisonPlots
+    from walras.results.pictures.comparison import ComparisonPlots
 
 #: One program of a larger crowd would take hours, so it is solved only on request.
 _MOST_FOR_KKT = 5000
@@ -59,12 +59,8 @@ def _uplift_figures(outcome: Record) -> dict[str, float]:
 
 
 def _home(folder: Path, case: str, method: str) -> Path:
-    name = quote(case, safe=" ").replace("..", "%2E%2E")
-    return (
-        folder
-        / (name.replace(".", "%2E") if name in (".", REPORT) else name)
-        / quote(method, safe=" ").replace("..", "%2E%2E")
-    )
+    outer, inner = (quote(name, safe=" ").replace("..", "%2E%2E") for name in (case, method))
+    return folder / (outer.replace(".", "%2E") if outer in (".", REPORT) else outer) / inner
 
 
 def require_room(folder: Path, runs: Iterable[tuple[str, str]], source: Path | None = None) -> None:
@@ -102,7 +98,7 @@ class Comparison:
     @property
     def plot(self) -> ComparisonPlots:
         """Pictures: `.convergence()`, `.prices()`, `.schedule(agent)` and `.frontier()`."""
-        from walras.results.pictures.plots import ComparisonPlots
+        from walras.results.pictures.comparison import ComparisonPlots
 
         return ComparisonPlots(self.results)
 

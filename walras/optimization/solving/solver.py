@@ -189,9 +189,8 @@ class Solver:
         width = self.layout.width
         lower, upper = implied_bounds(self.form)
         least, most = reach(self.layout.matrix(expression), lower[:width], upper[:width])
-        return least.reshape(expression.shape) + expression.constant, most.reshape(
-            expression.shape
-        ) + expression.constant
+        shape = expression.shape
+        return least.reshape(shape) + expression.constant, most.reshape(shape) + expression.constant
 
     def at(self, x: Floats) -> Solution:
         """A point that was found elsewhere."""

@@ -1,7 +1,7 @@
-"""`result.plot` and `comparison.plot`: each method returns a Plotly figure."""
+"""`result.plot`, each of whose methods returns a Plotly figure."""
 
-import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -16,17 +16,17 @@ from walras.results.pictures.concentration import add_residual_supply
 from walras.results.pictures.learning import daily_prices, daily_regrets
 from walras.results.pictures.merit import steps
 from walras.results.pictures.peers import trade_graph
-from walras.results.pictures.style import COLOURS, GREY, PRICE, SYMBOLS, figure, text
+from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
 from walras.results.price_units import PRICE_UNITS
 from walras.results.rebuilt import Rebuilt
-from walras.results.record import Record, is_finished
+from walras.results.record import Record
 
 _MOST_LINES = 9
 _MOST_BARS = 25
 _MOST_NODES = 300
 #: Beyond so many periods, markers run together and bars are too thin to see.
 _MANY_PERIODS = 200
-_QUANTITIES = {
+QUANTITIES = {
     "reactive": "Into the feeder (Mvar)",
     "reserve": "Held ready (MW)",
     "capacity": "Firm capacity (MW)",
@@ -42,7 +42,7 @@ def market_type(result: Record, market: str) -> str:
     return str(spec["type"]) if spec else "reactive"
 
 
-def _price_title(result: Record, market: str) -> str:
+def price_title(result: Record, market: str) -> str:
     unit = PRICE_UNITS.get(market_type(result, market))
     return f"Price{unit}" if unit else PRICE
 
@@ -77,10 +77,6 @@ def _few_names(dispatch: pd.DataFrame, makers: list[str]) -> pd.Series:
     return dispatch.who.where(is_named | (counts == 1), counts.astype(str) + " of type " + dispatch.type)
 
 
-def _stacked(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
-    return _bars(picture, _largest(table, rest=True))
-
-
 def _bars(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
     for name, values in table.items():
         colour = GREY if str(name).startswith("others'") else None
@@ -100,11 +96,6 @@ def _away(point: np.ndarray, neighbours: list[np.ndarray]) -> str:
 
 def _owner(table: pd.DataFrame) -> pd.Series:
     return table.agent.where(table.agent == table.asset, table.agent + ": " + table.asset)
-
-
-def _add_rounds(picture: go.Figure, result: Record, name: str) -> None:
-    rounds = result.rounds[result.rounds.objective.notna() & ~result.rounds.stage.isin(_ASIDES)]
-    picture.add_scatter(x=rounds["round"], y=rounds.objective, name=name, mode="lines+markers", marker_size=4)
 
 
 class Plots:
@@ -134,9 +125,8 @@ class Plots:
 
     def _over_time(self, title: str, unit: str) -> go.Figure:
         periods = self._result.scenario["horizon"]["periods"]
-        return figure(title, self._periods, unit).update_xaxes(
-            range=[0.5, periods + 0.5], dtick=1 if periods <= 12 else None
-        )
+        picture = figure(title, self._periods, unit)
+        return picture.update_xaxes(range=[0.5, periods + 0.5], dtick=1 if periods <= 12 else None)
 
     def _prices(self, market: str | None) -> tuple[str, pd.DataFrame]:
         """By period and node."""
@@ -144,6 +134,11 @@ class Plots:
         market = one_of(market, table.market, "market")
         table = table[table.market == market]
         return market, table.pivot(index="period", columns="node", values="price")[list(dict.fromkeys(table.node))]
+
+    def _colours(self, market: str) -> dict[str, Any]:
+        """Returns the scale on which a market's prices are shown as colours."""
+        title = {"text": price_title(self._result, market), "side": "right"}
+        return {"colorscale": "Viridis", "colorbar": {"title": title}}
 
     def _period(self, prices: pd.DataFrame, period: int | None) -> int:
         """By default the one in which the nodes' prices differ most, and of those the dearest."""
@@ -155,7 +150,7 @@ class Plots:
         if market is None:
             picture = self._over_time("Prices", PRICE)
         else:
-            picture = self._over_time(f"Prices in {market}", _price_title(self._result, market))
+            picture = self._over_time(f"Prices in {market}", price_title(self._result, market))
         for i, each in enumerate(dict.fromkeys(self._result.prices.market) if market is None else [market]):
             (name, table) = self._prices(each)
             colour = COLOURS[i % len(COLOURS)]
@@ -172,19 +167,15 @@ class Plots:
         """By time and node, as colours."""
         market, table = self._prices(market)
         picture = self._over_time(f"Prices by node in {market}", "Node").update_yaxes(type="category")
-        bar = {"title": {"text": _price_title(self._result, market), "side": "right"}}
-        return picture.add_heatmap(
-            x=table.index, y=[text(n) for n in table], z=table.T, colorscale="Viridis", colorbar=bar
-        )
+        return picture.add_heatmap(x=table.index, y=[text(n) for n in table], z=table.T, **self._colours(market))
 
     def duration(self, market: str | None = None) -> go.Figure:
         """The mean price over the nodes, from the dearest period to the cheapest."""
         market, table = self._prices(market)
         prices = table.mean(axis=1).sort_values(ascending=False)
         hours = self._horizon.counted_hours[prices.index - 1].cumsum()
-        picture = figure(
-            f"Price duration curve of {market}", "Hours at this price or more", _price_title(self._result, market)
-        )
+        title = f"Price duration curve of {market}"
+        picture = figure(title, "Hours at this price or more", price_title(self._result, market))
         return picture.add_scatter(x=hours, y=prices, mode="lines", line_shape="vh", showlegend=False)
 
     def days(self, market: str | None = None) -> go.Figure:
@@ -192,8 +183,7 @@ class Plots:
         market, table = self._prices(market)
         grid = self._clock(table.index).assign(price=table.mean(axis=1)).pivot_table("price", "hour", "day")
         picture = figure(f"Prices in {market} by day and hour", "Day", "Hour")
-        bar = {"title": {"text": _price_title(self._result, market), "side": "right"}}
-        return picture.add_heatmap(x=grid.columns, y=grid.index, z=grid, colorscale="Viridis", colorbar=bar)
+        return picture.add_heatmap(x=grid.columns, y=grid.index, z=grid, **self._colours(market))
 
     def price_parts(self, market: str | None = None, node: str | None = None) -> go.Figure:
         """Energy, losses, voltage and congestion at one node of a feeder: by default its dearest."""
@@ -213,7 +203,7 @@ class Plots:
         table = table[table.market == (market := one_of(market, table.market[table.market != "own"], "market"))]
         several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
         table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
-        unit = _QUANTITIES.get(market_type(self._result, market), "Into the market (MW)")
+        unit = QUANTITIES.get(market_type(self._result, market), "Into the market (MW)")
         makers = [name for name, agent in self._result.scenario["agents"].items() if agent.get("price_maker_in")]
         table = table.assign(who=_few_names(table, makers)).pivot_table("mw", "period", "who", "sum")
         return self._bars_over_time(f"Dispatch in {market}", unit, table[_by_size(table)])
@@ -240,9 +230,8 @@ class Plots:
         table = self._result.network[self._result.network.quantity == "voltage_pu"]
         market = one_of(market, table.market, "feeder")
         spans = table[table.market == market].groupby("element", sort=False).value.agg(highest="max", lowest="min")
-        picture = figure(f"Voltages in {market}, over all periods", "Bus", "Voltage (p.u.)").update_xaxes(
-            type="category"
-        )
+        picture = figure(f"Voltages in {market}, over all periods", "Bus", "Voltage (p.u.)")
+        picture.update_xaxes(type="category")
         for name, values in spans.items():
             picture.add_scatter(
                 x=[text(bus) for bus in spans.index], y=values, name=name, mode="lines+markers", marker_size=4
@@ -261,21 +250,15 @@ class Plots:
         graph = nx.Graph([(edge["from"], edge["to"]) for edge in edges[market]])
         graph.add_nodes_from(prices.columns)
         small = len(graph) <= _MOST_NODES
-        at = (
-            nx.kamada_kawai_layout(graph)
-            if small and nx.is_connected(graph)
-            else nx.spring_layout(graph, iterations=20, seed=0)
-        )
+        is_plain = small and nx.is_connected(graph)
+        at = nx.kamada_kawai_layout(graph) if is_plain else nx.spring_layout(graph, iterations=20, seed=0)
         ends = np.array([(at[a], at[b], (np.nan, np.nan)) for a, b in graph.edges]).reshape(-1, 2)
         picture = figure(f"Prices in {market}, period {period}", "", "").update_layout(showlegend=False, height=520)
         picture.add_scatter(x=ends[:, 0], y=ends[:, 1], mode="lines", line_color=GREY, hoverinfo="skip")
         (x, y) = np.array([at[node] for node in prices.columns]).T
         values = prices.loc[period].to_numpy()
-        marker = {"color": values, "colorscale": "Viridis", "size": 13 if small else 5, "cmin": values.min() - 0.01}
-        marker |= {
-            "cmax": values.max() + 0.01,
-            "colorbar": {"title": {"text": _price_title(self._result, market), "side": "right"}},
-        }
+        marker = {"color": values, "size": 13 if small else 5, "cmin": values.min() - 0.01, "cmax": values.max() + 0.01}
+        marker |= self._colours(market)
         # Where names would crowd each other, only the ends of branches show theirs.
         names = [text(node) for node in prices.columns]
         shown = [text(node) if len(graph) <= 30 or graph.degree[node] == 1 else "" for node in prices.columns]
@@ -305,7 +288,7 @@ class Plots:
         low = known.min() - 0.05 * np.ptp(known) - 1
         high = known.max() + 0.1 * np.ptp(known) + 1
         title = f"Supply and demand in {market}, period {period}"
-        picture = figure(title, "Quantity (MW)", _price_title(self._result, market))
+        picture = figure(title, "Quantity (MW)", price_title(self._result, market))
         for name, side, last in zip(("supply", "demand"), sides, (high, low), strict=True):
             x = np.repeat(np.cumsum([0, *side[:, 1]]), 2)[1:]
             picture.add_scatter(x=x, y=[*np.repeat(side[:, 0].clip(low, high), 2), last], name=name, mode="lines")
@@ -320,9 +303,8 @@ class Plots:
 
     def residuals(self) -> go.Figure:
         rounds = self._result.rounds
-        picture = figure("Residuals", "Round", "Largest over nodes and periods").update_yaxes(
-            type="log", exponentformat="power", dtick=1
-        )
+        picture = figure("Residuals", "Round", "Largest over nodes and periods")
+        picture.update_yaxes(type="log", exponentformat="power", dtick=1)
         for key, name in (("primal", "imbalance (MW)"), ("dual", "price change (per MWh)")):
             picture.add_scatter(x=rounds["round"], y=rounds[key].where(rounds[key] > 1e-9), name=name, mode="markers")
         return picture
@@ -366,9 +348,8 @@ class Plots:
             y=[text(name) for name in shares.index], x=shares, orientation="h", marker_color=colours, **labels
         )
         picture.add_vline(100, line={"dash": "dot", "color": GREY, "width": 2}, opacity=1)
-        picture.update_xaxes(range=[0, 1.15 * max(shares.max(), 100)]).update_yaxes(
-            type="category", autorange="reversed"
-        )
+        picture.update_xaxes(range=[0, 1.15 * max(shares.max(), 100)])
+        picture.update_yaxes(type="category", autorange="reversed")
         return picture.update_layout(showlegend=False, height=140 + 20 * max(len(shares), 5))
 
     def balancing_prices(self, market: str | None = None, node: str | None = None) -> go.Figure:
@@ -377,9 +358,8 @@ class Plots:
         market, ahead = self._prices(one_of(market, table.market, "balancing"))
         table = table[table.market == market]
         spreads = table.groupby(["node", "period"], sort=False).price.std().groupby("node", sort=False).sum()
-        node = one_of(
-            None if node is None else str(node), spreads.sort_values(ascending=False, kind="stable").index, "node"
-        )
+        widest = spreads.sort_values(ascending=False, kind="stable").index
+        node = one_of(None if node is None else str(node), widest, "node")
         table = table[table.node == node]
         picture = self._over_time(f"Day-ahead and balancing prices at {join_place(market, node)}", PRICE)
         marker = {"size": 5 + 12 * np.sqrt(table.probability), "color": COLOURS[1], "opacity": 0.6}
@@ -397,7 +377,8 @@ class Plots:
         table = table[table.market == (market := one_of(market, table.market, "balancing"))]
         table = table.assign(mw=table.mw * self._horizon.counted_hours[table.period - 1])
         picture = figure(f"Balancing in {market}", "Outcome", "Beyond the day-ahead trades (MWh)")
-        return _stacked(picture, table.pivot_table("mw", "outcome", "agent", "sum")).update_xaxes(type="category")
+        by_agent = table.pivot_table("mw", "outcome", "agent", "sum")
+        return _bars(picture, _largest(by_agent, rest=True)).update_xaxes(type="category")
 
     def redispatch(self, market: str | None = None) -> go.Figure:
         """How the operator of a zonal market has moved each asset."""
@@ -411,9 +392,8 @@ class Plots:
     def outcomes(self, agent: str | None = None) -> go.Figure:
         table = self._result.outcomes
         table = table[table.agent == (agent := one_of(agent, table.agent, "agent with outcomes"))]
-        picture = figure(f"Profit of {agent} by outcome", "Profit (money)", "Probability").update_yaxes(
-            rangemode="tozero"
-        )
+        picture = figure(f"Profit of {agent} by outcome", "Profit (money)", "Probability")
+        picture.update_yaxes(rangemode="tozero")
         return picture.add_scatter(
             x=table.profit, y=table.probability, mode="markers", marker_size=11, showlegend=False
         )
@@ -423,77 +403,11 @@ def convergence(results: Mapping[str, Record], title: str) -> go.Figure:
     picture = figure(title, "Round", "Objective (money)")
     iterative = {name: result for name, result in results.items() if result.method != "kkt"}
     for name, result in iterative.items():
-        _add_rounds(picture, result, name)
+        rounds = result.rounds[result.rounds.objective.notna() & ~result.rounds.stage.isin(_ASIDES)]
+        picture.add_scatter(x=rounds["round"], y=rounds.objective, name=name, mode="lines+markers", marker_size=4)
     last = max((len(result.rounds) for result in iterative.values()), default=2)
     for name, result in results.items():
         if name not in iterative:
             line = {"dash": "dash", "color": "black"}
             picture.add_scatter(x=[1, last], y=[result.objective] * 2, name=name, mode="lines", line=line)
     return picture
-
-
-class ComparisonPlots:
-    def __init__(self, results: Mapping[tuple[str, str], Record]) -> None:
-        self._results = results
-
-    def _by_case(self) -> dict[str, Record]:
-        """Each case's first result."""
-        return {case: next(r for (c, _), r in self._results.items() if c == case) for case, _ in self._results}
-
-    def convergence(self, case: str | None = None) -> go.Figure:
-        """Each method's objective by round, against the KKT value."""
-        case = one_of(case, self._by_case(), "case")
-        return convergence({m: r for (c, m), r in self._results.items() if c == case}, f"Convergence in case {case}")
-
-    def _lines(self, title: str, unit: str, series: Callable[[Record], pd.Series]) -> go.Figure:
-        """One for each case, or with a single case for each method. Equal lines stay apart by their marks."""
-        results = self._by_case()
-        if len(results) == 1:
-            results = {method: result for (_, method), result in self._results.items()}
-        first = Plots(next(iter(results.values())))
-        picture = first._over_time(title, unit)
-        for (name, result), symbol in zip(results.items(), itertools.cycle(SYMBOLS)):
-            values = series(result)
-            marker = {"symbol": symbol, "size": 8}
-            picture.add_scatter(x=values.index, y=values, name=text(name), marker=marker, **first._line)
-        return picture
-
-    def prices(self, market: str | None = None) -> go.Figure:
-        """One market's mean price over its nodes: case by case, or with a single case method by method."""
-        names = (name for result in self._results.values() for name in result.prices.market.unique())
-        market = one_of(market, names, "market")
-
-        def mean(result: Record) -> pd.Series:
-            return pd.Series(result.prices[result.prices.market == market].groupby("period").price.mean())
-
-        return self._lines(f"Mean price in {market}", _price_title(self._first_with(market), market), mean)
-
-    def _first_with(self, market: str) -> Record:
-        return next(result for result in self._results.values() if result.prices.market.eq(market).any())
-
-    def schedule(self, agent: str, market: str | None = None) -> go.Figure:
-        """What an agent puts into a market: case by case, or with a single case method by method."""
-        trades = pd.concat([result.trades[["agent", "market"]].drop_duplicates() for result in self._results.values()])
-        agent = one_of(agent, trades.agent, "trading agent")
-        market = one_of(market, trades.market[trades.agent == agent], f"market of '{agent}'")
-
-        def net(result: Record) -> pd.Series:
-            rows = result.trades[(result.trades.agent == agent) & (result.trades.market == market)]
-            return pd.Series(rows.groupby("period").mw.sum())
-
-        kind = market_type(self._first_with(market), market)
-        return self._lines(f"Schedule of {agent} in {market}", _QUANTITIES.get(kind, "Into the market (MW)"), net)
-
-    def frontier(self, agent: str | None = None) -> go.Figure:
-        """Mean profit against CVaR, one point a case."""
-        cases = self._by_case()
-        agent = one_of(agent, (name for result in cases.values() for name in result.risk), "agent with outcomes")
-        table = pd.DataFrame({case: r.risk[agent] for case, r in cases.items() if agent in r.risk}).T.sort_values(
-            "cvar"
-        )
-        picture = figure(f"Risk frontier of {agent}", "CVaR of profit (money)", "Mean profit (money)")
-        names = [text(case) + ("" if is_finished(cases[case]) else " (unfinished)") for case in table.index]
-        labels = {"text": names, "textposition": "bottom left", "cliponaxis": False}
-        return picture.add_scatter(
-            x=table.cvar, y=table.mean_profit, mode="lines+markers+text", showlegend=False, **labels
-        )

@@ -13,8 +13,9 @@ from plotly.offline import get_plotlyjs
 from walras.agents.assets.reactive import quantity_unit
 from walras.errors import InputError
 from walras.results.ownership import REPORT_MARK, require_report_writable, writing
+from walras.results.pictures.comparison import ComparisonPlots
 from walras.results.pictures.concentration import by_owner
-from walras.results.pictures.plots import ComparisonPlots, Plots, market_type
+from walras.results.pictures.plots import Plots, market_type
 from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record
 from walras.results.replacing import replace_text
@@ -101,9 +102,8 @@ def result_page(result: Record, replay: str = "") -> str:
     horizon = result.scenario["horizon"]
     parts = [overview(result), f"<h2>Round by round</h2>{replay}" if replay else ""]
     parts += ["<h2>Markets</h2>", table(price_table(result)), _picture(plot.prices)]
-    for market, nodes in itertools.islice(
-        result.prices.groupby("market", sort=False).node.nunique().items(), _MOST_MARKETS
-    ):
+    node_counts = result.prices.groupby("market", sort=False).node.nunique()
+    for market, nodes in node_counts.head(_MOST_MARKETS).items():
         pictures = [plot.dispatch, plot.price_parts, *([plot.node_prices, plot.network] if 1 < nodes <= 1000 else [])]
         is_energy = market_type(result, str(market)) not in ("reserve", "permits", "reactive", "capacity")
         pictures += [plot.supply_demand] * (nodes == 1 and is_energy)
@@ -114,10 +114,8 @@ def result_page(result: Record, replay: str = "") -> str:
             parts += _market_power(plot, rebuilt, str(market))
     agents = result.agents[["role", "cost", "operating_cost", "payments"]].join(agent_table(result).iloc[:, 2:])
     parts += ["<h2>Agents</h2>", table(agents.reset_index())]
-    parts += [
-        *map(_picture, (plot.regret, plot.peers, plot.storage, plot.temperature, plot.outcomes)),
-        "<h2>Convergence</h2>",
-    ]
+    parts += map(_picture, (plot.regret, plot.peers, plot.storage, plot.temperature, plot.outcomes))
+    parts.append("<h2>Convergence</h2>")
     if result.is_simulation:
         parts.append("<p>Each day was cleared once, on the offers and schedules that were sent.</p>")
     elif result.rounds.primal.max() > 0 or len(result.rounds) > 3:
@@ -125,12 +123,9 @@ def result_page(result: Record, replay: str = "") -> str:
         parts += [_picture(plot.residuals)] * bool(result.rounds.primal.max() > 0)
     else:
         parts.append("<p>It was solved in one step, with no rounds of negotiation.</p>")
-    checks = [
-        (m, f"balance, {quantity_unit(m)}", f"{each['imbalance_mw']:.2g}") for m, each in certificate.balance.items()
-    ]
-    checks += [
-        (m, _ERRORS[key], f"{error:.2g}") for m, each in certificate.physics.items() for key, error in each.items()
-    ]
+    errors = [(m, f"balance, {quantity_unit(m)}", each["imbalance_mw"]) for m, each in certificate.balance.items()]
+    errors += [(m, _ERRORS[key], error) for m, each in certificate.physics.items() for key, error in each.items()]
+    checks = [(market, check, f"{error:.2g}") for market, check, error in errors]
     parts += ["<h2>Physics</h2>", table(pd.DataFrame(checks, columns=["market", "check", "largest error"]))]
     parts += [_picture(plot.voltage, market) for market in certificate.physics]
     versions = ", ".join(f"{name} {version}" for name, version in result.versions.items())
@@ -140,20 +135,12 @@ def result_page(result: Record, replay: str = "") -> str:
 def comparison_page(summary: pd.DataFrame, results: Mapping[tuple[str, str], Record]) -> str:
     plot = ComparisonPlots(results)
     good = int(summary.equilibrium.sum())
-    reasons = [
-        f"{case}, {method}: {r.certificate.failures[0]}"
-        for (case, method), r in results.items()
-        if r.certificate.failures
-    ]
-    parts = [
-        _verdict(good == len(summary), f"{good} of {len(summary)} runs are certified equilibria", reasons),
-        table(summary),
-    ]
+    reasons = [f"{', '.join(run)}: {why}" for run, each in results.items() for why in each.certificate.failures[:1]]
+    verdict = _verdict(good == len(summary), f"{good} of {len(summary)} runs are certified equilibria", reasons)
+    parts = [verdict, table(summary)]
     markets = dict.fromkeys(market for result in results.values() for market in result.prices.market.unique())
-    parts += [
-        "<h2>Markets</h2>",
-        *(_picture(plot.prices, market) for market in itertools.islice(markets, _MOST_MARKETS)),
-    ]
+    parts.append("<h2>Markets</h2>")
+    parts += [_picture(plot.prices, market) for market in itertools.islice(markets, _MOST_MARKETS)]
     costs = pd.DataFrame({f"{case}, {method}": result.agents.cost for (case, method), result in results.items()})
     parts += ["<h2>Agents' costs</h2>", table(costs.rename_axis("agent").reset_index()), _picture(plot.frontier)]
     negotiated = dict.fromkeys(case for (case, _), result in results.items() if result.rounds.objective.count() > 1)

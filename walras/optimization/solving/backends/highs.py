@@ -86,40 +86,29 @@ def _rests_on_dropped_entries(form: Form, answer: Answer) -> bool:
 
 
 @contextmanager
-def _interruptible(highs: Any) -> Iterator[None]:
-    """Python would not act on Ctrl-C until the search had ended."""
-    pressed = []
-    ours = threading.current_thread() is threading.main_thread()
-    if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
-    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(bool(pressed)))
-    try:
-        yield
-    finally:
-        highs.cbMipInterrupt.clear()
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-    if pressed:
-        raise KeyboardInterrupt
-
-
-@contextmanager
 def _watched(highs: Any, limits: SearchLimits) -> Iterator[None]:
+    """Reports a search's bound, and ends it if it gives up or on Ctrl-C, which Python would act on only afterwards."""
+    pressed: list[bool] = []
+    is_main = threading.current_thread() is threading.main_thread()
+    hears_keys = is_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
     def look(event: Any) -> None:
         if limits.watch:
             limits.watch(event.data_out.mip_dual_bound)
-        if limits.gives_up and limits.gives_up() and np.isfinite(event.data_out.mip_primal_bound):
-            event.interrupt()
+        gives_up = limits.gives_up and limits.gives_up() and np.isfinite(event.data_out.mip_primal_bound)
+        event.interrupt(bool(pressed or gives_up))
 
-    if not (limits.watch or limits.gives_up):
-        yield
-        return
+    if hears_keys:
+        signal.signal(signal.SIGINT, lambda *_: pressed.append(True))
     highs.cbMipInterrupt.subscribe(look)
     try:
         yield
     finally:
         highs.cbMipInterrupt.clear()
+        if hears_keys:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 class Highs:
@@ -244,7 +233,7 @@ class Highs:
         self._set(time_limit=max(seconds, 0.01), mip_max_improving_sols=_UNLIMITED)
         if start is not None:
             self._highs.setSolution(form.width, np.arange(form.width), start)
-        with _interruptible(self._highs), _watched(self._highs, limits):
+        with _watched(self._highs, limits):
             status = self._run()
             if status == _Status.kTimeLimit and not np.isfinite(self._highs.getObjectiveValue()):
                 self._set(time_limit=limits.seconds_left(), mip_max_improving_sols=1)
