@@ -97,4 +97,88 @@ def small_study(study: str, cars: int, line_mw: float, price_maker: bool) -> Sce
         agents["engine"] = engine
         assets = {name: agents.pop(name) for name in ("cars", "battery")}
         agents["aggregator"] = {"assets": assets, "price_maker_in": ["grid"] * price_maker}
+    about += (
+        " The plants offer twelve blocks of 12 MW, at 10, 14 and so on. The engine has 15 MW at 45, and 150 MW at 70."
+    )
     return _scenario(about, {"periods": 12, "step_minutes": 120}, markets, agents)
+
+
+def three_levels(cars: int, line_mw: float, smart: bool, price_maker: bool) -> Scenario:
+    """Returns a wholesale market, a distribution company with its feeder, and the homes and parking lots on that."""
+    about = (
+        "Plants of 200 MW sell wholesale, at a cost of 20 + MW/2. A company brings up to 50 MW to its feeder, where an "
+        f"engine of 30 MW costs 60. Each lot has {cars:,} cars that need 12 kWh, at up to 3 kW: the day lot in periods "
+        "3 to 5, and the night lot from period 5 to 2. A period is four hours, and the lines lose nothing."
+    )
+    lines = [{"from": 1, "to": 2, "x": 0.1, "mw": 40}, {"from": 2, "to": 3, "x": 0.1, "mw": line_mw}]
+    markets = {"wholesale": {"type": "auction"}, "feeder": {"type": "nodal", "lines": lines, "operator": "company"}}
+    lot = {
+        "type": "ev_fleet",
+        "vehicles": cars,
+        "battery_kwh": 60,
+        "charger_kw": 3,
+        "efficiency": 1,
+        "vehicle_to_grid": False,
+        "charging": "smart" if smart else "dumb",
+    }
+    substation = {"type": "link", "from": "wholesale", "to": "feeder/1", "mw": 50}
+    agents = {
+        "plants": {"type": "cost_curve", "at": "wholesale", "mw": 200, "price": 20, "quadratic": 1 / 4},
+        "city": {"type": "load", "at": "wholesale", "mw": [16, 20, 30, 32, 40, 28]},
+        "company": {"assets": {"substation": substation}, "price_maker_in": ["wholesale"] * price_maker},
+        "day lot": lot | {"at": "feeder/2", "outcomes": [{"arrival": 8, "departure": 20, "miles": 40}]},
+        "night lot": lot | {"at": "feeder/3", "outcomes": [{"arrival": 16, "departure": 8, "miles": 40}]},
+        "homes": {"type": "load", "at": "feeder/3", "mw": [4, 4, 6, 6, 10, 8]},
+        "engine": {"type": "generator", "at": "feeder/3", "mw": 30, "price": 60},
+    }
+    return _scenario(about, {"periods": 6, "step_minutes": 240}, markets, agents)
+
+
+def start_costs(demand_mw: float, start_cost: float, pricing: str, side_payments: str) -> Scenario:
+    """Returns a market in which gas pays to start, so that there may be no price at which supply meets demand."""
+    about = (
+        f"A town needs {demand_mw:g} MW for one hour. Coal has 100 MW at a cost of 10, and oil 100 MW at 40. "
+        f"Gas has 100 MW: it pays {start_cost:g} to start, and then 20 + MW/8 for a MWh at the margin."
+    )
+    plant = {"type": "generator", "at": "pool", "mw": 100}
+    agents = {
+        "coal": plant | {"price": 10},
+        "gas": plant | {"price": 20, "quadratic": 1 / 16, "startup_cost": start_cost},
+        "oil": plant | {"price": 40},
+        "town": {"type": "load", "at": "pool", "mw": demand_mw},
+    }
+    payments = None if side_payments == "none" else side_payments.replace(" ", "_")
+    pool = {"type": "auction", "pricing": pricing.replace(" ", "_"), "side_payments": payments}
+    return _scenario(about, {"periods": 1}, {"pool": pool}, agents)
+
+
+def peers(direct_mw: float, fee: float) -> Scenario:
+    """Returns three neighbours who trade in pairs, each pair at its own price."""
+    about = (
+        "A farm makes up to 20 MW, at a cost of 10 + MW. "
+        "A shop will pay 30 \N{MINUS SIGN} 2 \N{MULTIPLICATION SIGN} MW, "
+        "and a mill 40 \N{MINUS SIGN} 2 \N{MULTIPLICATION SIGN} MW. "
+        f"Each pair has its own price. A traded MWh costs a fee of {fee:g}, half from each side."
+    )
+    pairs = [
+        {"between": ["farm", "mill"], "cost": fee, "mw": direct_mw},
+        {"between": ["farm", "shop"], "cost": fee, "mw": 20},
+        {"between": ["shop", "mill"], "cost": fee, "mw": 20},
+    ]
+    agents = {
+        "farm": {"type": "cost_curve", "at": "street/farm", "mw": 20, "price": 10, "quadratic": 1 / 2},
+        "shop": {"type": "demand_curve", "at": "street/shop", "intercept": 30, "slope": 2},
+        "mill": {"type": "demand_curve", "at": "street/mill", "intercept": 40, "slope": 2},
+    }
+    return _scenario(about, {"periods": 1}, {"street": {"type": "peers", "pairs": pairs}}, agents)
+
+
+def poor_channel(loss_percent: float, delay_rounds: int) -> Scenario:
+    """Returns the market of `one_market`, whose prices and answers may be late or lost."""
+    market = one_market(100, price_maker=False)
+    channel = {"loss": loss_percent / 100, "delay_rounds": delay_rounds}
+    about = (
+        f"{market.description} A message is lost with a chance of {loss_percent:g}%, "
+        f"and its delay in rounds is at most {delay_rounds}."
+    )
+    return load_scenario(market, changes={"description": about, "settings.channel": channel})

@@ -5,7 +5,17 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from walras.demo.markets import STUDIES, merit_order, one_market, rival_firms, small_study
+from walras.demo.markets import (
+    STUDIES,
+    merit_order,
+    one_market,
+    peers,
+    poor_channel,
+    rival_firms,
+    small_study,
+    start_costs,
+    three_levels,
+)
 from walras.errors import InputError
 from walras.replay.parts import require_small
 from walras.scenarios.loading import Source, load_scenario, outline
@@ -33,10 +43,12 @@ class Study:
     method: str = "admm"
     #: Of the textbook methods.
     step: float | None = None
+    #: The tab that it opens with.
+    tab: str = "rounds"
 
     def described(self) -> dict[str, Any]:
         settings = [vars(each) | {"options": list(each.options)} for each in self.settings.values()]
-        return {"title": self.title, "method": self.method, "settings": settings}
+        return {"title": self.title, "method": self.method, "tab": self.tab, "settings": settings}
 
     def first_choices(self) -> tuple[int, ...]:
         return tuple(each.options.index(each.value) for each in self.settings.values())
@@ -81,6 +93,44 @@ OWN_STUDIES = [
         rival_firms,
         {"firms": Setting("Firms", range(1, 4), 2)} | _price_maker("The firms make prices", True),
         method="best-response",
+    ),
+    Study(
+        "Three levels",
+        three_levels,
+        {
+            "cars": Setting("Cars a lot", range(1000, 4001, 1000), 2000),
+            "line_mw": Setting("Line 2-3 (MW)", range(6, 25, 6), 12),
+            "smart": Setting("Smart charging", (False, True), False),
+        }
+        | _price_maker("The company makes prices"),
+        method="best-response",
+    ),
+    Study(
+        "No equilibrium",
+        start_costs,
+        {
+            "demand_mw": Setting("Demand (MW)", range(110, 191, 10), 140),
+            "start_cost": Setting("Start cost", (100, 400, 900), 400),
+            "pricing": Setting("Rule", ("restricted", "relaxed", "convex hull"), "restricted"),
+            "side_payments": Setting("Side payments", ("none", "make whole", "lost opportunity"), "none"),
+        },
+        method="kkt",
+        tab="pricing",
+    ),
+    Study(
+        "Peers",
+        peers,
+        {"direct_mw": Setting("Farm to mill (MW)", range(2, 13, 2), 4), "fee": Setting("Fee", range(1, 5), 2)},
+    ),
+    Study(
+        "Lost messages",
+        poor_channel,
+        {
+            "loss_percent": Setting("Lost (%)", range(0, 41, 10), 20),
+            "delay_rounds": Setting("Longest delay", range(3), 1),
+        },
+        method="adjustment",
+        step=50,
     ),
 ]
 

@@ -13,6 +13,8 @@ from walras.agents.assets.reactive import quantity_unit
 from walras.agents.planner import Planner
 from walras.clearing.markets import Markets
 from walras.fields import join_place, split_place
+from walras.markets.electric import Electric
+from walras.markets.peers import PeerTrades
 from walras.replay.figures import listed
 from walras.results.collect import role_of
 from walras.results.price_units import PRICE_UNITS
@@ -58,15 +60,34 @@ class Layout:
         return lines
 
     @cached_property
+    def limits(self) -> list[float]:
+        """The limit of each of the `lines`, in MW. It is NaN where there is none, or none that is fixed."""
+        limits = []
+        for name, lines in self.lines.items():
+            market = self.scenario.markets.get(name)
+            by_ends: dict[frozenset[str], list[float]] = {}
+            if isinstance(market, Electric):
+                for line, mw in zip(market.grid.lines, market.line_limits(), strict=True):
+                    ends = frozenset(join_place(name, end) for end in (line.start, line.end))
+                    by_ends.setdefault(ends, []).append(np.nan if line.invest else mw)
+            limits += [(by_ends.get(frozenset(ends)) or [np.nan]).pop(0) for ends in lines]
+        return limits
+
+    @property
+    def has_channel(self) -> bool:
+        """Says whether the page is to show what becomes of the messages."""
+        return self.scenario.settings.channel is not None
+
+    @cached_property
     def told(self) -> list[str]:
         """The places that can be chosen. First come those where most agents trade."""
         agents = self.markets.agents.values()
 
-        def interest(place: str) -> tuple[bool, bool, int]:
+        def interest(place: str) -> tuple[bool, bool, int, bool]:
             market = split_place(place)[0]
             here = [agent for agent in agents if place in agent.portfolio.places() and not _only_operates(agent)]
             has_maker = len(self.places) > _MOST_TOLD and any(market in agent.price_maker_in for agent in here)
-            return not self._is_given(place), has_maker, len(here)
+            return not self._is_given(place), has_maker, len(here), market in self.lines
 
         return sorted(self.places, key=interest, reverse=True)[:_MOST_TOLD]
 
@@ -100,9 +121,26 @@ class Layout:
             "told": [position[place] for place in self.told],
             "boxes": [box for name in markets.places for box in self._boxes(name)],
             "lines": [[position[start], position[end]] for each in self.lines.values() for start, end in each],
+            "limits": listed(self.limits),
+            "peers": self._peers(),
+            "has_channel": self.has_channel,
+            "has_choices": any(
+                agent.program.is_discrete and not agent.price_maker_in for agent in markets.agents.values()
+            ),
             "agents": [_agent(self.day_ahead, agent) for agent in markets.agents.values()],
             "trades": [[agents.index(name), position[place]] for name, place in self.trades],
         }
+
+    def _peers(self) -> list[dict[str, Any]]:
+        """Returns each peer's agent and node, and its deals: the place of each pair, and the most that it may trade."""
+        position = self.markets.position
+        peers = []
+        for number, agent in enumerate(self.markets.agents.values()):
+            for holding in agent.holdings:
+                if isinstance(holding.asset, PeerTrades):
+                    deals = [{"place": position[deal.place], "limit": listed(deal.mw)} for deal in holding.asset.deals]
+                    peers.append({"agent": number, "place": position[holding.asset.at], "deals": deals})
+        return peers
 
     def _boxes(self, market: str) -> list[Mapping[str, Any]]:
         places = self.markets.places[market]

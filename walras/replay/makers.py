@@ -9,16 +9,16 @@ from walras.arrays import Floats
 from walras.clearing.markets import Markets
 from walras.fields import split_place
 from walras.replay.figures import figure, listed
+from walras.replay.layout import Layout
 from walras.replay.residual import faced, is_simple_plant, marginal_cost
 from walras.replay.sentences import Balance, trading
 from walras.replay.watching import Run
 from walras.results.market_power import market_power
-from walras.scenarios.schema import Scenario
 
 _MOST_CURVES = 8
 
 
-def price_making(run: Run, competitive: Run) -> dict[str, Any]:
+def price_making(run: Run, competitive: Run, layout: Layout) -> dict[str, Any]:
     """`competitive` is the same scenario with every agent taking prices."""
     markets = run.day_ahead
     baseline = competitive.day_ahead
@@ -32,7 +32,7 @@ def price_making(run: Run, competitive: Run) -> dict[str, Any]:
         summary = f"Payments cancel, so the changes add up to the welfare that is lost: {figure(lost, scale)}."
     profits = listed([before, after, after - before])
     return {
-        "curves": [_curves(run.model.setup, markets, baseline, agent, place) for agent, place in led[:_MOST_CURVES]],
+        "curves": [_curves(layout, markets, baseline, agent, place) for agent, place in led[:_MOST_CURVES]],
         "agents": list(before.index),
         **dict(zip(("taking", "making", "change"), profits, strict=True)),
         "summary": summary,
@@ -48,7 +48,7 @@ def _sold(markets: Markets, names: list[str], place: str) -> Floats:
     return np.asarray(np.sum([agent.value(agent.supply([place]))[0] for agent in agents], axis=0))
 
 
-def _curves(scenario: Scenario, markets: Markets, baseline: Markets, maker: Planner, place: str) -> dict[str, Any]:
+def _curves(layout: Layout, markets: Markets, baseline: Markets, maker: Planner, place: str) -> dict[str, Any]:
     # Equal price-takers may share their sales in any way, so only the makers' total can be compared.
     names = [name for name, agent in markets.agents.items() if place in _led_places(agent)]
     own = _sold(markets, [maker.name], place)
@@ -56,14 +56,15 @@ def _curves(scenario: Scenario, markets: Markets, baseline: Markets, maker: Plan
     taking = _sold(baseline, names, place)
     prices = markets.prices_at([place])[0]
     competitive_prices = baseline.prices_at([place])[0]
-    costs = marginal_cost(scenario, maker.name) if is_simple_plant(markets, maker) else [None] * len(own)
+    unit = layout.unit(place)
+    costs = marginal_cost(layout.scenario, maker.name) if is_simple_plant(markets, maker) else [None] * len(own)
     periods = [
         {
             "faced": curve and listed(curve.points()),
             "cost": cost and listed(cost.points()),
             "chosen": [own[t], prices[t]],
             "taking": [taking[t], competitive_prices[t]] if len(names) == 1 else None,
-            "says": withholding(names, total[t], taking[t], prices[t], competitive_prices[t]),
+            "says": withholding(names, total[t], taking[t], prices[t], competitive_prices[t], unit),
         }
         for t, (curve, cost) in enumerate(zip(faced(markets, maker, place), costs, strict=True))
     ]
@@ -80,9 +81,11 @@ def _curves(scenario: Scenario, markets: Markets, baseline: Markets, maker: Plan
     }
 
 
-def withholding(makers: list[str], mw: float, taking_mw: float, price: float, competitive_price: float) -> str:
+def withholding(
+    makers: list[str], mw: float, taking_mw: float, price: float, competitive_price: float, unit: str = "MW"
+) -> str:
     """`mw` is what the makers sell, and `taking_mw` what they would sell as price-takers."""
-    scale = Balance(abs(mw), abs(taking_mw))
+    scale = Balance(abs(mw), abs(taking_mw), unit)
     who = makers[0] if len(makers) == 1 else f"the group of {len(makers)} makers"
     first = f"Taking prices, {who} {trading(taking_mw, scale)} at {figure(competitive_price, price)}"
     second = f"making prices, it {trading(mw, scale)} at {figure(price, competitive_price)}"

@@ -16,7 +16,19 @@ from walras.scenarios.loading import load_scenario
 
 _STATIC = Path(__file__).with_name("static")
 #: They make up one module, in this order.
-_SCRIPTS = ("elements", "chart", "picture", "rounds", "comparison", "makers", "playing", "app")
+_SCRIPTS = (
+    "elements",
+    "chart",
+    "picture",
+    "peers",
+    "channel",
+    "rounds",
+    "comparison",
+    "makers",
+    "pricing",
+    "playing",
+    "app",
+)
 
 
 def as_json(data: Any) -> str:

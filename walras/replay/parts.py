@@ -10,14 +10,14 @@ from walras.clearing.markets import Markets
 from walras.clearing.structure import analyse
 from walras.errors import InputError, WalrasError
 from walras.fields import split_place
-from walras.replay import playing
+from walras.replay import playing, pricing
 from walras.replay.curves import curves
 from walras.replay.figures import listed
 from walras.replay.layout import Layout
 from walras.replay.makers import price_making
 from walras.replay.methods import CHOICES, NOT_NEGOTIATED, STEP_FACTORS
 from walras.replay.rounds import rounds
-from walras.replay.verdict import verdict
+from walras.replay.verdict import Verdict, stopped, verdict
 from walras.replay.watching import Run, watch
 from walras.results.market_power import without_makers
 from walras.scenarios.building import build_markets
@@ -55,7 +55,7 @@ def _require_within(counts: dict[str, int], scenario: Scenario) -> None:
 
 
 class Replay:
-    """The parts are `market`, `run/METHOD`, `curves/PLACE`, `plant/AGENT` and `makers`, each as plain data.
+    """The parts are `market`, `run/METHOD`, `curves/PLACE`, `plant/AGENT`, `makers` and `pricing`, as plain data.
 
     `step` is the step size of the textbook methods, by default the mean of the equilibrium's prices. The part
     `run/METHOD/FACTOR` has a multiple of it.
@@ -84,6 +84,7 @@ class Replay:
         names = ["market", "makers"]
         for key, choice in CHOICES.items():
             names.append(f"run/{key}/{factor}" if choice.has_step and factor != "1" else f"run/{key}")
+        names += ["pricing"] if market["has_pricing"] else []
         names += [f"curves/{place}" for place in self.layout.told]
         names += [f"plant/{name}" for name in market["plants"]]
         return {name: self.part(name) for name in names}
@@ -101,7 +102,9 @@ class Replay:
         if kind == "makers":
             if not any(agent.price_maker_in for agent in self.scenario.agents.values()):
                 raise InputError("No agent here is a price-maker. Let one make prices, and this shows what it does.")
-            return price_making(self.reference, self._watch(without_makers(self.scenario), "kkt"))
+            return price_making(self.reference, self._watch(without_makers(self.scenario), "kkt"), self.layout)
+        if kind == "pricing" and pricing.ruled_markets(self._solved):
+            return pricing.rules_compared(self.scenario, self.layout, lambda each: self._watch(each, "kkt"))
         raise InputError(f"a replay has no part '{kind}/{which}'")
 
     def _rounds(self, key: str, factor: float) -> dict[str, Any]:
@@ -109,9 +112,17 @@ class Replay:
         if not is_used and key != "best-response":
             return self.part("run/best-response")
         run = self.run(key, factor)
-        ending = verdict(run.record, self._kkt.record if self._kkt else None, CHOICES[key].weakness)
-        about = CHOICES[key].described(self.scenario.settings) if is_used else NOT_NEGOTIATED
-        return {"about": about, "rounds": rounds(run, self.layout), "verdict": asdict(ending)}
+        shown = rounds(run, self.layout)
+        ending = self._verdict(run, shown[-1]["worst"]["text"], CHOICES[key].weakness)
+        about = CHOICES[key].described(self.scenario) if is_used else NOT_NEGOTIATED
+        return {"about": about, "rounds": shown, "verdict": asdict(ending)}
+
+    def _verdict(self, run: Run, fault: str, weakness: str) -> Verdict:
+        """The certificate of a run that was stopped is about the next prices, so it says nothing of the last round."""
+        if run.shows_result:
+            return verdict(run.record, self._kkt.record if self._kkt else None, weakness)
+        waiting_rounds = sum(frame.stage == "waiting" for frame in run.frames)
+        return stopped(len(run.frames), waiting_rounds, fault, weakness)
 
     @cached_property
     def _is_negotiated(self) -> bool:
@@ -129,7 +140,7 @@ class Replay:
         # Every message of a round must be in the log.
         settings = {"time_limit": own.time_limit or SECONDS, "starts": None, "message_rows": 2_000_000}
         settings |= {"penalty": factor * self.step} if choice.has_step else {}
-        return watch(scenario, choice.method(), settings | dict(choice.settings))
+        return watch(scenario, choice.new_method(own), settings | dict(choice.settings), choice.most_rounds(own))
 
     @cached_property
     def _kkt(self) -> Run | None:
@@ -172,6 +183,7 @@ class Replay:
             "volume": listed(self.reference.frames[-1].schedules.supply),
             "sold": listed([sold[trade].sum() for trade in self.layout.trades]),
             "plants": [agent.name for agent in playing.plants(markets)],
+            "has_pricing": bool(pricing.ruled_markets(markets)),
             "unplayable": playing.unplayable(markets),
         }
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from walras.agents.planner import Planner
 from walras.arrays import Floats
-from walras.clearing.accounts import account, redispatch_cost
+from walras.clearing.accounts import account
 from walras.clearing.deviation import deviation, taken_places
 from walras.clearing.markets import Markets
-from walras.clearing.outcome_prices import exposed_agents
 from walras.optimization import Solution
 from walras.optimization.modelling.form import SearchLimits
-from walras.replay.watching import Frame, Run, supposing
+from walras.replay.schedules import supposing
+from walras.replay.watching import Frame, Run
 
 _SECONDS_A_SEARCH = 2
 #: Of an agent's turnover: a smaller regret is the solvers' rounding.
@@ -30,20 +30,24 @@ def regrets(run: Run) -> list[dict[str, Regret]]:
     A last round that shows the result has the certificate's. An agent is left out where it has none yet.
     """
     found: list[dict[str, Regret]] = []
-    # These change the agents' programs from round to round, and only the last ones are left.
-    programs_change = bool(run.record.igdt or exposed_agents(run.model.markets))
     # A run that is stopped in mid-negotiation is judged at the next price, which no round shows.
-    ends_with_result = run.frames[-1].kind == "cleared"
-    for frame in run.frames[:-1] if ends_with_result else run.frames:
-        if frame.kind == "pause":
-            found.append(found[-1])
+    for frame in run.frames[:-1] if run.shows_result else run.frames:
+        if not run.keeps_programs or not frame.schedules.profits:
+            found.append({})
         else:
-            found.append({} if programs_change else _in_round(frame))
-    if not ends_with_result:
-        return found
+            found.append(found[-1] if frame.kind == "pause" else _in_round(frame))
+    return [*found, _in_result(run)] if run.shows_result else found
+
+
+def _in_result(run: Run) -> dict[str, Regret]:
+    """Returns the certificate's regrets, or larger ones where it has looked only near the schedule."""
     agents = run.record.agents
     is_rounding = agents.regret <= _ROUNDING * agents.turnover.clip(lower=run.model.markets.units.money)
-    return [*found, {str(name): Regret(money, {}) for name, money in agents.regret.mask(is_rounding, 0).items()}]
+    found = {str(name): Regret(money, {}) for name, money in agents.regret.mask(is_rounding, 0).items()}
+    last = run.frames[-1]
+    if run.keeps_programs and not run.record.certificate.equilibrium and not any(last.schedules.side_payments.values()):
+        found |= {name: regret for name, regret in _in_round(last).items() if regret.money > found[name].money}
+    return found
 
 
 def _in_round(frame: Frame) -> dict[str, Regret]:
@@ -79,8 +83,7 @@ def _regret(markets: Markets, agent: Planner, best: Solution) -> Regret:
     if best.status == "unbounded":
         return Regret(math.inf, {})
     money = account(markets, agent)
-    # A redispatch comes after the last round.
-    gain = money.objective - redispatch_cost(markets.transfers, agent) - best.objective
+    gain = money.objective - best.objective
     if gain <= _ROUNDING * max(money.turnover, markets.units.money):
         return Regret(0.0, {})
     places = agent.portfolio.places()

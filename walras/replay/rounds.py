@@ -10,6 +10,7 @@ from walras.arrays import Floats, Mask
 from walras.fields import split_place
 from walras.replay.figures import figure, listed
 from walras.replay.layout import Layout
+from walras.replay.messages import by_round, described
 from walras.replay.regrets import Regret, regrets
 from walras.replay.sentences import heading, sentence
 from walras.replay.watching import Frame, Run
@@ -17,8 +18,16 @@ from walras.replay.watching import Frame, Run
 
 def rounds(run: Run, layout: Layout) -> list[dict[str, Any]]:
     """Series are by period. They come in the layout's order of places, trades, lines and agents."""
-    earlier = [None, *run.frames]
-    return [_round(layout, *each) for each in zip(run.frames, earlier, regrets(run), strict=False)]
+    shown = []
+    earlier = None
+    sent = by_round(run.model.log, list(layout.markets.agents)) if layout.has_channel else None
+    for number, (frame, found) in enumerate(zip(run.frames, regrets(run), strict=True), start=1):
+        shown.append(_round(layout, frame, earlier, found))
+        if sent is not None:
+            shown[-1] |= described(sent.get(number, []), list(layout.markets.agents))
+        if frame.kind != "pause":
+            earlier = frame
+    return shown
 
 
 def _round(layout: Layout, frame: Frame, earlier: Frame | None, found: Mapping[str, Regret]) -> dict[str, Any]:
@@ -49,7 +58,7 @@ def _round(layout: Layout, frame: Frame, earlier: Frame | None, found: Mapping[s
         if name in found and place in found[name].better
     }
     return {
-        "heading": heading(frame.stage),
+        "heading": heading(frame),
         "price": listed(by_place(schedules.prices)),
         **dict(zip(("supply", "demand", "delivered", "imbalance"), quantities, strict=True)),
         "balanced": is_balanced.astype(int).tolist(),
@@ -57,12 +66,14 @@ def _round(layout: Layout, frame: Frame, earlier: Frame | None, found: Mapping[s
         "better": better,
         "flows": listed(flows),
         "profit": listed([schedules.profits.get(name, np.nan) for name in agents]),
+        "side_payment": listed([schedules.side_payments.get(name, 0) for name in agents]),
+        "is_pause": frame.kind == "pause",
         "regret": [_money(found.get(name)) for name in agents],
         "says": {
             layout.markets.position[place]: [sentence(frame, earlier, place, t, layout.unit(place)) for t in periods]
             for place in layout.told
         },
-        "worst": _worst(layout, np.nan_to_num(np.abs(imbalance)), is_balanced, found),
+        "worst": _worst(layout, imbalance, is_balanced, found),
     }
 
 
@@ -73,8 +84,11 @@ def _money(regret: Regret | None) -> float | str | None:
     return "Infinity" if math.isinf(regret.money) else regret.money
 
 
-def _worst(layout: Layout, sizes: Floats, is_balanced: Mask, found: Mapping[str, Regret]) -> dict[str, Any]:
-    """What keeps the whole round from being an equilibrium."""
+def _worst(layout: Layout, imbalance: Floats, is_balanced: Mask, found: Mapping[str, Regret]) -> dict[str, Any]:
+    """Returns what keeps the whole round from being an equilibrium."""
+    if np.isnan(imbalance).all():
+        return {"mw": None, "text": "Nothing has been cleared yet."}
+    sizes = np.nan_to_num(np.abs(imbalance))
     open_mw = sizes * ~is_balanced
     if open_mw.any():
         row, period = map(int, np.unravel_index(open_mw.argmax(), sizes.shape))

@@ -7,6 +7,7 @@ import numpy as np
 from walras.agents.planner import Planner
 from walras.fields import split_place
 from walras.replay.figures import figure, moved
+from walras.replay.schedules import Schedules
 from walras.replay.watching import Frame
 
 _PAUSES = {
@@ -16,6 +17,8 @@ _PAUSES = {
     "far they can move.",
     "choosing": "Nothing is traded in this round: on/off choices, or a price-maker's steps on its price curve, are "
     "picked from the answers so far.",
+    "waiting": "Nothing is cleared in this round: the operator sends its messages again, or waits for those that are "
+    "under way.",
 }
 _CLEARINGS = {
     "joint": "One program holds every agent's costs and limits, and in its solution",
@@ -25,6 +28,7 @@ _CLEARINGS = {
 }
 _HEADINGS = {
     "negotiation": "",
+    "waiting": "",
     "relaxed": "on/off choices may be fractions",
     "held": "on/off choices are held",
     "scouting": "trying other on/off choices",
@@ -33,8 +37,11 @@ _HEADINGS = {
 }
 
 
-def heading(stage: str) -> str:
-    """The stage in words, where the round's sentence does not say it."""
+def heading(frame: Frame) -> str:
+    """Returns the round's stage in words, where its sentence does not say it."""
+    stage = frame.stage
+    if stage == "settling" and (choices := _HEADINGS.get(frame.part_of)):
+        return f"settling, while {choices}"
     return "" if stage.startswith("turn of ") else _HEADINGS.get(stage, stage)
 
 
@@ -80,6 +87,12 @@ def asked(balance: Balance, before: float, price: float, after: float, is_accele
     return f"{start} {balance}, so the price {'rises' if after > price else 'falls'} by {product} to {figure(after)}."
 
 
+def unheard(balance: Balance, price: float, after: float) -> str:
+    """Returns the sentence for a round in which the operator has not heard just what the agents do."""
+    doing = f"By the newest price that each agent has, {balance}."
+    return f"{doing} By the answers that the operator has heard, the price {moved(price, after)}."
+
+
 def plain(balance: Balance, price: float, after: float) -> str:
     if balance.holds:
         start = f"The operator can clear the answers to a price of {figure(price, after)}"
@@ -117,8 +130,15 @@ def trading(mw: float, balance: Balance, past: bool = False) -> str:
     return f"{buys if mw < 0 and not amount.startswith('0 ') else sells} {amount}"
 
 
+def _balance(schedules: Schedules, place: str, at: tuple[int, int], unit: str) -> Balance:
+    """Returns the sums of the picture's arrows, in which an operator's own trades count apart from its lines."""
+    mw = [series[at[1]] for (_, where), series in schedules.trades.items() if where == place]
+    mw.append(schedules.supply[at] - schedules.demand[at] - sum(mw))
+    return Balance(np.maximum(mw, 0).sum(), -np.minimum(mw, 0).sum(), unit, schedules.allowed[at])
+
+
 def sentence(frame: Frame, earlier: Frame | None, place: str, period: int, unit: str) -> str:
-    """`period` counts from 0, and `earlier` is the round before."""
+    """`period` counts from 0, and `earlier` is the last round before that was no pause."""
     markets = frame.markets
     if frame.kind == "pause":
         return _PAUSES[frame.stage]
@@ -126,7 +146,7 @@ def sentence(frame: Frame, earlier: Frame | None, place: str, period: int, unit:
         return "This market opens once the day-ahead market has cleared."
     at = markets.position[place], period
     schedules = frame.schedules
-    balance = Balance(schedules.supply[at], schedules.demand[at], unit, schedules.allowed[at])
+    balance = _balance(schedules, place, at, unit)
     before = frame.before[at]
     price = schedules.prices[at]
     after = frame.after[at]
@@ -145,6 +165,8 @@ def sentence(frame: Frame, earlier: Frame | None, place: str, period: int, unit:
     if frame.is_negotiated[at]:
         if frame.kind == "asked":
             return asked(balance, before, price, after, frame.is_accelerated)
+        if frame.kind == "unheard":
+            return unheard(balance, price, after)
         if frame.kind == "plain":
             return plain(balance, price, after)
         what = "the cheapest mix of the answers so far" if frame.kind == "mix" else "the moving mean of the answers"
@@ -164,6 +186,8 @@ def _without_answers(frame: Frame, earlier: Frame | None, place: str, period: in
     if frame.stage == "settlement" and earlier and earlier.kind == "plain" and not balance.holds:
         answered = figure(earlier.schedules.prices[at], after)
         stand = f"The rounds are over, and the answers to a price of {answered} stand: {balance}."
+        if figure(before, after) != figure(after, before):
+            return f"{stand} The result has a price of {figure(after, before)}."
         return f"{stand} The result has the price that they led to, {figure(after, before)}."
     mover = frame.stage.removeprefix("turn of ")
     if mover != frame.stage and earlier and earlier.kind == "cleared" and (mover, place) in trades:

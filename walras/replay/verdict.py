@@ -30,13 +30,27 @@ def verdict(record: Record, kkt: Record | None, weakness: str) -> Verdict:
     else:
         stops = [note for note in record.notes if note.startswith("stopped early") or " cycle " in note]
         lines = [f"No certified equilibrium: {'; '.join([*certificate.failures[:1], *stops])}."]
-        lines += [weakness] if weakness else []
+        if weakness and not record.converged:
+            lines.append(weakness)
+        elif len(record.uplift):
+            lines.append("With on/off decisions, there may be no price at which every agent keeps to its schedule.")
+    if paid := record.uplift.paid.sum():
+        amount = figure(paid, record.agents.turnover.max())
+        if amount != "0":
+            lines.append(f"The operator makes side payments of {amount}, which an agent loses if it deviates.")
     if kkt is not None and record is not kkt and certificate.equilibrium:
         lines.append(_against(record, kkt))
     if record.redispatch_cost is not None:
         cost = figure(record.redispatch_cost, record.agents.turnover.max())
         lines.append(f"The operator then redispatches for the real lines, at a cost of {cost}.")
     return Verdict(certificate.equilibrium, " ".join(lines), record.objective if certificate.equilibrium else None)
+
+
+def stopped(rounds: int, waiting_rounds: int, fault: str, weakness: str) -> Verdict:
+    """Returns the verdict on a run that was stopped in mid-negotiation. `fault` is what its last round leaves open."""
+    waiting = f", of which {waiting_rounds} waited for messages" if waiting_rounds else ""
+    lines = [f"No certified equilibrium: it was stopped after {rounds} rounds{waiting}.", fault, weakness]
+    return Verdict(False, " ".join(lines).strip(), None)
 
 
 def _makers_differ(record: Record, kkt: Record, market: str) -> bool:

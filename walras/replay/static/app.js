@@ -5,6 +5,7 @@ const TABS = {
   rounds: ["Round by round", drawRounds],
   comparison: ["Methods side by side", drawComparison],
   makers: ["Price-maker", drawMakers],
+  pricing: ["Pricing rules", drawPricing],
   playing: ["Play it yourself", drawPlaying],
 };
 /** Play starts at a pace for reading, and quickens, since some runs have hundreds of rounds. */
@@ -62,10 +63,10 @@ function set(changes) {
 }
 
 function openStudy(study, place = {}) {
-  const { method, settings } = START.studies[study];
+  const { method, tab, settings } = START.studies[study];
   const choices = settings.map(({ options, value }) => options.indexOf(value));
   const unchosen = { place: undefined, period: undefined, agent: undefined, hasChosenPeriod: false };
-  Object.assign(state, { study, choices, method, step: "1", number: 0, ...unchosen });
+  Object.assign(state, { study, choices, method, tab, step: "1", number: 0, ...unchosen });
   Object.assign(state, place);
   parts = {};
   pause();
@@ -196,7 +197,7 @@ function drawChoices(view) {
   if (choices.dataset.key !== key) {
     choices.dataset.key = key;
     const names = market.told.map((place) => market.places[place].name);
-    const hasPlaces = names.length > 1 && ["rounds", "comparison"].includes(state.tab);
+    const hasPlaces = names.length > 1 && ["rounds", "comparison", "pricing"].includes(state.tab);
     const periods = range(market.periods).map((period) => String(period + 1));
     choices.replaceChildren(
       hasPlaces ? dropdown("Place", names, 0, (at) => set({ place: market.told[at] })) : "",
@@ -217,6 +218,10 @@ function draw() {
 function drawPanel() {
   lacking = [];
   const market = part("market");
+  if (market?.places) {
+    tabs.querySelector("[data-tab=pricing]").hidden = !market.has_pricing;
+    if (state.tab === "pricing" && !market.has_pricing) state.tab = "rounds";
+  }
   const run = state.tab === "rounds" && market?.places ? runOf(state.method) : null;
   transport.hidden = state.tab !== "rounds";
   for (const button of tabs.children) button.ariaSelected = button.dataset.tab === state.tab;

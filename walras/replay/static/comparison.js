@@ -39,7 +39,7 @@ function drawComparison(panel, view) {
   for (const { run, colour } of drawn) {
     trace(
       byImbalance,
-      run.rounds.map((round, number) => [number + 1, power(round.worst.mw)]),
+      run.rounds.map((round, number) => [number + 1, round.worst.mw === null ? null : power(round.worst.mw)]),
       colour,
     );
   }

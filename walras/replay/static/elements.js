@@ -5,6 +5,7 @@ const DEMAND = "#d55e00";
 const PRICE = "#5b2a86";
 const GREY = "#6b7280";
 const GREEN = "#007a5a";
+const RED = "#b3261e";
 
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {

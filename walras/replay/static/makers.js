@@ -1,7 +1,7 @@
 // A price-maker: the curve that it faces, what it withholds, and who pays.
 
-/** The curve that an agent faces, with its marginal cost where it has a simple one. */
-function facedChart(card, faced, cost, more, height) {
+/** The curve that an agent faces at a place, with its marginal cost where it has a simple one. */
+function facedChart(card, place, faced, cost, more, height) {
   const points = [...faced, ...(cost ?? []), ...more];
   const [low, high] = padded(
     points.map(([mw]) => mw),
@@ -15,8 +15,8 @@ function facedChart(card, faced, cost, more, height) {
       points.map(([, price]) => price),
       0.12,
     ),
-    xLabel: "MW sold",
-    yLabel: "Price per MWh",
+    xLabel: `${place.unit} sold`,
+    yLabel: place.price_title,
   });
   if (cost) chart.line(cost, SUPPLY, { "stroke-width": 3 });
   chart.line(faced, DEMAND, { "stroke-width": 3, class: "faced" });
@@ -39,6 +39,7 @@ function drawMakers(panel, view) {
   if (!view.hasChosenPeriod) view.period = own.telling;
   const { market, period } = view;
   const { faced, cost, chosen, taking, says } = own.periods[period];
+  const place = market.places.find(({ name }) => name === own.place);
   const names = found.curves.map(({ maker, place }) => `${maker} at ${place}`);
   const choice = dropdown("Price-maker", names, found.curves.indexOf(own), (maker) => view.set({ maker }));
   const aside =
@@ -54,7 +55,8 @@ function drawMakers(panel, view) {
 
   if (faced) {
     curve.append(legend([DEMAND, "the price that it gets"], cost && [SUPPLY, "its marginal cost"]));
-    const chart = facedChart(curve, faced, cost, [chosen, taking].filter(Boolean), market.periods > 1 ? 290 : 430);
+    const height = market.periods > 1 ? 290 : 430;
+    const chart = facedChart(curve, place, faced, cost, [chosen, taking].filter(Boolean), height);
     if (cost) shadeProfit(chart, cost, ...chosen, PRICE);
     if (taking) {
       chart.dot(...taking, GREY, 8);
@@ -63,7 +65,7 @@ function drawMakers(panel, view) {
     chart.dot(...chosen, PRICE);
     chart.label(...chosen, "making prices", PRICE, 13);
     const leads = own.leads ? " As a leader it also foresees that its followers will change theirs." : "";
-    const shaded = cost ? "The shaded area is its profit. " : "Negative MW are bought. ";
+    const shaded = cost ? "The shaded area is its profit. " : `Negative ${place.unit} are bought. `;
     curve.append(note(`${shaded}Its other trades, and any other price-makers' quantities, are held.${leads}`));
   } else {
     curve.append(note("It has no choice of quantity in this period."));
@@ -81,7 +83,7 @@ function drawMakers(panel, view) {
   if (market.periods > 1) {
     const [schedule] = cards(panel, "even", `What price-makers sell at ${own.place}, period by period`);
     schedule.append(legend([GREY, "taking prices"], [PRICE, "making prices"]));
-    const chart = byPeriod(schedule, market.periods, own.mw.flat(), "MW");
+    const chart = byPeriod(schedule, market.periods, own.mw.flat(), place.unit);
     own.mw[0].forEach((mw, at) => chart.bar(at + 0.83, 0.32, mw, { fill: GREY }));
     own.mw[1].forEach((mw, at) => chart.bar(at + 1.17, 0.32, mw, { fill: PRICE }));
     chart.periods(market.periods, period, (chosen) => view.set({ period: chosen }));

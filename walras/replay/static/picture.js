@@ -53,8 +53,9 @@ function gathered(heights, targets, total) {
   return down.map((y, number) => (y + total - up[number]) / 2);
 }
 
-function arrowhead(x, y, degrees, colour) {
-  return svg("path", { d: "M0,0l-11,-7v14z", fill: colour, transform: `translate(${x},${y}) rotate(${degrees})` });
+function arrowhead(x, y, degrees, colour, scale = 1) {
+  const transform = `translate(${x},${y}) rotate(${degrees}) scale(${scale})`;
+  return svg("path", { d: "M0,0l-11,-7v14z", fill: colour, transform });
 }
 
 function drawPicture(card, view) {
@@ -111,7 +112,8 @@ function agentBox(view, agent, at) {
   const trades = [...agent.ports.values()].flat();
   const isInGraph = trades.length === 1 && view.market.boxes[[...agent.ports.keys()][0]].points;
   const node = isInGraph && `node ${view.market.places[view.market.trades[trades[0]][1]].name.split("/").at(-1)}`;
-  const kind = node || (isMaker ? "price-maker" : agent.only_operates ? "price limit" : agent.assets);
+  const role = agent.only_operates ? "price limit" : agent.role.includes("operator") && "operator";
+  const kind = node || (isMaker && "price-maker") || role || agent.assets;
   const chosen = agent.number === view.agent ? " chosen" : "";
   return svg(
     "g",
@@ -158,7 +160,7 @@ function tradeArrow(view, trades, agent, startY, box, endY) {
 
 function imbalanceText(view, place) {
   const mw = view.round.imbalance[place][view.period];
-  if (mw === null) return "not yet open";
+  if (mw === null) return view.round.price[place][view.period] === null ? "not yet open" : "not yet cleared";
   if (view.market.places[place].is_given) return "given price";
   if (view.round.balanced[place][view.period]) return "in balance";
   return `${figure(Math.abs(mw))} ${mw < 0 ? "short" : "too much"}`;
@@ -187,7 +189,7 @@ function placeBox(view, box) {
     frameOf(box, 18),
     text(-18, "name", shortened(name, letters)),
     text(7, "big", round ? figure(round.price[place][period]) : "?", PRICE),
-    round && text(26, "small", imbalanceText(view, place), isBalanced ? GREEN : "#b3261e"),
+    round && text(26, "small", imbalanceText(view, place), isBalanced ? GREEN : RED),
   );
 }
 
@@ -203,16 +205,28 @@ function lineBetweenBoxes(view, boxes, line) {
   const bulge = isNext ? 0 : 0.5 * start.width;
   const [top, bottom] = [start.y + (way * start.height) / 2, end.y - (way * end.height) / 2];
   const d = `M${x},${top}C${x + bulge},${top} ${x + bulge},${bottom} ${x},${bottom}`;
-  const path = svg("path", { d, fill: "none", stroke: "#374151", "stroke-width": 3 });
-  if (flow === null) return [path];
+  const limit = view.market.limits[line];
+  const isFull = isAtLimit(flow, limit);
+  const colour = isFull ? RED : "#374151";
+  const path = svg("path", { d, fill: "none", stroke: colour, "stroke-width": isFull ? 5 : 3 });
   // On a bent line, this point is clear of the box that it goes around.
   const at = {
     x: x + 0.63 * bulge,
     y: isNext ? (top + bottom) / 2 : Math.min(top, bottom) + 0.216 * Math.abs(bottom - top),
   };
   const down = Math.sign(flow) * way;
-  const text = svg("text", { x: at.x + 11, y: at.y + 5, class: "label" }, `${figure(Math.abs(flow))} MW`);
-  return [path, text, ...(flow ? [arrowhead(at.x, at.y + 6 * down, 90 * down, "#374151")] : [])];
+  const text = svg("text", { x: at.x + 11, y: at.y + 5, fill: colour, class: "label flow" }, flowText(flow, limit));
+  return [path, text, ...(flow ? [arrowhead(at.x, at.y + 6 * down, 90 * down, colour)] : [])];
+}
+
+function isAtLimit(flow, limit) {
+  return flow !== null && limit !== null && figure(Math.abs(flow)) === figure(limit);
+}
+
+/** What a line or a pair carries, and what it may. Either may be unknown. */
+function flowText(flow, limit) {
+  if (flow === null) return limit === null ? "" : `up to ${figure(limit)} MW`;
+  return `${figure(Math.abs(flow))}${limit === null ? "" : ` of ${figure(limit)}`} MW`;
 }
 
 /** A market of many nodes. The darker a node, the higher its price. */

@@ -25,13 +25,15 @@ function drawPlaying(panel, view) {
   const game = found?.periods?.[view.period] ?? found;
   if (!game?.best) return panel.append(waiting(game));
 
+  const { agents, trades, places } = view.market;
+  const place = places[trades.find(([agent]) => agents[agent].name === plant)[1]];
   // The offer stays with its game, and only the outcome is drawn again, so that a slider can be dragged.
   game.offer ??= { price: game.first_price, quantity: game.quantities.length - 1, isRevealed: false };
   const outcome = panel.appendChild(html("div"));
   const change = (changes) => {
     Object.assign(game.offer, changes);
     outcome.replaceChildren();
-    drawOutcome(outcome, game);
+    drawOutcome(outcome, game, place);
   };
   const onchange = (event) => change({ isRevealed: event.target.checked });
   bar.append(
@@ -45,11 +47,11 @@ function drawPlaying(panel, view) {
     ),
   );
   bar.classList.add("offer");
-  drawOutcome(outcome, game);
+  drawOutcome(outcome, game, place);
   if (unplayable.length) panel.append(note(unplayable.join(" ")));
 }
 
-function drawOutcome(parent, game) {
+function drawOutcome(parent, game, place) {
   const { offer, best } = game;
   const [mw, price] = [game.quantities[offer.quantity], game.prices[offer.price]];
   const yours = outcomeOf(game, offer);
@@ -68,7 +70,7 @@ function drawOutcome(parent, game) {
   curve.append(
     legend([DEMAND, "what the market takes from you"], [SUPPLY, "your marginal cost"], [PRICE, "your offer"]),
   );
-  const chart = facedChart(curve, game.demand, game.cost, [[0, game.prices.at(-1)]], 430);
+  const chart = facedChart(curve, place, game.demand, game.cost, [[0, game.prices.at(-1)]], 430);
   shadeProfit(chart, game.cost, yours.sold, yours.price, PRICE);
   chart.line(
     [

@@ -4,12 +4,15 @@ function drawRounds(panel, view) {
   const { market, place, period } = view;
   const where = market.places[place].name + (market.periods > 1 ? `, period ${period + 1}` : "");
   panel.append(story(view));
+  if (market.has_channel) drawMessages(cards(panel, "even", "Messages")[0], view);
   const when = market.periods > 1 ? ` in period ${period + 1}` : "";
   const [picture, curves] = cards(panel, "wide", `Who trades what${when}`, `Supply and demand at ${where}`);
   const titles = ["The quantities add up", `${market.agents[view.agent].name}: schedule, profit and regret`];
   if (market.periods > 1) titles.push(`Prices at ${market.places[place].name}`);
   const [sums, agent, prices] = cards(panel, "even", ...titles);
-  const height = drawPicture(picture, view);
+  const isAllPeers = hasFewPeers(market) && peerPlaces(market).size === market.places.length;
+  const height = (isAllPeers ? drawPeers : drawPicture)(picture, view);
+  if (hasFewPeers(market) && !isAllPeers) drawPeers(cards(panel, "even", `Trades between peers${when}`)[0], view);
   drawCurves(curves, view, Math.min(Math.max(height - 50, 255), 420));
   drawSum(sums, view);
   drawAgent(agent, view);
@@ -24,12 +27,22 @@ function story(view) {
   const sentence = round.says[view.place][view.period];
   if (view.number === view.rounds.length)
     return said(run.verdict.certified ? "good" : "bad", sentence, run.verdict.text);
+  if (round.is_pause) return said("", sentence, pauseText(view));
   const { text, place, period } = round.worst;
   const isAllShown = market.periods === 1 && market.places.length === 1 && place !== undefined;
-  if (isAllShown || view.rounds.length <= 2) return said("", sentence, run.about);
+  const stage = round.heading && `Stage: ${round.heading}. `;
+  if (view.rounds.length <= 2) return said("", sentence, run.about);
+  if (isAllShown) return said("", sentence, [stage, run.about]);
   const isElsewhere = market.told.includes(place) && (place !== view.place || period !== view.period);
   const link = html("button", { class: "link", onclick: () => view.set({ place, period }) }, "Show it");
-  return said("", sentence, [round.heading && `Stage: ${round.heading}. `, text, " ", isElsewhere && link]);
+  return said("", sentence, [stage, text, " ", isElsewhere && link]);
+}
+
+/** A round that clears nothing keeps the picture of the last one that did. */
+function pauseText(view) {
+  const cleared = view.rounds.slice(0, view.number).findLastIndex((round) => !round.is_pause) + 1;
+  const isBlank = view.round.worst.mw === null;
+  return isBlank ? view.round.worst.text : `The prices and quantities below are still those of round ${cleared}.`;
 }
 
 /** The chosen place's price in the chosen period, round by round. */
@@ -86,9 +99,10 @@ function drawCurves(card, view, height) {
     );
   }
   for (const each of view.rounds.slice(Math.max(view.number - 13, 0), Math.max(view.number - 1, 0))) {
+    if (each.is_pause) continue;
     chart.line(gapOf(each), PRICE, { opacity: 0.25, "stroke-linecap": "round", "stroke-width": 3 });
   }
-  if (round && round.price[place][period] !== null) {
+  if (round && round.supply[place][period] !== null) {
     const [supply, demand] = gapOf(round);
     chart.line([supply, demand], PRICE, { "stroke-width": 4 });
     chart.dot(...demand, DEMAND, 7);
@@ -98,10 +112,15 @@ function drawCurves(card, view, height) {
   }
   drawTrail(pair, view, trail, y, isWide ? { ...size, width: width - size.width } : { width, height: 180 });
   const isNetwork = market.lines.some((ends) => ends.includes(place));
+  const operator = market.trades
+    .flatMap(([agent, at]) => (at === place ? [market.agents[agent]] : []))
+    .find((agent) => agent.role.includes("operator") && !agent.only_operates);
   const hasOthers = market.periods > 1 || (market.places.length > 1 && !isNetwork);
   const texts = [
     isNetwork && "The network's imports and exports count.",
-    hasOthers && "Other periods and markets keep their final prices.",
+    isNetwork && operator && `What ${operator.name} trades here is netted against them.`,
+    hasOthers && `Other periods and ${market.peers.length ? "pairs" : "markets"} keep their final prices.`,
+    market.has_choices && "On/off choices are held as they end up.",
     "Dots are this round's quantities, which may lie off the curves.",
   ];
   if (market.agents.some((agent) => agent.role.includes("maker"))) texts.push("Price-makers count at cost.");
@@ -185,11 +204,16 @@ function drawAgent(card, view) {
   card.classList.add("account");
   if (!round) return card.append(note("Click an agent in the picture to follow it."));
   const regret = round.regret[agent];
-  const regretText = regret === null ? "known at the end" : regret === "Infinity" ? "no limit" : figure(regret);
-  const entry = (name, text) => html("span", {}, `${name} `, html("b", { class: name.toLowerCase() }, text));
-  card.append(
-    html("p", { class: "figures" }, entry("Profit", figure(round.profit[agent])), entry("Regret", regretText)),
-  );
+  const unknown = view.rounds.at(-1).regret[agent] === null ? "not known" : "known at the end";
+  const regretText = regret === null ? unknown : regret === "Infinity" ? "no limit" : figure(regret);
+  const entry = (name, text) => html("span", {}, `${name} `, html("b", {}, text));
+  const paid = round.side_payment[agent];
+  const entries = [
+    entry("Profit", figure(round.profit[agent])),
+    paid && entry("with a side payment of", figure(paid)),
+    entry("Regret", regretText),
+  ];
+  card.append(html("p", { class: "figures" }, entries));
   // Its trades at the chosen place, or else in the first market that it is in.
   const own = range(market.trades.length).filter((trade) => market.trades[trade][0] === agent);
   const first = own.find((trade) => market.trades[trade][1] === view.place) ?? own[0];
