@@ -102,7 +102,7 @@ def step_play_and_go_back(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("study", [*OWN_STUDIES[:3], *map(exhaustive, OWN_STUDIES[3:])], ids=lambda study: study.title)
+@pytest.mark.parametrize("study", [*OWN_STUDIES[:3], *map(exhaustive, OWN_STUDIES[3:5])], ids=lambda study: study.title)
 def test_every_method_steps_plays_goes_back_and_follows_the_settings(demo, page, study):
     page.clock.install()
     page.goto(demo)

@@ -42,6 +42,11 @@ def test_only_trading_less_is_withholding(mw, taking, end):
     assert withholding(["store"], mw, taking, 26, 30).endswith(end)
 
 
+def test_buying_in_another_equally_cheap_hour_is_no_withholding():
+    assert withholding(["cars"], -2, -10, 22, 22).endswith("That does not move this period's price.")
+    assert withholding(["cars"], -2, -10, 18, 22).endswith("It withholds 8 MW of demand.")
+
+
 @pytest.mark.parametrize("price_maker", [False, True])
 def test_the_best_response_is_exact_and_can_be_offered(price_maker):
     (game,) = Replay(one_market(100, price_maker)).part("plant/coal")["periods"]

@@ -70,6 +70,12 @@ def test_plain_best_response_shows_the_price_that_was_answered(pool):
     assert "cycle every 2 rounds" in run["verdict"]["text"]
 
 
+def test_a_cycles_last_sentence_names_the_price_that_was_answered(pool):
+    """At 40, coal supplies 120 MW and gas 40, and the buyers take 240."""
+    last = pool.part("run/plain")["rounds"][-1]
+    assert "the answers to a price of 40 stand: supply is 160 MW and demand 240 MW" in last["says"][0][0]
+
+
 def test_rivals_take_turns_on_their_reaction_curves():
     """A firm's best answer to q is (840 - q) / 2."""
     rounds = Replay(rival_firms(2, price_maker=True)).part("run/best-response")["rounds"]
