@@ -1,23 +1,20 @@
+# build.py adds the navigation, and builds from a copy of the pages in build/pages.
 site_name: Walras
-site_dir: build/site
+docs_dir: pages
+site_dir: site
 use_directory_urls: false
-strict: true
-exclude_docs: /site/
-hooks: [docs/site/hooks.py]
 theme:
-  name: material
   font: false
   features: [navigation.sections, content.code.copy]
-validation:
-  omitted_files: warn
-  unrecognized_links: warn
-  anchors: warn
 plugins:
   - search
   - mkdocstrings:
       handlers:
         python:
+          paths: [..]
           options:
+            docstring_style: google
+            docstring_section_style: list
             heading_level: 3
             show_root_heading: true
             show_source: false
@@ -27,10 +24,10 @@ plugins:
             members_order: source
             extensions: [griffe_sphinx]
 markdown_extensions:
+  - tables
   - pymdownx.highlight
   - pymdownx.arithmatex: {generic: true}
   - pymdownx.superfences:
       custom_fences:
         - {name: mermaid, class: mermaid, format: !!python/name:pymdownx.superfences.fence_code_format }
   - toc: {permalink: true}
-# The navigation is made from docs/contents.md and notebooks/README.md.
