@@ -58,7 +58,16 @@ class Simulator(mosaik_api_v3.Simulator):
         on_result: Callable[[Result], object] | None = None,
         **options: Any,
     ) -> Any:
-        """Takes what `MarketModel` takes. The result is saved in the folder `out`, and given to `on_result`."""
+        """Builds the model. mosaik calls it with the keywords of `world.start`.
+
+        Args:
+            sid: The name that mosaik gives this simulator.
+            time_resolution: The length of one of mosaik's steps, in seconds.
+            scenario: A scenario, in any form that `run` takes.
+            out: The folder in which the result is saved.
+            on_result: A function that is called with the result.
+            **options: Any keyword of `MarketModel`.
+        """
         if out is not None:
             require_writable(Path(out), USUAL_FILES["csv"])
         self._out = out

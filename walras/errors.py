@@ -6,7 +6,7 @@ from typing import Any
 
 
 class WalrasError(Exception):
-    """Base of every deliberate error."""
+    """Every error that Walras raises on purpose is a `WalrasError`."""
 
 
 class InputError(WalrasError, ValueError):
@@ -14,7 +14,12 @@ class InputError(WalrasError, ValueError):
 
 
 class SaveError(InputError):
-    """All was solved, but could not be written. `result` is what the call would have returned."""
+    """Everything was solved, but could not be written.
+
+    Args:
+        message: What went wrong.
+        result: What the call would have returned. It stays as the attribute `result`.
+    """
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)

@@ -39,12 +39,23 @@ from walras.stages.sequence import StageSequence
 
 
 class MarketModel(mesa.Model):
-    """A scenario's agents and markets. One `step()` is one round; the last one settles and certifies.
+    """This Mesa model holds a scenario's agents and markets, and can be stepped by hand.
 
-    With bidders or forecasts, a round is one day.
+    One `step()` is one round, and the last one settles and certifies. With bidders or forecasts, a round is one day.
 
-    It takes whatever `walras.run` takes. A keyword with a dot in it is a path to change, and `rng` or `seed` is the
-    scenario's seed, so that Mesa's `batch_run` can vary them.
+    Args:
+        scenario: A scenario, in any form that `run` takes.
+        case: One of the scenario's cases.
+        **kwargs: Any keyword of `run`. A keyword with a dot in it is a path to change, and `rng` or `seed` is the
+            scenario's seed, so that Mesa's `batch_run` can vary them.
+
+    Examples:
+        >>> model = walras.MarketModel("zones", "nodal", method="admm")
+        >>> model.step()
+        >>> model.running
+        True
+        >>> walras.run(model).certificate.equilibrium
+        True
     """
 
     #: Mesa 3.5 keeps an object of its own here, which SolaraViz's Reset would pass in place of Walras's scenario.
@@ -130,11 +141,15 @@ class MarketModel(mesa.Model):
 
     @property
     def kept(self) -> Kept | None:
-        """The window that the last round has ended, if it has ended one."""
+        """Returns the kept periods of the window that the last round has ended, or None if it has ended none."""
         return self.stages.loop.kept
 
     def feed_back(self, changes: Mapping[str, Any] | None) -> None:
-        """Takes what has really happened in the window `kept`, in the form that `between` returns."""
+        """Takes what has really happened in the window `kept`.
+
+        Args:
+            changes: Measurements and new values by dotted path, as the function `between` of `run` returns them.
+        """
         self.stages.feed_back(changes)
 
     # Agents that join and leave
@@ -239,7 +254,7 @@ class MarketModel(mesa.Model):
 
     @property
     def prices(self) -> pd.DataFrame:
-        """The present prices, in the columns market, node, period and price."""
+        """Returns the table of the present prices, with the columns market, node, period and price."""
         table = price_series(self.markets, self.markets.prices).frame()
         return table.assign(period=table.period + self.first_period - 1)
 
@@ -256,9 +271,10 @@ class MarketModel(mesa.Model):
         return whole_cost(self.markets, planner)
 
     def objective(self) -> float | None:
-        """What `kkt` minimises, at the present schedules. None with several price-makers, or in a simulation.
+        """Returns what `kkt` minimises, at the present schedules.
 
-        In a rolling horizon it is that of the windows that are done, once there is one.
+        In a rolling horizon it is the sum over the finished windows, once there is one. It is None with several
+        price-makers, and in a simulation.
         """
         ledger = self.stages.ledger
         return ledger.objective if ledger.done else self.stages.present.objective()

@@ -183,17 +183,35 @@ def run(
     allow_fmus: bool = False,
     **settings: Any,
 ) -> Result:
-    """Solves a scenario, or finishes a model that has been stepped by hand.
+    """Solves a scenario, certifies the answer, and returns its tables.
 
-    `changes` maps dotted paths to new values. Other keywords override the scenario's settings: `method`, `solver`,
-    `max_rounds`, `time_limit` and so on. `progress` is called with the model after each round.
+    Args:
+        scenario: A built-in study's name, a YAML file, a folder that holds scenario.yaml, or a mapping of the same
+            form. It may also be a `MarketModel`, whose remaining rounds are then played.
+        case: One of the scenario's `cases`.
+        changes: New values by dotted path, such as `{"agents.battery.mwh": 8}`.
+        progress: A function that is called with the model after each round.
+        out: The folder in which the result is saved. Until then it holds a checkpoint.
+        tables: The format of the saved tables, `csv` or `parquet`.
+        resume: Whether to go on from the checkpoint in `out`.
+        workers: The number of processes in which the agents solve.
+        cluster: The address of a dask scheduler, in place of `workers`.
+        between: A function that gets the `Kept` periods of each rolling window, and returns what has really happened
+            in them, as changes by dotted path.
+        allow_fmus: Whether to load the scenario's FMUs, which are code.
+        **settings: New values for the scenario's settings, such as `method`, `solver`, `max_rounds` or `time_limit`.
 
-    The result is saved in the folder `out`, which until then holds a checkpoint that `resume` goes on from. Its
-    `tables` are `csv` or `parquet`. Agents solve side by side in `workers` processes, or on the dask `cluster` with
-    this scheduler address. If the result cannot be saved after all, the `SaveError` holds it.
+    Raises:
+        InputError: The scenario or an option is wrong.
+        NoSolutionError: A market is infeasible or unbounded.
+        SaveError: The result could not be saved. The error holds it.
 
-    After each window, `between` gets its `Kept` periods and returns what has really happened, as changes. A scenario's
-    FMUs are code, and are loaded only with `allow_fmus`.
+    Examples:
+        >>> result = walras.run("cournot", "duopoly", changes={"agents.buyers.intercept": 130})
+        >>> result.certificate.equilibrium
+        True
+        >>> result.prices.price.round(1).tolist()
+        [54.0]
     """
     if isinstance(scenario, MarketModel):
         given = scenario.options.of_the_run

@@ -16,7 +16,7 @@ Choices: TypeAlias = Literal["free", "relaxed", "held"]
 
 @dataclass(frozen=True, eq=False)
 class Message:
-    """What every message has. Its arrays have a row for each of its `places`, and a column for each period."""
+    """Every message has these fields. Its arrays have a row for each of its `places`, and a column for each period."""
 
     sender: str
     receiver: str
@@ -40,7 +40,10 @@ class Message:
 
 @dataclass(frozen=True, eq=False)
 class Price(Message):
-    """Asks for quantities at these prices, paying `penalty / 2` per MW squared and hour for straying from `mw`."""
+    """This message asks an agent for its quantities at these prices.
+
+    With a `penalty`, the agent also pays half of that, per MW squared and hour, for straying from `mw`.
+    """
 
     price: Floats
     mw: Floats | None = None
@@ -58,7 +61,7 @@ class Price(Message):
 
 @dataclass(frozen=True, eq=False)
 class WindowPrice(Price):
-    """Asks a black box for its quantities, and says where in the horizon the prices belong."""
+    """This message asks a black box for its quantities, and says where in the horizon the prices belong."""
 
     kind = "price"
 
@@ -70,21 +73,21 @@ class WindowPrice(Price):
 
 @dataclass(frozen=True, eq=False)
 class Estimate(Message):
-    """What one agent tells a neighbour in a step of a consensus."""
+    """One agent sends this message to a neighbour in a step of a consensus."""
 
     values: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class FixedPrice(Message):
-    """Prices that no quantity moves."""
+    """This message tells an agent the prices of a market that no quantity moves."""
 
     price: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class OutcomePrices(Message):
-    """The prices at which an agent that is averse to risk is to weigh its outcomes in a balancing market."""
+    """This message tells an agent that is averse to risk at which balancing prices to weigh its outcomes."""
 
     kind = "outcome prices"
 
@@ -93,7 +96,7 @@ class OutcomePrices(Message):
 
 @dataclass(frozen=True, eq=False)
 class Quantity(Message):
-    """Net MW into the market, with their cost before this market's payments, and how far they could move."""
+    """This message answers a price with the net MW into the market, their operating cost, and their range."""
 
     mw: Floats
     cost: float
@@ -109,12 +112,12 @@ class Quantity(Message):
 
 @dataclass(frozen=True, eq=False)
 class Call(Message):
-    """Asks for an offer."""
+    """This message asks an agent for an `Offer`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Offer(Message):
-    """A taker's curves and limits: what it can put in, and the program that says at what cost."""
+    """This message says what a price-taker can put in, with the program that has its limits and costs."""
 
     program: Program
     supply: Expression
@@ -122,7 +125,7 @@ class Offer(Message):
 
 @dataclass(frozen=True, eq=False)
 class ResidualDemand(Message):
-    """For a price-maker: how the market clears for any quantities of its own. With no `market`, it stays at `mw`."""
+    """This message shows a price-maker how the market answers its MW. With no `market`, it stays at `mw`."""
 
     kind = "outlook"
 
@@ -136,7 +139,7 @@ class ResidualDemand(Message):
 
 @dataclass(frozen=True, eq=False)
 class Bid(Message):
-    """A price-maker's quantities, at the prices that it asks or offers for them."""
+    """This message gives a price-maker's quantities, with the prices that it asks or offers for them."""
 
     price: Floats
     mw: Floats
@@ -144,7 +147,10 @@ class Bid(Message):
 
 @dataclass(frozen=True, eq=False)
 class Dispatch(Message):
-    """The outcome for one agent. With `weights`, by answer and section, it is that mix of remembered `answers`."""
+    """This message tells an agent its final prices and schedule.
+
+    With `weights`, by answer and section, the schedule is that mix of the agent's remembered `answers`.
+    """
 
     price: Floats
     mw: Floats

@@ -32,7 +32,15 @@ class Offers:
     def but(
         self, *, mw: ArrayLike | None = None, price: ArrayLike | None = None, slope: ArrayLike | None = None
     ) -> Offers:
-        """With other figures: one number for all, one for each period, or one for each step and period."""
+        """Returns these offers with other figures.
+
+        Each is one number for all, one for each period, or one for each step and period.
+
+        Args:
+            mw: The size of each step. It may be less than the true one, but not more.
+            price: The price of each step's first MW.
+            slope: How much more each further MW asks.
+        """
         mw = self._filled("mw", self.mw if mw is None else mw)
         price = self._filled("price", self.price if price is None else price)
         slope = self._filled("slope", self.slope if slope is None else slope)
@@ -53,7 +61,13 @@ class Offers:
         return filled
 
     def marked_up(self, markup: float = 0.0, adder: float = 0.0, withhold: float = 0.0) -> Offers:
-        """Asks a share `markup` and `adder` per MWh more, or bids that much less, for all but a share of its MW."""
+        """Returns these offers with higher prices to sell, and lower prices to buy.
+
+        Args:
+            markup: The change of each price, as a share of it.
+            adder: A further change, per MWh.
+            withhold: The share of each step's MW that is not offered.
+        """
         price = self.price + self.side * (markup * np.abs(self.price) + adder)
         return self.but(mw=self.mw * (1 - withhold), price=price, slope=self.slope * (1 + markup))
 

@@ -87,10 +87,25 @@ class OwnProgram(Asset):
 
 
 class Participant(mesa.Agent):
-    """An agent with one objective. State its program in `build`, give it `assets`, or both.
+    """A participant is a Mesa agent with one objective. State its program in `build`, give it `assets`, or do both.
 
-    `assets` is one asset, or a list or dict of them, as objects or as in a scenario file. Other keywords are an
-    agent's keys there, such as `price_maker_in`. It takes part from the model's next round on.
+    It takes part from the model's next round on.
+
+    Args:
+        model: The `MarketModel` that it joins.
+        name: Its name in the results. By default that is its class's name with a number.
+        assets: One asset, or a list or a dict of them. Each is an `Asset`, or a mapping as in a scenario file.
+        **terms: An agent's other keys in a scenario file, such as `price_maker_in`.
+
+    Examples:
+        >>> class Solar(walras.Participant):
+        ...     def build(self, program, horizon):
+        ...         output = program.variable("output", horizon.periods, lower=0, upper=120)
+        ...         return {"pool": output}
+        >>> model = walras.MarketModel("cournot", "duopoly")
+        >>> solar = Solar(model, "solar")
+        >>> walras.run(model).prices.price.round(1).tolist()  # It was 44 without these 120 MW.
+        [40.0]
     """
 
     #: The names of the variables in `build` that are decided before the outcome of its other assets is known.
@@ -129,15 +144,26 @@ class Participant(mesa.Agent):
         return named
 
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        """Adds variables and constraints, and minimises its operating cost. Returns MW into the market, by place."""
+        """Adds its variables, constraints and operating cost, and returns its MW into the market by place.
+
+        Args:
+            program: The program to add them to. Payments in the markets are added by Walras.
+            horizon: The periods. In a rolling horizon they are one window's, to which `horizon.values` cuts a series.
+        """
         raise NotImplementedError
 
     def state_after(
         self, program: Program, solution: Solution, horizon: Horizon, periods: int
     ) -> Mapping[str, Any] | None:
-        """In a rolling horizon: the values that its attributes have in the next window's `build`.
+        """Returns the values that its attributes are to have in the next rolling window.
 
-        The window keeps so many `periods`. It is needed only where a constraint of `build` links periods.
+        It is needed only where a constraint of `build` links periods, as a store's level does.
+
+        Args:
+            program: The program that `build` has filled for this window.
+            solution: This window's schedule. `solution[program.variables[NAME]]` gives a variable's values.
+            horizon: The periods of this window.
+            periods: How many of them are kept. The next window starts after the last of these.
         """
         return None
 
@@ -148,7 +174,11 @@ class Participant(mesa.Agent):
         self.outbox += [reply for reply in map(self.respond, messages) if reply is not None]
 
     def respond(self, message: Message) -> Message | None:
-        """Its reply to one message, if that asks for one."""
+        """Returns its reply to a message, or None if that asks for none.
+
+        Args:
+            message: A `Price`, which asks for a `Quantity`, or any other `Message` from its inbox.
+        """
         assert self.planner is not None
         return self.planner.respond(message)
 
@@ -163,13 +193,13 @@ class Participant(mesa.Agent):
 
     @cached_property
     def assets(self) -> Mapping[str, Asset]:
-        """Its assets by name, as the scenario states them. A program from its own `build` is not among them."""
+        """Returns its assets by name, as the scenario states them, without the program of its own `build`."""
         assets = self._scheduler.assets_of(self.name)
         return {name: asset for name, asset in assets.items() if not isinstance(asset, OwnProgram)}
 
     @property
     def cost(self) -> float:
-        """Of its latest schedule, at the present prices. A profit is negative; before its first round it is NaN."""
+        """Returns the cost of its latest schedule at the present prices. A profit is negative. At first it is NaN."""
         if self._membership and (found := self._membership[0].schedule_of(self._membership[1])):
             group = self._membership[0]
             return found[1] - float(self._scheduler.prices_at(group.places)[0] @ found[0]) * group.horizon.step_hours
@@ -183,7 +213,7 @@ class Participant(mesa.Agent):
 
     @property
     def trades(self) -> pd.DataFrame:
-        """Its latest day-ahead schedule, in the columns market, node, period and mw. Empty before its first round."""
+        """Returns its latest day-ahead schedule, in the columns market, node, period and mw."""
         outcome_places = self.planner.portfolio.outcome_places if self.planner else set()
         rows = [
             (*split_place(place), period, mw + 0.0)

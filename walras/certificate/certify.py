@@ -30,7 +30,15 @@ from walras.fields.settings import Settings
 
 @dataclass(frozen=True)
 class Certificate:
-    """What the checks found. `failures` deny the equilibrium; `warnings` do not."""
+    """A certificate says whether a result is an equilibrium, and what was checked. Printing it gives that in words.
+
+    Each of its `failures` denies the equilibrium. Its `warnings` do not, and `unchecked` lists what no check covers.
+
+    Examples:
+        >>> certificate = walras.run("cournot", "duopoly").certificate
+        >>> certificate.equilibrium, certificate.failures
+        (True, [])
+    """
 
     equilibrium: bool
     #: By market: the imbalance of the node that comes nearest to failing, and the most allowed there, in MW.

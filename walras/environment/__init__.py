@@ -22,11 +22,24 @@ def bidding_env(
     regret: bool = False,
     **options: Any,
 ) -> BiddingEnv:
-    """A parallel environment, in which a step is a day and a reward is that day's profit.
+    """Returns a PettingZoo parallel environment, in which a step is a day and a reward is that day's profit.
 
-    It controls these `agents`, by default all with `bids`. An action is the position of one of an agent's own or, if
-    `continuous`, a point between its least and its largest. With `regret`, each step's infos hold the best responses.
-    Other keywords are those of `MarketModel`.
+    Args:
+        scenario: A scenario with agents that have `bids`, in any form that `run` takes.
+        case: One of the scenario's cases.
+        agents: The agents that the environment controls. By default they are all that have `bids`.
+        continuous: Whether an action is a point between an agent's least and largest action. Otherwise it is the
+            position of one of those that its `bids` list.
+        regret: Whether each step's infos hold the profit of the best response.
+        **options: Any keyword of `MarketModel`.
+
+    Examples:
+        >>> changes = {"agents.firm1.bids": {"rule": "own", "adder": [0, 4]}, "agents.firm2": None}
+        >>> env = walras.bidding_env("cournot", "competition", changes=changes)
+        >>> observations, infos = env.reset(seed=0)
+        >>> observations, rewards, terminated, truncated, infos = env.step({"firm1": 1})
+        >>> round(rewards["firm1"])  # It sells 800 MW at 4 above its cost.
+        3200
     """
     if find_spec("pettingzoo") is None:
         raise InputError('bidding_env needs PettingZoo: pip install "walras[learning]"')

@@ -125,12 +125,12 @@ class Horizon(Spec):
 
     @property
     def step_hours(self) -> float:
-        """The length of a period, by which MW become MWh."""
+        """Returns the length of a period in hours, by which MW become MWh."""
         return self.step_minutes / 60
 
     @property
     def window(self) -> slice:
-        """Its periods within the whole horizon, counted from 0. It cuts a participant's own data to a window."""
+        """Returns its periods as a slice of the whole horizon, which cuts your own data to a rolling window."""
         return slice(0, self.periods)
 
     def first(self, periods: int) -> Self:
@@ -145,11 +145,11 @@ class Horizon(Spec):
         return moment.tz_convert(self.timezone) if self.start else moment
 
     def times(self) -> pd.DatetimeIndex:
-        """When each period begins."""
+        """Returns the time at which each period begins."""
         return pd.date_range(self.time_of(0), periods=self.periods, freq=pd.Timedelta(minutes=self.step_minutes))
 
     def clock_hours(self) -> Floats:
-        """The hour of the day at which each period begins."""
+        """Returns the local hour of the day at which each period begins."""
         return _clock_hours(self.periods, self.step_minutes, self.timezone, self.start).copy()
 
     def day_starts_at(self) -> float | None:
@@ -157,13 +157,21 @@ class Horizon(Spec):
         return _day_starts_at(self.periods, self.step_minutes, self.timezone, self.start)
 
     def values(self, series: Any) -> Floats:
-        """A series as one number a period."""
+        """Returns a series as an array with one number for each period.
+
+        Args:
+            series: One number for all periods, one for each, or a series that varies by outcome.
+        """
         if isinstance(series, OutcomeSeries):
             raise InputError(f"{series.outcome}: only an asset's series and a tariff's volume can vary by outcome")
         return np.full(self.periods, series, float)
 
     def periods_in(self, hours: float) -> int:
-        """The fewest periods that cover a length of time."""
+        """Returns the fewest periods that cover a length of time.
+
+        Args:
+            hours: That length.
+        """
         return max(int(np.ceil(hours / self.step_hours - 1e-9)), 0)
 
 

@@ -43,9 +43,16 @@ class Investment(Units):
 
 
 def annuity(cost: float, years: float, rate: float) -> float:
-    """Returns the payment at the end of each of so many `years` that repays `cost` at an interest `rate`, such as 0.07.
+    """Returns the yearly payment that repays an investment. It is the `cost` under `invest` for a horizon of one year.
 
-    It is the `cost` under `invest` for a horizon that stands for one year.
+    Args:
+        cost: What is spent at the start.
+        years: The number of payments, each at the end of a year.
+        rate: The yearly interest, such as 0.07.
+
+    Examples:
+        >>> round(walras.annuity(1_000_000, years=20, rate=0.07))
+        94393
     """
     if not years > 0:
         raise InputError(f"years must be above 0, not {years}")

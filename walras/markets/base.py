@@ -45,7 +45,7 @@ class Market(Kind):
 
     @property
     def nodes(self) -> list[str]:
-        """The names of its nodes. By default it has one, with no name."""
+        """Returns the names of its nodes. By default it has one, with no name."""
         return [""]
 
     @property
@@ -87,9 +87,21 @@ def require_order(low: Any, high: Any, otherwise: str) -> None:
 
 
 class Cleared(Market):
-    """A market that an operator clears at marginal cost. It is exported as `walras.Market`.
+    """An operator clears this market at marginal cost. It is exported as `walras.Market`.
 
     A subclass names its `type`, declares its keys, lists its `nodes`, and states its network in `build`.
+
+    Examples:
+        >>> from typing import Literal
+        >>> class Importing(walras.Market):
+        ...     type: Literal["importing"] = "importing"
+        ...     def build(self, horizon):
+        ...         network = walras.Network(self.nodes, horizon.periods)
+        ...         network.delivery = network.program.variable("import", (1, horizon.periods), lower=0, upper=120)
+        ...         return network
+        >>> result = walras.run("cournot", "duopoly", changes={"markets.pool.type": "importing"})
+        >>> result.prices.price.round(1).tolist()  # It was 44 without these free 120 MW.
+        [40.0]
     """
 
     operator: AgentName | None = about("The agent that clears it; by default a new one, MARKET_operator", default=None)
@@ -130,7 +142,11 @@ class Cleared(Market):
         return self.price_cap, self.price_floor
 
     def build(self, horizon: Horizon) -> Network:
-        """Returns the network: its operator's variables and constraints, and the MW that it delivers to each node."""
+        """Returns its network, which has the operator's variables and constraints, and delivers MW to each node.
+
+        Args:
+            horizon: The periods.
+        """
         return Network(self.nodes, horizon.periods)
 
     def real_network(self, horizon: Horizon) -> Network | None:

@@ -15,7 +15,7 @@ from walras.methods.traders import Trader, Traders
 
 @dataclass(frozen=True)
 class Answers:
-    """The participants' quantities, in MW into the market."""
+    """The answers are the participants' quantities, in MW into the market."""
 
     #: One row for each place of each participant that can move. `market.owners` says whose each is.
     mw: Floats

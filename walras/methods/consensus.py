@@ -36,7 +36,12 @@ class Consensus:
         self.weights = links + sparse.diags_array(1 - links.sum(axis=1))
 
     def average(self, values: ArrayLike, steps: int = 1) -> Floats:
-        """Returns the values after so many steps. They have a row for each of `nodes`, and each step is logged."""
+        """Returns the values after some steps of averaging. Each step is logged as messages.
+
+        Args:
+            values: A row for each of `nodes`.
+            steps: The number of steps.
+        """
         array = np.asarray(values, float)
         if array.shape[:1] != (len(self.nodes),) or not np.isfinite(array).all():
             raise InputError(f"a consensus needs finite values, with a row for each of its {len(self.nodes)} nodes")

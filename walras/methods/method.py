@@ -8,9 +8,20 @@ from walras.methods.stopping import Stopping
 
 
 class Method:
-    """A way to find the prices of the negotiated markets. A subclass states one `round`.
+    """A method finds the prices of the negotiated markets. A subclass states one `round`.
 
     The rest comes with it: when to stop, on/off choices, price-makers, the settlement and the certificate.
+
+    Examples:
+        >>> class Subgradient(walras.Method):
+        ...     def round(self, market):
+        ...         clearing = market.clear(market.ask(market.prices))
+        ...         market.prices = clearing.prices - 0.05 * clearing.imbalance
+        ...         return walras.Residuals(primal=abs(clearing.imbalance).max())
+        >>> plants = {"type": "cost_curve", "at": "pool", "mw": 900, "price": 10, "quadratic": 0.1}
+        >>> changes = {"agents.firm1": plants, "agents.firm2": None}
+        >>> walras.run("cournot", changes=changes, method=Subgradient).prices.price.round(1).tolist()
+        [70.0]
     """
 
     #: What results call it. By default the class's name, in lower case.
@@ -20,10 +31,18 @@ class Method:
         cls.name = vars(cls).get("name") or cls.__name__.lower()
 
     def start(self, market: Negotiation) -> None:
-        """Called before the first round, and again whenever the on/off choices have changed."""
+        """Prepares the method before the first round, and again whenever the on/off choices have changed.
+
+        Args:
+            market: What the method can see and ask.
+        """
 
     def round(self, market: Negotiation) -> Residuals:
-        """Asks the participants, has the operators clear, and sets `market.prices` for the next round."""
+        """Asks the participants, has the operators clear, sets the next `market.prices`, and returns the errors.
+
+        Args:
+            market: What the method can see and ask.
+        """
         raise NotImplementedError(f"{type(self).__name__} needs a method round(self, market)")
 
     def converge(self, market: Negotiation, roughly: bool = False) -> Stage:

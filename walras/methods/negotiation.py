@@ -57,7 +57,10 @@ class Clearing:
 
 @dataclass(eq=False, repr=False)
 class Negotiation:
-    """The operators' programs are solved as one. Every other agent only answers prices."""
+    """A negotiation is what a `Method` sees of the markets, and what it can ask of them.
+
+    The operators' programs are solved as one. Every other agent only answers prices.
+    """
 
     markets: Markets
     group: Group
@@ -135,17 +138,17 @@ class Negotiation:
 
     @property
     def participants(self) -> list[str]:
-        """The names of the participants that can move."""
+        """Returns the names of the participants that can move."""
         return [trader.agent.name for trader in self.traders]
 
     @property
     def owners(self) -> list[str]:
-        """For each row of `Answers.mw`, the name of the participant that it belongs to."""
+        """Names the participant that each row of `Answers.mw` belongs to."""
         return [trader.agent.name for trader in self.traders for _ in trader.places]
 
     @property
     def rows(self) -> Indices:
-        """For each row of `Answers.mw`, the position of its place in `places`, and so its row in `prices`."""
+        """Returns, for each row of `Answers.mw`, the position of its place in `places` and in `prices`."""
         return self.traders.rows
 
     @property
@@ -164,7 +167,11 @@ class Negotiation:
         return np.repeat([each.network.is_bilateral for each in cleared], [len(each.places) for each in cleared])
 
     def consensus(self, graph: Any) -> Consensus:
-        """Returns a way to average values between neighbours on a networkx graph, whose nodes are agents' names."""
+        """Returns a way to average values between neighbours.
+
+        Args:
+            graph: A networkx graph, whose nodes are agents' names.
+        """
         return Consensus(graph, self.participants, self.markets.names, self.bus)
 
     @cached_property
@@ -204,12 +211,15 @@ class Negotiation:
     ) -> Answers:
         """Returns each participant's best schedule at these prices, which becomes its present one.
 
-        With `targets`, rows as in `Answers.mw`, it pays for straying from them: `penalty` per MWh at the margin, where
-        it strays by its whole range of trade. With `by_row` the prices have those rows too, so that each participant
-        has its own. If `only` names some participants, the others keep their schedules.
-
-        On a poor channel it waits for all answers, unless `max_age` lets it go on with those to the prices of up to so
-        many rounds ago.
+        Args:
+            prices: The prices, by place and period.
+            targets: The MW from which a participant pays to stray, with rows as in `Answers.mw`.
+            penalty: What it pays per MWh at the margin, where it strays by its whole range of trade.
+            remember: Whether the answers are kept for `mix`.
+            only: The participants to ask. The others keep their schedules.
+            by_row: Whether the prices have the rows of `Answers.mw`, so that each participant has its own.
+            max_age: On a poor channel, lets it go on with answers to the prices of up to so many rounds ago. By default
+                it waits for all answers.
         """
         traders = self.traders
         prices = self._checked(prices, traders.size.shape if by_row else self.prices.shape, "prices")
@@ -237,7 +247,12 @@ class Negotiation:
         return array
 
     def clear(self, answers: Answers, penalty: float | Floats = 0.0) -> Clearing:
-        """The operators' best schedule at the present prices, paying `penalty` as in `ask` for what it leaves open."""
+        """Finds the operators' best schedule at the present prices, and returns their prices and the imbalance.
+
+        Args:
+            answers: The participants' answers, from `ask`.
+            penalty: What the operators pay for an imbalance, measured as in `ask`.
+        """
         problem = self.problem
         wanted = -answers.total
         form = problem.priced(self.prices, wanted, penalty * inverse(self.size))
@@ -255,9 +270,14 @@ class Negotiation:
         return Clearing(prices, imbalance)
 
     def mix(self, width: float | None = None, centre: Floats | None = None, weights: Mix | None = None) -> Clearing:
-        """The operators' best mix of the answers that were to be remembered, which becomes the present schedule.
+        """Makes the operators' best mix of the remembered answers the present schedule. Returns what `clear` does.
 
-        What no mix can balance is traded on paper, at `width` from the prices `centre`; with a width of 0 it is not.
+        What no mix can balance is bought or sold outside the market, and is returned as the imbalance.
+
+        Args:
+            width: How far from `centre` that trade is priced, which bounds the new prices. With 0 there is none.
+            centre: The prices around which the new ones are sought. By default they are the present ones.
+            weights: Each participant's weights on its answers, in place of the best ones.
         """
         master = self.master
         problem = master.problem
@@ -286,7 +306,11 @@ class Negotiation:
         return float(np.abs(imbalance / self._probabilities).max())
 
     def shares_of(self, imbalance: Floats) -> Floats:
-        """Divided among the participants by their ranges of trade, in rows as in `Answers.mw`."""
+        """Divides an imbalance among the participants by their ranges of trade, in rows as in `Answers.mw`.
+
+        Args:
+            imbalance: The MW to divide, by place and period.
+        """
         return np.asarray(self.traders.size * (imbalance * inverse(self.size))[self.traders.rows])
 
     def offered(self, mw: Floats | None = None) -> Floats:

@@ -9,11 +9,14 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Residuals:
-    """How far a round is from an equilibrium."""
+    """The residuals say how far a round is from an equilibrium.
 
-    #: The largest imbalance, in MW.
+    Args:
+        primal: The largest imbalance, in MW.
+        dual: The largest error in a price.
+    """
+
     primal: float
-    #: The largest error in a price.
     dual: float = 0.0
 
 

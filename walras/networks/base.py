@@ -24,7 +24,15 @@ class Physics:
 
 
 class Network:
-    """One node and no limits. Subclasses add constraints, and say what the network delivers to each node."""
+    """A network says what a market's operator can deliver to each node. A new one delivers nothing.
+
+    Add variables, constraints and costs to its `program`, and set its `delivery` to the MW by node and period. The
+    example of `Market` shows how.
+
+    Args:
+        nodes: The names of the market's nodes.
+        periods: The number of periods.
+    """
 
     #: Whether `refine` may ever change the program.
     approximate = False

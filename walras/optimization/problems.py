@@ -17,18 +17,47 @@ from walras.optimization.solving.solver import Solution, Solver
 
 
 def solve(program: Program, *, solver: str = "auto", time_limit: float | None = None) -> Solution:
-    """Solve a program. With integers, its prices are those with the integers held at their optimum."""
+    """Solves a program. With integers, its prices are those with the integers held at their optimum.
+
+    Args:
+        program: The program.
+        solver: `auto`, `gurobi` or `highs`.
+        time_limit: The seconds after which a search over integers returns its best point, with the status `limit`.
+
+    Examples:
+        >>> from walras.optimization import Program, solve
+        >>> program = Program()
+        >>> units = program.variable("units", lower=0, integer=True)
+        >>> demand = program.require("demand", 7 * units >= 30)
+        >>> program.minimize(100 * units)
+        >>> round(solve(program).objective)
+        500
+    """
     return Solver(program, Engine(Solvers(solver))).solve(limits=_effort(time_limit))
 
 
 def solve_bilevel(
     leader: Program, follower: Program | Sequence[Program], *, solver: str = "auto", time_limit: float | None = None
 ) -> Solution:
-    """Optimise `leader`, given that each follower answers optimally. Ties go the leader's way.
+    """Optimises a leader, given that each of its followers answers optimally. Ties go the leader's way.
 
-    A follower is linear or convex quadratic. The leader's variables may enter its constraints and multiply its costs.
-    The leader may use the followers' variables and `follower.price(constraint)` anywhere. At `time_limit`, in
-    seconds, the best point comes back with status "limit" and its proven `gap`.
+    Args:
+        leader: The leader's program. It may use the followers' variables and `follower.price(constraint)` anywhere.
+        follower: One follower's program, or a list of them. Each is linear or convex quadratic. The leader's variables
+            may enter its constraints, and multiply its costs.
+        solver: `auto`, `gurobi` or `highs`.
+        time_limit: The seconds after which the best point is returned, with the status `limit` and its proven `gap`.
+
+    Examples:
+        >>> from walras.optimization import Program, solve_bilevel
+        >>> firm, market = Program(), Program()
+        >>> sold = firm.variable("sold", lower=0, upper=70)
+        >>> rivals = market.variable("rivals", 2, lower=0, upper=[60, 100])
+        >>> balance = market.require("balance", rivals.sum() == 100 - sold)
+        >>> market.minimize([10, 30] @ rivals)
+        >>> firm.maximize(market.price(balance) * sold)
+        >>> round(float(solve_bilevel(firm, market)[sold]))  # Beyond that, the price would fall from 30 to 10.
+        40
     """
     limits = _effort(time_limit)
     engine = Engine(Solvers(solver))

@@ -117,12 +117,21 @@ def reproduce(
     draw_progress: Callable[[int, int], None] | None = None,
     **settings: Any,
 ) -> Reproduction:
-    """Runs a study, and sets its results beside the findings in the findings.yaml next to its scenario file.
+    """Runs a study, and sets its results beside the findings of its paper.
 
-    `changes` and the settings apply to every run. The page `out` is checked before any run, and written after.
+    Args:
+        study: A built-in study, or a folder that holds scenario.yaml and findings.yaml.
+        changes: New values by dotted path, for every run.
+        progress: A function that is called with the model after each round.
+        out: An .html or .md page to write. It is checked before any run.
+        draws: How often the study is run again, with inputs drawn from the `ranges` in findings.yaml.
+        workers: The number of processes.
+        draw_progress: A function that is called with the number of draws done, and their total.
+        **settings: New values for the settings of every run.
 
-    The study is then run again for each of so many `draws` from the findings' `ranges`, in `workers` processes.
-    `draw_progress` is called with the number of draws done, and their total.
+    Examples:
+        >>> reproduction = walras.reproduce("ev-retail", out="ev-retail.html")  # doctest: +SKIP
+        >>> reproduction.table[["claim", "holds"]]  # doctest: +SKIP
     """
     scenario_file = file_of(study)
     if scenario_file is None or not (findings_file := scenario_file.with_name(FILE)).is_file():

@@ -111,11 +111,12 @@ class Record:
 
     @property
     def is_simulation(self) -> bool:
-        """Whether agents bid by rules or planned on forecasts, so that no equilibrium was sought."""
+        """Says whether agents bid by rules or planned on forecasts, so that no equilibrium was sought."""
         return self.method == SIMULATION
 
     @property
     def seed(self) -> int:
+        """Returns the seed from which all of the run's random draws were made."""
         return int(self.scenario["seed"])
 
 

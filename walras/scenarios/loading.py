@@ -81,9 +81,16 @@ def outline(source: Source) -> tuple[str, list[str]]:
 
 
 def load_scenario(source: Source, case: str | None = None, changes: Mapping[str, Any] | None = None) -> Scenario:
-    """Reads a built-in study, a YAML file, a folder holding scenario.yaml, or a mapping of the same form.
+    """Reads and checks a scenario without solving it. Every function that takes a scenario takes what this returns.
 
-    `case` names one of its cases, and `changes` maps dotted paths to new values, as `--set` does.
+    Args:
+        source: A built-in study's name, a YAML file, a folder that holds scenario.yaml, or a mapping of the same form.
+        case: One of its cases.
+        changes: New values by dotted path, as with `--set`.
+
+    Examples:
+        >>> list(walras.load_scenario("cournot", "monopoly").agents)
+        ['firm1', 'buyers']
     """
     if isinstance(source, Scenario) and case in (None, source.case) and not changes:
         return source

@@ -73,13 +73,23 @@ def require_room(folder: Path, runs: Iterable[tuple[str, str]], source: Path | N
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """`table` has one row for each case and method. `results` holds each run that finished, by (case, method)."""
+    """A comparison holds the runs of `compare`.
+
+    Attributes:
+        table: A row for each case and method. Its column `above_kkt` is the objective's relative distance from that of
+            `kkt`, and is empty where either run was left unfinished.
+        results: The result of each run that has one, by `(case, method)`.
+    """
 
     table: pd.DataFrame
     results: dict[tuple[str, str], Result]
 
     def save(self, folder: str | os.PathLike[str]) -> None:
-        """Writes each result to FOLDER/CASE/METHOD, and FOLDER/report.html."""
+        """Writes each result to FOLDER/CASE/METHOD, and a report to FOLDER/report.html.
+
+        Args:
+            folder: The folder to write. An earlier comparison there is replaced.
+        """
         from walras.results.pictures.report import comparison_page, write
 
         folder = Path(folder)
@@ -89,7 +99,7 @@ class Comparison:
         write(comparison_page(self.shown(), self.results), folder / REPORT)
 
     def shown(self) -> pd.DataFrame:
-        """The table with its gaps as percentages."""
+        """Returns the table with `above_kkt` as percentages."""
         if "above_kkt" not in self.table:
             return self.table
         gaps = self.table.above_kkt.map(lambda gap: f"{round(gap, 5) + 0.0:+.3%}", na_action="ignore")
@@ -97,7 +107,7 @@ class Comparison:
 
     @property
     def plot(self) -> ComparisonPlots:
-        """Pictures: `.convergence()`, `.prices()`, `.schedule(agent)` and `.frontier()`."""
+        """Draws the runs together, with `.convergence()`, `.prices()`, `.schedule(agent)` and `.frontier()`."""
         from walras.results.pictures.comparison import ComparisonPlots
 
         return ComparisonPlots(self.results)
@@ -124,11 +134,23 @@ def compare(
     allow_fmus: bool = False,
     **settings: Any,
 ) -> Comparison:
-    """Runs each case by each method: by default all cases, and all methods that apply.
+    """Runs each case by each method, and returns their figures side by side.
 
-    `above_kkt` is relative, and empty where either run was left unfinished.
-    `methods` are names, or your own `Method`s. `cases` names the scenario's own, or maps new names to their
-    changes. The folder `out` is checked before any run, and the comparison is saved there.
+    Args:
+        scenario: A scenario, in any form that `run` takes.
+        cases: The names of some of its cases, or a mapping from new names to their changes. By default all are run.
+        methods: Names such as `admm`, or your own `Method`s. By default all that apply are used.
+        changes: New values by dotted path, for every case.
+        progress: A function that is called with the model after each round.
+        out: The folder in which the results and a report are saved. It is checked before any run.
+        allow_fmus: Whether to load the scenario's FMUs, which are code.
+        **settings: New values for the scenario's settings.
+
+    Examples:
+        >>> comparison = walras.compare("zones", cases=["nodal"], methods=["kkt", "admm"])
+        >>> comparison.table.equilibrium.tolist()
+        [True, True]
+        >>> figure = comparison.plot.convergence()
     """
     if isinstance(cases, Mapping):
         loaded = {str(name): load_scenario(scenario, None, {**own, **(changes or {})}) for name, own in cases.items()}

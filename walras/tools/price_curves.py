@@ -25,9 +25,23 @@ def price_curve(
     changes: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> "PriceCurve":
-    """The exact steps of the price at a place, against what its price-makers (or else a newcomer) sell there.
+    """Returns the exact steps of the price at a place, against the MW that its price-makers sell there.
 
-    Each period is varied alone, from the scenario's solution. `mw` is the range, by default the makers' own.
+    If it has no price-maker, the curve is that of a newcomer. Each period is varied alone, from the solution.
+
+    Args:
+        scenario: A scenario with one clearing, in any form that `run` takes.
+        at: The place, such as `grid/3`.
+        case: One of the scenario's cases.
+        mw: The least and the most MW of the curve. By default it covers all that the price-makers can sell.
+        changes: New values by dotted path.
+        **settings: New values for the scenario's settings.
+
+    Examples:
+        >>> curve = walras.price_curve("zones", "grid/3", "nodal", mw=(0, 100))
+        >>> curve.table.query("period == 2").price.round(1).tolist()
+        [40.0, 10.0]
+        >>> figure = curve.plot(2)
     """
     from walras.results.pictures.curves import PriceCurve
 

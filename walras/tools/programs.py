@@ -19,10 +19,20 @@ from walras.scenarios.windows import windows_of
 def agent_program(
     scenario: Source, agent: str, case: str | None = None, *, changes: Mapping[str, Any] | None = None
 ) -> Program:
-    """What an agent minimises at given prices: its operating cost, less what the markets pay it.
+    """Returns what an agent minimises at given prices: its operating cost, less what the markets pay it.
 
-    A `fixed` market's prices are numbers. Any other's stay a symbol, `price`, so this program is for `to_latex` and
-    `optimality_conditions`. With a rolling horizon it is that of the first window.
+    A `fixed` market's prices are numbers. Any other market's stay a symbol, `price`, so the program is meant for
+    `to_latex` and `optimality_conditions`. With a rolling horizon it is the program of the first window.
+
+    Args:
+        scenario: A scenario, in any form that `run` takes.
+        agent: The name of an agent that takes prices.
+        case: One of the scenario's cases.
+        changes: New values by dotted path.
+
+    Examples:
+        >>> program = walras.agent_program("zones", "coal", "nodal")
+        >>> latex = program.optimality_conditions()
     """
     loaded = load_scenario(scenario, case, changes)
     first = windows_of(loaded)[0].of(loaded)

@@ -95,11 +95,30 @@ def sweep(
     allow_fmus: bool = False,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Runs every combination of the values in `vary`, which maps dotted paths to lists. One row a point.
+    """Runs every combination of some values, and returns a table with a row for each.
 
-    A point that fails has its cause under `error`. With `out`, each result is stored as it finishes, and is not run
-    again unless it holds a black box or a class of your own. If something cannot be stored, the rest go on, and the
-    `SaveError` holds the table. `progress` is called with the number of points done, and their total.
+    A point that fails has its cause in the column `error`.
+
+    Args:
+        scenario: A scenario, in any form that `run` takes.
+        vary: The values to try, as a list for each dotted path.
+        case: One of the scenario's cases.
+        changes: New values by dotted path, for every point.
+        out: The folder in which each result is stored as it finishes. A stored point is not run again, unless it holds
+            a black box or a class of your own.
+        workers: The number of points that run at once.
+        cluster: The address of a dask scheduler, in place of `workers`.
+        progress: A function that is called with the number of points done, and their total.
+        allow_fmus: Whether to load the scenario's FMUs, which are code.
+        **settings: New values for the scenario's settings.
+
+    Raises:
+        SaveError: Something could not be stored. The other points were still run, and the error holds the table.
+
+    Examples:
+        >>> table = walras.sweep("cournot", {"agents.buyers.intercept": [100, 130]}, case="duopoly")
+        >>> table["pool price"].round(1).tolist()
+        [44.0, 54.0]
     """
     points = _grid(vary)
     folder = None if out is None else Path(out)

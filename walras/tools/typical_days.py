@@ -28,12 +28,22 @@ def typical_days(
     keep: Sequence[int] = (),
     changes: Mapping[str, Any] | None = None,
 ) -> Scenario:
-    """Returns the scenario on so many of its real `days`, each weighted by the number of days that it stands for.
+    """Returns a scenario on a few of its real days, each weighted by the number of days that it stands for.
 
-    The day of the highest fixed demand stands for itself alone, and so does each day under `keep`, counted from 1. The
-    others are clustered by Ward's method on all series, and the day nearest to a cluster's mean stands for it.
+    The day of the highest fixed demand stands for itself alone. The others are clustered by Ward's method on all
+    series, and the day nearest to a cluster's mean stands for that cluster.
 
-    Example: `walras.run(walras.typical_days("year.yaml", 12))`.
+    Args:
+        scenario: A scenario of whole days, in any form that `run` takes.
+        days: The number of days to keep.
+        case: One of the scenario's cases.
+        keep: Further days that stand for themselves alone, counted from 1.
+        changes: New values by dotted path.
+
+    Examples:
+        >>> week = {"horizon": {"periods": 7, "step_minutes": 1440}, "agents.town.mw": [60, 60, 60, 90, 60, 40, 40]}
+        >>> walras.typical_days("investment", days=3, changes=week).horizon.weights
+        (4.0, 1.0, 2.0)
     """
     year = load_scenario(scenario, case, changes)
     length = _periods_a_day(year)
@@ -105,12 +115,23 @@ def run_as_built(
     changes: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> Result:
-    """Runs the scenario with each asset's and line's units held at those of the `result`'s investments.
+    """Runs a scenario with the capacities that another run has chosen, and returns the result.
 
-    On the whole year, its objective is what the capacities that were chosen on typical days really cost. Give the
-    markets a `price_cap`, since those capacities may fall short.
+    On the whole year, its objective is what capacities that were chosen on typical days really cost. Give the markets a
+    `price_cap`, since those capacities may fall short.
 
-    Example: `walras.run_as_built("year.yaml", walras.run(walras.typical_days("year.yaml", 12)), method="kkt")`.
+    Args:
+        scenario: A scenario with `invest`, in any form that `run` takes.
+        result: The result whose table `investments` says how many units each asset and line has.
+        case: One of the scenario's cases.
+        changes: New values by dotted path.
+        **settings: New values for the scenario's settings.
+
+    Examples:
+        >>> plan = walras.run("investment")
+        >>> colder = walras.run_as_built("investment", plan, changes={"agents.town.mw": [110, 85, 60, 40]})
+        >>> colder.prices.price.round().tolist()[0]  # The plants fall short, so the price is the cap.
+        5000.0
     """
     year = load_scenario(scenario, case, changes)
     data = as_data(year.model_copy(update={"crowds": None}))

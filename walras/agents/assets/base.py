@@ -48,7 +48,22 @@ class OpposedFlows:
 
 
 class Asset(Kind):
-    """Something that an agent owns. A subclass names its `type`, declares its keys, and states its equations."""
+    """An asset is something that an agent owns. A subclass names its `type`, declares its keys, and states `build`.
+
+    Examples:
+        >>> from typing import Literal
+        >>> class Pump(walras.Asset):
+        ...     type: Literal["pump"] = "pump"
+        ...     at: walras.Place
+        ...     mwh: float
+        ...     def build(self, program, horizon):
+        ...         power = program.variable("power", horizon.periods, lower=0, upper=self.mwh)
+        ...         program.require("the day's water", power.sum() * horizon.step_hours == self.mwh)
+        ...         return {self.at: -power}
+        >>> result = walras.run("zones", "nodal", changes={"agents.pump": Pump(at="grid/3", mwh=20)}, method="kkt")
+        >>> round(result.agents.cost["pump"])  # It runs in the hour in which power costs 10.
+        200
+    """
 
     kinds: ClassVar[dict[str, type[Any]]] = {}
     #: Whether it rests on a forecast that `derate` can scale.
@@ -76,7 +91,12 @@ class Asset(Kind):
 
     @abstractmethod
     def build(self, program: Program, horizon: Horizon) -> Injections:
-        """Adds variables and constraints, with periods on the last axis, and minimises the operating cost."""
+        """Adds its variables, constraints and operating cost, and returns its MW into the market by place.
+
+        Args:
+            program: The program to add them to. A variable's periods go on its last axis.
+            horizon: The periods. `horizon.values` turns any `Series` into one number for each.
+        """
 
     @property
     def relaxes_to_its_hull(self) -> bool:
@@ -95,14 +115,28 @@ class Asset(Kind):
         """Lets the built program count on only this share of the forecast."""
 
     def in_window(self, horizon: Horizon, periods: slice) -> Self:
-        """Returns it as one window of a rolling horizon sees it, with its series cut to these periods of `horizon`."""
+        """Returns the asset as one rolling window sees it. By default its series are cut to that window.
+
+        Args:
+            horizon: The whole horizon.
+            periods: The window's periods within it, counted from 0.
+        """
         return cut(self, periods)
 
     def link_days(self, program: Program, days: Sequence[Program], horizon: Horizon) -> None:
         """With typical days it is built once for each. This may add what does pass from one to the next."""
 
     def state_after(self, program: Program, solution: Solution, horizon: Horizon, periods: int) -> dict[str, Any]:
-        """In a rolling horizon: the keys that the next window starts from, once so many periods have been run."""
+        """Returns new values for the keys that the next rolling window starts from, such as `initial_mwh`.
+
+        It is needed only where a constraint of `build` links periods.
+
+        Args:
+            program: The program that `build` has filled for this window.
+            solution: This window's schedule. `solution[program.variables[NAME]]` gives a variable's values.
+            horizon: The periods of this window.
+            periods: How many of them are kept. The next window starts after the last of these.
+        """
         parts = [part for _, part in program.walk()]
         if not any(part.constraints for part in parts):
             return {}
@@ -138,7 +172,12 @@ class Asset(Kind):
         return None
 
     def warnings(self, program: Program, solution: Solution) -> list[str]:
-        """What a schedule does that the equations allow but the real thing cannot."""
+        """Returns sentences about what a schedule does that the equations allow, but that the real asset cannot do.
+
+        Args:
+            program: The program that `build` has filled.
+            solution: The final schedule.
+        """
         return []
 
 

@@ -13,7 +13,7 @@ _NUMBER: TypeAdapter[float] = TypeAdapter(Number, config=Asset.model_config)
 
 
 class BlackBox(Asset):
-    """A whole agent that only answers prices, given from Python. It can join `admm` and `best-response`."""
+    """A black box is a Python object that only answers prices. It can join `admm` and `best-response`."""
 
     type: Literal["black_box"] = "black_box"
     at: Place | tuple[Place, ...] = about("Where it trades: one place, or a list")

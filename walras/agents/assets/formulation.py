@@ -137,14 +137,39 @@ def _by_place(trades: Any) -> Mapping[str, Any]:
 
 
 def from_gurobi(model: Any, trades: Mapping[str, Any], here_and_now: tuple[str, ...] = ()) -> Formulation:
-    """A gurobipy model as an asset. Its objective is its operating cost, or if maximised its gain.
+    """Returns a copy of a gurobipy model as an asset. The objective is its operating cost, or if maximised its gain.
 
-    `trades` maps each place to the MW that it puts in there, as one linear expression a period.
-    `here_and_now` names the variables that must be the same in every outcome.
+    Args:
+        model: A linear, convex quadratic or mixed-integer model, without the markets' payments.
+        trades: For each place, the MW that it puts in there, as one linear expression for each period.
+        here_and_now: The names of the variables that must be the same in every outcome.
+
+    Examples:
+        >>> import gurobipy
+        >>> model = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+        >>> output = model.addVar(ub=120, name="output")
+        >>> solar = walras.from_gurobi(model, trades={"pool": [output]})
+        >>> walras.run("cournot", "duopoly", changes={"agents.solar": solar}).prices.price.round(1).tolist()
+        [40.0]
     """
     return _checked(read_gurobi(model, _by_place(trades)), here_and_now)
 
 
 def from_pyomo(model: Any, trades: Mapping[str, Any], here_and_now: tuple[str, ...] = ()) -> Formulation:
-    """A Pyomo model as an asset, in the same way as `from_gurobi`."""
+    """Returns a copy of a Pyomo model as an asset. The objective is its operating cost, or if maximised its gain.
+
+    Args:
+        model: A concrete linear, convex quadratic or mixed-integer model, without the markets' payments.
+        trades: For each place, the MW that it puts in there, as one linear expression for each period.
+        here_and_now: The names of the variables that must be the same in every outcome.
+
+    Examples:
+        >>> import pyomo.environ as pyo
+        >>> model = pyo.ConcreteModel()
+        >>> model.output = pyo.Var(bounds=(0, 120))
+        >>> model.cost = pyo.Objective(expr=5 * model.output)
+        >>> plant = walras.from_pyomo(model, trades={"pool": [model.output]})
+        >>> walras.run("cournot", "duopoly", changes={"agents.plant": plant}).prices.price.round(1).tolist()
+        [40.0]
+    """
     return _checked(read_pyomo(model, _by_place(trades)), here_and_now)

@@ -32,7 +32,20 @@ _SET_POINT = 1
 
 
 def from_pandapower(net: Any) -> dict[str, Any]:
-    """The network as pandapower's own OPF sees it, or without costs its power flow. Buses are named by their index."""
+    """Returns a pandapower network as the `network` of a market. Its buses are named by their index.
+
+    The network is the one that pandapower's own OPF sees or, if it has no costs, the one that its power flow sees.
+
+    Args:
+        net: The pandapower network, which is left as it is.
+
+    Examples:
+        >>> import pandapower.networks
+        >>> market = {"type": "nodal", "network": walras.from_pandapower(pandapower.networks.case9())}
+        >>> result = walras.run({"format": 1, "horizon": {"periods": 1}, "markets": {"grid": market}}, method="kkt")
+        >>> len(result.prices)
+        9
+    """
     import pandapower
     from pandapower.converter.pypower import to_ppc
 

@@ -109,10 +109,18 @@ class _Instance(_Record):
 
 
 def scenario_from_pglib_uc(path: str | Path, periods: int | None = None) -> dict[str, Any]:
-    """The first `periods` hours of a pglib-uc file, or all of them. The objective is the library's.
+    """Returns a unit-commitment instance of pglib-uc as a scenario, whose objective is that library's.
 
     Each plant is a `generator` of its name, and the load is `demand`. They trade in the market `pool`. If the instance
     requires spinning reserve, the thermal plants offer it in the market `reserve`.
+
+    Args:
+        path: The instance's JSON file.
+        periods: How many of its first hours to take. By default all are taken.
+
+    Examples:
+        >>> scenario = walras.scenario_from_pglib_uc("rts_gmlc/2020-07-06.json", periods=24)  # doctest: +SKIP
+        >>> result = walras.run(scenario, changes={"markets.pool.pricing": "convex_hull"})  # doctest: +SKIP
     """
     instance = _read(Path(path))
     periods = instance.time_periods if periods is None else periods

@@ -137,7 +137,17 @@ def _piecewise_cost(unit: Component, least: float, most: float) -> dict[str, Any
 
 
 def from_pypsa(network: Any, snapshot: Any = None) -> dict[str, Any]:
-    """The lines, loads and generators at one snapshot, by default the first. `scenario_from_pypsa` takes everything."""
+    """Returns the lines, loads and generators of a PyPSA network at one snapshot, as the `network` of a market.
+
+    `scenario_from_pypsa` takes all snapshots and components instead.
+
+    Args:
+        network: A PyPSA network, or its file.
+        snapshot: One of its snapshots. By default it is the first.
+
+    Examples:
+        >>> market = {"type": "nodal", "network": walras.from_pypsa("network.nc")}  # doctest: +SKIP
+    """
     source = network
     network = opened(source)
     snapshot = network.snapshots[0] if snapshot is None else snapshot

@@ -39,14 +39,27 @@ class _Cap:
 def scenario_from_pypsa(
     network: Any, owners: str | Mapping[str, str] | None = None, *, invest: bool = False
 ) -> dict[str, Any]:
-    """All snapshots and components of a network or its file. The objective is PyPSA's, without its investments.
+    """Returns all snapshots and components of a PyPSA network as a scenario, whose objective is PyPSA's.
 
-    The buses are the nodes of the market `grid`. Each component is an agent of its name, and each emission limit a
-    market of its name. `owners` makes generators and stores the assets of agents instead. It maps their names to
-    those agents', or names a column of their tables that does.
+    The buses are the nodes of the market `grid`. Each component is an agent of its name, and each emission limit is a
+    market of its name.
 
-    With `invest`, each extendable component is a unit of 1 MW, 1 MWh or one module, with the key `invest`, and the
-    snapshots' weightings become `weights`. The objective is then PyPSA's plus its `objective_constant`.
+    Args:
+        network: A PyPSA network, or its file.
+        owners: The agents that own generators and stores, which are then no agents of their own. It maps their names
+            to those agents' names, or names a column of their tables that does.
+        invest: Whether each extendable component becomes a unit of 1 MW, 1 MWh or one module, with the key `invest`.
+            The snapshots' weightings then become `weights`, and the objective includes PyPSA's `objective_constant`.
+            Otherwise investments are left out.
+
+    Examples:
+        >>> import pypsa
+        >>> network = pypsa.Network()
+        >>> _ = network.add("Bus", "town")
+        >>> _ = network.add("Generator", "coal", bus="town", p_nom=100, marginal_cost=30)
+        >>> _ = network.add("Load", "homes", bus="town", p_set=80)
+        >>> round(walras.run(walras.scenario_from_pypsa(network), method="kkt").objective)
+        2400
     """
     source = network
     network = opened(source)

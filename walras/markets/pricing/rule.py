@@ -12,7 +12,7 @@ from walras.optimization.modelling.form import Form
 
 @dataclass(frozen=True, eq=False)
 class Trade:
-    """What one agent has traded at one place. The arrays have one number a period."""
+    """A trade is what one agent has put in at one place. Its arrays have one number for each period."""
 
     agent: str
     place: str
@@ -27,9 +27,19 @@ class Trade:
 
 
 class PricingRule:
-    """Says what each trader in a market is paid. The market's operator keeps, or pays, the difference.
+    """A pricing rule says what each trader in a market is paid. The market's operator keeps, or pays, the difference.
 
     Defining a subclass registers it, and a market then takes its `name` under `pricing`.
+
+    Examples:
+        >>> class FlatPrice(walras.PricingRule):
+        ...     name = "flat_price"
+        ...     def payment(self, trade):
+        ...         return 20 * trade.mw * trade.hours
+        >>> changes = {"markets.pool.pricing": "flat_price", "agents.firm1.bids": {"rule": "truthful"}}
+        >>> result = walras.run("cournot", "competition", changes=changes)
+        >>> round(result.agents.payments["buyers"])  # They buy 840 MW.
+        16800
     """
 
     rules: ClassVar[dict[str, type["PricingRule"]]] = {}
@@ -51,7 +61,11 @@ class PricingRule:
         cls.rules[name] = cls
 
     def payment(self, trade: Trade) -> Floats:
-        """Returns the money that the agent receives in each period. By default that is price times energy."""
+        """Returns the money that an agent receives in each period. By default that is price times energy.
+
+        Args:
+            trade: What that agent has traded at one place.
+        """
         return at_price(trade.price, trade.mw, trade.hours)
 
     @property

@@ -18,9 +18,16 @@ _NO_INDICES = np.empty(0, np.int64)
 
 
 class Expression:
-    """An array whose element `rows[k]` holds the term `weights[k]` x variable `keys[k]`, plus `constant`.
+    """An expression is an array that is linear in some variables. It adds, multiplies and broadcasts as in NumPy.
 
-    Keys are unique in the process, so one expression can mix the variables of several programs.
+    Its element `rows[k]` holds the term `weights[k]` x variable `keys[k]`, plus `constant`. Keys are unique in the
+    process, so one expression can mix the variables of several programs.
+
+    Examples:
+        >>> from walras.optimization import Program
+        >>> level = Program().variable("level", 24)
+        >>> (level - level.previous(0)).shape
+        (24,)
     """
 
     __slots__ = ("constant", "keys", "rows", "weights")
@@ -94,7 +101,11 @@ class Expression:
         return self if shape == self.shape else self.take(np.broadcast_to(self._positions(), shape))
 
     def reshape(self, *shape: int) -> Expression:
-        """As in NumPy."""
+        """Returns it in another shape, as NumPy's `reshape` does.
+
+        Args:
+            *shape: The new length of each axis.
+        """
         return Affine(self.rows, self.keys, self.weights, self.constant.reshape(shape))
 
     def _collect(self, targets: Indices, shape: tuple[int, ...]) -> Expression:
@@ -104,7 +115,11 @@ class Expression:
         return Affine(flat[self.rows], self.keys, self.weights, constant.reshape(shape))
 
     def sum(self, axis: int | None = None) -> Expression:
-        """Over one axis, or over all elements."""
+        """Returns the sum of its elements.
+
+        Args:
+            axis: The axis to sum over. By default all elements are summed.
+        """
         if axis is None:
             return Affine(np.zeros_like(self.rows), self.keys, self.weights, np.asarray(self.constant.sum()))
         total = self.constant.sum(axis, keepdims=True)
@@ -116,7 +131,11 @@ class Expression:
         return self._collect(np.arange(int(np.prod(shape))).reshape(shape)[targets], shape)
 
     def previous(self, first: Expression | ArrayLike) -> Expression:
-        """Shifted one step along the last axis, with `first` in front."""
+        """Returns each period's value one period earlier, which shifts it along its last axis.
+
+        Args:
+            first: The value before the first period.
+        """
         steps = np.arange(self.shape[-1])
         front = Expression.of(first)
         return self[..., steps - 1]._scaled(steps > 0) + front.reshape(*front.shape, 1)._scaled(steps == 0)

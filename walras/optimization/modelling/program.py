@@ -90,7 +90,21 @@ class Pairs:
 
 
 class Program:
-    """A linear, mixed-integer or separable convex quadratic optimisation problem."""
+    """A program is a linear, mixed-integer or separable convex quadratic optimisation problem.
+
+    Args:
+        name: What messages and equations call it.
+
+    Examples:
+        >>> from walras.optimization import Program, solve
+        >>> program = Program()
+        >>> output = program.variable("output", 2, lower=0, upper=[60, 100])
+        >>> demand = program.require("demand", output.sum() == 80)
+        >>> program.minimize([10, 30] @ output)
+        >>> solution = solve(program)
+        >>> solution[output].tolist(), float(solution.price(demand))
+        ([60.0, 20.0], 30.0)
+    """
 
     def __init__(self, name: str = "") -> None:
         self.name = name
@@ -120,14 +134,30 @@ class Program:
         integer: ArrayLike = False,
         labels: Sequence[str] = (),
     ) -> Variable:
-        """Add an array of variables. `labels` name its first axis in messages and results."""
+        """Adds an array of variables, and returns it.
+
+        Args:
+            name: Its name in messages, equations and `variables`.
+            shape: Its shape. In an asset, the periods go on the last axis.
+            lower: The lower bounds, which are broadcast to that shape.
+            upper: The upper bounds, likewise.
+            integer: Whether its values must be whole numbers.
+            labels: The names of the rows along its first axis, for messages and results.
+        """
         if name in self.variables:
             raise InputError(f"there is already a variable named '{name}'")
         self.variables[name] = Variable(name, shape, lower, upper, integer, labels)
         return self.variables[name]
 
     def require(self, name: str, relation: Relation, *, labels: Sequence[str] = (), lazy: bool = False) -> Constraint:
-        """Add an array of linear constraints, written with <=, >= or ==. `lazy` hints that they seldom bind."""
+        """Adds an array of linear constraints, and returns it, so that its prices can be read.
+
+        Args:
+            name: Its name in messages and equations.
+            relation: Two expressions, or an expression and numbers, joined by `<=`, `>=` or `==`.
+            labels: The names of the rows along its first axis, for messages and results.
+            lazy: Whether they seldom bind. They are then given to a solver only once they are broken.
+        """
         if name in self.constraints:
             raise InputError(f"there is already a constraint named '{name}'")
         if not isinstance(relation, Relation):
@@ -141,11 +171,20 @@ class Program:
         return self.constraints[name]
 
     def record(self, name: str, expression: Expression | ArrayLike) -> None:
-        """Name a value for each period that results should show."""
+        """Has an asset's results show a quantity, in the table `states`.
+
+        Args:
+            name: The quantity's name, such as `level_mwh`.
+            expression: Its value in each period.
+        """
         self.records[name] = Expression.of(expression)
 
     def minimize(self, objective: Quadratic | Expression | float) -> None:
-        """Sets the objective: a single number that is linear, or a convex quadratic."""
+        """Sets the objective to be minimised, in place of any earlier one.
+
+        Args:
+            objective: A single number that is linear in the variables, or a convex quadratic.
+        """
         cost = Quadratic.of(objective)
         if cost.linear.size != 1:
             raise InputError(f"an objective must be one number, not of shape {cost.linear.shape}: use .sum()")
@@ -155,12 +194,22 @@ class Program:
         self.sign = 1.0
 
     def maximize(self, objective: Quadratic | Expression | float) -> None:
-        """Sets the objective: a single number that is linear, or a concave quadratic."""
+        """Sets the objective to be maximised, in place of any earlier one.
+
+        Args:
+            objective: A single number that is linear in the variables, or a concave quadratic.
+        """
         self.minimize(-objective)
         self.sign = -1.0
 
     def price(self, constraint: Constraint | str) -> Variable:
-        """A follower's shadow prices, for its leader: the rise of its objective per unit of right-hand side."""
+        """Returns a follower's shadow prices as variables, which its leader's program may use.
+
+        Each is the rise of the follower's objective per unit of right-hand side.
+
+        Args:
+            constraint: One of the follower's constraints.
+        """
         if isinstance(constraint, str):
             if constraint not in self.constraints:
                 raise InputError(f"no constraint is named '{constraint}'{did_you_mean(constraint, self.constraints)}")
@@ -193,11 +242,15 @@ class Program:
         return any(p.pairs or any(v.integer.any() for v in p.variables.values()) for _, p in self.walk())
 
     def to_latex(self) -> Latex:
-        """Its objective, constraints and limits, with its own names and a line for each array. It needs amsmath."""
+        """Returns its objective, constraints and bounds as LaTeX, with a line for each array. That needs amsmath."""
         return self._writer().program()
 
     def optimality_conditions(self, *, hold_integers: bool = False) -> Latex:
-        """Its Karush-Kuhn-Tucker conditions in LaTeX. With `hold_integers`, integer variables count as given."""
+        """Returns its Karush-Kuhn-Tucker conditions as LaTeX.
+
+        Args:
+            hold_integers: Whether its integer variables count as given. Otherwise a program with some is refused.
+        """
         return self._writer().conditions(hold_integers)
 
     def _repr_latex_(self) -> str | None:

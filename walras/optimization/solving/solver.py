@@ -20,7 +20,7 @@ from walras.optimization.solving.engine import Engine
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The outcome of a solve. Index it with a variable or any expression to get its value."""
+    """A solution is the outcome of a solve. Index it with a variable or any expression to get that one's values."""
 
     answer: Answer
     layout: Layout
@@ -37,22 +37,22 @@ class Solution:
 
     @property
     def status(self) -> Status:
-        """`optimal`, `infeasible`, `unbounded`, or `limit` where the time ran out."""
+        """Returns `optimal`, `infeasible`, `unbounded`, or `limit` where the time has run out."""
         return self.answer.status
 
     @property
     def objective(self) -> float:
-        """The best value found: infinite if the problem is infeasible or unbounded."""
+        """Returns the best value found, which is infinite if the problem is infeasible or unbounded."""
         return self.sign * (-np.inf if self.status == "unbounded" else self.answer.objective)
 
     @property
     def bound(self) -> float:
-        """No point is better than this."""
+        """No point has a better objective than this."""
         return self.sign * self.answer.bound
 
     @property
     def gap(self) -> float:
-        """The proven distance from the optimum, relative to the objective (or to its unit, if that is larger)."""
+        """Returns the proven distance from the optimum, relative to the objective or to its unit if larger."""
         if self.answer.x is None:
             return np.inf
         return abs(self.objective - self.bound) / max(abs(self.objective), self.form.objective_unit)
@@ -80,14 +80,22 @@ class Solution:
         return np.asarray(total + np.abs(expression.constant))
 
     def price(self, constraint: Constraint) -> Floats:
-        """The rise of the objective per unit of right-hand side, with the discrete choices held."""
+        """Returns the rise of the objective per unit of right-hand side, with the discrete choices held.
+
+        Args:
+            constraint: What `Program.require` has returned.
+        """
         if self.answer.duals is None or constraint not in self.row_starts:
             raise NoSolutionError(f"this solution has no prices for '{constraint.name}'")
         start = self.row_starts[constraint]
         return self.sign * self.answer.duals[start : start + constraint.difference.size].reshape(constraint.shape)
 
     def reduced_cost(self, variable: Variable) -> Floats:
-        """The rise of the objective per unit of the bound that each element is at."""
+        """Returns the rise of the objective per unit of the bound that each element is at.
+
+        Args:
+            variable: What `Program.variable` has returned.
+        """
         if self.answer.duals is None:
             raise NoSolutionError("this solution has no prices")
         reduced = self.form.cost + self.form.curvature * self.x - self.form.matrix.T @ self.answer.duals

@@ -99,7 +99,14 @@ def _owner(table: pd.DataFrame) -> pd.Series:
 
 
 class Plots:
-    """Where a market, node or period is left out, a telling one is picked and named in the title."""
+    """`result.plot` draws a result. Each method returns a Plotly figure.
+
+    Where no market, node or period is named, the picture picks a telling one, and names it in the title.
+
+    Examples:
+        >>> figure = walras.run("zones", "nodal", method="kkt").plot.network(period=3)
+        >>> figure.write_html("network.html")
+    """
 
     def __init__(self, result: Record, rebuilt: Rebuilt | None = None) -> None:
         self._result = result
@@ -146,7 +153,11 @@ class Plots:
         return int(one_of(period, spread.sort_values(ascending=False, kind="stable").index, "period"))
 
     def prices(self, market: str | None = None) -> go.Figure:
-        """Over time, with a band over the nodes. With no market, all of them."""
+        """Draws the mean price over time, with a band from the cheapest node to the dearest.
+
+        Args:
+            market: The market to draw. By default all are drawn.
+        """
         if market is None:
             picture = self._over_time("Prices", PRICE)
         else:
@@ -164,13 +175,21 @@ class Plots:
         return picture
 
     def node_prices(self, market: str | None = None) -> go.Figure:
-        """By time and node, as colours."""
+        """Draws each node's price over time, as colours.
+
+        Args:
+            market: The market to draw.
+        """
         market, table = self._prices(market)
         picture = self._over_time(f"Prices by node in {market}", "Node").update_yaxes(type="category")
         return picture.add_heatmap(x=table.index, y=[text(n) for n in table], z=table.T, **self._colours(market))
 
     def duration(self, market: str | None = None) -> go.Figure:
-        """The mean price over the nodes, from the dearest period to the cheapest."""
+        """Draws the mean price over the nodes, from the dearest period to the cheapest.
+
+        Args:
+            market: The market to draw.
+        """
         market, table = self._prices(market)
         prices = table.mean(axis=1).sort_values(ascending=False)
         hours = self._horizon.counted_hours[prices.index - 1].cumsum()
@@ -179,14 +198,23 @@ class Plots:
         return picture.add_scatter(x=hours, y=prices, mode="lines", line_shape="vh", showlegend=False)
 
     def days(self, market: str | None = None) -> go.Figure:
-        """The mean price over the nodes by day and hour, as colours."""
+        """Draws the mean price over the nodes by day and hour, as colours.
+
+        Args:
+            market: The market to draw.
+        """
         market, table = self._prices(market)
         grid = self._clock(table.index).assign(price=table.mean(axis=1)).pivot_table("price", "hour", "day")
         picture = figure(f"Prices in {market} by day and hour", "Day", "Hour")
         return picture.add_heatmap(x=grid.columns, y=grid.index, z=grid, **self._colours(market))
 
     def price_parts(self, market: str | None = None, node: str | None = None) -> go.Figure:
-        """Energy, losses, voltage and congestion at one node of a feeder: by default its dearest."""
+        """Draws the parts of one node's price that are due to energy, losses, voltage and congestion.
+
+        Args:
+            market: A feeder.
+            node: One of its nodes. By default it is the dearest.
+        """
         parts = self._result.price_parts
         market, prices = self._prices(one_of(market, parts.market, "feeder"))
         node = one_of(None if node is None else str(node), prices.mean().sort_values(ascending=False).index, "node")
@@ -195,9 +223,12 @@ class Plots:
         return self._bars_over_time(f"Parts of the price at {market}/{node}", PRICE, table)
 
     def dispatch(self, market: str | None = None) -> go.Figure:
-        """Returns what each asset puts in and takes out, stacked.
+        """Draws what each asset puts in and takes out, as stacked bars.
 
-        An agent's several assets of one type are added up. Where many are left, so are the smaller ones of all agents.
+        An agent's assets of one type are added up. If many are still left, the smaller ones are added up by type.
+
+        Args:
+            market: The market to draw.
         """
         table = self._result.dispatch.merge(self._result.assets[["agent", "asset", "type"]])
         table = table[table.market == (market := one_of(market, table.market[table.market != "own"], "market"))]
@@ -219,14 +250,19 @@ class Plots:
         return picture
 
     def storage(self) -> go.Figure:
-        """State of charge of stores, and of the cars that are plugged in."""
+        """Draws the energy in stores, and in the cars that are plugged in."""
         return self._states("level_mwh", "Stored energy", "At the end of the period (MWh)")
 
     def temperature(self) -> go.Figure:
+        """Draws the buildings' indoor temperatures."""
         return self._states("indoor_c", "Indoor temperature", "At the end of the period (°C)")
 
     def voltage(self, market: str | None = None) -> go.Figure:
-        """Each bus's lowest and highest voltage."""
+        """Draws each bus's lowest and highest voltage.
+
+        Args:
+            market: A feeder.
+        """
         table = self._result.network[self._result.network.quantity == "voltage_pu"]
         market = one_of(market, table.market, "feeder")
         spans = table[table.market == market].groupby("element", sort=False).value.agg(highest="max", lowest="min")
@@ -239,7 +275,12 @@ class Plots:
         return picture
 
     def network(self, market: str | None = None, period: int | None = None) -> go.Figure:
-        """The graph, with its nodes coloured by price."""
+        """Draws a network, with its nodes coloured by price.
+
+        Args:
+            market: A market that has lines or pipes.
+            period: The period to draw. By default it is the one in which the prices differ most.
+        """
         specs = self._result.scenario["markets"]
         tables = {name: spec.get("network") or spec for name, spec in specs.items()}
         edges = {name: found for name, table in tables.items() if (found := table.get("lines") or table.get("pipes"))}
@@ -271,14 +312,23 @@ class Plots:
         return picture.update_xaxes(visible=False).update_yaxes(visible=False)
 
     def peers(self, period: int | None = None) -> go.Figure:
-        """Who has sold to whom, as a graph: in one period, or by default in all."""
+        """Draws who has sold to whom, as a graph.
+
+        Args:
+            period: The period to draw. By default all periods are added up.
+        """
         trades = self._result.bilateral
         if period is None:
             return trade_graph(trades, self._horizon.counted_hours, "in all periods")
         return trade_graph(trades[trades.period == period], self._horizon.counted_hours, f"in period {period}")
 
     def supply_demand(self, market: str | None = None, period: int | None = None) -> go.Figure:
-        """Offers and bids at cost, without ramps or the network, and the price that came about."""
+        """Draws the offers and bids at cost, without ramps or the network, and the price that came about.
+
+        Args:
+            market: A market that an operator clears.
+            period: The period to draw.
+        """
         cleared = [name for name in self._rebuilt.markets.cleared if market_type(self._result, name) != "reactive"]
         market, prices = self._prices(one_of(market, cleared, "cleared market"))
         period = self._period(prices, period)
@@ -298,10 +348,15 @@ class Plots:
         )
 
     def convergence(self, kkt: Record | None = None) -> go.Figure:
-        """The objective by round, against that of a `kkt` result if one is given."""
+        """Draws the objective round by round.
+
+        Args:
+            kkt: A result of the method `kkt`, whose objective is then drawn as a line.
+        """
         return convergence({self._result.method: self._result} | ({"kkt": kkt} if kkt else {}), "Convergence")
 
     def residuals(self) -> go.Figure:
+        """Draws each round's largest imbalance, and its largest change of a price."""
         rounds = self._result.rounds
         picture = figure("Residuals", "Round", "Largest over nodes and periods")
         picture.update_yaxes(type="log", exponentformat="power", dtick=1)
@@ -314,13 +369,21 @@ class Plots:
         return market, self._rebuilt.concentration(market)
 
     def concentration(self, market: str | None = None) -> go.Figure:
-        """The residual supply index of the largest owners. The title has the range of the market's HHI."""
+        """Draws the residual supply index of the largest owners. The title has the range of the market's HHI.
+
+        Args:
+            market: The market to draw.
+        """
         market, table = self._concentration(market)
         title = f"Concentration in {text(market)}: an HHI of {table.hhi.min():,.0f} to {table.hhi.max():,.0f}"
         return add_residual_supply(self._over_time(title, "The others' capacity over all sales"), table)
 
     def withholding(self, market: str | None = None) -> go.Figure:
-        """By owner, the MW that would pay at the price and are not run."""
+        """Draws, for each owner, the MW that would pay at the price but are not run.
+
+        Args:
+            market: The market to draw.
+        """
         market, table = self._concentration(market)
         withheld = table.pivot(index="period", columns="owner", values="withheld_mw")
         if not withheld.to_numpy().any():
@@ -328,13 +391,17 @@ class Plots:
         return self._bars_over_time(f"Withheld in {text(market)}", "MW", _largest(withheld, rest=True))
 
     def learning(self, market: str | None = None) -> go.Figure:
-        """A simulation's mean price day by day, beside the competitive and the Cournot ones."""
+        """Draws a simulation's mean price day by day, beside the competitive and the Cournot prices.
+
+        Args:
+            market: The market to draw.
+        """
         days = self._result.days
         market = one_of(market, days.market, "simulated market")
         return daily_prices(days[days.market == market], market)
 
     def regret(self) -> go.Figure:
-        """The agents nearest to, or furthest past, what the certificate allows. In a simulation, day by day."""
+        """Draws the agents' regrets as shares of what the certificate allows, or in a simulation day by day."""
         if self._result.is_simulation:
             one_of(None, self._result.regrets.dropna().day, "day on which a regret was found")
             return daily_regrets(self._result.regrets)
@@ -353,7 +420,12 @@ class Plots:
         return picture.update_layout(showlegend=False, height=140 + 20 * max(len(shares), 5))
 
     def balancing_prices(self, market: str | None = None, node: str | None = None) -> go.Figure:
-        """Each outcome's price beside the day-ahead one, at one node: by default that where they differ most."""
+        """Draws each outcome's balancing price beside the day-ahead price.
+
+        Args:
+            market: A market with balancing.
+            node: One of its nodes. By default it is the one at which the outcomes differ most.
+        """
         table = self._result.balancing_prices
         market, ahead = self._prices(one_of(market, table.market, "balancing"))
         table = table[table.market == market]
@@ -372,7 +444,11 @@ class Plots:
         )
 
     def balancing(self, market: str | None = None) -> go.Figure:
-        """Who makes up for whom in each outcome, over the horizon."""
+        """Draws each agent's trades beyond its day-ahead ones, for each outcome.
+
+        Args:
+            market: A market with balancing.
+        """
         table = self._result.balancing
         table = table[table.market == (market := one_of(market, table.market, "balancing"))]
         table = table.assign(mw=table.mw * self._horizon.counted_hours[table.period - 1])
@@ -381,7 +457,11 @@ class Plots:
         return _bars(picture, _largest(by_agent, rest=True)).update_xaxes(type="category")
 
     def redispatch(self, market: str | None = None) -> go.Figure:
-        """How the operator of a zonal market has moved each asset."""
+        """Draws how the operator has moved each asset away from its zonal schedule.
+
+        Args:
+            market: A zonal market.
+        """
         table = self._result.redispatch
         zonal = [name for name, spec in self._result.scenario["markets"].items() if spec["type"] == "zonal"]
         table = table[table.market == (market := one_of(market, zonal, "zonal market"))]
@@ -390,6 +470,11 @@ class Plots:
         return self._bars_over_time(f"Redispatch in {market}", unit, _largest(changes, rest=True))
 
     def outcomes(self, agent: str | None = None) -> go.Figure:
+        """Draws an agent's profit in each outcome, against that outcome's probability.
+
+        Args:
+            agent: An agent that has outcomes.
+        """
         table = self._result.outcomes
         table = table[table.agent == (agent := one_of(agent, table.agent, "agent with outcomes"))]
         picture = figure(f"Profit of {agent} by outcome", "Profit (money)", "Probability")

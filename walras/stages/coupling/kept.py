@@ -20,7 +20,17 @@ Value = TypeVar("Value")
 
 
 class Kept:
-    """The kept periods of one window. Its tables are like a result's, with periods counted over the whole horizon."""
+    """This holds the kept periods of one rolling window. The function `between` of `run` gets one after each window.
+
+    Its tables are like a result's, with periods counted over the whole horizon.
+
+    Examples:
+        >>> def report(kept):
+        ...     print(kept.window, kept.mw("city").round(1))
+        >>> result = walras.run("zones", "nodal", changes={"horizon.rolling": {"every": 2}}, between=report)
+        1 [-120. -180.]
+        2 [-330.]
+    """
 
     def __init__(self, stage: Stage, result: StageResult) -> None:
         self._stage = stage
@@ -44,27 +54,27 @@ class Kept:
 
     @cached_property
     def prices(self) -> pd.DataFrame:
-        """The day-ahead prices, in the columns market, node, period and price."""
+        """Returns the day-ahead prices, in the columns market, node, period and price."""
         return self._frame(self._result.books.series["prices"])
 
     @cached_property
     def trades(self) -> pd.DataFrame:
-        """Each agent's day-ahead trades, in the columns agent, market, node, period and mw."""
+        """Returns each agent's day-ahead trades, in the columns agent, market, node, period and mw."""
         return self._frame(self._result.books.series["trades"])
 
     @cached_property
     def dispatch(self) -> pd.DataFrame:
-        """Each asset's day-ahead schedule, in the columns agent, asset, market, node, period and mw."""
+        """Returns each asset's day-ahead schedule, in the columns agent, asset, market, node, period and mw."""
         return self._frame(self._result.books.series["dispatch"])
 
     @cached_property
     def states(self) -> pd.DataFrame:
-        """Planned levels and temperatures, in the columns agent, asset, quantity, period and value."""
+        """Returns the planned levels and temperatures, in the columns agent, asset, quantity, period and value."""
         return self._frame(self._result.books.series["states"])
 
     @cached_property
     def network(self) -> pd.DataFrame:
-        """Flows and voltages, in the columns market, element, quantity, period and value."""
+        """Returns the flows and voltages, in the columns market, element, quantity, period and value."""
         return self._frame(self._result.books.series["network"])
 
     @cached_property
@@ -104,9 +114,12 @@ class Kept:
         return found
 
     def mw(self, agent: str, asset: str | None = None, at: str | None = None) -> Floats:
-        """Returns what an agent, or one of its assets, is to put in during each kept period.
+        """Returns the MW that an agent is to put in during each kept period.
 
-        If it trades at several places, `at` names one.
+        Args:
+            agent: The agent's name.
+            asset: One of its assets. By default all of them are added up.
+            at: One of its places. It is needed only if it trades at several.
         """
         by_place = self.mw_by_place(agent, asset)
         if at is None and len(by_place) != 1:
@@ -114,14 +127,23 @@ class Kept:
         return _entry(by_place, next(iter(by_place)) if at is None else at, f"agent '{agent}' has no place").copy()
 
     def mw_by_place(self, agent: str, asset: str | None = None) -> dict[str, Floats]:
-        """Returns what an agent, or one of its assets, is to put in at each of its places."""
+        """Returns the MW that an agent is to put in during each kept period, for each of its places.
+
+        Args:
+            agent: The agent's name.
+            asset: One of its assets. By default all of them are added up.
+        """
         assets = _entry(self.scheduled, agent, "there is no agent")
         if asset is not None:
             return dict(_entry(assets, asset, f"agent '{agent}' has no asset"))
         return _added(assets.values())
 
     def mw_at(self, place: str) -> Floats:
-        """Returns what all assets at a place are to put in together, during each kept period."""
+        """Returns the MW that all assets at a place are to put in together, during each kept period.
+
+        Args:
+            place: The place, such as `grid/3`.
+        """
         _entry(self._result.cleared.markets.position, place, "there is no place")
         return self._totals.get(place, np.zeros(self.periods)).copy()
 
@@ -130,7 +152,11 @@ class Kept:
         return _added(by_place for assets in self.scheduled.values() for by_place in assets.values())
 
     def price(self, at: str) -> Floats:
-        """Returns the price at a place in each kept period."""
+        """Returns the price in each kept period.
+
+        Args:
+            at: The place, such as `grid/3`.
+        """
         cleared = self._result.cleared
         row = _entry(cleared.markets.position, at, "there is no place")
         return np.array(cleared.prices[row, : self.periods])

@@ -44,17 +44,33 @@ def share_gains(
     changes: Mapping[str, Any] | None = None,
     **settings: Any,
 ) -> pd.DataFrame:
-    """Returns each trader's fair share of what the traders gain from a market, indexed by agent.
+    """Returns each trader's fair share of what the traders gain from a market, as a table by agent.
 
-    A coalition's gain is what its members save by trading in the `market` among themselves alone, at the other markets'
-    prices. With up to 12 traders all coalitions are solved. With more, or if `samples` is given, so many random orders
-    of the traders are, by default 100.
+    A coalition's gain is what its members save by trading in that market among themselves alone, at the other markets'
+    prices. The columns are the `gain` under the rule, its standard `error`, the `market_gain` that the market's own
+    prices give, and `in_core`. That says whether no coalition with this trader could do better by itself. A sample can
+    only refute it, so it is otherwise missing.
 
-    The columns are the `gain` under the `rule`, its standard `error`, the `market_gain` that the market's own prices
-    give, and `in_core`: whether no coalition with this trader could do better by itself. A sample can only refute that,
-    so it is otherwise missing.
+    Args:
+        scenario: A scenario, in any form that `run` takes.
+        market: The community's market.
+        rule: `shapley` or `nucleolus`.
+        case: One of the scenario's cases.
+        samples: The number of random orders of the traders to solve. By default all coalitions of up to 12 traders are
+            solved, and 100 orders of more.
+        workers: The number of processes.
+        changes: New values by dotted path.
+        **settings: New values for the scenario's settings.
 
-    Example: `walras.share_gains("community", "local", rule="nucleolus", case="pool", workers=2)`.
+    Examples:
+        >>> street = {"format": 1, "horizon": {"periods": 1}}
+        >>> street["markets"] = {"local": {"type": "auction"}}
+        >>> street["agents"] = {
+        ...     "roof": {"type": "generator", "at": "local", "mw": 1, "price": 10},
+        ...     "home": {"type": "load", "at": "local", "blocks": [{"mw": 1, "price": 50}]},
+        ... }
+        >>> walras.share_gains(street, "local").gain.round(2).to_dict()
+        {'roof': 20.0, 'home': 20.0}
     """
     if rule not in _RULES:
         raise InputError(f"there is no rule '{rule}'{did_you_mean(rule, _RULES)}")
