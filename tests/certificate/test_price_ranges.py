@@ -163,3 +163,9 @@ def test_a_range_that_is_too_large_to_search_is_owned_up_to(monkeypatch):
     certificate = walras.run(scenario({"plant": generator(100, 20), "city": load(100)}), method="kkt").certificate
     assert certificate.equilibrium
     assert "could not be found: 1 of them may have a range" in certificate.warnings[0]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_gigawatt_plant_that_serves_a_kilowatt_sets_the_price(method):
+    agents = {"plant": generator(1000, 10), "home": load([0.001, 0.0005])}
+    assert warned(scenario(agents, periods=2), method=method) == []

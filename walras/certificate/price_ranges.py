@@ -64,7 +64,10 @@ class _Prices:
         self.market_names = np.repeat([split_place(place)[0] for place in problem.places], markets.horizon.periods)
         self.volume = abs(form.matrix[self.balance]) @ np.abs(schedule.x) + np.abs(form.row_lower[self.balance])
         # Where volumes or prices are all 0, or only rounding, the limits and the costs give their order of size.
-        self.size = _at_least_the_smallest(self.volume, form.upper - form.lower)
+        # A fixed load counts as a limit, so that a large plant which serves only a small one is seen to be running.
+        self.size = _at_least_the_smallest(
+            self.volume, np.append(form.upper - form.lower, form.row_lower[self.balance])
+        )
         self.hours = np.tile(problem.hours, len(problem.places))
         self.level = _at_least_the_smallest(self.prices, form.cost / problem.hours.max())
 
