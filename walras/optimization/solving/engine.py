@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Literal, TypeAlias, get_args
@@ -136,10 +137,14 @@ class Engine:
         return refined_prices(form, solve(form), solve)
 
     def solve_cleanly(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:
-        """Discrete choices are then held for a second solve, which cleans the point and gives prices."""
+        """Discrete choices are then held for a second solve, which cleans the point and gives prices.
+
+        The search's own point stands if that solve finds none, or fails because the choices leave almost no room.
+        """
         answer = self.solve(form, limits, start)
-        if form.is_discrete and answer.x is not None and (held := self.solve(form.held(answer.x))).x is not None:
-            return Answer(answer.status, held.x, held.objective, min(answer.bound, held.objective), held.duals)
+        with suppress(SolverError):
+            if form.is_discrete and answer.x is not None and (held := self.solve(form.held(answer.x))).x is not None:
+                return Answer(answer.status, held.x, held.objective, min(answer.bound, held.objective), held.duals)
         return answer
 
     def _solve(self, form: Form, limits: SearchLimits | None = None, start: Floats | None = None) -> Answer:

@@ -151,6 +151,9 @@ class Gurobi:
             options.MIPGap = limits.relative_gap
             options.MIPGapAbs = limits.absolute_gap
             options.IntFeasTol = 1e-8
+            if form.finest < 1:
+                # A search's answer is not refined afterwards, and a small unit's limits lie near the usual tolerance.
+                options.FeasibilityTol = 1e-9
             options.TimeLimit = max(min(limits.deadline, limits.stop) - time.monotonic(), 0.01)
             if len(form.pairs):
                 # With its presolve, or less care, Gurobi 14 cuts off feasible points of unbounded pairs.
