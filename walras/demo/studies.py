@@ -109,7 +109,7 @@ OWN_STUDIES = [
         "No equilibrium",
         start_costs,
         {
-            "demand_mw": Setting("Demand (MW)", range(110, 191, 10), 140),
+            "demand_mw": Setting("Demand (MW)", (110, 120, 140, 160, 180), 140),
             "start_cost": Setting("Start cost", (100, 400, 900), 400),
             "pricing": Setting("Rule", ("restricted", "relaxed", "convex hull"), "restricted"),
             "side_payments": Setting("Side payments", ("none", "make whole", "lost opportunity"), "none"),

@@ -165,5 +165,6 @@ def _agent(markets: Markets, agent: Planner) -> dict[str, Any]:
         "name": agent.name,
         "assets": ", ".join(kinds),
         "role": role_of(markets, agent.name),
+        "makes_prices_in": list(agent.price_maker_in),
         "only_operates": _only_operates(agent),
     }

@@ -101,7 +101,7 @@ class Replay:
             return playing.tables(playing.games(self.scenario, self._solved, self._solved.agents[which]))
         if kind == "makers":
             if not any(agent.price_maker_in for agent in self.scenario.agents.values()):
-                raise InputError("No agent here is a price-maker. Let one make prices, and this shows what it does.")
+                raise InputError("No agent here is a price-maker. Where one is, this tab shows what it does.")
             return price_making(self.reference, self._watch(without_makers(self.scenario), "kkt"), self.layout)
         if kind == "pricing" and pricing.ruled_markets(self._solved):
             return pricing.rules_compared(self.scenario, self.layout, lambda each: self._watch(each, "kkt"))

@@ -76,6 +76,8 @@ def _obstacle(markets: Markets, agent: Planner) -> str:
         return "its profit also depends on balancing"
     if markets.tariffs:
         return "a tariff would change with its offer"
+    if len(agent.places) > 1:
+        return "it trades at more than one price"
     if not is_simple_plant(markets, agent):
         return "it is not a single plant without ramps or on/off choices"
     if agent.markets[0] not in markets.cleared:

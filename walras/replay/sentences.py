@@ -29,9 +29,9 @@ _CLEARINGS = {
 _HEADINGS = {
     "negotiation": "",
     "waiting": "",
-    "relaxed": "on/off choices may be fractions",
-    "held": "on/off choices are held",
-    "scouting": "trying other on/off choices",
+    "relaxed": "{choices} may be fractions",
+    "held": "{choices} are held",
+    "scouting": "trying other {choices}",
     "joint": "one program",
     "posting": "a tariff is tried",
 }
@@ -40,9 +40,13 @@ _HEADINGS = {
 def heading(frame: Frame) -> str:
     """Returns the round's stage in words, where its sentence does not say it."""
     stage = frame.stage
+    if stage.startswith("turn of "):
+        return ""
+    words = _HEADINGS.get(stage, stage)
     if stage == "settling" and (choices := _HEADINGS.get(frame.part_of)):
-        return f"settling, while {choices}"
-    return "" if stage.startswith("turn of ") else _HEADINGS.get(stage, stage)
+        words = f"settling, while {choices}"
+    has_makers = any(agent.price_maker_in for agent in frame.markets.agents.values())
+    return words.format(choices="on/off choices and a price-maker's steps" if has_makers else "on/off choices")
 
 
 @dataclass(frozen=True)

@@ -34,12 +34,11 @@ def verdict(record: Record, kkt: Record | None, weakness: str) -> Verdict:
             lines.append(weakness)
         elif len(record.uplift):
             lines.append("With on/off decisions, there may be no price at which every agent keeps to its schedule.")
-    if paid := record.uplift.paid.sum():
-        amount = figure(paid, record.agents.turnover.max())
-        if amount != "0":
-            lines.append(f"The operator makes side payments of {amount}, which an agent loses if it deviates.")
     if kkt is not None and record is not kkt and certificate.equilibrium:
         lines.append(_against(record, kkt))
+    paid = figure(record.uplift.paid.sum(), record.agents.turnover.max())
+    if paid != "0":
+        lines.append(f"The operator makes side payments of {paid}, which an agent loses if it deviates.")
     if record.redispatch_cost is not None:
         cost = figure(record.redispatch_cost, record.agents.turnover.max())
         lines.append(f"The operator then redispatches for the real lines, at a cost of {cost}.")

@@ -1,6 +1,6 @@
 // The messages of the last rounds. Each agent has a lane: prices go down it from the operator, and answers go up.
 
-const LANE_HEIGHT = 46;
+const LANE_HEIGHT = 52;
 const MOST_LANES = 6;
 
 function drawMessages(card, view) {
@@ -29,8 +29,8 @@ function drawMessages(card, view) {
   }
   root.append(svg("text", { x: 0, y: 14, class: "axis" }, "Round"));
   agents.forEach((agent, lane) => {
-    const top = 24 + LANE_HEIGHT * lane;
-    const bottom = top + LANE_HEIGHT - 14;
+    const top = 28 + LANE_HEIGHT * lane;
+    const bottom = top + LANE_HEIGHT - 20;
     root.append(
       svg("path", { d: `M${left},${top}H${width}`, stroke: "#d5d9e0" }),
       svg("path", { d: `M${left},${bottom}H${width}`, stroke: "#374151" }),

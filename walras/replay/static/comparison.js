@@ -9,7 +9,7 @@ function drawComparison(panel, view) {
   });
   const drawn = methods.filter(({ run, key }) => run?.rounds && key !== "kkt");
   const titles = [
-    `The price at ${market.places[place].name} in period ${period + 1}`,
+    `The price at ${market.places[place].name}${market.periods > 1 ? ` in period ${period + 1}` : ""}`,
     "The largest imbalance anywhere",
   ];
   const [prices, imbalances] = cards(panel, "even", ...titles);

@@ -58,12 +58,14 @@ function drawMakers(panel, view) {
     const height = market.periods > 1 ? 290 : 430;
     const chart = facedChart(curve, place, faced, cost, [chosen, taking].filter(Boolean), height);
     if (cost) shadeProfit(chart, cost, ...chosen, PRICE);
+    // The higher dot has its label above it, and the lower one below.
+    const [makingUp, takingUp] = taking && taking[1] > chosen[1] ? [-24, 15] : [13, -24];
     if (taking) {
       chart.dot(...taking, GREY, 8);
-      chart.label(...taking, "taking prices", GREY, -24);
+      chart.label(...taking, "taking prices", GREY, takingUp);
     }
     chart.dot(...chosen, PRICE);
-    chart.label(...chosen, "making prices", PRICE, 13);
+    chart.label(...chosen, "making prices", PRICE, makingUp);
     const leads = own.leads ? " As a leader it also foresees that its followers will change theirs." : "";
     const shaded = cost ? "The shaded area is its profit. " : `Negative ${place.unit} are bought. `;
     curve.append(note(`${shaded}Its other trades, and any other price-makers' quantities, are held.${leads}`));

@@ -22,7 +22,7 @@ function portsOf(view) {
 /** Sellers go left and buyers right, as far as that leaves the sides about equally long. */
 function sidesOf(agents) {
   const sorted = agents.toSorted((a, b) => b.sold - a.sold);
-  const sellers = sorted.filter((agent) => agent.sold > 0).length;
+  const sellers = sorted.filter((agent) => agent.sold >= 0).length;
   const ports = (side) => sum(side.map((agent) => agent.ports.size));
   const fault = (cut) =>
     100 * Math.max(ports(sorted.slice(0, cut)), ports(sorted.slice(cut)), 5) + Math.abs(cut - sellers);
@@ -124,7 +124,7 @@ function agentBox(view, agent, at) {
     svg("title", {}, `${agent.name}: ${agent.assets}`),
     frameOf(at, 6),
     svg("text", { x: at.x, y: at.y - 2, class: "name middle" }, shortened(agent.name, letters)),
-    svg("text", { x: at.x, y: at.y + 14, class: "axis middle" }, shortened(kind, at.width / 7)),
+    svg("text", { x: at.x, y: at.y + 14, class: "axis middle" }, shortened(kind, at.width / (at.width < 90 ? 6.4 : 7))),
   );
 }
 
@@ -160,7 +160,7 @@ function tradeArrow(view, trades, agent, startY, box, endY) {
 
 function imbalanceText(view, place) {
   const mw = view.round.imbalance[place][view.period];
-  if (mw === null) return view.round.price[place][view.period] === null ? "not yet open" : "not yet cleared";
+  if (mw === null) return view.round.price[place][view.period] === null ? "not yet open" : "waiting";
   if (view.market.places[place].is_given) return "given price";
   if (view.round.balanced[place][view.period]) return "in balance";
   return `${figure(Math.abs(mw))} ${mw < 0 ? "short" : "too much"}`;
@@ -201,7 +201,7 @@ function lineBetweenBoxes(view, boxes, line) {
   const flow = view.round?.flows[line][view.period] ?? null;
   const isNext = Math.abs(ends[0] - ends[1]) === 1;
   // A line that would pass through another box goes around it.
-  const x = start.x + (isNext ? -0.25 : 0.35) * start.width;
+  const x = start.x + (isNext ? -0.3 : 0.35) * start.width;
   const bulge = isNext ? 0 : 0.5 * start.width;
   const [top, bottom] = [start.y + (way * start.height) / 2, end.y - (way * end.height) / 2];
   const d = `M${x},${top}C${x + bulge},${top} ${x + bulge},${bottom} ${x},${bottom}`;

@@ -12,10 +12,20 @@ function mayHaveGame(view, plant) {
   return !found || found.periods?.some((game) => game.best);
 }
 
+/** Of a plant that has a game in no period, the reason in the first. */
+function whyNoGame(view, plant) {
+  const found = view.part(`plant/${plant}`);
+  return found.error ?? found.periods[0].error.replace("this period", "period 1");
+}
+
 function drawPlaying(panel, view) {
   const { plants, unplayable } = view.market;
-  if (!plants.length) return panel.append(waiting({ error: ["No plant here can be played.", ...unplayable].join(" ") }));
-  const plant = plants.includes(view.plant) ? view.plant : (plants.find((name) => mayHaveGame(view, name)) ?? plants[0]);
+  const playable = plants.find((name) => mayHaveGame(view, name));
+  if (playable === undefined) {
+    const reasons = [...plants.map((name) => whyNoGame(view, name)), ...unplayable];
+    return panel.append(fill(waiting({ error: "No plant here can be played." }), {}, [html("p", {}, reasons.join(" "))]));
+  }
+  const plant = plants.includes(view.plant) ? view.plant : playable;
   const choose = (number) => view.set({ plant: plants[number] });
   const bar = panel.appendChild(
     html("div", { class: "bar" }, dropdown("You are", plants, plants.indexOf(plant), choose)),
@@ -86,7 +96,7 @@ function drawOutcome(parent, game, place) {
     chart.label(best.sold, best.price, "best", GREEN, 15);
   }
   chart.dot(yours.sold, yours.price, PRICE);
-  curve.append(note("Price-takers offer at cost, price-makers keep their quantities, and a tie goes your way."));
+  curve.append(note("Takers offer at cost, this market's price-makers keep their quantities, and ties go your way."));
 
   const hidden = (value) => (offer.isRevealed ? figure(value) : "?");
   const rows = [

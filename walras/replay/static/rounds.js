@@ -75,7 +75,7 @@ function drawCurves(card, view, height) {
   const width = card.room;
   const isWide = width > 520;
   const pair = card.appendChild(html("div", { class: "pair" }));
-  const volume = market.volume[place][period] || extent(market.volume[place])[1];
+  const volume = market.volume[place][period] || extent(market.volume[place])[1] || extent(market.volume.flat())[1];
   const seen = view.rounds.flatMap((each) => [each.supply[place][period], each.demand[place][period]]);
   const x = padded([1.6 * volume, ...seen.map((mw) => Math.min(mw, 3 * volume || mw))]);
   const size = { width: isWide ? Math.floor(0.62 * width) : width, height: isWide ? height : 255 };
@@ -111,20 +111,27 @@ function drawCurves(card, view, height) {
       chart.label((supply[0] + demand[0]) / 2, supply[1], imbalanceText(view, place), PRICE);
   }
   drawTrail(pair, view, trail, y, isWide ? { ...size, width: width - size.width } : { width, height: 180 });
+  card.append(note(found?.error ?? curvesNote(market, place)));
+}
+
+/** Says what the curves at a place take as given. */
+function curvesNote(market, place) {
   const isNetwork = market.lines.some((ends) => ends.includes(place));
-  const operator = market.trades
-    .flatMap(([agent, at]) => (at === place ? [market.agents[agent]] : []))
-    .find((agent) => agent.role.includes("operator") && !agent.only_operates);
+  const here = market.trades.flatMap(([agent, at]) => (at === place ? [market.agents[agent]] : []));
+  const operator = here.find((agent) => agent.role.includes("operator") && !agent.only_operates);
+  const leadsHere = (agent) => agent.makes_prices_in.includes(market.places[place].name.split("/")[0]);
+  const leader = here.find((agent) => agent.makes_prices_in.length && !leadsHere(agent));
   const hasOthers = market.periods > 1 || (market.places.length > 1 && !isNetwork);
   const texts = [
     isNetwork && "The network's imports and exports count.",
     isNetwork && operator && `What ${operator.name} trades here is netted against them.`,
     hasOthers && `Other periods and ${market.peers.length ? "pairs" : "markets"} keep their final prices.`,
     market.has_choices && "On/off choices are held as they end up.",
+    market.agents.some(leadsHere) && "Price-makers count at cost.",
+    leader && `Where ${leader.name} makes prices, it keeps its final step on the price curve, if that has steps.`,
     "Dots are this round's quantities, which may lie off the curves.",
   ];
-  if (market.agents.some((agent) => agent.role.includes("maker"))) texts.push("Price-makers count at cost.");
-  card.append(note(found?.error ?? texts.filter(Boolean).join(" ")));
+  return texts.filter(Boolean).join(" ");
 }
 
 /** It grows by ten rounds at a time. */
@@ -148,7 +155,7 @@ function drawTrail(parent, view, trail, y, size) {
 /** Each bar starts where the one above has ended, so the last end is the imbalance. */
 function drawSum(card, view) {
   const { market, round, place, period } = view;
-  if (!round || round.imbalance[place][period] === null) return card.append(note("Nothing has been offered yet."));
+  if (!round || round.imbalance[place][period] === null) return card.append(note("Nothing has been cleared yet."));
   const { unit } = market.places[place];
   const everMoves = (series) => view.rounds.some((each) => series(each).some(Boolean));
   const rows = market.trades.flatMap(([agent, at], trade) => {
@@ -202,7 +209,7 @@ function drawPrices(card, view) {
 function drawAgent(card, view) {
   const { market, round, agent } = view;
   card.classList.add("account");
-  if (!round) return card.append(note("Click an agent in the picture to follow it."));
+  if (!round || round.worst.mw === null) return card.append(note("Click an agent in the picture to follow it."));
   const regret = round.regret[agent];
   const unknown = view.rounds.at(-1).regret[agent] === null ? "not known" : "known at the end";
   const regretText = regret === null ? unknown : regret === "Infinity" ? "no limit" : figure(regret);
