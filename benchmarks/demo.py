@@ -43,6 +43,7 @@ def drawn(page):
 
 def measure(page, study):
     page.get_by_label("Study", exact=True).select_option(label=study.title)
+    page.get_by_role("tab", name="Round by round").click()
     drawn(page)
     steps = []
     idle = []

@@ -83,7 +83,10 @@ function keptPlace() {
 function keepPlace() {
   // Browsers limit how often the history may change, and Play draws many times a second.
   clearTimeout(keeping);
-  keeping = setTimeout(() => history.replaceState({ studies: JSON.stringify(START.studies ?? null), place: state }, ""), 200);
+  keeping = setTimeout(
+    () => history.replaceState({ studies: JSON.stringify(START.studies ?? null), place: state }, ""),
+    200,
+  );
 }
 
 function fileName() {

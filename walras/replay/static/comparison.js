@@ -44,6 +44,10 @@ function drawComparison(panel, view) {
     );
   }
   imbalances.append(legend(...keys));
+  // Where no price is negotiated, all methods have one run, which says so.
+  if (drawn.length > 1 && drawn.every(({ run }) => run.about === drawn[0].run.about)) {
+    endings.append(html("p", {}, drawn[0].run.about));
+  }
   endings.append(...methods.map((method) => ending(view, method)));
 }
 

@@ -14,6 +14,10 @@ function peerPlaces(market) {
   return new Set(market.peers.flatMap(({ place, deals }) => [place, ...deals.map((deal) => deal.place)]));
 }
 
+function isAllPeers(market) {
+  return peerPlaces(market).size === market.places.length;
+}
+
 function peerName(market, peer) {
   return market.places[peer.place].name.split("/").at(-1);
 }
@@ -92,8 +96,10 @@ function peerBox(view, peer) {
   const text = (dy, kind, words, fill) =>
     svg("text", { x: peer.x, y: peer.y + dy, fill, class: `${kind} middle` }, words);
   const rounded = Math.abs(made) < 1e-6 * extent(market.volume.flat())[1] ? 0 : made;
+  // Beside other markets, a peer may have bought what it brings.
+  const [makes, uses] = isAllPeers(market) ? ["makes", "uses"] : ["brings", "takes"];
   const lines = left !== null && [
-    text(-3, "small", `${rounded < 0 ? "uses" : "makes"} ${figure(Math.abs(rounded))} MW`),
+    text(-3, "small", `${rounded < 0 ? uses : makes} ${figure(Math.abs(rounded))} MW`),
     text(13, "small", `own price ${figure(round.price[peer.place][period])}`, PRICE),
     text(29, "small", imbalanceText(view, peer.place), round.balanced[peer.place][period] ? GREEN : RED),
   ];

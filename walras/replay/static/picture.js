@@ -113,7 +113,8 @@ function agentBox(view, agent, at) {
   const isInGraph = trades.length === 1 && view.market.boxes[[...agent.ports.keys()][0]].points;
   const node = isInGraph && `node ${view.market.places[view.market.trades[trades[0]][1]].name.split("/").at(-1)}`;
   const role = agent.only_operates ? "price limit" : agent.role.includes("operator") && "operator";
-  const kind = node || (isMaker && "price-maker") || role || agent.assets;
+  const [asset, ...others] = agent.assets.split(", ");
+  const kind = node || (isMaker && "price-maker") || role || (others.length ? `${asset} etc.` : asset);
   const chosen = agent.number === view.agent ? " chosen" : "";
   return svg(
     "g",

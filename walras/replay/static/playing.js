@@ -23,7 +23,9 @@ function drawPlaying(panel, view) {
   const playable = plants.find((name) => mayHaveGame(view, name));
   if (playable === undefined) {
     const reasons = [...plants.map((name) => whyNoGame(view, name)), ...unplayable];
-    return panel.append(fill(waiting({ error: "No plant here can be played." }), {}, [html("p", {}, reasons.join(" "))]));
+    return panel.append(
+      fill(waiting({ error: "No plant here can be played." }), {}, [html("p", {}, reasons.join(" "))]),
+    );
   }
   const plant = plants.includes(view.plant) ? view.plant : playable;
   const choose = (number) => view.set({ plant: plants[number] });

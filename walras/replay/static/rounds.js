@@ -10,9 +10,9 @@ function drawRounds(panel, view) {
   const titles = ["The quantities add up", `${market.agents[view.agent].name}: schedule, profit and regret`];
   if (market.periods > 1) titles.push(`Prices at ${market.places[place].name}`);
   const [sums, agent, prices] = cards(panel, "even", ...titles);
-  const isAllPeers = hasFewPeers(market) && peerPlaces(market).size === market.places.length;
-  const height = (isAllPeers ? drawPeers : drawPicture)(picture, view);
-  if (hasFewPeers(market) && !isAllPeers) drawPeers(cards(panel, "even", `Trades between peers${when}`)[0], view);
+  const isRing = hasFewPeers(market) && isAllPeers(market);
+  const height = (isRing ? drawPeers : drawPicture)(picture, view);
+  if (hasFewPeers(market) && !isRing) drawPeers(cards(panel, "even", `Trades between peers${when}`)[0], view);
   drawCurves(curves, view, Math.min(Math.max(height - 50, 255), 420));
   drawSum(sums, view);
   drawAgent(agent, view);
