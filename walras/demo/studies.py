@@ -98,7 +98,7 @@ OWN_STUDIES = [
         "Three levels",
         three_levels,
         {
-            "cars": Setting("Cars a lot", range(1000, 4001, 1000), 2000),
+            "cars": Setting("Cars per lot", range(1000, 4001, 1000), 2000),
             "line_mw": Setting("Line 2-3 (MW)", range(6, 25, 6), 12),
             "smart": Setting("Smart charging", (False, True), False),
         }

@@ -45,7 +45,8 @@ def _in_result(run: Run) -> dict[str, Regret]:
     is_rounding = agents.regret <= _ROUNDING * agents.turnover.clip(lower=run.model.markets.units.money)
     found = {str(name): Regret(money, {}) for name, money in agents.regret.mask(is_rounding, 0).items()}
     last = run.frames[-1]
-    if run.keeps_programs and not run.record.certificate.equilibrium and not any(last.schedules.side_payments.values()):
+    is_plain = last.stage == "settlement" and run.keeps_programs and not any(last.schedules.side_payments.values())
+    if is_plain and not run.record.certificate.equilibrium:
         found |= {name: regret for name, regret in _in_round(last).items() if regret.money > found[name].money}
     return found
 
