@@ -95,6 +95,63 @@ def test_a_participants_own_build_rolls():
     assert trades(walras.run(result.scenario, changes={"horizon.rolling": None}), "tank") == approx([0, 0, 4, 2])
 
 
+def bought(mw, every, start="2024-07-01 02:00"):
+    """Returns the four hours' purchases of a participant that takes `horizon.values(mw)`."""
+
+    class Works(walras.Participant):
+        def build(self, program, horizon):
+            need = horizon.values(mw)
+            return {"pool": -program.variable("power", horizon.periods, lower=need, upper=need)}
+
+    data = rolled(fixed([1, 1, 1, 1], {"town": load(1)}), every)
+    data["horizon"] |= {"start": start, "timezone": "Europe/Helsinki"}
+    model = walras.MarketModel(data, method="kkt")
+    Works(model, "works")
+    return [-each for each in trades(walras.run(model), "works")]
+
+
+def counting(count, start, freq="h", tz=None):
+    return pd.Series(np.arange(count), pd.date_range(start, periods=count, freq=freq, tz=tz))
+
+
+@pytest.mark.parametrize("every", [2, 4])
+@pytest.mark.parametrize(
+    ("mw", "expected"),
+    [
+        (counting(9, "2024-07-01 00:00"), [2, 3, 4, 5]),
+        (counting(9, "2024-06-30 22:00", tz="UTC"), [1, 2, 3, 4]),  # Helsinki is three hours ahead.
+        (counting(8, "2024-07-01 02:00", "30min"), [0.5, 2.5, 4.5, 6.5]),
+        (counting(4, "2024-07-01 02:00")[::-1], [0, 1, 2, 3]),
+    ],
+    ids=["longer", "in UTC", "half hours", "newest first"],
+)
+def test_a_participants_series_is_read_by_its_times(mw, expected, every):
+    assert bought(mw, every) == approx(expected)
+
+
+@pytest.mark.parametrize("every", [2, 4])
+def test_a_participants_series_of_other_times_is_taken_in_order(every):
+    last_year = counting(4, "2023-07-01 02:00")
+    assert bought(last_year, every, start=None) == approx([0, 1, 2, 3])
+    with pytest.warns(UserWarning, match="no value for the period from 2024-07-01 02:00 EEST, so .* in order"):
+        assert bought(last_year, every) == approx([0, 1, 2, 3])
+
+
+@pytest.mark.parametrize(
+    ("mw", "start", "cause"),
+    [
+        (counting(5, "2024-07-01 00:00"), "2024-07-01 02:00", "no value for the period from 2024-07-01 05:00 EEST"),
+        (counting(9, "2024-03-31 00:00"), "2024-03-31 00:00", "the clocks in Europe/Helsinki skip or repeat"),
+        (counting(9, "2024-07-01 00:00"), None, "each of the 4 periods, not 9 values. Set horizon.start"),
+        (np.ones(9), None, "each of the 4 periods, not 9 values"),
+        ({"file": "heat.csv"}, None, "takes one number, or one for each"),
+    ],
+)
+def test_a_participants_series_that_does_not_fit_is_explained(mw, start, cause):
+    with pytest.raises(walras.InputError, match=f"agent 'works'.*{cause}"):
+        bought(mw, 2, start)
+
+
 def test_a_build_that_links_periods_needs_a_state():
     class Forgetful(Tank):
         state_after = walras.Participant.state_after

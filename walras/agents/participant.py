@@ -45,6 +45,8 @@ class OwnProgram(Asset):
     #: In a rolling horizon: the periods before this window, and those of the whole.
     before: int = 0
     whole: int | None = None
+    #: The `start` of the whole horizon.
+    whole_start: str | None = None
     #: The values that the owner's attributes have in this window.
     attributes: dict[str, Any] = {}  # noqa: RUF012 - pydantic copies it
 
@@ -55,7 +57,8 @@ class OwnProgram(Asset):
 
     def in_window(self, horizon: Horizon, periods: slice) -> Self:
         if self.whole is None:
-            return self.model_copy(update={"before": periods.start, "whole": horizon.periods})
+            keys = {"before": periods.start, "whole": horizon.periods, "whole_start": horizon.start}
+            return self.model_copy(update=keys)
         # This part of a window is built only for its costs, so the owner must not keep its variables.
         return self.model_copy(update={"before": self.before + periods.start, "owner": copy.copy(self.owner)})
 
@@ -73,6 +76,7 @@ class OwnProgram(Asset):
         """Lends the owner this window's attributes. It gets its own back, from which a new run starts."""
         own = {key: getattr(self.owner, key) for key in self.attributes}
         keys = {"series": {}, **vars(horizon), "before": self.before, "whole": self.whole}
+        keys["whole_start"] = self.whole_start
         try:
             for key, value in self.attributes.items():
                 setattr(self.owner, key, value)

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated, Any, Self, TypeAlias
 from zoneinfo import ZoneInfo, available_timezones
@@ -160,11 +162,43 @@ class Horizon(Spec):
         """Returns a series as an array with one number for each period.
 
         Args:
-            series: One number for all periods, one for each, or a series that varies by outcome.
+            series: One number for all periods, one for each, or a series that varies by outcome. If the horizon has a
+                `start`, a pandas Series with a time index is read by its times, and may be longer than the horizon.
         """
         if isinstance(series, OutcomeSeries):
             raise InputError(f"{series.outcome}: only an asset's series and a tariff's volume can vary by outcome")
-        return np.full(self.periods, series, float)
+        if self.start and _is_timed(series):
+            series = self._by_time(series)
+        try:
+            return np.full(self.periods, series, float)
+        except (TypeError, ValueError):
+            given = f"{len(series)} values" if _is_listed(series) and len(series) != self.periods else shown(series)
+            hint = ". Set horizon.start to pick them by their time" * _is_timed(series)
+            wanted = f"one number, or one for each of the {self._all_periods} periods"
+            raise InputError(f"horizon.values takes {wanted}, not {given}{hint}") from None
+
+    @property
+    def _all_periods(self) -> int:
+        return self.periods
+
+    def _by_time(self, series: pd.Series) -> Floats:
+        """Returns the mean of each period's rows. Where times lack a zone, they are in the horizon's."""
+        times = self.times()
+        index = pd.DatetimeIndex(series.index)
+        with suppress(Exception):  # Which class a skipped or repeated hour raises depends on the version of pandas.
+            index = index.tz_localize(self.timezone, ambiguous="infer") if index.tz is None else index
+        if index.tz is None:
+            cause = f"the Series has times that the clocks in {self.timezone} skip or repeat"
+        else:
+            period = (index - times[0]) // pd.Timedelta(minutes=self.step_minutes)
+            means = series.groupby(period.to_numpy()).mean().reindex(range(self.periods))
+            if not means.isna().any():
+                return means.to_numpy(float)
+            cause = f"the Series has no value for the period from {times[means.isna()][0]:%Y-%m-%d %H:%M %Z}"
+        if len(series) != self.periods:
+            raise InputError(f"horizon.values: {cause}")
+        warnings.warn(f"horizon.values: {cause}, so its values are taken in order, whatever their times", stacklevel=3)
+        return series.to_numpy(float)
 
     def periods_in(self, hours: float) -> int:
         """Returns the fewest periods that cover a length of time.
@@ -173,6 +207,14 @@ class Horizon(Spec):
             hours: That length.
         """
         return max(int(np.ceil(hours / self.step_hours - 1e-9)), 0)
+
+
+def _is_timed(series: Any) -> bool:
+    return isinstance(series, pd.Series) and isinstance(series.index, pd.DatetimeIndex)
+
+
+def _is_listed(series: Any) -> bool:
+    return isinstance(series, list | tuple | pd.Series) or np.ndim(series) == 1
 
 
 @lru_cache(8)
@@ -223,12 +265,24 @@ class Windowed(Realised):
     #: So many periods come before it, and so many has the whole horizon.
     before: int
     whole: int
+    #: The `start` of the whole horizon.
+    whole_start: str | None = None
 
     @property
     def window(self) -> slice:
         return slice(self.before, self.before + self.periods)
 
+    @property
+    def _all_periods(self) -> int:
+        return self.whole
+
     def values(self, series: Any) -> Floats:
+        if _is_timed(series):
+            is_cut = len(series) == self.periods < self.whole
+            whole = Horizon.model_construct(
+                periods=self.whole, step_minutes=self.step_minutes, timezone=self.timezone, start=self.whole_start
+            )
+            series = series.to_numpy() if is_cut else whole.values(series)
         is_whole = not isinstance(series, OutcomeSeries) and np.shape(series) == (self.whole,)
         return super().values(np.asarray(series)[self.window] if is_whole else series)
 
