@@ -162,6 +162,17 @@ def test_a_build_that_links_periods_needs_a_state():
         walras.run(model)
 
 
+def test_a_state_that_is_set_and_not_returned_is_explained():
+    class Silent(Tank):
+        def state_after(self, program, solution, horizon, periods):
+            self.level = solution[program.variables["level"]][periods - 1]
+
+    model = walras.MarketModel(rolled(fixed([2, 3, 20, 10], {"town": load(1)}), 2), method="kkt")
+    Silent(model, "tank")
+    with pytest.raises(walras.InputError, match="state_after, which must return a dictionary"):
+        walras.run(model)
+
+
 @pytest.mark.parametrize("after", [11, pytest.param(37, marks=pytest.mark.slow)])
 def test_a_resumed_run_breaks_its_ties_as_an_uninterrupted_one(after, tmp_path):
     agents = {"a": generator(60, 10, ramp_mw_per_h=40), "b": generator(50, 30), "c": generator(90, 70)}

@@ -145,7 +145,10 @@ class Asset(Kind):
         for constraint in (each for part in parts for each in part.constraints.values()):
             first, last = label_range(layout.matrix(constraint.difference), dates)
             if (first < last).any():
-                raise InputError(f"'{constraint.name}' links its periods, so a rolling horizon needs its state_after")
+                raise InputError(
+                    f"'{constraint.name}' links its periods, so a rolling horizon needs its state_after, "
+                    "which must return a dictionary of the values that the next window starts from"
+                )
         return {}
 
     def costs_by_period(self, program: Program, solution: Solution, horizon: Horizon) -> Floats | None:
