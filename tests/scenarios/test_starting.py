@@ -31,6 +31,16 @@ def test_a_copy_is_valid_for_walras_and_for_editors(tmp_path, study):
     assert "exists already" in call("init").output
 
 
+def test_check_shows_a_networks_total_load(tmp_path):
+    """Baran and Wu's 33-bus feeder has 3,715 kW of load."""
+    (tmp_path / "scenario.yaml").write_text(
+        "format: 1\nhorizon: {periods: 2}\nmarkets: {grid: {type: feeder, network: ieee33, load_scale: [0.2, 100]}}\n"
+        "agents: {plant: {type: generator, at: grid/1, mw: 5, price: 10}}\n"
+    )
+    output = " ".join(CliRunner().invoke(app, ["check", str(tmp_path)]).output.split())
+    assert "loads of 3.715 MW, times load_scale, are 0.743 to 371.5 MW" in output
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [

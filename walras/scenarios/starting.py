@@ -13,8 +13,10 @@ from walras.agents.assets.formulation import Formulation
 from walras.clearing.diagnosis import unreached_buses
 from walras.clearing.markets import Markets
 from walras.errors import InputError, did_you_mean
+from walras.fields import Horizon
 from walras.files.libraries.pypsa_scenario import scenario_from_pypsa
 from walras.files.yaml_file import to_yaml
+from walras.markets.base import Networked
 from walras.scenarios.json_schema import json_schema
 from walras.scenarios.loading import STUDIES, load_scenario, studies
 from walras.scenarios.schema import Scenario
@@ -72,6 +74,15 @@ def _take_series(entry: dict[str, Any], file: str, prefix: str = "") -> dict[str
     return columns
 
 
+def _own_loads(market: Networked, horizon: Horizon) -> str:
+    """Returns the range of the network's total load, which shows a `load_scale` that was given in MW by mistake."""
+    stated = sum(market.loads().values())
+    if not stated:
+        return ""
+    mw = stated * horizon.values(market.load_scale)
+    return f"; its network's loads of {stated:,.6g} MW, times load_scale, are {mw.min():,.6g} to {mw.max():,.6g} MW"
+
+
 def describe(scenario: Scenario, markets: Markets) -> list[str]:
     horizon = scenario.horizon
     start = f", from {horizon.times()[0]:%Y-%m-%d %H:%M %Z}" if horizon.start else ""
@@ -86,6 +97,7 @@ def describe(scenario: Scenario, markets: Markets) -> list[str]:
             makers = [agent.name for agent in markets.agents.values() if name in agent.price_maker_in]
             how = f"nodes: {len(markets.places[name]):,}, cleared by {markets.cleared[name].operator.name}"
             how += f", with price-making by {', '.join(makers)}" if makers else ""
+            how += _own_loads(market, horizon) if isinstance(market, Networked) else ""
         lines.append(f"market {name} ({market.type}): {how}")
     apart = [agent for agent in markets.agents.values() if agent not in markets.groups]
     assets = Counter(holding.asset.type for agent in apart for holding in agent.holdings)
