@@ -28,3 +28,10 @@ def test_one_case_is_printed_and_drawn_method_by_method():
 def test_several_cases_are_drawn_case_by_case():
     comparison = walras.compare(SCENARIO, {"usual": {}, "outage": {"agents.coal.mw": 50}}, "kkt")
     assert lines(comparison.plot.schedule("gas")) == {"usual": [0, 10], "outage": [30, 60]}
+
+
+def test_a_comparisons_folder_points_to_its_results(tmp_path):
+    walras.compare(SCENARIO, methods="kkt", out=tmp_path)
+    with pytest.raises(walras.InputError, match=r"holds some: name one, such as .*base.kkt"):
+        walras.load_result(tmp_path)
+    assert walras.load_result(tmp_path / "base" / "kkt").objective == pytest.approx(2100)

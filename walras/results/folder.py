@@ -83,6 +83,8 @@ def save(result: Record, target: str | os.PathLike[str], tables: TableFormat = "
 
 def load(folder: Path, skipped: Collection[str] = ()) -> Record:
     """The `skipped` tables come with no rows."""
+    if not (folder / SUMMARY).exists() and (run := min(folder.glob(f"*/*/{SUMMARY}"), default=None)):
+        raise InputError(f"{folder} is not a Walras result, but holds some: name one, such as {run.parent}")
     summary = read_summary(folder)
     if summary["format"] != FORMAT:
         raise InputError(
