@@ -1,4 +1,4 @@
-"""Draws the README's picture from the runs of notebook 12: `python docs/site/picture.py`."""
+"""Draws the README's picture from the runs of notebook 16: `python docs/site/picture.py`."""
 
 from pathlib import Path
 

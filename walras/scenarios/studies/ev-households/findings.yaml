@@ -250,7 +250,7 @@ notes: |
   The paper reports convergence in three iterations. Here only `uncoordinated` settles, where the households have no choice
   to make. In `smart` and `flexible` they all move to whichever hours were cheap, which makes those hours dear: in round 10
   prices still jump by about 500 a MWh, and the cost is three to nine times that of `kkt`. The default, `answers: mixed`,
-  comes within 0.2% of it. [A notebook](../../notebooks/5-heat-and-gas.ipynb) sets the two-step method beside `kkt`.
+  comes within 0.2% of it. [A notebook](../../notebooks/13-heat-and-gas.ipynb) sets the two-step method beside `kkt`.
 
   ## The households as a price-maker
 

@@ -218,7 +218,7 @@ notes: |
 
   This stops by the paper's rule, that no price moves by over 1%, after 18 rounds, where the paper's run takes about 30. It
   prints neither its penalty nor its threshold, so both are assumed. The cost is then 1.55% above that of `kkt`, and the result is
-  no equilibrium. [A notebook](../../notebooks/4-evs-across-three-levels.ipynb) shows the rounds.
+  no equilibrium. [A notebook](../../notebooks/12-evs-across-three-levels.ipynb) shows the rounds.
 
   ## The lots as a price-maker
 
