@@ -9,7 +9,7 @@ from walras.optimization import Program, solve
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.backends import gurobi
 from walras.optimization.solving.backends.gurobi import Gurobi, Licence
-from walras.parallel.worker import Batch, Worker
+from walras.parallel.worker import Delivery, Worker
 
 
 def packing():
@@ -63,5 +63,5 @@ def test_a_worker_has_one_thread_and_another_process_its_share(monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS")
     assert Licence().model(form).Params.Threads == 0
     worker = Worker()
-    worker.serve(pickle.dumps(Batch("gurobi", [], [])))
+    worker.serve(pickle.dumps(Delivery("gurobi", [], [])))
     assert worker._host.solvers.licence.model(form).Params.Threads == 1

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from walras.agents.assets.base import Asset, Day
+from walras.agents.assets.base import Asset, TypicalDay
 from walras.arrays import Floats, Indices
 from walras.errors import InputError
 from walras.fields import Horizon
@@ -31,7 +31,7 @@ def build_weighted(build: Build, asset: Asset, program: Program, horizon: Horizo
 def _build_days(build: Build, asset: Asset, program: Program, horizon: Horizon) -> dict[str, Expression]:
     assert horizon.cycle is not None
     injections = []
-    days = [Day(f"day {number + 1}") for number in range(horizon.periods // horizon.cycle)]
+    days = [TypicalDay(f"day {number + 1}") for number in range(horizon.periods // horizon.cycle)]
     for number, day in enumerate(days):
         periods = slice(number * horizon.cycle, (number + 1) * horizon.cycle)
         today, hours = asset.in_window(horizon, periods), horizon.part(periods)
@@ -50,7 +50,7 @@ def _build_days(build: Build, asset: Asset, program: Program, horizon: Horizon) 
     return {place: concatenate([day.get(place, nothing) for day in injections]) for place in places}
 
 
-def _share_lasting_decisions(program: Program, days: list[Day]) -> None:
+def _share_lasting_decisions(program: Program, days: list[TypicalDay]) -> None:
     """A single number, such as a capacity or a peak, is decided once for all days."""
     lasting = [[variable for variable in day.all_variables() if variable.shape == ()] for day in days]
     for number, (first, *copies) in enumerate(zip(*lasting, strict=True), 1):

@@ -9,7 +9,7 @@ from walras.certificate.rival_choices import rival_choices
 from walras.certificate.supporting_prices import SupportingPrices, small_steps
 from walras.clearing.markets import Markets
 from walras.clearing.repricing import ruling_market
-from walras.clearing.schedule import Schedule, joint_schedule
+from walras.clearing.schedule import JointSchedule, joint_schedule
 from walras.clearing.structure import Group, Structure
 from walras.errors import SolverError
 from walras.fields import split_place
@@ -38,7 +38,7 @@ def price_range_warnings(markets: Markets, structure: Structure) -> list[str]:
     return warnings
 
 
-def _schedule(markets: Markets, group: Group) -> Schedule:
+def _schedule(markets: Markets, group: Group) -> JointSchedule:
     with ExitStack() as stack:
         for market in group.markets:
             cleared_market = markets.cleared[market]

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from walras.arrays import Floats, Indices
 from walras.clearing.markets import Markets
-from walras.clearing.schedule import Schedule
+from walras.clearing.schedule import JointSchedule
 from walras.clearing.structure import Group
 from walras.optimization.modelling.form import Form, SearchLimits
 from walras.optimization.solving.engine import Engine, Solvers
@@ -17,13 +17,13 @@ _MOST_DECISIONS = 48
 
 
 @dataclass(frozen=True)
-class Rival:
+class RivalChoices:
     #: How far each price moves, by place and period.
     change: Floats
     extra_cost: float
 
 
-def rival_choices(markets: Markets, group: Group, schedule: Schedule, held: Form) -> Rival | None:
+def rival_choices(markets: Markets, group: Group, schedule: JointSchedule, held: Form) -> RivalChoices | None:
     """The next best choices with starts and stops a period earlier or later, if the run's `gap` cannot tell them apart.
 
     `held` is the schedule's problem with all choices held.
@@ -53,10 +53,10 @@ def rival_choices(markets: Markets, group: Group, schedule: Schedule, held: Form
     if other.duals is None:
         return None
     problem = schedule.problem
-    return Rival((other.duals - base.duals)[problem.rows] / problem.hours, other.objective - base.objective)
+    return RivalChoices((other.duals - base.duals)[problem.rows] / problem.hours, other.objective - base.objective)
 
 
-def _beside_a_switch(group: Group, schedule: Schedule) -> Indices:
+def _beside_a_switch(group: Group, schedule: JointSchedule) -> Indices:
     """The columns of the operators' open on/off decisions that differ from the period before or after."""
     periods = schedule.problem.rows.shape[1]
     holdings = [holding for agent in group.members if agent.networks for holding in agent.holdings]

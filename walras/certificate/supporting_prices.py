@@ -20,7 +20,7 @@ _FIXED = 1e-7
 
 
 @dataclass(frozen=True)
-class Steps:
+class SmallSteps:
     """The linear problem in small steps, without the limits that do not bind. Its duals are the supporting prices."""
 
     form: Form
@@ -30,7 +30,7 @@ class Steps:
     doubtful: Mask
 
 
-def small_steps(form: Form, x: Floats, rows: Indices, size: float) -> Steps | None:
+def small_steps(form: Form, x: Floats, rows: Indices, size: float) -> SmallSteps | None:
     """The parts of the problem in which a dual of these rows may not be unique, if any. `size` is a typical value."""
     scale = _scales(form, x, size)
     at_lower = x - form.lower <= _AT_LIMIT * scale
@@ -60,7 +60,7 @@ def small_steps(form: Form, x: Floats, rows: Indices, size: float) -> Steps | No
     wanted = np.isin(labels, labels[loose])
     kept = np.flatnonzero(wanted[: steps.height])
     part = steps.part(kept, np.flatnonzero(wanted[steps.height :]))
-    return Steps(part, np.where(np.isin(rows, kept), np.searchsorted(kept, rows), -1), np.isin(rows, loose))
+    return SmallSteps(part, np.where(np.isin(rows, kept), np.searchsorted(kept, rows), -1), np.isin(rows, loose))
 
 
 def _scales(form: Form, x: Floats, size: float) -> Floats:
@@ -99,7 +99,7 @@ def _unfixed(free: Matrix, rows: Indices) -> Mask:
 class SupportingPrices:
     """The duals of the doubtful rows, around the result's `prices`. They are solved for in units of `level`."""
 
-    def __init__(self, problem: Steps, prices: Floats, level: float) -> None:
+    def __init__(self, problem: SmallSteps, prices: Floats, level: float) -> None:
         steps = problem.form
         self._rows = rows = problem.rows[problem.doubtful]
         self._level = level

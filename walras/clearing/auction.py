@@ -10,7 +10,7 @@ from walras.agents.offers import Offers
 from walras.agents.planner import Planner
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
-from walras.clearing.merit_order import Curve, best_hourly_profit
+from walras.clearing.merit_order import MeritCurve, best_hourly_profit
 from walras.clearing.steps import Steps
 from walras.errors import NoSolutionError, SolverError
 from walras.optimization import Solution
@@ -40,12 +40,12 @@ def share_ties(markets: Markets) -> None:
     """Of the cheapest schedules, gives the agents the one that accepts the same share of equal offers."""
     members = list(markets.agents.values())
     if not obstacle(markets, members):
-        auction = Auction(markets, members, {})
+        auction = OfferAuction(markets, members, {})
         plan = auction.dispatch({}, np.zeros((len(auction.places), markets.horizon.periods)))
         markets.adopt(auction.problem, members, auction.with_ties_shared(plan), None)
 
 
-class Auction:
+class OfferAuction:
     """Some agents' programs as one. The market keeps a bidder's limits, and takes its offers for its costs."""
 
     def __init__(self, markets: Markets, members: Sequence[Planner], steps: Mapping[str, Steps]) -> None:
@@ -181,7 +181,7 @@ class Auction:
             own = is_own[columns]
             if not own.any():
                 return None
-            curves = (Curve.of(form, columns[part], signs[part], hours) for part in (own, ~own))
+            curves = (MeritCurve.of(form, columns[part], signs[part], hours) for part in (own, ~own))
             profit = best_hourly_profit(next(curves), next(curves), form.row_lower[row], fixed_mw)
             if profit is None:
                 return None

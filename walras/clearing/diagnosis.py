@@ -15,7 +15,7 @@ from walras.networks.feeder import Feeder
 from walras.optimization.modelling.layout import Layout
 from walras.optimization.modelling.program import Variable
 from walras.optimization.modelling.units import PRECISION
-from walras.optimization.solving.conflicts import Conflict, Element, find_conflict
+from walras.optimization.solving.conflicts import Infeasibility, NamedElement, find_conflict
 from walras.optimization.solving.solver import Solver
 
 _SHOWN = 5
@@ -126,7 +126,9 @@ def _require_alone(markets: Markets, solver: Solver) -> None:
         raise _error(markets, lines, conflict, _period(conflict.shortfalls[0], markets.horizon.periods), "")
 
 
-def _error(markets: Markets, lines: list[str], conflict: Conflict, period: int | None, advice: str) -> NoSolutionError:
+def _error(
+    markets: Markets, lines: list[str], conflict: Infeasibility, period: int | None, advice: str
+) -> NoSolutionError:
     periods = markets.horizon.periods
     if len(conflict.shortfalls) > len(lines):
         lines.append(f"... and {len(conflict.shortfalls) - len(lines)} more")
@@ -138,23 +140,23 @@ def _error(markets: Markets, lines: list[str], conflict: Conflict, period: int |
     return NoSolutionError("\n".join(filter(None, [*lines, advice])))
 
 
-def _is_a_setting(element: Element) -> bool:
+def _is_a_setting(element: NamedElement) -> bool:
     """Nobody can ease the laws of physics, or the rule that an amount is not negative."""
     if isinstance(block := element.block, Variable):
         return element.amount < 0 or bool(block.lower.reshape(block.shape)[element.index])
     return not block.name.startswith(APPROXIMATION)
 
 
-def _owner(element: Element) -> str:
+def _owner(element: NamedElement) -> str:
     agent, *asset = element.path
     return f"agent '{agent}'" + (f" ({asset[0]})" if asset else "")
 
 
-def _period(element: Element, periods: int) -> int | None:
+def _period(element: NamedElement, periods: int) -> int | None:
     return element.index[-1] if element.block.shape[-1:] == (periods,) else None
 
 
-def describe(element: Element, periods: int) -> str:
+def describe(element: NamedElement, periods: int) -> str:
     block = element.block
     period = _period(element, periods)
     label = block.labels[element.index[0]] if len(block.labels) else ""

@@ -11,7 +11,7 @@ from walras.optimization.modelling.form import Form
 _ROUNDING = 1e-13
 
 
-class Curve(NamedTuple):
+class MeritCurve(NamedTuple):
     """Steps that each put in between `least` and `most` MW, at a marginal cost of `price + slope x MW`."""
 
     least: Floats
@@ -20,9 +20,9 @@ class Curve(NamedTuple):
     slope: Floats
 
     @staticmethod
-    def of(form: Form, columns: Indices, signs: Floats, hours: float) -> "Curve":
+    def of(form: Form, columns: Indices, signs: Floats, hours: float) -> "MeritCurve":
         ends = np.sort([signs * form.lower[columns], signs * form.upper[columns]], axis=0)
-        return Curve(ends[0], ends[1], signs * form.cost[columns] / hours, form.curvature[columns] / hours)
+        return MeritCurve(ends[0], ends[1], signs * form.cost[columns] / hours, form.curvature[columns] / hours)
 
     def corners(self, reach_mw: float) -> tuple[Floats, Floats]:
         """Rising prices, and by corner and step the MW put in. A step with no limit is followed past `reach_mw`."""
@@ -37,7 +37,7 @@ class Curve(NamedTuple):
         return prices, mw.clip(self.least, self.most)
 
 
-def best_hourly_profit(own: Curve, others: Curve, demand_mw: float, fixed_mw: float) -> float | None:
+def best_hourly_profit(own: MeritCurve, others: MeritCurve, demand_mw: float, fixed_mw: float) -> float | None:
     """Both curves together must put in `demand_mw`. The bidder also sells `fixed_mw`. None if its price has no bound.
 
     Along a piece of the residual demand and a piece of its own costs, its profit is a concave parabola.

@@ -17,7 +17,7 @@ _ROUNDING = 1e-7
 
 
 @dataclass(frozen=True)
-class Schedule:
+class JointSchedule:
     problem: Problem
     x: Floats
     #: For each column, the position of its agent among the members; -1 for the trade.
@@ -29,7 +29,7 @@ def keys_of(programs: Iterable[Program]) -> Indices:
     return np.concatenate([np.empty(0, np.int64), *(each.keys for one in programs for each in one.all_variables())])
 
 
-def joint_schedule(markets: Markets, members: Sequence[Planner], names: Sequence[str]) -> Schedule | None:
+def joint_schedule(markets: Markets, members: Sequence[Planner], names: Sequence[str]) -> JointSchedule | None:
     """None if a leader's plan does not fit its latest view of its markets."""
     problem = markets.problem(members, markets.places_of(names))
     x = np.zeros(problem.form.width)
@@ -45,7 +45,7 @@ def joint_schedule(markets: Markets, members: Sequence[Planner], names: Sequence
         x[columns] = values
         owners[columns] = number
     x[problem.columns] = problem.supplied(x)
-    return Schedule(problem, x, owners)
+    return JointSchedule(problem, x, owners)
 
 
 def _values(plan: Solution | None, keys: Indices) -> Floats:

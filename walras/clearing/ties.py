@@ -12,7 +12,7 @@ from walras.agents.planner import Planner
 from walras.arrays import Floats, Indices, Mask
 from walras.clearing.markets import Markets
 from walras.clearing.members import net, wasted_mw
-from walras.clearing.schedule import Schedule, joint_schedule, keys_of
+from walras.clearing.schedule import JointSchedule, joint_schedule, keys_of
 from walras.clearing.structure import Group, Structure, merged
 from walras.errors import SolverError
 from walras.optimization import Solution
@@ -75,7 +75,9 @@ def _rewind(group: Group) -> None:
 class _Tie:
     """The least flow through the stores and links, among the schedules that are as good for everybody."""
 
-    def __init__(self, markets: Markets, group: Group, schedule: Schedule, wasted: Mapping[StoreGroup, Floats]) -> None:
+    def __init__(
+        self, markets: Markets, group: Group, schedule: JointSchedule, wasted: Mapping[StoreGroup, Floats]
+    ) -> None:
         """A group of stores may draw less, by up to the MW that it has `wasted`."""
         self.markets = markets
         self.group = group

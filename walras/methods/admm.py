@@ -13,7 +13,7 @@ from walras.methods.negotiation import Negotiation
 from walras.methods.pair_penalties import PairPenalties
 from walras.methods.penalty import Penalty
 from walras.methods.plain_admm import plain_admm
-from walras.methods.rounds import Residuals, Rounds, Stage
+from walras.methods.rounds import ConvergingRounds, Residuals, Rounds
 from walras.methods.settling import Settling
 from walras.methods.stopping import Stopping
 from walras.methods.traders import inverse
@@ -48,7 +48,7 @@ class Admm(Method):
         if self.pairs is None and market.is_bilateral.any():
             self.pairs = PairPenalties(market, self.targets)
 
-    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+    def converge(self, market: Negotiation, roughly: bool = False) -> ConvergingRounds:
         self.start(market)
         stopping = Stopping(market, roughly)
         settling = Settling(market)

@@ -12,13 +12,13 @@ from walras.methods.gains import FINE, are_content, gains
 from walras.methods.method import Method
 from walras.methods.mixing import Mixing
 from walras.methods.negotiation import Negotiation
-from walras.methods.rounds import Rounds, Stage
+from walras.methods.rounds import ConvergingRounds, Rounds
 
 
 class BestResponse(Method):
     name = "best-response"
 
-    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+    def converge(self, market: Negotiation, roughly: bool = False) -> ConvergingRounds:
         return Mixing(market).run(market.stage, roughly)
 
     def negotiate(self, market: Negotiation, commitment: Commitment) -> Rounds:

@@ -12,7 +12,7 @@ from walras.arrays import Floats, dot
 from walras.methods import choice
 from walras.methods.mixing import Mixing
 from walras.methods.negotiation import InfeasibleChoicesError, Negotiation
-from walras.methods.rounds import Round, Rounds, Stage
+from walras.methods.rounds import ConvergingRounds, Round, Rounds
 from walras.methods.settlement import publish, settle
 from walras.methods.traders import Trader
 from walras.optimization import Solution
@@ -28,7 +28,7 @@ _SHAKES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
 
 @dataclass(frozen=True)
-class Schedule:
+class BestSchedule:
     objective: float
     plans: dict[Planner, Solution | None]
     marginal: Solution | None
@@ -38,12 +38,12 @@ class Schedule:
 class Commitment:
     """`converge` is a method's rounds on a convex problem, which it may be asked to solve only roughly."""
 
-    def __init__(self, market: Negotiation, converge: Callable[[Negotiation, bool], Stage]) -> None:
+    def __init__(self, market: Negotiation, converge: Callable[[Negotiation, bool], ConvergingRounds]) -> None:
         self.market = market
         self._converge = converge
         self.convergence = market.convergence
         self.discrete = choice.discrete_traders(market)
-        self.best: Schedule | None = None
+        self.best: BestSchedule | None = None
         self._surveyed: set[tuple[Trader, bytes]] = set()
         #: The prices with the choices relaxed. Those of choices that do not balance mean nothing.
         self.relaxed_prices: Floats | None = None
@@ -52,7 +52,7 @@ class Commitment:
     def is_needed(self) -> bool:
         return bool(self.discrete) or self.market.problem.form.is_discrete
 
-    def converge(self, roughly: bool = False) -> Stage:
+    def converge(self, roughly: bool = False) -> ConvergingRounds:
         self.market.stage = self.market.choices
         try:
             return (yield from self._converge(self.market, roughly))
@@ -121,9 +121,9 @@ class Commitment:
         market = self.market
         settle(market)
         plans = {agent: agent.plan for agent in market.group.members}
-        self.best = Schedule(market.objective, plans, marginal, prices)
+        self.best = BestSchedule(market.objective, plans, marginal, prices)
 
-    def _resume(self) -> Stage:
+    def _resume(self) -> ConvergingRounds:
         """Starts with the operators' choices of an earlier negotiation, if there was one and they still balance."""
         market = self.market
         plan = market.operators[0].plan
@@ -150,7 +150,7 @@ class Commitment:
         noises = [shake * level * rng.standard_normal(prices.shape[1]) for shake in _SHAKES]
         return [prices + sign * noise for noise in noises for sign in (1, -1)]
 
-    def _scout(self) -> Stage:
+    def _scout(self) -> ConvergingRounds:
         """Asks about the choice that would be best if everybody could go further than their answers show.
 
         Ends with whether choosing again may still pay.

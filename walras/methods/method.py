@@ -3,7 +3,7 @@
 from walras.errors import InputError
 from walras.methods.commitment import Commitment
 from walras.methods.negotiation import Negotiation
-from walras.methods.rounds import Residuals, Rounds, Stage
+from walras.methods.rounds import ConvergingRounds, Residuals, Rounds
 from walras.methods.stopping import Stopping
 
 
@@ -45,7 +45,7 @@ class Method:
         """
         raise NotImplementedError(f"{type(self).__name__} needs a method round(self, market)")
 
-    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+    def converge(self, market: Negotiation, roughly: bool = False) -> ConvergingRounds:
         """Rounds on the convex problem that the present on/off choices leave, from the present prices."""
         self.start(market)
         stopping = Stopping(market, roughly)

@@ -9,7 +9,7 @@ from walras.methods.gains import FINE, are_content, gains, suit_every_node
 from walras.methods.master import Mix
 from walras.methods.negotiation import WIDTH, Negotiation
 from walras.methods.progress import Progress
-from walras.methods.rounds import Round, Stage
+from walras.methods.rounds import ConvergingRounds, Round
 
 #: A gain, as a share of turnover, that is small enough for a start.
 _ROUGH = 1e-3
@@ -46,7 +46,9 @@ class Mixing:
     def is_balanced(self, on_paper: Floats) -> bool:
         return self.market.is_rounding(on_paper)
 
-    def run(self, stage: str, roughly: bool = False, probe: Callable[[Floats, bool], None] | None = None) -> Stage:
+    def run(
+        self, stage: str, roughly: bool = False, probe: Callable[[Floats, bool], None] | None = None
+    ) -> ConvergingRounds:
         """`probe` may ask for more answers. It is told the MW that the mix is short of, and whether that is nothing."""
         market = self.market
         tolerance = _ROUGH if roughly else FINE

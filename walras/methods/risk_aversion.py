@@ -23,7 +23,7 @@ from walras.clearing.schedule import joint_schedule
 from walras.clearing.structure import Structure
 from walras.fields.settings import Settings
 from walras.methods.acceleration import Anderson
-from walras.methods.rounds import Round, Rounds, Stage
+from walras.methods.rounds import ConvergingRounds, Round, Rounds
 from walras.optimization.modelling.form import selector
 
 _MAX_PASSES = 100
@@ -46,7 +46,7 @@ class RiskAversion:
     #: The number of the point that it starts from. At 0 that is the first clearing's prices.
     start: int
 
-    def settle(self, equilibrium: Callable[[], Rounds]) -> Stage:
+    def settle(self, equilibrium: Callable[[], Rounds]) -> ConvergingRounds:
         """Ends with whether the agents are content."""
         markets = self.markets
         agents = exposed_agents(markets)

@@ -45,4 +45,4 @@ class Convergence:
 #: Closing one early leaves its best schedule so far with the agents.
 Rounds: TypeAlias = Generator[Round, None, None]
 #: Rounds that end with whether they converged.
-Stage: TypeAlias = Generator[Round, None, bool]
+ConvergingRounds: TypeAlias = Generator[Round, None, bool]

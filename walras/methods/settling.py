@@ -7,7 +7,7 @@ from walras.arrays import Floats
 from walras.methods.bundles import LARGEST, largest
 from walras.methods.mixing import Mixing
 from walras.methods.negotiation import Negotiation
-from walras.methods.rounds import Stage
+from walras.methods.rounds import ConvergingRounds
 from walras.methods.traders import inverse
 
 #: Relative residuals that count as near, and the rounds for which they must stay so.
@@ -48,11 +48,11 @@ class Settling:
         is_early = self._has_investors and self._rounds >= _WITH_INVESTORS
         return self.market.polishes and (is_early or self._near_rounds > self._delay + _LAST)
 
-    def from_afar(self) -> Stage:
+    def from_afar(self) -> ConvergingRounds:
         """Mixes answers to plain prices, which may move by as much as their own level at once."""
         return Mixing(self.market, width=self.market.price_level).run("settling")
 
-    def run(self, penalty: float, price_error: float) -> Stage:
+    def run(self, penalty: float, price_error: float) -> ConvergingRounds:
         market = self.market
         if self._has_investors and self._near_rounds == 0:
             return self.from_afar()

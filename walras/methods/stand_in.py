@@ -33,7 +33,7 @@ class _Columns:
     periods: Indices
 
 
-class Answers:
+class CustomerAnswers:
     """One customer's. `rows` are its places among the tariffs'."""
 
     def __init__(self, rows: Indices, shape: tuple[int, ...], units: Units) -> None:
@@ -87,7 +87,7 @@ def _tidy(entries: Floats) -> Matrix:
 class StandIn:
     """Its columns are the weights of the answers, and then what is sold at each price, in the solvers' units."""
 
-    def __init__(self, customers: Sequence[Answers]) -> None:
+    def __init__(self, customers: Sequence[CustomerAnswers]) -> None:
         self._each = each = [customer.columns() for customer in customers]
         self._starts = np.cumsum([0, *(len(own.answer) for own in each)])
         rows = sparse.block_diag([own.rows for own in each])

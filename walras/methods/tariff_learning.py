@@ -16,7 +16,7 @@ from walras.clearing.structure import Group
 from walras.clearing.tariffs import TariffBook, slacks
 from walras.errors import InputError, SolverError
 from walras.methods.rounds import Convergence, Round, Rounds
-from walras.methods.stand_in import Answers, StandIn
+from walras.methods.stand_in import CustomerAnswers, StandIn
 from walras.optimization import Expression, Program
 from walras.optimization.bilevel.pricing import Buyer
 from walras.optimization.modelling.form import SearchLimits
@@ -38,7 +38,7 @@ class TariffLearning:
         self.book = book
         self.rng = rng
         book.is_exact = False
-        self.answers = [Answers(book.rows[each], book.lowest.shape, markets.units) for each in book.at]
+        self.answers = [CustomerAnswers(book.rows[each], book.lowest.shape, markets.units) for each in book.at]
         if curved := [each.name for each in book.at if len(each.operating_cost.rows)]:
             raise InputError(f"{_KEY}: no mix of answers is exact for '{curved[0]}', as it has quadratic costs")
 

@@ -25,7 +25,7 @@ _LEVELS = 21
 
 
 @dataclass(frozen=True)
-class Trial:
+class Posting:
     prices: Floats
     bought: Floats
     #: The customers' costs before their payments.
@@ -54,7 +54,7 @@ class TariffSearch:
         self.lowest = book.lowest + inset
         self.highest = book.highest - inset
 
-    def post(self, prices: Floats) -> Trial:
+    def post(self, prices: Floats) -> Posting:
         bought = np.zeros(prices.shape)
         cost = 0.0
         book = self.book
@@ -62,7 +62,7 @@ class TariffSearch:
         for customer, answer in zip(book.at, book.bus.ask(messages, Quantity), strict=True):
             bought[book.rows[customer]] -= answer.mw
             cost += answer.cost
-        return Trial(prices, bought, cost, {customer: customer.plan for customer in book.customers})
+        return Posting(prices, bought, cost, {customer: customer.plan for customer in book.customers})
 
     def serve(self, prices: Floats, bought: Floats) -> Solution:
         """The setter's cheapest way to supply these answers."""
@@ -72,7 +72,7 @@ class TariffSearch:
             solver.form = solver.form.within(solver.columns(variable), values.ravel(), values.ravel())
         return self.problem.clear(0, self.markets.limits)
 
-    def consider(self, trial: Trial) -> bool:
+    def consider(self, trial: Posting) -> bool:
         plan = self.serve(trial.prices, trial.bought)
         better = plan.objective < self.cost - 1e-9 * (self.markets.units.money + abs(plan.objective))
         if better:
@@ -111,7 +111,7 @@ class TariffSearch:
                 convergence.converged = True
                 return
 
-    def _try(self, at: tuple[int, Mask], price: float) -> Generator[Round, None, Trial]:
+    def _try(self, at: tuple[int, Mask], price: float) -> Generator[Round, None, Posting]:
         prices = self.best.prices.copy()
         prices[at] = price
         self.consider(trial := self.post(prices))
@@ -131,7 +131,7 @@ class TariffSearch:
         ties = []
         probes = 0
 
-        def total(trial: Trial, price: float) -> float:
+        def total(trial: Posting, price: float) -> float:
             """What an answer costs the customers at this price."""
             change = (price - now.prices[row, period]) * trial.bought[at].sum()
             return trial.cost + float((now.prices * trial.bought).sum() + change) * self.hours

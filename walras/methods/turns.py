@@ -18,7 +18,7 @@ from walras.clearing.offers import OfferBook
 from walras.clearing.shading import shade
 from walras.clearing.structure import Group, Structure, merged
 from walras.fields.settings import Settings
-from walras.methods.rounds import Convergence, Round, Rounds, Stage
+from walras.methods.rounds import Convergence, ConvergingRounds, Round, Rounds
 from walras.optimization import Program, Solution
 
 #: A maker moves only for a gain above this share of the regret that the certificate allows.
@@ -115,7 +115,7 @@ class Turns:
         self.led.clear()
         return Round("taking prices")
 
-    def _turn(self, maker: Planner, worth_moving: float) -> Stage:
+    def _turn(self, maker: Planner, worth_moving: float) -> ConvergingRounds:
         markets = self.markets
         books = self.books_of(maker)
         home = self.structure.home(maker)

@@ -13,7 +13,7 @@ class LostError(Exception):
     """The worker is gone, and its subproblems with it."""
 
 
-class Batch(NamedTuple):
+class Delivery(NamedTuple):
     """A round's work for one worker. A subproblem travels once, ahead of its first request."""
 
     solver: str
@@ -21,7 +21,7 @@ class Batch(NamedTuple):
     requests: list[tuple[str, Any]]
 
 
-class BatchResult(NamedTuple):
+class DeliveryResult(NamedTuple):
     """The answers in order, as far as the first `failure`."""
 
     entries: list[Entry]
@@ -49,7 +49,7 @@ class Worker:
 
     def serve(self, pickled: bytes) -> bytes:
         """Nothing, if a subproblem is missing. A batch with no requests frees all subproblems."""
-        batch: Batch = pickle.loads(pickled)
+        batch: Delivery = pickle.loads(pickled)
         host = self._host = self._host or LocalHost(Solvers(batch.solver))
         host.solvers.licence.threads = 1  # The workers already fill the cores.
         if not batch.requests:
@@ -65,4 +65,4 @@ class Worker:
                 entries.append(host.answer(owner, request))
         except SolverError as error:
             failure = error
-        return pickle.dumps(BatchResult(entries, host.solvers.notice, failure), pickle.HIGHEST_PROTOCOL)
+        return pickle.dumps(DeliveryResult(entries, host.solvers.notice, failure), pickle.HIGHEST_PROTOCOL)

@@ -12,7 +12,7 @@ from walras.agents.pool import Solvable, SolverPool, Task
 from walras.errors import SolverError
 from walras.optimization.solving.journal import Entry
 from walras.parallel import cluster, processes
-from walras.parallel.worker import Batch, BatchResult, Connection, LostError
+from walras.parallel.worker import Connection, Delivery, DeliveryResult, LostError
 
 log = logging.getLogger("walras")
 #: Workers that one request may be lost with, before it is held to be the cause.
@@ -54,9 +54,9 @@ class Workers:
                     "perhaps for lack of memory"
                 )
 
-    def _batches(self, tasks: Numbered) -> dict[Connection, tuple[Numbered, Batch]]:
+    def _batches(self, tasks: Numbered) -> dict[Connection, tuple[Numbered, Delivery]]:
         """A new subproblem goes to the worker whose subproblems are smallest in all."""
-        batches: dict[Connection, tuple[Numbered, Batch]] = {}
+        batches: dict[Connection, tuple[Numbered, Delivery]] = {}
         for position, task in tasks:
             subproblem, request = task
             connection, known = self._homes.get(subproblem.owner, (None, None))
@@ -64,7 +64,7 @@ class Workers:
                 connection = min(self._load, key=self._load.__getitem__)
                 self._load[connection] += subproblem.size
             if connection not in batches:
-                batches[connection] = [], Batch(self._solvers.choice, [], [])
+                batches[connection] = [], Delivery(self._solvers.choice, [], [])
             own, batch = batches[connection]
             if known is not subproblem:
                 self._homes[subproblem.owner] = connection, subproblem
@@ -96,17 +96,17 @@ class Workers:
             raise failures[min(failures)]
         return sorted(lost, key=lambda each: each[0])
 
-    def _send(self, connection: Connection, batch: Batch) -> Future[bytes]:
+    def _send(self, connection: Connection, batch: Delivery) -> Future[bytes]:
         if connection not in self._lines:
             self._lines[connection] = ThreadPoolExecutor(1, thread_name_prefix="walras")
         return self._lines[connection].submit(_exchange, connection, pickle.dumps(batch, pickle.HIGHEST_PROTOCOL))
 
-    def _receive(self, connection: Connection, reply: Future[bytes]) -> BatchResult | None:
+    def _receive(self, connection: Connection, reply: Future[bytes]) -> DeliveryResult | None:
         """None if the worker is lost."""
         if connection not in self._load:
             return None
         if pickled := reply.result():
-            result: BatchResult = pickle.loads(pickled)
+            result: DeliveryResult = pickle.loads(pickled)
             return result
         log.warning("a worker was lost; its agents are rebuilt on another")
         self._homes = {owner: home for owner, home in self._homes.items() if home[0] is not connection}
@@ -117,7 +117,7 @@ class Workers:
 
     def clear(self) -> None:
         used = [connection for connection, load in self._load.items() if load]
-        for connection, reply in [(each, self._send(each, Batch(self._solvers.choice, [], []))) for each in used]:
+        for connection, reply in [(each, self._send(each, Delivery(self._solvers.choice, [], []))) for each in used]:
             self._receive(connection, reply)
         self._homes = {}
         self._load = dict.fromkeys(self._load, 0)

@@ -10,7 +10,7 @@ from walras.methods.asynchronous import AsynchronousAdmm
 from walras.methods.equilibrium import method_for
 from walras.methods.method import Method
 from walras.methods.negotiation import Negotiation
-from walras.methods.rounds import Residuals, Stage
+from walras.methods.rounds import ConvergingRounds, Residuals
 from walras.methods.traders import inverse
 from walras.scenarios.schema import Scenario
 
@@ -40,7 +40,7 @@ class TextbookAdmm(Admm):
 
     name = "textbook admm"
 
-    def converge(self, market: Negotiation, roughly: bool = False) -> Stage:
+    def converge(self, market: Negotiation, roughly: bool = False) -> ConvergingRounds:
         self.remember = True
         return Method.converge(self, market, roughly)
 

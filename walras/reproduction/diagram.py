@@ -7,13 +7,13 @@ from typing import NamedTuple
 from walras.results.record import Record
 
 
-class Link(NamedTuple):
+class Arrow(NamedTuple):
     agents: str
     market: str
     role: str
 
 
-def links(result: Record) -> list[Link]:
+def links(result: Record) -> list[Arrow]:
     """Returns one link for each kind of agent and each market in which it trades, or that it runs."""
     kinds = defaultdict(list)
     for name in result.agents.index:
@@ -25,9 +25,9 @@ def links(result: Record) -> list[Link]:
         makes = {market for name in names for market in _makes_prices_in(result, name)}
         for market, entry in result.scenario["markets"].items():
             if (entry.get("operator") or f"{market}_operator") in names:
-                found.append(Link(title, market, "sets the price" if entry["type"] == "tariff" else "operates"))
+                found.append(Arrow(title, market, "sets the price" if entry["type"] == "tariff" else "operates"))
             elif any(market in traded.get(name, ()) for name in names):
-                found.append(Link(title, market, "makes prices" if market in makes else "takes prices"))
+                found.append(Arrow(title, market, "makes prices" if market in makes else "takes prices"))
     return found
 
 
@@ -35,7 +35,7 @@ def _makes_prices_in(result: Record, name: str) -> list[str]:
     return list(result.scenario.get("agents", {}).get(name, {}).get("price_maker_in", ()))
 
 
-def as_mermaid(found: list[Link]) -> str:
+def as_mermaid(found: list[Arrow]) -> str:
     """Returns the links as a Markdown diagram, with markets in rounded boxes."""
     agents = list(dict.fromkeys(link.agents for link in found))
     markets = list(dict.fromkeys(link.market for link in found))

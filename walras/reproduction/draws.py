@@ -16,7 +16,7 @@ from walras.result import Result
 
 
 @dataclass(frozen=True)
-class Draw:
+class JudgedDraw:
     """One set of inputs. A finding is left out if a run that it rests on is not certified."""
 
     #: By the names of the ranges.
@@ -38,9 +38,9 @@ def changes_of(ranges: Mapping[str, Range], inputs: Mapping[str, float]) -> dict
     return {path: inputs[name] for name, each in ranges.items() for path in each.paths}
 
 
-def judge_draw(findings: Findings, inputs: dict[str, float], runs: Mapping[str, Callable[[], Result]]) -> Draw:
+def judge_draw(findings: Findings, inputs: dict[str, float], runs: Mapping[str, Callable[[], Result]]) -> JudgedDraw:
     """Makes these runs, which have the drawn inputs, and judges every finding that they allow."""
-    draw = Draw(inputs)
+    draw = JudgedDraw(inputs)
     results = {}
     for name, run in runs.items():
         try:
@@ -60,18 +60,18 @@ def judge_draw(findings: Findings, inputs: dict[str, float], runs: Mapping[str, 
     return draw
 
 
-def verdicts(draws: list[Draw], label: str) -> list[bool]:
+def verdicts(draws: list[JudgedDraw], label: str) -> list[bool]:
     """Says whether a finding holds, for each draw in which it could be judged."""
     return [draw.holds[label] for draw in draws if label in draw.holds]
 
 
-def figure_range(draws: list[Draw], label: str, number: int) -> tuple[Floats, Floats]:
+def figure_range(draws: list[JudgedDraw], label: str, number: int) -> tuple[Floats, Floats]:
     """Returns the least and the largest value of a finding's figure. Some draw must have judged that finding."""
     values = np.array([draw.figures[label][number] for draw in draws if label in draw.holds])
     return values.min(axis=0), values.max(axis=0)
 
 
-def draw_table(findings: Findings, draws: list[Draw]) -> pd.DataFrame:
+def draw_table(findings: Findings, draws: list[JudgedDraw]) -> pd.DataFrame:
     rows = []
     for number, draw in enumerate(draws, 1):
         row: dict[str, Any] = {"draw": number, **draw.inputs}

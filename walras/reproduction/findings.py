@@ -121,7 +121,7 @@ class Row(Spec):
     fitted: Patterns = about("The runs in which an input was calibrated to it", default=())
 
 
-class Table(Spec):
+class FindingsTable(Spec):
     title: str = about("Its heading")
     runs: tuple[str, ...] = about("Its columns", min_length=1)
     rows: tuple[Row, ...] = about("Its rows", min_length=1)
@@ -156,7 +156,7 @@ class Findings(Spec):
     measures: dict[Identifier, Measure] = about("What is read off each run", min_length=1)
     findings: dict[str, Finding] = about("The findings, by label", min_length=1)
     ranges: dict[str, Range] = about("The inputs that draws vary, by what they are", default={})
-    tables: tuple[Table, ...] = about("Tables with a column for each run", default=())
+    tables: tuple[FindingsTable, ...] = about("Tables with a column for each run", default=())
     plots: tuple[Plot, ...] = about("Our versions of the paper's plots", default=())
     notes: str = about("Markdown, below the findings", default="")
 

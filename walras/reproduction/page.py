@@ -9,9 +9,9 @@ import plotly.graph_objects as go
 from markdown_it import MarkdownIt
 
 from walras.errors import InputError
-from walras.reproduction.diagram import Link, as_mermaid, links
-from walras.reproduction.draws import Draw, figure_range, verdicts
-from walras.reproduction.findings import Plot, Table
+from walras.reproduction.diagram import Arrow, as_mermaid, links
+from walras.reproduction.draws import JudgedDraw, figure_range, verdicts
+from walras.reproduction.findings import FindingsTable, Plot
 from walras.reproduction.formulas import evaluate
 from walras.reproduction.judging import JudgedRuns
 from walras.results.ownership import REPORT_MARK
@@ -75,7 +75,7 @@ def _findings(runs: JudgedRuns) -> list[str]:
     return ["## Findings", f"{headline(runs)} {caution}", table, "\n".join(notes)]
 
 
-def _firmness(runs: JudgedRuns, draws: list[Draw]) -> list[str]:
+def _firmness(runs: JudgedRuns, draws: list[JudgedDraw]) -> list[str]:
     if not draws:
         return []
     inputs = [[name, shown(each.low, True), shown(each.high, True)] for name, each in runs.findings.ranges.items()]
@@ -101,7 +101,7 @@ def _firmness(runs: JudgedRuns, draws: list[Draw]) -> list[str]:
     ]
 
 
-def _side_by_side(runs: JudgedRuns, table: Table) -> list[str]:
+def _side_by_side(runs: JudgedRuns, table: FindingsTable) -> list[str]:
     with_paper = any(row.paper for row in table.rows)
     titles = [""]
     for run in table.runs:
@@ -133,11 +133,11 @@ def _source(runs: JudgedRuns) -> str:
     return f"After {title}{runs.findings.paper}."
 
 
-def _links(runs: JudgedRuns) -> list[Link]:
+def _links(runs: JudgedRuns) -> list[Arrow]:
     return links(next(iter(runs.results.values())))
 
 
-def _figures(runs: JudgedRuns, draws: list[Draw]) -> list[str]:
+def _figures(runs: JudgedRuns, draws: list[JudgedDraw]) -> list[str]:
     parts = [runs.findings.intro]
     if runs.changes:
         changes = ", ".join(f"`{path}={value}`" for path, value in runs.changes.items())
@@ -154,7 +154,7 @@ def _joined(parts: Iterable[str]) -> str:
     return "\n\n".join(part.strip() for part in parts if part.strip()) + "\n"
 
 
-def markdown(runs: JudgedRuns, draws: list[Draw]) -> str:
+def markdown(runs: JudgedRuns, draws: list[JudgedDraw]) -> str:
     mark = f"<!-- {REPORT_MARK} To change this page, edit the study's findings.yaml. -->"
     findings = runs.findings
     image = f"![{findings.plots[0].title}]({findings.picture})" if findings.picture and findings.plots else ""
@@ -188,7 +188,7 @@ def findings_html(runs: JudgedRuns) -> str:
     return as_html(_joined(_findings(runs)[1:]))
 
 
-def html(runs: JudgedRuns, draws: list[Draw]) -> str:
+def html(runs: JudgedRuns, draws: list[JudgedDraw]) -> str:
     plots = [picture(draw(runs, plot)) for plot in runs.findings.plots]
     parts = ["<style>th:first-child, td:first-child { white-space: normal }</style>"]
     parts.append(as_html(_joined([_source(runs), _table(["Agents", "Market", "Role"], "<<<", _links(runs))])))

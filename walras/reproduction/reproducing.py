@@ -14,7 +14,7 @@ import plotly.graph_objects as go
 from walras.errors import InputError
 from walras.parallel.pools import Job, running
 from walras.reproduction import page
-from walras.reproduction.draws import Draw, changes_of, draw_table, drawn_inputs, judge_draw, verdicts
+from walras.reproduction.draws import JudgedDraw, changes_of, draw_table, drawn_inputs, judge_draw, verdicts
 from walras.reproduction.findings import FILE, Findings, read_findings
 from walras.reproduction.judging import JudgedRuns
 from walras.results.ownership import keeping, require_report_writable
@@ -30,7 +30,7 @@ _PAGES = {".html": page.html, ".md": page.markdown}
 class Reproduction(JudgedRuns):
     """`table` has a row for each finding, and `results` holds each run by its name."""
 
-    _draws: list[Draw] = field(default_factory=list)
+    _draws: list[JudgedDraw] = field(default_factory=list)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -94,7 +94,7 @@ def _draw_jobs(
     return jobs
 
 
-def _judged_draws(jobs: list[Job], workers: int, progress: Callable[[int, int], None] | None) -> list[Draw]:
+def _judged_draws(jobs: list[Job], workers: int, progress: Callable[[int, int], None] | None) -> list[JudgedDraw]:
     draws = {}
     with running(jobs, workers) as outcomes:
         for number, outcome in outcomes:

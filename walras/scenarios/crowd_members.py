@@ -12,7 +12,7 @@ from walras.fields import check_name, faults
 from walras.files.yaml_file import Keys
 from walras.markets.base import Market
 from walras.scenarios.agent_entry import Agent, read_agent
-from walras.scenarios.crowds import MAX_AGENTS, Crowd, Members
+from walras.scenarios.crowds import MAX_AGENTS, Crowd, MemberEntries
 from walras.scenarios.sources import Files
 
 #: A crowd is read no further once it has so many faults.
@@ -30,7 +30,7 @@ def add_crowds(
         files = cast(Files, info.context.sources)
         uses = files.uses
         try:
-            members = Members(name, crowd, markets, info.context)
+            members = MemberEntries(name, crowd, markets, info.context)
             own = _read(members, crowd, agents, info)
         except ValidationError as error:
             found += [(("crowds", name, *each["loc"]), each["msg"]) for each in error.errors()]
@@ -53,7 +53,7 @@ def add_crowds(
         raise faults("Scenario", found)
 
 
-def _read(members: Members, crowd: Crowd, taken: Mapping[str, Agent], info: ValidationInfo) -> dict[str, Agent]:
+def _read(members: MemberEntries, crowd: Crowd, taken: Mapping[str, Agent], info: ValidationInfo) -> dict[str, Agent]:
     """Each key's first fault is named, with the number of others."""
     agents: dict[str, Agent] = {}
     left_out = set(crowd.without or ())

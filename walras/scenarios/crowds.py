@@ -69,7 +69,7 @@ class Crowd(Spec):
         return self
 
 
-class Members:
+class MemberEntries:
     """Makes the members' entries, which are then read as any agent's is."""
 
     def __init__(self, name: str, crowd: Crowd, markets: Mapping[str, Market], context: Context) -> None:

@@ -38,7 +38,7 @@ from walras.markets.tariff import Tariff
 from walras.scenarios.agent_entry import Agent, read_agent
 from walras.scenarios.agreements import agreement_faults, agreements_of
 from walras.scenarios.crowd_members import add_crowds, listed_agents, stored_crowds
-from walras.scenarios.crowds import MAX_AGENTS, Crowd, Members
+from walras.scenarios.crowds import MAX_AGENTS, Crowd, MemberEntries
 from walras.scenarios.designs import design_faults, spot_markets
 from walras.uncertainty.outcomes import OutcomeSet
 
@@ -165,7 +165,7 @@ class Scenario(Spec):
         assets = 0
         for name, crowd in crowds.items():
             with suppress(ValidationError):  # Its faults are named when it is made.
-                count = crowd.count or Members(name, crowd, self.markets, info.context).count_rows()
+                count = crowd.count or MemberEntries(name, crowd, self.markets, info.context).count_rows()
                 count = max(count - len(crowd.without or ()), 0)
                 held = crowd.each.get("assets")
                 agents += count

@@ -17,7 +17,7 @@ from walras.methods.rounds import Round
 from walras.results.scratch import Scratch
 from walras.results.stage_result import DailyRegret
 from walras.stages.clearer import ABSOLUTE_GAP, Clearer, RunContext
-from walras.stages.day import BestProfit, Clearing, MarketDay
+from walras.stages.day import BestProfit, DayClearing, MarketDay
 from walras.stages.history import History
 from walras.stages.repetition import has_equal_days
 from walras.stages.stage import Stage
@@ -154,7 +154,7 @@ class OfferClearer(Clearer):
             return self.day.competitive_prices()
         return yesterday[:, np.arange(shape[1]) % yesterday.shape[1]]
 
-    def _regret(self, name: str, clearing: Clearing) -> DailyRegret:
+    def _regret(self, name: str, clearing: DayClearing) -> DailyRegret:
         number = self.stage.window.number
         bids = self.stage.whole.agents[name].bids
         profit = clearing.profits[name]

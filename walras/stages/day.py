@@ -15,7 +15,7 @@ from walras.agents.problem import StuckError
 from walras.arrays import Floats, frozen
 from walras.certificate.certify import Certificate, certify_schedules
 from walras.clearing.accounts import account_in
-from walras.clearing.auction import Auction, obstacle
+from walras.clearing.auction import OfferAuction, obstacle
 from walras.clearing.diagnosis import explained, require_bounded_prices, require_feasible, unbounded_price
 from walras.clearing.log import Log
 from walras.clearing.markets import Markets, Transfers
@@ -53,7 +53,7 @@ class BestProfit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Clearing:
+class DayClearing:
     result: StageResult
     #: What the agents with a forecast put in.
     scheduled_mw: Floats
@@ -83,15 +83,15 @@ class MarketDay:
         members = [agent for name, agent in agents.items() if name not in self.forecasters]
         #: What keeps the market from being one convex program, which is an auction with exact best responses.
         self.obstacle = obstacle(markets, members)
-        self._auction = Auction(markets, members, self.steps)
-        self._without: dict[str, Auction] = {}
-        self._clearings: dict[bytes, Clearing] = {}
+        self._auction = OfferAuction(markets, members, self.steps)
+        self._without: dict[str, OfferAuction] = {}
+        self._clearings: dict[bytes, DayClearing] = {}
         self._responses: dict[bytes, BestProfit] = {}
 
     def competitive_prices(self) -> Floats:
         """Returns the prices at all places, with every agent at its true costs and on/off decisions relaxed."""
         markets = self.markets
-        auction = Auction(markets, list(markets.agents.values()), {})
+        auction = OfferAuction(markets, list(markets.agents.values()), {})
         form = auction.form({}, np.zeros((len(auction.places), markets.horizon.periods)))
         plan = auction.problem.solver.solve(form.relaxed())
         if plan.answer.x is None:
@@ -104,7 +104,7 @@ class MarketDay:
         prices[self.markets.rows(self._auction.places)] = cleared
         return prices
 
-    def clear(self, offers: Mapping[str, Offers], forecasts: Mapping[str, Floats]) -> Clearing:
+    def clear(self, offers: Mapping[str, Offers], forecasts: Mapping[str, Floats]) -> DayClearing:
         """Leaves the agents with their schedules. Each forecast has a row for every place of the markets."""
         key = _key(offers, *forecasts.values())
         clearing = self._recalled(self._clearings, key, lambda: self._clear(offers, forecasts))
@@ -122,7 +122,7 @@ class MarketDay:
             del memory[next(iter(memory))]
         return value
 
-    def _clear(self, offers: Mapping[str, Offers], forecasts: Mapping[str, Floats]) -> Clearing:
+    def _clear(self, offers: Mapping[str, Offers], forecasts: Mapping[str, Floats]) -> DayClearing:
         markets = self.markets
         places = self._auction.places
         markets.transfers = Transfers()
@@ -186,7 +186,7 @@ class MarketDay:
 
     def _finish(
         self, cleared: MarketResult, certificate: Certificate, days: Mapping[str, Day], scheduled_mw: Floats
-    ) -> Clearing:
+    ) -> DayClearing:
         agents = self.markets.agents
         periods = self.markets.horizon.periods
         profits = {name: 0.0 - account_in(cleared, agents[name], periods).cost for name in self.players}
@@ -194,7 +194,7 @@ class MarketDay:
         states = states_after(self.stage, cleared, has_memory)
         books = collect(cleared, self.stage.window.kept, offers=days, forecasters=self.forecasters)
         result = StageResult(cleared, books, certificate, SIMULATION, Convergence(), states=states, offers=days)
-        return Clearing(replace(result, unchecked=self._unchecked()), scheduled_mw, profits)
+        return DayClearing(replace(result, unchecked=self._unchecked()), scheduled_mw, profits)
 
     def _unchecked(self) -> list[str]:
         lines = [f"the regret of '{name}', since {cause}" for name in self.steps if (cause := self._no_regret(name))]
@@ -225,7 +225,7 @@ class MarketDay:
         limits = replace(agent.limits, deadline=deadline)
         return problem.solver.solve(problem.priced(prices[self.markets.rows(agent.places)]), limits)
 
-    def best_profit(self, name: str, clearing: Clearing) -> BestProfit:
+    def best_profit(self, name: str, clearing: DayClearing) -> BestProfit:
         """Returns a bidder's most against the others' offers, or a forecaster's at the real prices. NaN is unknown."""
         if name not in self.steps:
             best = self._plan_at(name, clearing.result.cleared.prices, self.markets.limits.deadline)
@@ -261,7 +261,7 @@ class MarketDay:
         agent = markets.agents[name]
         if name not in self._without:
             members = [other for other in self._auction.members if other is not agent]
-            self._without[name] = Auction(markets, members, self.steps)
+            self._without[name] = OfferAuction(markets, members, self.steps)
             for message in markets.fixed_prices_for(agent):
                 agent.respond(message)
         places = tuple(place for place in agent.places if place in self._auction.places)

@@ -28,7 +28,7 @@ from walras.uncertainty.arima import fit, simulate
 
 
 @dataclass(frozen=True)
-class Draw:
+class Sampling:
     """What a maker draws with. `made` holds the set's earlier series, by outcome and period."""
 
     horizon: Horizon
@@ -54,7 +54,7 @@ class Maker(Kind):
         """Its few values and their probabilities, if it has only a few."""
         return None
 
-    def draw(self, draw: Draw) -> Floats:
+    def draw(self, draw: Sampling) -> Floats:
         raise NotImplementedError
 
 
@@ -90,7 +90,7 @@ class Uniform(Maker):
     lowest: Number = about("Lower end")
     highest: Number = about("Upper end")
 
-    def draw(self, draw: Draw) -> Floats:
+    def draw(self, draw: Sampling) -> Floats:
         share = np.broadcast_to(draw.rng.uniform(size=(draw.shape[0], 1)), draw.shape)
         return self.lowest + share * (self.highest - self.lowest)
 
@@ -131,7 +131,7 @@ class Arima(Maker):
             raise ValueError("its ar coefficients are not stationary: raise differences instead")
         return self
 
-    def draw(self, draw: Draw) -> Floats:
+    def draw(self, draw: Sampling) -> Floats:
         noise = simulate(self.ar, self.differences, self.ma, self.sigma, draw.shape, draw.rng)
         values = np.clip(np.resize(self.daily_mean, draw.shape[1]) + noise, self.lowest, self.highest)
         return np.asarray(values + (draw.earlier(self.added_to) if self.added_to else 0))
@@ -146,7 +146,7 @@ class Tied(Maker):
     elasticity: Number = about("Strength of the tie")
     mean: NonNegativeSeries = about("The mean", default=1.0)
 
-    def draw(self, draw: Draw) -> Floats:
+    def draw(self, draw: Sampling) -> Floats:
         other = draw.earlier(self.to)
         if not (centre := draw.weights @ other).all():
             raise InputError(f"the mean of '{self.to}' is zero in period {np.argmin(np.abs(centre)) + 1}")
@@ -169,7 +169,7 @@ class WeibullWind(Maker):
             raise ValueError("cut_in, rated and cut_out must be in that order")
         return self
 
-    def draw(self, draw: Draw) -> Floats:
+    def draw(self, draw: Sampling) -> Floats:
         speed = draw.horizon.values(self.scale) * draw.rng.weibull(self.shape, draw.shape)
         return np.clip((speed**3 - self.cut_in**3) / (self.rated**3 - self.cut_in**3), 0, 1) * (speed < self.cut_out)
 
@@ -183,7 +183,7 @@ class BetaSolar(Maker):
     ambient_c: Series = about("Air temperature", "°C", 20.0)
     loss_per_k: NonNegative = about("Fall in output as the cells pass 25 °C; full sun warms them 31 K", "1/K", 0.004)
 
-    def draw(self, draw: Draw) -> Floats:
+    def draw(self, draw: Sampling) -> Floats:
         mean = draw.horizon.values(self.mean)
         variance = draw.horizon.values(self.deviation) ** 2
         varies = variance > 0

@@ -14,7 +14,7 @@ from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
 from walras.fields import Count, Horizon, Name, Realised, Share, Spec, about, require_whole
 from walras.machine.memory import require_memory
-from walras.uncertainty.makers import Draw, Given, Maker
+from walras.uncertainty.makers import Given, Maker, Sampling
 from walras.uncertainty.reduction import fast_forward
 
 _MOST_DRAWN = 20_000
@@ -108,7 +108,7 @@ class OutcomeSet(Spec):
         made = {key: table[pick] for (_, some), pick in zip(sources, picks, strict=True) for key, table in some.items()}
         for key, maker in makers.items():
             try:
-                made[key] = made[key] if key in made else maker.draw(Draw(horizon, weights, made, rng))
+                made[key] = made[key] if key in made else maker.draw(Sampling(horizon, weights, made, rng))
             except InputError as error:
                 raise InputError(f"series '{key}': {error}") from None
         kept = np.flatnonzero(weights > 0)

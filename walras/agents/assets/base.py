@@ -25,13 +25,13 @@ NEGLIGIBLE = 1e-3
 ONE_WAY_ADVICE = "Set one_way: true to forbid that"
 
 
-class Day(Program):
+class TypicalDay(Program):
     """An asset's program for one typical day."""
 
 
 def days_of(program: Program) -> list[Program]:
     """Returns the programs that an asset's `build` has filled: one for each typical day, or else this one."""
-    return [part for part in program.parts if isinstance(part, Day)] or [program]
+    return [part for part in program.parts if isinstance(part, TypicalDay)] or [program]
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.agents.assets.base import Injections
-from walras.agents.assets.commitment import Unit
+from walras.agents.assets.commitment import Committable
 from walras.agents.assets.emissions import Emitting
 from walras.agents.assets.region import convex_pieces
 from walras.agents.assets.reserve import Held, Reserving
@@ -19,7 +19,7 @@ class Corner(Spec):
     heat: NonNegative = about("Heat output", "MW")
 
 
-class Chp(Unit, Reserving, Emitting):
+class Chp(Committable, Reserving, Emitting):
     """Combined heat and power, anywhere within a region that need not be convex. Ramps apply to its power."""
 
     type: Literal["chp"] = "chp"

@@ -91,7 +91,7 @@ class Ramped(Asset):
         return Expression.of(self._step_mw(horizon, is_rise))
 
 
-class Unit(Ramped):
+class Committable(Ramped):
     here_and_now: ClassVar[tuple[str, ...]] = ("on",)
     startup_cost: NonNegativeSeries = about("Cost of each start; brings on/off decisions", "money", 0.0)
     cold_starts: tuple[ColdStart, ...] | None = about(

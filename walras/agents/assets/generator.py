@@ -6,7 +6,7 @@ from pydantic import model_validator
 
 from walras.agents.assets import trajectories
 from walras.agents.assets.base import Block, Injections, block_variables
-from walras.agents.assets.commitment import Status, Unit
+from walras.agents.assets.commitment import Committable, Status
 from walras.agents.assets.plant import Headroom, Plant
 from walras.agents.assets.reserve import Held, require_room
 from walras.arrays import Floats
@@ -40,7 +40,7 @@ class Fuel(Spec):
         return (horizon.values(self.price) + horizon.values(self.carbon_price) * self.emission_factor) / self.efficiency
 
 
-class Generator(Unit, Plant):
+class Generator(Committable, Plant):
     """Supply: `mw` at one `price`, or `blocks`."""
 
     type: Literal["generator"] = "generator"

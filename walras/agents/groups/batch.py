@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from walras.agents.groups.stores import Schedules, Stores
+from walras.agents.groups.stores import Stores, StoreSchedules
 from walras.arrays import Floats
 from walras.machine.clock import off_the_clock
 from walras.optimization.modelling.form import Answer
@@ -126,21 +126,21 @@ def compile_kernel(stores: Stores) -> None:
         _is_compiled.set()
 
 
-def _solved(stores: Stores, mix: Mix) -> tuple[Schedules, Floats]:
+def _solved(stores: Stores, mix: Mix) -> tuple[StoreSchedules, Floats]:
     """And the value of a MWh in store, by step."""
     each = np.zeros((3, len(stores), stores.periods))
     _run(stores, mix, each)
-    return Schedules(each[0], each[1]), each[2]
+    return StoreSchedules(each[0], each[1]), each[2]
 
 
-def schedules_of(stores: Stores, mix: Mix) -> Schedules:
+def schedules_of(stores: Stores, mix: Mix) -> StoreSchedules:
     """Netting leaves the levels as they are. A store without losses always nets, since that changes nothing."""
     charge, discharge = _solved(stores, mix)[0]
     round_trip = stores.column("charge_efficiency") * stores.column("discharge_efficiency")
     is_free = (round_trip == 1) & (stores.column("cycling_cost") == 0)
     share = np.where(is_free, 1, 0 if mix.netted is None else mix.netted[stores.period])
     cancelled = share * np.minimum(charge, discharge / round_trip)
-    return Schedules(charge - cancelled, discharge - cancelled * round_trip)
+    return StoreSchedules(charge - cancelled, discharge - cancelled * round_trip)
 
 
 def figures_of(stores: Stores, mix: Mix, judging: Judging) -> Figures:

@@ -14,7 +14,7 @@ from walras.agents.groups.batch import Batch, Figures, Judging, Mix, Question, f
 from walras.agents.groups.members import Members
 from walras.agents.groups.sample import SAMPLE, Sample
 from walras.agents.groups.stores import Stores
-from walras.agents.groups.sums import Shares, Sums
+from walras.agents.groups.sums import MemberSums, Shares
 from walras.agents.messages import Dispatch, FixedPrice, Message, Price, Quantity
 from walras.agents.planner import Planner
 from walras.agents.pool import SolverPool, Task
@@ -67,7 +67,7 @@ class StoreGroup(Planner):
             Batch(f"{name} {start}", stores.part(slice(start, start + _BATCH)))
             for start in range(0, len(stores), _BATCH)
         ]
-        self._sums = Sums(horizon.periods, horizon.step_hours)
+        self._sums = MemberSums(horizon.periods, horizon.step_hours)
         self._remembered: list[Shares] = []
         self._last_penalised: Shares = {}
         self._fixed_price = np.zeros(horizon.periods)

@@ -4,7 +4,7 @@ import numpy as np
 
 from walras.agents.groups.batch import schedules_of
 from walras.agents.groups.stores import Stores
-from walras.agents.groups.sums import Shares, Sums
+from walras.agents.groups.sums import MemberSums, Shares
 from walras.arrays import Floats
 
 #: So many neighbours are worked out at once.
@@ -14,7 +14,7 @@ SAMPLE = 100
 class Sample:
     """From one round's mix to the next most answers stay, so those are kept."""
 
-    def __init__(self, stores: Stores, start: int, sums: Sums) -> None:
+    def __init__(self, stores: Stores, start: int, sums: MemberSums) -> None:
         self.start = start
         self._stores = stores.part(slice(start, start + SAMPLE))
         self._sums = sums

@@ -15,7 +15,7 @@ _RECORD = np.dtype([(name, float) for name in Store._fields])
 _ROUNDING = 1e-12
 
 
-class Schedules(NamedTuple):
+class StoreSchedules(NamedTuple):
     """In MW at the grid side, by store and step. A store's steps are the periods from its arrival on."""
 
     charge: Floats
@@ -52,12 +52,12 @@ class Stores:
         return np.asarray((self.column("arrival").astype(np.int64) + np.arange(self.periods)) % self.periods)
 
     @cached_property
-    def limits(self) -> Schedules:
+    def limits(self) -> StoreSchedules:
         """The largest charge and discharge, which follow the share of each step that a store is plugged in."""
         steps = np.arange(self.periods)
         arrival = self.column("arrival") % 1
         presence = np.maximum(np.minimum(steps + 1, arrival + self.column("stay")) - np.maximum(steps, arrival), 0)
-        return Schedules(presence * self.column("charge_mw"), presence * self.column("discharge_mw"))
+        return StoreSchedules(presence * self.column("charge_mw"), presence * self.column("discharge_mw"))
 
     def by_period(self, values: Floats) -> Floats:
         """From steps to the horizon's own order."""
@@ -75,11 +75,11 @@ class Stores:
         highest = np.where(is_last, self.column("final_highest_mwh"), self.column("highest_mwh"))
         return lowest, highest
 
-    def _stored_mwh(self, schedules: Schedules) -> Floats:
+    def _stored_mwh(self, schedules: StoreSchedules) -> Floats:
         charged = schedules.charge * self.column("charge_efficiency")
         return (charged - schedules.discharge / self.column("discharge_efficiency")) * self.hours
 
-    def levels(self, schedules: Schedules) -> Floats:
+    def levels(self, schedules: StoreSchedules) -> Floats:
         """At the end of each step."""
         levels = self._stored_mwh(schedules)
         level = self.records["initial_mwh"]
@@ -87,15 +87,15 @@ class Stores:
             level = levels[:, step] = self.records["kept"] * level + levels[:, step]
         return levels
 
-    def operating_costs(self, schedules: Schedules) -> Floats:
+    def operating_costs(self, schedules: StoreSchedules) -> Floats:
         return np.asarray(self.records["cycling_cost"] * schedules.discharge.sum(axis=1) * self.hours)
 
-    def costs_at(self, price: Floats, schedules: Schedules) -> Floats:
+    def costs_at(self, price: Floats, schedules: StoreSchedules) -> Floats:
         """With what each pays, less what it earns."""
         paid = (price[self.period] * (schedules.charge - schedules.discharge)).sum(axis=1) * self.hours
         return np.asarray(self.operating_costs(schedules) + paid)
 
-    def broken_by(self, schedules: Schedules) -> Floats:
+    def broken_by(self, schedules: StoreSchedules) -> Floats:
         """How far each store is beyond any of its limits, in MW or MWh."""
         lowest, highest = self.level_limits()
         levels = self.levels(schedules)
@@ -120,23 +120,23 @@ class Stores:
         start = values[:, 0] * self.records["kept"] * self.records["initial_mwh"]
         return np.asarray((flows * self.hours + held).sum(axis=1) - start)
 
-    def even_schedules(self) -> Schedules:
+    def even_schedules(self) -> StoreSchedules:
         """The one steady charge or discharge that just meets the final level. For most batteries it is none."""
         records = self.records
         left = records["initial_mwh"] * records["kept"] ** self.periods
         needed = np.clip(left, records["final_lowest_mwh"], records["final_highest_mwh"]) - left
         if not needed.any():
-            return Schedules(np.zeros(self.period.shape), np.zeros(self.period.shape))
+            return StoreSchedules(np.zeros(self.period.shape), np.zeros(self.period.shape))
         lasting = self.column("kept") ** np.arange(self.periods)[::-1] * self.hours
         most_in = (self.limits.charge * lasting).sum(axis=1) * records["charge_efficiency"]
         most_out = (self.limits.discharge * lasting).sum(axis=1) / records["discharge_efficiency"]
         charging = np.divide(needed, most_in, out=np.zeros(len(self)), where=(needed > 0) & (most_in > 0))
         discharging = np.divide(-needed, most_out, out=np.zeros(len(self)), where=(needed < 0) & (most_out > 0))
-        return Schedules(charging[:, None] * self.limits.charge, discharging[:, None] * self.limits.discharge)
+        return StoreSchedules(charging[:, None] * self.limits.charge, discharging[:, None] * self.limits.discharge)
 
     def _fullest(self) -> Floats:
         """The levels that charging at full power gives, with no regard to the capacity."""
-        return self.levels(Schedules(self.limits.charge, np.zeros(self.period.shape)))
+        return self.levels(StoreSchedules(self.limits.charge, np.zeros(self.period.shape)))
 
     @cached_property
     def has_no_choice(self) -> Mask:

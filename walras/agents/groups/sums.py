@@ -15,7 +15,7 @@ _CANDIDATES = 4
 _COST_STEPS = 8
 
 
-class Sums:
+class MemberSums:
     def __init__(self, periods: int, hours: float) -> None:
         self._hours = hours
         self._count = 0

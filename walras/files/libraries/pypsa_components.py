@@ -24,7 +24,7 @@ OPEN_BRANCHES_SINCE = (1, 4)
 _STATUS_HISTORY_SINCE = (1, 4)
 
 
-class Curve(NamedTuple):
+class Breakpoints(NamedTuple):
     """The breakpoints of a piecewise attribute."""
 
     #: The dispatch at each, as a share of the capacity.
@@ -40,7 +40,7 @@ class Component:
     name: str
     static: dict[str, Any]
     varying: dict[str, Floats]
-    curves: dict[str, Curve]
+    curves: dict[str, Breakpoints]
     periods: int
     is_solved: bool
     #: Whether its ramps at a start and a stop apply.
@@ -187,14 +187,14 @@ def _up_time_before(row: dict[str, Any]) -> int:
     return 0 if row["down_time_before"] > 0 else int(row["up_time_before"])
 
 
-def _curve(frame: pd.DataFrame, name: str, key: str) -> Curve | None:
+def _curve(frame: pd.DataFrame, name: str, key: str) -> Breakpoints | None:
     """`frame` has two columns for each component: the share of its capacity, and the attribute."""
     if name not in frame.columns.get_level_values(0):
         return None
     points = pd.DataFrame(frame[name]).dropna()
     if points.empty:
         return None
-    return Curve(points.drop(columns=key).to_numpy(float).ravel(), points[key].to_numpy(float))
+    return Breakpoints(points.drop(columns=key).to_numpy(float).ravel(), points[key].to_numpy(float))
 
 
 def safe_names(names: list[str], taken: set[str]) -> dict[str, str]:

@@ -33,7 +33,7 @@ _SHARE_OF_TIME = 0.5
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class BlockSet:
     """A set of blocks, its schedule, and the prices that leave the least loss among those that clear the rest."""
 
     accepted: Mask
@@ -58,11 +58,11 @@ class BlockSearch:
         self._mwh = mwh
         self._ancestors = ancestors
         self._has_other_choices = market.form.integer.sum() > len(columns) or len(market.form.pairs) > 0
-        self._trials: dict[bytes, Trial | None] = {}
+        self._trials: dict[bytes, BlockSet | None] = {}
         self._schedules = self._solver.engine.spawn()
         self._steps = self._solver.engine.spawn()
         #: The cheapest supported set so far.
-        self.best: Trial | None = None
+        self.best: BlockSet | None = None
         #: No supported set costs less than this.
         self.bound = -np.inf
 
@@ -101,7 +101,7 @@ class BlockSearch:
             self.best = trial
         return first is not None and first is trial
 
-    def _trial(self, accepted: Mask) -> Trial | None:
+    def _trial(self, accepted: Mask) -> BlockSet | None:
         key = accepted.tobytes()
         if key not in self._trials:
             form = self._market.form.within(self._columns, accepted, accepted)
@@ -110,20 +110,20 @@ class BlockSearch:
             self._trials[key] = None if plan.answer.x is None else self._priced(accepted, plan)
         return self._trials[key]
 
-    def _priced(self, accepted: Mask, plan: Solution) -> Trial:
+    def _priced(self, accepted: Mask, plan: Solution) -> BlockSet:
         """Looks at small steps from the schedule, so that a small block's loss is not lost in the whole cost."""
         held = plan.form.held(plan.x)
         assert plan.answer.duals is not None
         gradient = held.cost + held.curvature * plan.x
         if not (losses := self._losses(accepted, gradient, plan.answer.duals)).any():
-            return Trial(accepted, plan, plan, losses)
+            return BlockSet(accepted, plan, plan, losses)
         steps = held.tangent(plan.x, plan.answer.duals) if held.is_quadratic else held.tangent(plan.x, None, _AT_LIMIT)
         found = self._solver.solve(steps.within(self._columns[accepted], -1, 0), engine=self._steps)
         duals = found.answer.duals
         if duals is None:
             raise SolverError(f"the prices for a set of block orders could not be found: the problem is {found.status}")
         marginal = replace(plan, answer=replace(plan.answer, duals=duals), form=held)
-        return Trial(accepted, plan, marginal, self._losses(accepted, steps.cost, duals))
+        return BlockSet(accepted, plan, marginal, self._losses(accepted, steps.cost, duals))
 
     def _losses(self, accepted: Mask, gradient: Floats, duals: Floats) -> Floats:
         """Returns the reduced cost of each block that the market would rather take less of, and 0 for the others."""

@@ -10,7 +10,7 @@ from walras.agents.planner import Planner
 from walras.arrays import Floats, Indices
 from walras.errors import NoSolutionError
 from walras.fields import split_place
-from walras.markets.pricing.block_search import BlockSearch, Trial, reducible
+from walras.markets.pricing.block_search import BlockSearch, BlockSet, reducible
 from walras.markets.pricing.joint import JointMarket, Priced
 from walras.markets.pricing.rule import PricingRule
 from walras.optimization.modelling.form import Form
@@ -88,7 +88,7 @@ def _blocks_of(agent: Planner, market: JointMarket) -> Iterator[_Block]:
                 yield _Block(agent.name, holding.name, holding.places[0], int(column), mwh, float(value), line)
 
 
-def _rejected_in_the_money(market: JointMarket, blocks: Sequence[_Block], best: Trial) -> Iterator[tuple[Any, ...]]:
+def _rejected_in_the_money(market: JointMarket, blocks: Sequence[_Block], best: BlockSet) -> Iterator[tuple[Any, ...]]:
     prices = dict(zip(market.problem.places, market.problem.prices(best.marginal), strict=True))
     for block, is_accepted in zip(blocks, best.accepted, strict=True):
         revenue = float(prices[block.place] @ block.mwh)

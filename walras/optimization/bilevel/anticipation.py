@@ -27,7 +27,7 @@ _CORNERS_WITH_STORES = 100
 
 
 @dataclass(frozen=True, eq=False)
-class Block:
+class FollowerPiece:
     """A piece of the follower that stands alone. `given` are the leader's quantities that reach it."""
 
     rows: Indices
@@ -112,7 +112,7 @@ def _halfway_to(deadline: float) -> Callable[[], bool]:
     return lambda: time.monotonic() > stop
 
 
-def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool) -> list[Block]:
+def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curves: bool) -> list[FollowerPiece]:
     """Cuts the follower into blocks, leaving out the inequalities between blocks that provably never bind.
 
     Equalities hold a block together. An inequality across blocks, such as a ramp limit, can be left out if it
@@ -131,7 +131,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
     if curves and (duals := engine.spawn().solve(form).duals) is not None:
         binding |= np.abs(duals) > (1e-4 if form.is_quadratic else 1e-7)
     by_column = sparse.csc_array(matrix)
-    known: dict[bytes, tuple[Block, Floats, Floats]] = {}
+    known: dict[bytes, tuple[FollowerPiece, Floats, Floats]] = {}
     while True:
         label = components(matrix[np.flatnonzero(binding)])
         first, last = label_range(matrix, label)
@@ -155,7 +155,7 @@ def split(follower: Follower, lower: Floats, upper: Floats, engine: Engine, curv
                 else:
                     activity = by_column[:, columns] @ curve.answers.T
                     span = activity.min(axis=1), activity.max(axis=1)
-                known[key] = Block(rows, columns, given, curve), *span
+                known[key] = FollowerPiece(rows, columns, given, curve), *span
             block, low, high = known[key]
             blocks.append(block)
             least = least + low

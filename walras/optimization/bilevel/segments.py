@@ -57,15 +57,15 @@ class Segments:
         return (along * along * -np.maximum(length * fall, 0)).sum() + linear
 
 
-class Point(NamedTuple):
+class CurvePoint(NamedTuple):
     given: float
     response: float
     answer: Floats
 
-    def towards(self, other: Point, given: float) -> Point:
+    def towards(self, other: CurvePoint, given: float) -> CurvePoint:
         share = (given - self.given) / (other.given - self.given)
         response = self.response + share * (other.response - self.response)
-        return Point(given, response, self.answer + share * (other.answer - self.answer))
+        return CurvePoint(given, response, self.answer + share * (other.answer - self.answer))
 
 
 class _Tracer:
@@ -81,21 +81,21 @@ class _Tracer:
         self.response = follower.on_rows.T @ self.conditions.prices + follower.on_costs.T @ self.conditions.answers
         self.solver = Solver(program, engine.spawn(), scaled=False)
 
-    def _ends(self, zeros: np.ndarray) -> tuple[Point, Point] | None:
+    def _ends(self, zeros: np.ndarray) -> tuple[CurvePoint, CurvePoint] | None:
         form = self.solver.form.unpaired().within(zeros, 0, 0)
         ends = []
         for sign in (1, -1):
             solution = self.solver.solve(form.aiming([0], sign))
             if solution.answer.x is None:
                 return None
-            ends.append(Point(solution.x[0], solution[self.response][0], solution[self.conditions.answers]))
+            ends.append(CurvePoint(solution.x[0], solution[self.response][0], solution[self.conditions.answers]))
         return ends[0], ends[1]
 
     def feasible_range(self) -> tuple[float, float] | None:
         ends = self._ends(np.empty(0, np.int64))
         return ends and (ends[0].given, ends[1].given)
 
-    def segment_at(self, given: float) -> tuple[Point, Point] | None:
+    def segment_at(self, given: float) -> tuple[CurvePoint, CurvePoint] | None:
         form = self.follower.at(np.array([given]))
         answer = self.engine.solve(form)
         if answer.x is None or answer.duals is None:
@@ -104,11 +104,11 @@ class _Tracer:
         slacks, multipliers = self.solver.form.pairs.T
         return self._ends(np.where(binding, slacks, multipliers))
 
-    def cover(self, lower: float, upper: float) -> list[tuple[Point, Point]] | None:
+    def cover(self, lower: float, upper: float) -> list[tuple[CurvePoint, CurvePoint]] | None:
         """Segments from `lower` to `upper`, in order."""
         rounding = 1e-9 * (1 + upper - lower)
         stretches = [(lower, upper)]
-        found: list[tuple[Point, Point]] = []
+        found: list[tuple[CurvePoint, CurvePoint]] = []
         while stretches:
             start, end = stretches.pop()
             for share in _PROBES:
@@ -128,7 +128,7 @@ class _Tracer:
         return sorted(found, key=lambda segment: segment[0].given)
 
 
-def _joined(segments: list[tuple[Point, Point]]) -> list[tuple[Point, Point]]:
+def _joined(segments: list[tuple[CurvePoint, CurvePoint]]) -> list[tuple[CurvePoint, CurvePoint]]:
     """Neighbours that lie on one line become one segment."""
     joined = segments[:1]
     for start, end in segments[1:]:

@@ -49,7 +49,7 @@ class RowList:
         return Rows(sparse.csr_array(entries, shape=(len(self.constants), width)), np.array(self.constants, float))
 
 
-class Family(NamedTuple):
+class IndexedElements(NamedTuple):
     """Elements that share a name, such as `level[0]` to `level[23]`."""
 
     name: str
@@ -164,7 +164,7 @@ def _element_names(name: str, shape: tuple[int, ...]) -> list[str]:
     return [f"{name}[{','.join(map(str, index))}]" if index else name for index in np.ndindex(shape)]
 
 
-def _families(names: Sequence[str], periods: int, unnamed: str) -> list[Family]:
+def _families(names: Sequence[str], periods: int, unnamed: str) -> list[IndexedElements]:
     """A last index that takes as many values as there are periods is taken for the period. That only affects names."""
     groups: dict[tuple[str, str], list[tuple[int, str]]] = defaultdict(list)
     for position, name in enumerate(names):
@@ -172,12 +172,12 @@ def _families(names: Sequence[str], periods: int, unnamed: str) -> list[Family]:
             groups[found[1], found[2] or ""].append((position, found[3]))
         else:
             groups[name or unnamed, ""].append((position, "" if name else str(position)))
-    families: dict[str, Family] = {}
+    families: dict[str, IndexedElements] = {}
     for (stem, prefix), members in groups.items():
         name = f"{stem}[{prefix}]" if prefix else stem
         while name in families:
             name += "'"
         labels = [f"[{index}]" if index else "" for _, index in members]
         by_period = len(set(labels)) == len(labels) == periods and stem != unnamed
-        families[name] = Family(name, np.array([position for position, _ in members]), labels, by_period)
+        families[name] = IndexedElements(name, np.array([position for position, _ in members]), labels, by_period)
     return list(families.values())

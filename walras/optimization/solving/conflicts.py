@@ -22,7 +22,7 @@ _FRACTION = 1e-5
 
 
 @dataclass(frozen=True)
-class Element:
+class NamedElement:
     """One element of a variable or constraint, with the names of the programs that lead to it."""
 
     path: tuple[str, ...]
@@ -33,12 +33,12 @@ class Element:
 
 
 @dataclass(frozen=True)
-class Conflict:
-    shortfalls: list[Element]
-    limits: list[Element]
+class Infeasibility:
+    shortfalls: list[NamedElement]
+    limits: list[NamedElement]
 
 
-def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None:
+def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Infeasibility | None:
     """Breaks the `soft` constraints as little as possible. None if even that does not help."""
     form = solver.form.unpaired().aiming([], [])
     rows = np.concatenate([np.empty(0, np.int64), *(solver.rows(constraint) for constraint in soft)])
@@ -56,7 +56,7 @@ def find_conflict(solver: Solver, soft: Sequence[Constraint]) -> Conflict | None
     duals = answer.duals.copy()
     broken[rows] = np.subtract(*answer.x[form.width :].reshape(2, -1))
     duals[(broken != 0) | (form.row_lower == form.row_upper)] = 0
-    return Conflict(
+    return Infeasibility(
         list(_row_elements(solver, broken * (np.abs(broken) > rounding * form.row_units))),
         [*_row_elements(solver, _clear(duals)), *_column_elements(solver, _clear(-(form.matrix.T @ answer.duals)))],
     )
@@ -66,10 +66,10 @@ def _clear(weights: Floats) -> Floats:
     return np.where(np.abs(weights) > 1e-7, weights, 0)
 
 
-def violations(program: Program, solution: Solution, units: Units) -> tuple[list[Element], list[Element]]:
+def violations(program: Program, solution: Solution, units: Units) -> tuple[list[NamedElement], list[NamedElement]]:
     """Returns the limits that a point breaks, and its fractional decisions. Each part is measured by its own size."""
-    broken = list[Element]()
-    fractions = list[Element]()
+    broken = list[NamedElement]()
+    fractions = list[NamedElement]()
     for path, part in program.walk():
         values = [(variable, solution[variable].ravel()) for variable in part.variables.values()]
         terms = {each: solution.magnitude(each.difference).ravel() for each in part.constraints.values()}
@@ -94,20 +94,20 @@ def violations(program: Program, solution: Solution, units: Units) -> tuple[list
     return broken, fractions
 
 
-def _row_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
+def _row_elements(solver: Solver, amounts: Floats) -> Iterator[NamedElement]:
     """The constraints' elements whose amount is not zero."""
     for path, part in solver.program.walk():
         for constraint in part.constraints.values():
             yield from _elements(path, constraint, amounts[solver.rows(constraint)])
 
 
-def _column_elements(solver: Solver, amounts: Floats) -> Iterator[Element]:
+def _column_elements(solver: Solver, amounts: Floats) -> Iterator[NamedElement]:
     for path, part in solver.program.walk():
         for variable in part.variables.values():
             yield from _elements(path, variable, amounts[solver.columns(variable)])
 
 
-def _elements(path: tuple[str, ...], block: Constraint | Variable, amounts: Floats) -> Iterator[Element]:
+def _elements(path: tuple[str, ...], block: Constraint | Variable, amounts: Floats) -> Iterator[NamedElement]:
     for position in np.flatnonzero(amounts):
         index = tuple(int(i) for i in np.unravel_index(position, block.shape))
-        yield Element(path, block, index, float(amounts[position]))
+        yield NamedElement(path, block, index, float(amounts[position]))

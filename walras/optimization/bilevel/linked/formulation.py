@@ -10,9 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Indices, Mask
-from walras.optimization.bilevel.linked.game import Point
+from walras.optimization.bilevel.linked.game import GamePoint
 from walras.optimization.bilevel.linked.ranges import Ranges
-from walras.optimization.bilevel.linked.supply import Supply
+from walras.optimization.bilevel.linked.supply import PeriodSupply
 from walras.optimization.modelling.expression import Expression
 from walras.optimization.modelling.form import Form, beside, selector
 from walras.optimization.modelling.program import Pairs, Program, Variable
@@ -23,7 +23,7 @@ from walras.optimization.solving.solver import Solver
 _LARGEST_BOUND = 1e7
 
 
-class Formulation:
+class LeaderProblem:
     """The leader's rows and columns come first in `form`. Unless `exact`, a curve is only its convex hull."""
 
     def __init__(self, ranges: Ranges, engine: Engine, exact: bool) -> None:
@@ -72,7 +72,7 @@ class Formulation:
         """For each curve, in the order of its `touches`."""
         return [self._columns(weights) for weights in self._weights]
 
-    def at(self, point: Point) -> Form:
+    def at(self, point: GamePoint) -> Form:
         """The convex problem whose optimum is that point."""
         columns = np.concatenate((np.arange(len(point.decisions)), self._columns(self._answer), self.price_columns))
         values = np.concatenate((point.decisions, point.answer[self._stated], point.prices[self.priced]))
@@ -117,7 +117,7 @@ class Formulation:
             )
         return revenue
 
-    def _state_curve(self, supply: Supply, put_in: Expression, prices: Expression) -> Expression:
+    def _state_curve(self, supply: PeriodSupply, put_in: Expression, prices: Expression) -> Expression:
         """Returns what the period pays."""
         self._program.include(part := Program())
         step, corner = np.nonzero(supply.touches)
@@ -134,7 +134,9 @@ class Formulation:
             self._keep_to_one_face(part, supply, on_step, on_corner)
         return Expression.of(supply.base @ put_in + (supply.steps[step] * supply.corners[corner]).sum(axis=1) @ weight)
 
-    def _keep_to_one_face(self, part: Program, supply: Supply, on_step: Expression, on_corner: Expression) -> None:
+    def _keep_to_one_face(
+        self, part: Program, supply: PeriodSupply, on_step: Expression, on_corner: Expression
+    ) -> None:
         """A step and a corner that do not touch cannot both have weight."""
         steps = part.variable("on step", on_step.size, lower=0)
         corners = part.variable("on corner", on_corner.size, lower=0)
@@ -148,7 +150,7 @@ class Formulation:
         part.pairs.append(Pairs(first, second, self._sold))
 
 
-def _conflicts(supply: Supply) -> tuple[Mask, Mask]:
+def _conflicts(supply: PeriodSupply) -> tuple[Mask, Mask]:
     """Groups of steps, each with the corners that touch none of them. Together they cover all that do not touch.
 
     Each group is the steps on which one limit binds, the most telling first. Single steps cover what is left.

@@ -65,7 +65,7 @@ class Game:
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class GamePoint:
     """The leader's decisions, with an optimal answer of the market and its row prices."""
 
     objective: float
@@ -85,7 +85,7 @@ class Competition:
 
     absent: Floats
     absent_cost: float
-    taking: Point
+    taking: GamePoint
     bound: float
     room: float = np.inf
 
@@ -97,7 +97,7 @@ class Competition:
         if absent.x is None or joint.x is None or joint.duals is None:
             return None
         decisions, answer = np.split(joint.x, [game.leader.width])
-        taking = Point(joint.objective, decisions, answer, joint.duals[game.leader.height :])
+        taking = GamePoint(joint.objective, decisions, answer, joint.duals[game.leader.height :])
         return Competition(absent.x, absent.objective, taking, joint.objective - absent.objective)
 
     def to_beat(self, objective: float) -> Competition:

@@ -11,7 +11,7 @@ import numpy as np
 from walras.arrays import Floats
 from walras.errors import SolverError
 from walras.optimization.bilevel.flat import optimal_face
-from walras.optimization.bilevel.linked.game import Game, Point
+from walras.optimization.bilevel.linked.game import Game, GamePoint
 from walras.optimization.bilevel.linked.path import Path
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.engine import Engine
@@ -29,7 +29,7 @@ class LocalSearch:
     def __init__(self, game: Game, engine: Engine, limits: SearchLimits) -> None:
         self.game = game
         self.limits = limits
-        self.best: Point | None = None
+        self.best: GamePoint | None = None
         self._clearing = engine.spawn()
         self._choosing = engine.spawn()
         self._moving = engine.spawn()
@@ -85,7 +85,7 @@ class LocalSearch:
                 kept[column] *= share
                 self.descend(kept, choose=False)
 
-    def _at_prices(self, prices: Floats, decisions: Floats, choose: bool) -> Point | None:
+    def _at_prices(self, prices: Floats, decisions: Floats, choose: bool) -> GamePoint | None:
         game = self.game
         leader = game.leader
         earning = prices @ game.on_rows
@@ -109,4 +109,4 @@ class LocalSearch:
             return None
         if found.x is None:
             return None
-        return Point(found.objective, found.x[: leader.width], found.x[leader.width :], prices)
+        return GamePoint(found.objective, found.x[: leader.width], found.x[leader.width :], prices)

@@ -13,7 +13,7 @@ from walras.arrays import Floats, Indices, Mask
 from walras.optimization.bilevel.flat import PRECISION
 from walras.optimization.bilevel.linked.game import Competition, Game
 from walras.optimization.bilevel.linked.merit_order import MeritOrder
-from walras.optimization.bilevel.linked.supply import Supply
+from walras.optimization.bilevel.linked.supply import PeriodSupply
 from walras.optimization.modelling.bounds import implied_bounds
 from walras.optimization.modelling.form import Form, SearchLimits, reach
 from walras.optimization.solving.engine import Engine
@@ -34,7 +34,7 @@ class Ranges:
     competition: Competition
     #: The rows that have no price, and are left out.
     idle: Mask
-    supplies: list[Supply]
+    supplies: list[PeriodSupply]
     #: Of each row's price.
     lowest: Floats
     highest: Floats

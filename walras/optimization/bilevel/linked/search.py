@@ -12,8 +12,8 @@ from scipy import sparse
 
 from walras.arrays import Floats, Indices
 from walras.errors import OutOfTimeError, SolverError
-from walras.optimization.bilevel.linked.formulation import Formulation
-from walras.optimization.bilevel.linked.game import Competition, Game, Point
+from walras.optimization.bilevel.linked.formulation import LeaderProblem
+from walras.optimization.bilevel.linked.game import Competition, Game, GamePoint
 from walras.optimization.bilevel.linked.local import LocalSearch
 from walras.optimization.bilevel.linked.merit_order import MeritOrder
 from walras.optimization.bilevel.linked.periods import split_periods
@@ -74,7 +74,7 @@ class LinkedSearch:
             self._reported = figures
             progress.info("price-maker's search: %s", figures)
 
-    def run(self, start: Floats | None, is_local: bool = False) -> Point | None:
+    def run(self, start: Floats | None, is_local: bool = False) -> GamePoint | None:
         """Returns None if it finds no first point, or no first bound. If it `is_local`, it seeks no better bound."""
         local = self.local
         competition = Competition.of(self.game, self.engine)
@@ -104,7 +104,7 @@ class LinkedSearch:
                 self._close(self._first_ranges(competition.to_beat(local.objective)))
         return local.best
 
-    def path_end(self) -> Point | None:
+    def path_end(self) -> GamePoint | None:
         """Returns the point at which the path ends, with no further search. The market's costs may be quadratic."""
         game = self.game
         competition = Competition.of(game, self.engine)
@@ -115,7 +115,7 @@ class LinkedSearch:
         if cleared.x is None or cleared.duals is None:
             return None
         revenue = cleared.duals @ game.on_rows @ decisions[game.quantities]
-        return Point(game.leader.value(decisions) - revenue, decisions, cleared.x, cleared.duals)
+        return GamePoint(game.leader.value(decisions) - revenue, decisions, cleared.x, cleared.duals)
 
     def _first_ranges(self, competition: Competition) -> Ranges:
         game = self.game
@@ -153,9 +153,9 @@ class LinkedSearch:
             if self.gap > 0.9 * gap:
                 return
 
-    def _relax(self, ranges: Ranges) -> tuple[Formulation, Answer]:
+    def _relax(self, ranges: Ranges) -> tuple[LeaderProblem, Answer]:
         ranges.competition = ranges.competition.to_beat(self.local.objective)
-        hull = Formulation(ranges, self.engine, exact=False)
+        hull = LeaderProblem(ranges, self.engine, exact=False)
         relaxed = self.engine.spawn().solve(hull.form.relaxed(), self._until_deadline)
         if relaxed.x is not None:
             self.local.descend(relaxed.x[: self.game.leader.width])
@@ -178,7 +178,7 @@ class LinkedSearch:
                 break
         return self._narrow_prices(ranges, hull, _no_worse(form, relaxed.x, cutoff))
 
-    def _narrow_prices(self, ranges: Ranges, hull: Formulation, region: Form) -> bool:
+    def _narrow_prices(self, ranges: Ranges, hull: LeaderProblem, region: Form) -> bool:
         chosen = np.flatnonzero(self._is_narrowed[hull.priced])
         rows = hull.priced[chosen]
         before = (ranges.highest - ranges.lowest)[rows]
@@ -194,7 +194,7 @@ class LinkedSearch:
 
     def _branch(self, ranges: Ranges) -> None:
         assert self.local.best is not None
-        exact = Formulation(ranges, self.engine, exact=True)
+        exact = LeaderProblem(ranges, self.engine, exact=True)
         start = None
         with suppress(SolverError):  # A start only saves time, and this problem has next to no interior.
             start = self.engine.spawn().solve(exact.at(self.local.best), self._until_deadline).x
@@ -213,7 +213,7 @@ def _no_worse(form: Form, x: Floats, cutoff: float) -> Form:
     return form.relaxed().with_rows(sparse.csr_array(gradient[None]), -np.inf, cutoff - form.value(x) + gradient @ x)
 
 
-def _price_groups(ranges: Ranges, hull: Formulation) -> Indices:
+def _price_groups(ranges: Ranges, hull: LeaderProblem) -> Indices:
     """A label for each priced row, equal where prices move together, as at nodes that no full line parts."""
     labels = [np.arange(start := len(hull.kept))]
     for supply in ranges.supplies:

@@ -33,7 +33,7 @@ _STEPS_A_COLUMN = 1
 
 
 @dataclass(frozen=True, eq=False)
-class Supply:
+class PeriodSupply:
     """Injections `z` at the `rows` amount to `merging @ z` at the reference nodes.
 
     Step k holds between the corners that `touches[k]` marks. There the rows' prices are `base + steps[k] @ merging`.
@@ -57,21 +57,21 @@ class Supply:
     def prices(self) -> Floats:
         return np.asarray(self.base + self.steps @ self.merging)
 
-    def keeping(self, steps: Mask, corners: Mask) -> Supply:
+    def keeping(self, steps: Mask, corners: Mask) -> PeriodSupply:
         touches = self.touches & steps[:, None] & corners
         steps = np.asarray(touches.any(axis=1))
         corners = np.asarray(touches.any(axis=0))
         kept = replace(self, steps=self.steps[steps], binding=self.binding[:, steps])
         return replace(kept, corners=self.corners[corners], touches=touches[steps][:, corners])
 
-    def within_prices(self, lowest: Floats, highest: Floats) -> Supply:
+    def within_prices(self, lowest: Floats, highest: Floats) -> PeriodSupply:
         """Without the corners at which no mix of steps has prices in this range."""
         possible = np.ones(len(self.corners), bool)
         for prices, low, high in zip(self.prices.T, lowest, highest, strict=True):
             possible &= self.touches[prices >= low].any(axis=0) & self.touches[prices <= high].any(axis=0)
         return self.keeping(np.ones(len(self.steps), bool), possible)
 
-    def within_loss(self, losses: Floats, room: float) -> Supply:
+    def within_loss(self, losses: Floats, room: float) -> PeriodSupply:
         """Without what lies only on faces that lose more than `room`. `losses` are by pair of step and corner."""
         affordable = np.zeros(self.touches.shape, bool)
         affordable[self.touches] = losses <= room
@@ -109,7 +109,7 @@ class _Transport:
 
 def trace_supply(
     game: Game, competition: Competition, period: Period, engine: Engine, is_late: Callable[[], bool]
-) -> Supply | None:
+) -> PeriodSupply | None:
     """None where that is not practical."""
     if not np.isfinite(period.most - period.least).all():
         return None
@@ -179,7 +179,9 @@ def _worst_line(
     return worst
 
 
-def _as_supply(game: Game, competition: Competition, period: Period, merging: Floats, curve: Curve) -> Supply | None:
+def _as_supply(
+    game: Game, competition: Competition, period: Period, merging: Floats, curve: Curve
+) -> PeriodSupply | None:
     """Where the period can take no more, prices run off. They get a step for as far as the room lets them go."""
     market = game.market
     rows = period.rows[period.nodes]
@@ -203,4 +205,6 @@ def _as_supply(game: Game, competition: Competition, period: Period, merging: Fl
     touches = np.vstack(reached)
     slacks = np.hstack((curve.answers - market.lower[period.columns], market.upper[period.columns] - curve.answers))
     binding = np.unique((touches.astype(float) @ (slacks > PRECISION) == 0).T, axis=0)
-    return Supply(period, merging, competition.taking.prices[rows], np.vstack(steps), curve.corners, touches, binding)
+    return PeriodSupply(
+        period, merging, competition.taking.prices[rows], np.vstack(steps), curve.corners, touches, binding
+    )

@@ -23,7 +23,7 @@ _WIDENINGS = 4
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
+class PeriodProblem:
     reached: Indices
     #: Its independent parts. What it takes is the sum of one answer from each.
     parts: list[Responses]
@@ -31,7 +31,7 @@ class Stage:
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    stages: list[Stage]
+    stages: list[PeriodProblem]
     #: The range of each price. A link's holds some optimal multiplier, whatever the leader's prices are.
     lower: Floats
     upper: Floats
@@ -95,7 +95,7 @@ class _Cutter:
                 parts.setdefault(period, []).append(self._respond(form, reached, taken))
             elif len(reached) == 2 and not form.cost.any() and np.allclose(taken[0], -taken[1], rtol=1e-12, atol=0):
                 answers = respond(form, reached, taken, -np.ones(2), np.ones(2), self.engine.spawn())
-                carried.append(Stage(reached, [answers]))
+                carried.append(PeriodProblem(reached, [answers]))
             else:
                 raise UnsuitedError(
                     "a customer's stores cannot be told apart in a period, or their contents leak or cost"
@@ -105,7 +105,7 @@ class _Cutter:
             reached = np.unique(np.concatenate([np.flatnonzero(period_of_price == period), *(p.reached for p in each)]))
             if len(reached) > _MOST_PRICES:
                 raise UnsuitedError(f"a period has {len(reached)} prices and stores, and the most is {_MOST_PRICES}")
-            stages.append(Stage(reached, [part.on(reached) for part in each]))
+            stages.append(PeriodProblem(reached, [part.on(reached) for part in each]))
         stages += carried
         self._share_ranges(carried)
         return Chain(_with_constants(stages, constant), self.lower, self.upper, self.posted)
@@ -145,7 +145,7 @@ class _Cutter:
                 return answers
         raise UnsuitedError("the worth of what a customer stores has no bound")
 
-    def _share_ranges(self, carried: list[Stage]) -> None:
+    def _share_ranges(self, carried: list[PeriodProblem]) -> None:
         """Gives each link the widest range in its store.
 
         Take the links whose prices are above that. Every stage gives them all that it can, which is enough, since the
@@ -162,7 +162,7 @@ class _Cutter:
             self.upper[at] = ends.max()
 
 
-def _with_constants(stages: list[Stage], constant: Floats) -> list[Stage]:
+def _with_constants(stages: list[PeriodProblem], constant: Floats) -> list[PeriodProblem]:
     """What is taken at any price, such as a fixed load, goes to the first stage that the price reaches."""
     left = constant.copy()
     whole = []

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from walras.arrays import Floats, Indices, Mask
 from walras.errors import SolverError
-from walras.optimization.bilevel.staged.options import Options
+from walras.optimization.bilevel.staged.options import PriceOptions
 from walras.optimization.modelling.form import Form
 from walras.optimization.solving.engine import Engine
 
@@ -17,7 +17,7 @@ _CLUTTER = 10
 
 
 @dataclass(frozen=True, eq=False)
-class Mix:
+class OptionMix:
     cost: float
     #: Nothing that can truly happen with the allowed items costs less.
     bound: float
@@ -27,7 +27,7 @@ class Mix:
 
 
 class Master:
-    def __init__(self, options: Options, engine: Engine) -> None:
+    def __init__(self, options: PriceOptions, engine: Engine) -> None:
         self.options = options
         self._first_engine = engine
         self._height = options.columns.shape[1]
@@ -54,7 +54,7 @@ class Master:
         reduced = np.where(allowed, options.costs - options.columns @ duals, np.inf)
         return reduced, np.minimum.reduceat(reduced, options.starts)
 
-    def solve(self, allowed: Mask, cutoff: float) -> Mix | None:
+    def solve(self, allowed: Mask, cutoff: float) -> OptionMix | None:
         """Among the `allowed` options. None once nothing can cost less than `cutoff`."""
         options = self.options
         misses = 2 * self._height
@@ -82,4 +82,4 @@ class Master:
             else:
                 weights = answer.x[misses:]
                 used = weights > _ZERO / 10
-                return Mix(answer.objective, bound, self._held[used], weights[used], answer.duals)
+                return OptionMix(answer.objective, bound, self._held[used], weights[used], answer.duals)

@@ -13,9 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from walras.arrays import Floats, Indices, Mask, Matrix
-from walras.optimization.bilevel.staged.chain import Chain, Stage
+from walras.optimization.bilevel.staged.chain import Chain, PeriodProblem
 from walras.optimization.bilevel.staged.responses import regions_of
-from walras.optimization.bilevel.staged.schedules import Schedules, schedules_of
+from walras.optimization.bilevel.staged.schedules import CustomerSchedules, schedules_of
 from walras.optimization.bilevel.staged.supply import SupplyCost
 
 
@@ -35,7 +35,7 @@ class StageOptions:
     sides: Mask
 
 
-def options_of(chain: Chain, stage: Stage, supply: Sequence[SupplyCost]) -> StageOptions:
+def options_of(chain: Chain, stage: PeriodProblem, supply: Sequence[SupplyCost]) -> StageOptions:
     box = chain.lower[stage.reached], chain.upper[stage.reached]
     costs = {axis: supply[price] for axis, price in enumerate(stage.reached) if price < chain.posted}
     schedules = schedules_of(stage, *box, costs)
@@ -51,7 +51,7 @@ def options_of(chain: Chain, stage: Stage, supply: Sequence[SupplyCost]) -> Stag
     return StageOptions(stage.reached, prices, amounts, spent, items, _splits(stage, best[used], schedules))
 
 
-def _splits(stage: Stage, best: Mask, schedules: Schedules) -> Mask:
+def _splits(stage: PeriodProblem, best: Mask, schedules: CustomerSchedules) -> Mask:
     """Each of the follower's limits has a price or is slack, and the leader is on one piece of each of its costs."""
     no_corner = np.zeros(len(best), bool)
     no_schedule = np.zeros(len(schedules.costs), bool)
@@ -70,7 +70,7 @@ def _splits(stage: Stage, best: Mask, schedules: Schedules) -> Mask:
     return np.asarray(sides[(sides.sum(axis=2) > 0).all(axis=1)]).transpose(1, 0, 2)
 
 
-class Options:
+class PriceOptions:
     """Those of all stages, one stage after another, as the columns of a linear program."""
 
     def __init__(self, stages: Sequence[StageOptions], posted: int) -> None:

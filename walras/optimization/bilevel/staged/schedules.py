@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from walras.arrays import Floats, Indices, Mask
-from walras.optimization.bilevel.staged.chain import Stage
+from walras.optimization.bilevel.staged.chain import PeriodProblem
 from walras.optimization.bilevel.staged.regions import count_containing, pairs_sharing
 from walras.optimization.bilevel.staged.responses import regions_of
 from walras.optimization.bilevel.staged.supply import SupplyCost
@@ -17,7 +17,7 @@ _NEAR = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Schedules:
+class CustomerSchedules:
     amounts: Floats
     #: What it costs the leader to supply each.
     costs: Floats
@@ -27,14 +27,16 @@ class Schedules:
     pieces: Indices
 
     @staticmethod
-    def unpriced(amounts: Floats, mixes: Mask) -> Schedules:
-        return Schedules(amounts, np.zeros(len(amounts)), mixes, np.empty((len(amounts), 0), np.int64))
+    def unpriced(amounts: Floats, mixes: Mask) -> CustomerSchedules:
+        return CustomerSchedules(amounts, np.zeros(len(amounts)), mixes, np.empty((len(amounts), 0), np.int64))
 
-    def only(self, kept: Mask | Indices) -> Schedules:
-        return Schedules(self.amounts[kept], self.costs[kept], self.mixes[kept], self.pieces[kept])
+    def only(self, kept: Mask | Indices) -> CustomerSchedules:
+        return CustomerSchedules(self.amounts[kept], self.costs[kept], self.mixes[kept], self.pieces[kept])
 
 
-def schedules_of(stage: Stage, lower: Floats, upper: Floats, supply: Mapping[int, SupplyCost]) -> Schedules:
+def schedules_of(
+    stage: PeriodProblem, lower: Floats, upper: Floats, supply: Mapping[int, SupplyCost]
+) -> CustomerSchedules:
     """Whatever is optimal within these prices and can be supplied is a mix of these. `supply` is by axis."""
     beyond = 5e-3 * (1 + upper - lower)
     corners = regions_of(stage.parts, lower - beyond, upper + beyond).corners
@@ -52,11 +54,11 @@ def schedules_of(stage: Stage, lower: Floats, upper: Floats, supply: Mapping[int
         at, piece = np.nonzero((amounts >= cost.amounts[:, 0] - _NEAR) & (amounts <= cost.amounts[:, 1] + _NEAR))
         found = found.only(at)
         costs = found.costs + cost.at(piece, found.amounts[:, axis])
-        found = Schedules(found.amounts, costs, found.mixes, np.column_stack((found.pieces, piece)))
+        found = CustomerSchedules(found.amounts, costs, found.mixes, np.column_stack((found.pieces, piece)))
     return found
 
 
-def _joint_answers(stage: Stage, corners: Floats) -> tuple[Schedules, Mask]:
+def _joint_answers(stage: PeriodProblem, corners: Floats) -> tuple[CustomerSchedules, Mask]:
     """One answer from each part, for each region of prices. By schedule, also the corners at which it is optimal."""
     faces = np.ones((1, len(corners)), bool)
     mixes = np.zeros((1, 0), bool)
@@ -68,10 +70,12 @@ def _joint_answers(stage: Stage, corners: Floats) -> tuple[Schedules, Mask]:
         faces = faces[whole]
         mixes = np.hstack((mixes[earlier[whole]], np.eye(len(part.costs), dtype=bool)[answer[whole]]))
     amounts = mixes @ np.vstack([part.amounts for part in stage.parts])
-    return Schedules.unpriced(amounts, mixes), faces
+    return CustomerSchedules.unpriced(amounts, mixes), faces
 
 
-def _cut(found: Schedules, faces: Mask, corners: int, axis: int, amount: float) -> tuple[Schedules, Mask]:
+def _cut(
+    found: CustomerSchedules, faces: Mask, corners: int, axis: int, amount: float
+) -> tuple[CustomerSchedules, Mask]:
     """Adds the points at which edges reach this amount. After the `corners`, `faces` has the two sides of each cut."""
     offset = found.amounts[:, axis] - amount
     below = np.flatnonzero(offset < -_NEAR)
@@ -90,4 +94,4 @@ def _cut(found: Schedules, faces: Mask, corners: int, axis: int, amount: float) 
     mixes = np.vstack((found.mixes, start.mixes | end.mixes))
     offset = np.append(offset, np.zeros(len(share)))
     faces = np.column_stack((np.vstack((faces, shared[is_edge])), offset <= _NEAR, offset >= -_NEAR))
-    return Schedules.unpriced(np.vstack((found.amounts, amounts)), mixes), faces
+    return CustomerSchedules.unpriced(np.vstack((found.amounts, amounts)), mixes), faces

@@ -12,8 +12,8 @@ import numpy as np
 
 from walras.arrays import Floats, Mask
 from walras.optimization.bilevel.staged.chain import Chain
-from walras.optimization.bilevel.staged.master import Master, Mix
-from walras.optimization.bilevel.staged.options import Options, options_of
+from walras.optimization.bilevel.staged.master import Master, OptionMix
+from walras.optimization.bilevel.staged.options import PriceOptions, options_of
 from walras.optimization.bilevel.staged.supply import SupplyCost
 from walras.optimization.modelling.form import SearchLimits
 from walras.optimization.solving.engine import Engine
@@ -48,23 +48,23 @@ def best_prices(
     stages = [options_of(chain, stage, supply) for stage in chain.stages]
     if not all(len(stage.costs) for stage in stages):
         return None
-    return _Search(Options(stages, chain.posted), offset, limits, engine).run()
+    return _Search(PriceOptions(stages, chain.posted), offset, limits, engine).run()
 
 
 @dataclass(frozen=True, eq=False)
 class _Node:
     #: The items that are still allowed.
     items: Mask
-    mix: Mix
+    mix: OptionMix
 
 
 class _Search:
-    def __init__(self, options: Options, offset: float, limits: SearchLimits, engine: Engine) -> None:
+    def __init__(self, options: PriceOptions, offset: float, limits: SearchLimits, engine: Engine) -> None:
         self.options = options
         self.offset = offset
         self.limits = limits
         self.master = Master(options, engine)
-        self.best: Mix | None = None
+        self.best: OptionMix | None = None
         #: A node with a bound of this or more is closed. At first nothing can cost as much.
         self.cutoff = 1 + float(np.maximum.reduceat(options.costs, options.starts).sum())
         #: By split and side: how much the bound last rose when that side was banned, for each unit of its weight.
@@ -99,7 +99,7 @@ class _Search:
     def _late(self) -> bool:
         return self.best is not None and time.monotonic() > self.limits.deadline
 
-    def _weights(self, mix: Mix) -> Floats:
+    def _weights(self, mix: OptionMix) -> Floats:
         return np.bincount(mix.used, mix.weights, len(self.options.costs)).astype(float)
 
     def _allowed(self, items: Mask) -> Mask:

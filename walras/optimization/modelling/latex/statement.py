@@ -15,14 +15,14 @@ from walras.optimization.modelling.latex.symbols import Symbol, words
 from walras.optimization.modelling.latex.terms import ONE, Array, Term, terms_between
 
 
-class Variable(Named, Protocol):
+class VariableLike(Named, Protocol):
     keys: Indices
     lower: Floats
     upper: Floats
     integer: Mask
 
 
-class Constraint(Named, Protocol):
+class ConstraintLike(Named, Protocol):
     @property
     def difference(self) -> Expression: ...
     @property
@@ -42,7 +42,7 @@ class Requirement:
 
 
 @dataclass(frozen=True, eq=False)
-class Decision:
+class WrittenVariable:
     title: str
     array: Array
     lower: Requirement | None
@@ -54,9 +54,9 @@ class Decision:
 class Statement:
     def __init__(
         self,
-        variables: Sequence[tuple[Path, Variable]],
-        given: Sequence[Variable],
-        constraints: Sequence[tuple[Path, Constraint]],
+        variables: Sequence[tuple[Path, VariableLike]],
+        given: Sequence[VariableLike],
+        constraints: Sequence[tuple[Path, ConstraintLike]],
         objective: Quadratic,
         is_maximised: bool,
         periods: int | None,
@@ -119,13 +119,13 @@ class Statement:
         inside = Expression(difference.rows, difference.keys, difference.weights * is_inside[difference.rows], constant)
         return Requirement(title, array, sense, list(self._linear(array, inside)), bool(np.isinf(constant).any()))
 
-    def _constraint(self, family: Family[Constraint]) -> Requirement | None:
+    def _constraint(self, family: Family[ConstraintLike]) -> Requirement | None:
         sense = family.members[0].sense
         array = family.array(Symbol(r"\lambda" if sense == "==" else r"\mu", words(family.title)), self.periods)
         difference = concatenate([member.difference.reshape(-1) for member in family.members])
         return self._requirement(family.title, array, difference, sense)
 
-    def _decision(self, family: Family[Variable], array: Array) -> Decision:
+    def _decision(self, family: Family[VariableLike], array: Array) -> WrittenVariable:
         keys, lower, upper, integer = (_joined(family, name) for name in ("keys", "lower", "upper", "integer"))
 
         def limit(side: str, line: str, values: Floats, sense: Sense) -> Requirement | None:
@@ -136,10 +136,10 @@ class Statement:
         least = limit("least", "underline", lower, ">=")
         most = limit("most", "overline", upper, "<=")
         is_binary = bool(integer.all() and (lower == 0).all() and (upper == 1).all())
-        return Decision(family.title, array, least, most, integer, is_binary)
+        return WrittenVariable(family.title, array, least, most, integer, is_binary)
 
 
-def _joined(family: Family[Variable], attribute: str) -> np.ndarray:
+def _joined(family: Family[VariableLike], attribute: str) -> np.ndarray:
     return np.concatenate([getattr(member, attribute) for member in family.members])
 
 

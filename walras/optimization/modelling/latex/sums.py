@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from walras.optimization.modelling.latex.legend import Legend
 from walras.optimization.modelling.latex.symbols import number
-from walras.optimization.modelling.latex.terms import ONE, Array, Element, Position, Term, shifted
+from walras.optimization.modelling.latex.terms import ONE, Array, CounterValue, Element, Term, shifted
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ def summand(term: Term, seen_from: Element | None, others: Sequence[Element], le
     if len(factors) == 2 and factors[0] == factors[1]:
         factors = [f"({factors[0]})^2" if others[0].array.symbol.above else f"{factors[0]}^2"]
     if term.coefficients:
-        indices = _indices(map(Position, term.coefficients.counters), counters)
+        indices = _indices(map(CounterValue, term.coefficients.counters), counters)
         factors.insert(0, legend.symbol_of(term).at(indices))
     return Summand(term.factor, sums, r"\,".join(factors), not others, tuple(only), edge)
 
@@ -68,7 +68,7 @@ def _unused(letter: str, taken: Container[str]) -> str:
     return next(each for each in itertools.chain([letter], others, primed) if each not in taken)
 
 
-def _indices(positions: Iterable[Position], counters: dict[int, tuple[str, int]]) -> list[str]:
+def _indices(positions: Iterable[CounterValue], counters: dict[int, tuple[str, int]]) -> list[str]:
     indices = []
     for counter, shift in positions:
         letter, offset = counters[counter]

@@ -37,7 +37,7 @@ class Array:
 ONE = Array(Symbol(""), (), (), ())
 
 
-class Position(NamedTuple):
+class CounterValue(NamedTuple):
     """The value of one of a term's counters, plus a shift."""
 
     counter: int
@@ -46,7 +46,7 @@ class Position(NamedTuple):
 
 class Element(NamedTuple):
     array: Array
-    positions: tuple[Position, ...]
+    positions: tuple[CounterValue, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,14 +96,14 @@ def _terms(first: Array, second: Array, rows: Indices, columns: Indices, weights
     groups = _numbered(np.abs(shifts) * 2 + (shifts > 0))
     for group in range(groups.max() + 1):
         kept = groups == group
-        positions = {axis: Position(len(rows) + place) for place, axis in enumerate(free)}
+        positions = {axis: CounterValue(len(rows) + place) for place, axis in enumerate(free)}
         widest = [*first.ranges, *(second.ranges[axis] for axis in free)]
         for (axis, own), shift in zip(ties.items(), shifts[:, kept.argmax()].tolist(), strict=True):
-            positions[axis] = Position(own, shift)
+            positions[axis] = CounterValue(own, shift)
             reach = shifted(second.ranges[axis], -shift)
             widest[own] = range(max(widest[own].start, reach.start), min(widest[own].stop, reach.stop))
         yield _term(
-            Element(first, tuple(map(Position, range(len(rows))))),
+            Element(first, tuple(map(CounterValue, range(len(rows))))),
             Element(second, tuple(positions[axis] for axis in range(len(columns)))),
             counters[:, kept],
             weights[kept],

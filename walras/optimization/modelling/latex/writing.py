@@ -7,7 +7,7 @@ import numpy as np
 from walras.errors import InputError
 from walras.optimization.modelling.latex.legend import Legend
 from walras.optimization.modelling.latex.page import Latex, Page
-from walras.optimization.modelling.latex.statement import Decision, Requirement, Statement
+from walras.optimization.modelling.latex.statement import Requirement, Statement, WrittenVariable
 from walras.optimization.modelling.latex.sums import Sum, Summand, summand
 from walras.optimization.modelling.latex.symbols import words
 from walras.optimization.modelling.latex.terms import ONE, Array, Term
@@ -78,7 +78,7 @@ class Writer:
         formula = [*left, f"{_RELATIONS[requirement.sense]} {first}", *rest]
         self._page.add(requirement.title, formula, self._remarks(requirement.multipliers, total))
 
-    def _limits(self, decision: Decision) -> None:
+    def _limits(self, decision: WrittenVariable) -> None:
         array = decision.array
         element = array.symbol.at(array.letters)
         everywhere = self._legend.for_all(array)
@@ -121,7 +121,7 @@ class Writer:
             own, other = (term.first, term.second) if is_first else (term.second, term.first)
             yield summand(term, own, [other], self._legend).times(sign)
 
-    def _stationarity(self, decision: Decision, slopes: list[tuple[Term, bool, float]]) -> None:
+    def _stationarity(self, decision: WrittenVariable, slopes: list[tuple[Term, bool, float]]) -> None:
         total = Sum(decision.array, self._derivatives(slopes), self._legend)
         remarks = self._remarks(decision.array, total) + [words("unless integer")] * bool(decision.integer.any())
         *pieces, last = total.written(total.summands)
@@ -139,5 +139,5 @@ class Writer:
         self._page.add(requirement.title, [rf"0 \le {array.symbol.at(array.letters)} \perp", *pieces], remarks)
 
 
-def _held(decision: Decision) -> str:
+def _held(decision: WrittenVariable) -> str:
     return words("is held" if decision.integer.all() else "is held where it is integer")
