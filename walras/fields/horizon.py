@@ -11,27 +11,11 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
-from pydantic import (
-    AfterValidator,
-    BaseModel,
-    BeforeValidator,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ValidationInfo, field_validator, model_validator
 
 from walras.arrays import Floats
 from walras.errors import InputError, did_you_mean
-from walras.fields.spec import (
-    Count,
-    Number,
-    Positive,
-    Spec,
-    Whole,
-    about,
-    as_list,
-    shown,
-)
+from walras.fields.spec import Count, Number, Positive, Spec, Whole, about, as_list, shown
 
 MAX_PERIODS = 200_000
 

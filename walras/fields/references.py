@@ -11,29 +11,12 @@ from typing import Annotated, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    PlainValidator,
-    ValidationError,
-    ValidationInfo,
-    WrapValidator,
-)
+from pydantic import AfterValidator, BeforeValidator, PlainValidator, ValidationError, ValidationInfo, WrapValidator
 
 from walras.arrays import Floats
 from walras.errors import did_you_mean
 from walras.fields.horizon import Horizon, OutcomeSeries, Zone, is_plain
-from walras.fields.spec import (
-    MAX_NUMBER,
-    Name,
-    Number,
-    Spec,
-    about,
-    as_list,
-    fault_lines,
-    faults,
-    shown,
-)
+from walras.fields.spec import MAX_NUMBER, Name, Number, Spec, about, as_list, fault_lines, faults, shown
 
 #: Stands for the market in the place of an agent's own bus.
 OWN = "own"

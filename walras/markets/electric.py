@@ -11,16 +11,7 @@ from walras.agents.assets.base import Asset
 from walras.agents.assets.cost_curve import CostCurve
 from walras.agents.assets.load import Load
 from walras.arrays import Floats, Mask
-from walras.fields import (
-    Horizon,
-    Name,
-    NonNegative,
-    NonNegativeSeries,
-    Positive,
-    Spec,
-    about,
-    join_place,
-)
+from walras.fields import Horizon, Name, NonNegative, NonNegativeSeries, Positive, Spec, about, join_place
 from walras.markets.base import Networked
 from walras.networks.grid import Costs, Grid, Point, Unit
 

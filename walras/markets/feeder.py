@@ -9,13 +9,7 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.arrays import Floats
-from walras.fields import (
-    Count,
-    Horizon,
-    Positive,
-    about,
-    from_tables,
-)
+from walras.fields import Count, Horizon, Positive, about, from_tables
 from walras.markets.balancing import Balanced
 from walras.markets.electric import Electric
 from walras.networks.feeder import Feeder, LineLimits

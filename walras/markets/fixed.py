@@ -4,10 +4,7 @@ from __future__ import annotations
 
 from typing import Literal
 
-from walras.fields import (
-    Series,
-    about,
-)
+from walras.fields import Series, about
 from walras.markets.base import Market
 
 

@@ -8,13 +8,7 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.gas_well import GasWell
-from walras.fields import (
-    Horizon,
-    Positive,
-    about,
-    from_tables,
-    join_place,
-)
+from walras.fields import Horizon, Positive, about, from_tables, join_place
 from walras.markets.base import Networked
 from walras.networks.base import Network
 from walras.networks.gas import Pressure, Transport

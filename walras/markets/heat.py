@@ -4,13 +4,7 @@ from __future__ import annotations
 
 from typing import Annotated, Literal
 
-from walras.fields import (
-    Horizon,
-    Positive,
-    Series,
-    about,
-    from_tables,
-)
+from walras.fields import Horizon, Positive, Series, about, from_tables
 from walras.markets.base import Networked
 from walras.networks.base import Network
 from walras.networks.heat import HeatGrid, Heating

@@ -8,13 +8,7 @@ from pydantic import model_validator
 
 from walras.agents.assets.base import Asset
 from walras.agents.assets.load import Load
-from walras.fields import (
-    Horizon,
-    Name,
-    about,
-    from_tables,
-    join_place,
-)
+from walras.fields import Horizon, Name, about, from_tables, join_place
 from walras.markets.balancing import Balanced
 from walras.markets.electric import Electric
 from walras.networks.base import Network

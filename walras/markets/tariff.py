@@ -8,14 +8,7 @@ import numpy as np
 from pydantic import model_validator
 
 from walras.arrays import Indices
-from walras.fields import (
-    AgentName,
-    Horizon,
-    NonNegativeSeries,
-    Number,
-    Series,
-    about,
-)
+from walras.fields import AgentName, Horizon, NonNegativeSeries, Number, Series, about
 from walras.markets.base import Market, require_order
 
 

@@ -21,17 +21,7 @@ from pydantic import (
 from walras.agents.assets.base import Asset
 from walras.agents.assets.black_box import BlackBox
 from walras.errors import did_you_mean
-from walras.fields import (
-    OWN,
-    Horizon,
-    Name,
-    Seed,
-    Spec,
-    about,
-    check_name,
-    faults,
-    outcomes_in,
-)
+from walras.fields import OWN, Horizon, Name, Seed, Spec, about, check_name, faults, outcomes_in
 from walras.fields.settings import Settings
 from walras.markets.base import Cleared, Market
 from walras.markets.tariff import Tariff

@@ -9,17 +9,7 @@ from walras.agents.assets.levels import Storing
 from walras.agents.assets.reactive import Reactive
 from walras.agents.assets.reserve import Held, Reserving, require_room
 from walras.agents.store import Store
-from walras.fields import (
-    Efficiency,
-    Horizon,
-    NonNegative,
-    NonNegativeSeries,
-    Number,
-    Place,
-    Share,
-    about,
-    is_plain,
-)
+from walras.fields import Efficiency, Horizon, NonNegative, NonNegativeSeries, Number, Place, Share, about, is_plain
 from walras.optimization import Program, Solution
 
 
