@@ -42,3 +42,11 @@ def test_takers_get_a_price_at_which_the_peaker_stays_off_by_choice(method):
     result = walras.run(market(160, generator(100, 200, startup_cost=0.01), makes_prices=False), method=method)
     assert result.certificate.equilibrium
     assert 20 - 1e-6 <= prices(result)[0] <= 200.0001 + 1e-6
+
+
+def test_a_plant_that_just_covers_its_start_leaves_no_margin():
+    """At 25, gas makes 40 MW for 100 + 800 + 100. Staying off is as good, and is no reason to doubt that price."""
+    agents = {"coal": generator(100, 10), "gas": generator(100, 20, quadratic=1 / 16, startup_cost=100)}
+    result = walras.run(scenario(agents | {"town": load(140)}), method="admm", polish=False)
+    assert prices(result) == pytest.approx([25], abs=1e-3)
+    assert result.certificate.equilibrium, result.certificate

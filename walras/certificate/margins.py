@@ -70,6 +70,8 @@ class Margins:
                     self.doubts.setdefault(market, doubt)
             return []
         worst = counted[(excess * mw / size)[counted].argmax()]
+        if _is_tie_of_choices(form, now, best, margin[worst] / excess[worst] * mw[worst]):
+            return self.faults(agent, problem.solver.solve(form.held(now)).answer)
         place, period = divmod(int(entries.row[worst]), problem.rows.shape[1])
         where = f"at '{places[place]}' in period {period + 1}"
         gain = f"could gain {margin[worst] / problem.hours[period]:,.4g} a MWh on {mw[worst]:.4g} MW {where}"
@@ -77,6 +79,16 @@ class Margins:
             return [f"{gain}, so that price does not clear it"]
         self.doubts.setdefault(split_place(places[place])[0], f"agent '{agent.name}' {gain}")
         return []
+
+
+def _is_tie_of_choices(form: Form, now: Floats, best: Answer, allowed: float) -> bool:
+    """Says whether the best schedule has other on/off choices, and gains no more than is `allowed` by them.
+
+    Its shadow prices leave out what a start costs, so they say nothing of the present schedule.
+    """
+    assert best.x is not None
+    has_other_choices = (np.abs(now - best.x)[form.integer] > 0.5).any()
+    return bool(has_other_choices and form.value(now) - form.value(best.x) <= allowed)
 
 
 def _inner_margin(
