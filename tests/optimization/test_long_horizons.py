@@ -3,9 +3,11 @@
 import highspy
 import numpy as np
 import pytest
+from scipy import sparse
 
 import walras
 from walras.errors import NoSolutionError
+from walras.optimization.modelling.form import Form
 from walras.optimization.solving.backends import first_basis, highs
 
 DAYS = 22
@@ -80,3 +82,13 @@ def test_a_shortage_that_only_the_whole_shows_is_refused(bases):
     with pytest.raises(NoSolutionError):
         walras.run(data, method="kkt", solver="highs")
     assert bases[0] is not None
+
+
+@pytest.mark.parametrize(("least_change", "is_expected"), [(0, True), (-5, False)], ids=["stores", "ramps"])
+def test_only_stores_turn_a_grid_over_to_the_interior_point_method(least_change, is_expected):
+    """Each of 24 hours has 1,000 columns with a row each. In 100 of those, one more row links it to the next hour."""
+    columns = np.arange(24_000).reshape(24, 1000)
+    unit = sparse.eye_array(columns.size, format="csr")
+    links = unit[columns[1:, :100].ravel()] - unit[columns[:-1, :100].ravel()]
+    form = Form.linear(unit, 0, 1, 0, 1).with_rows(links, least_change, -least_change)
+    assert first_basis.has_many_stores(form.but(periods=columns.ravel() // 1000)) is is_expected

@@ -56,13 +56,16 @@ def _has_large_periods(periods: Indices) -> bool:
 def has_many_stores(form: Form) -> bool:
     """Says whether so many rows link a grid's hours that an interior-point method beats starting from their bases.
 
-    Each link takes a few steps in the whole program, and makes its basis denser for all later ones.
+    Each store's balance takes a few steps in the whole program, and makes its basis denser for all later ones. A ramp
+    limit links two hours too, but most of those are slack and take no step, so only equations count.
     """
     periods = _numbered_periods(form)
     if periods is None or not _has_large_periods(periods):
         return False
     first, last = label_range(form.matrix, periods)
-    return bool(_MANY_LINKING < np.mean(first < last) <= _MOST_LINKING)
+    is_linking = first < last
+    is_equation = form.row_lower == form.row_upper
+    return bool(np.mean(is_linking & is_equation) > _MANY_LINKING and np.mean(is_linking) <= _MOST_LINKING)
 
 
 def first_basis(form: Form, new_solver: Callable[[], Solve]) -> Any:
