@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Annotated, Any, ClassVar, Self, TypeAlias, get_args
 
 import numpy as np
@@ -63,8 +64,8 @@ class Spec(BaseModel):
     @model_serializer(mode="wrap")
     def _briefly(self, handler: SerializerFunctionWrapHandler) -> Any:
         """Leaves out keys that are empty by default and still are."""
-        known = {info.alias or name: info.default for name, info in type(self).model_fields.items()}
-        return {key: value for key, value in handler(self).items() if value is not None or known.get(key) is not None}
+        kept = _keys_with_defaults(type(self))
+        return {key: value for key, value in handler(self).items() if value is not None or key in kept}
 
     @model_validator(mode="wrap")
     @classmethod
@@ -74,6 +75,12 @@ class Spec(BaseModel):
         except ValidationError as error:
             keys = [info.alias or name for name, info in cls.model_fields.items()]
             raise faults(cls.__name__, [(each["loc"], _sentence(each, keys)) for each in error.errors()]) from None
+
+
+@cache
+def _keys_with_defaults(kind: type[Spec]) -> frozenset[str]:
+    """Returns the keys that are not empty by default."""
+    return frozenset(info.alias or name for name, info in kind.model_fields.items() if info.default is not None)
 
 
 def _sentence(error: Mapping[str, Any], keys: list[str]) -> str:

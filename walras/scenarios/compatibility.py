@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 from walras.agents.assets.block_order import orders_among, spans_windows
@@ -286,8 +287,12 @@ UNGROUPED = (
 
 
 def require_compatible(scenario: Scenario, settings: Settings, conflicts: Iterable[Conflict] = REFUSED) -> None:
+    @cache  # Finding a feature can take a pass over all agents, and most features are in several conflicts.
+    def has(feature: Feature) -> bool:
+        return next(iter(feature.paths(scenario, settings)), None) is not None
+
     for conflict in conflicts:
-        if path := conflict.where(scenario, settings):
+        if has(conflict.second) and (path := conflict.where(scenario, settings)):
             raise conflict.refusal(path)
 
 

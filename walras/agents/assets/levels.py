@@ -118,4 +118,4 @@ def _last(series: Any, horizon: Horizon) -> float:
     """Returns a series' value in the last period, or 0 if there is no series."""
     if isinstance(series, tuple):
         return float(series[-1])
-    return float(horizon.values(series or 0)[-1])
+    return float(series or 0) if series is None or is_plain(series) else float(horizon.values(series)[-1])

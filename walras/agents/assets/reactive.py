@@ -63,6 +63,8 @@ class Reactive(Asset):
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:
+        if not self.is_reactive:
+            return self
         rating = self.mva or 0.0
         lowest = -rating if self.min_mvar is None else self.min_mvar
         highest = rating if self.max_mvar is None else self.max_mvar
