@@ -183,6 +183,8 @@ class StoreGroup(Planner):
         if (running := self._running) is None:
             return None
         schedules = [self._schedule_of_store(store, running) for store in self.members.stores_of(member)]
+        if len(schedules) == 1:  # The DataCollector asks for a hundred members in every round.
+            return schedules[0]
         return np.sum([mw for mw, _ in schedules], axis=0), sum(cost for _, cost in schedules)
 
     def _schedule_of_store(self, store: int, running: _Schedule) -> tuple[Floats, float]:
