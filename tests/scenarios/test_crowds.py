@@ -134,7 +134,9 @@ def test_the_city_is_certified_at_full_size_and_smart_charging_pays():
     ],
 )
 def test_crowds_that_are_too_large_together_are_refused_before_a_member_is_made(second, periods, cause, monkeypatch):
-    monkeypatch.setattr("walras.scenarios.crowds.Members.__iter__", lambda members: pytest.fail("members were made"))
+    monkeypatch.setattr(
+        "walras.scenarios.crowds.MemberEntries.__iter__", lambda members: pytest.fail("members were made")
+    )
     each = {"type": "load", "at": "pool", "mw": 1}
     crowds = {"first": {"count": 600_000, "each": each}, "second": second | {"each": each}}
     with pytest.raises(walras.InputError, match=cause):
