@@ -72,7 +72,7 @@ def _mwh(agent: Any) -> float:
     if by_place is None:
         return np.nan
     hours = agent.model.setup.horizon.counted_hours
-    return float(sum((mw * hours[: len(mw)]).sum() for mw in by_place.values()))
+    return float(sum(mw @ hours[: len(mw)] for mw in by_place.values()))
 
 
 def _regret(agent: Any) -> float:

@@ -42,7 +42,7 @@ class SeriesTable:
         _, count, periods = self.values.shape
         keys = pd.DataFrame(self.labels, columns=list(self.label_names), dtype=None if count else str)
         keys = keys.astype({"round": int}) if "round" in keys else keys
-        columns: dict[str, Any] = {name: keys[name].array.repeat(periods) for name in self.label_names}
+        columns: dict[str, Any] = {name: keys[name].values.repeat(periods) for name in self.label_names}
         columns["period"] = np.tile(np.arange(1, periods + 1), count)
         columns |= {name: values.ravel() + 0.0 for name, values in zip(self.value_names, self.values, strict=True)}
         return pd.DataFrame(columns, copy=False)

@@ -39,8 +39,9 @@ def unused_offers(scenario: Scenario) -> list[str]:
     balanced = balanced_markets(scenario.markets)
     spot = set(spot_markets(scenario.markets))
     for name, _, asset in scenario.all_assets():
-        markets = _offered_in(asset)
-        if markets and balanced.keys().isdisjoint(markets) and not (balanced and OWN in markets):
+        if not (markets := _offered_in(asset)):
+            continue
+        if balanced.keys().isdisjoint(markets) and not (balanced and OWN in markets):
             return [f"'{markets[0]}' has no balancing, so offers such as that of '{name}' are not used"]
         if isinstance(asset, Plant) and spot.intersection(markets):
             return [f"'{markets[0]}' has no day-ahead schedule, so offers such as that of '{name}' are not used"]

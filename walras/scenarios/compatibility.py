@@ -27,6 +27,8 @@ class Feature(NamedTuple):
     name: str
     #: Returns the paths at which a scenario has it. It is None where only the built programs show that.
     find: Callable[[Scenario, Settings], Iterable[str]] | None = None
+    #: Whether finding it takes a pass over all agents.
+    is_of_agents: bool = False
 
     def paths(self, scenario: Scenario, settings: Settings) -> Iterable[str]:
         return self.find(scenario, settings) if self.find else ()
@@ -41,7 +43,10 @@ def _of_market(name: str, key: str, has: Callable[[Market], object]) -> Feature:
 
 
 def _of_agent(name: str, key: str, has: Callable[[Agent], object]) -> Feature:
-    return Feature(name, lambda scenario, _: (f"agents.{n}{key}" for n, each in scenario.agents.items() if has(each)))
+    def find(scenario: Scenario, _: Settings) -> Iterator[str]:
+        return (f"agents.{owner}{key}" for owner, agent in scenario.agents.items() if has(agent))
+
+    return Feature(name, find, is_of_agents=True)
 
 
 def _of_asset(name: str, kind: str) -> Feature:
@@ -145,7 +150,7 @@ _SIMULATED_RISK = _of_agent("`risk`", ".risk", lambda agent: agent.risk and _is_
 _SAME_AGENT = _SIMULATED._replace(name="bids or a forecast of the same agent")
 _BLACK_BOX = _of_asset("a black box", "black_box")
 _FORMULATION = _of_asset("a formulation", "formulation")
-_INVEST = Feature("`invest`", _investors)
+_INVEST = Feature("`invest`", _investors, is_of_agents=True)
 _INVEST_IN_FORECAST = _of_agent(
     "`invest` on an asset with a forecast",
     "",
@@ -292,7 +297,8 @@ def require_compatible(scenario: Scenario, settings: Settings, conflicts: Iterab
         return next(iter(feature.paths(scenario, settings)), None) is not None
 
     for conflict in conflicts:
-        if has(conflict.second) and (path := conflict.where(scenario, settings)):
+        quickest_first = sorted((conflict.second, conflict.first), key=lambda feature: feature.is_of_agents)
+        if all(map(has, quickest_first)) and (path := conflict.where(scenario, settings)):
             raise conflict.refusal(path)
 
 

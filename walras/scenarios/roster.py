@@ -94,7 +94,8 @@ def with_programs_written_out(scenario: Scenario, markets: Markets) -> Scenario:
         trades = dict(zip(holding.stated_places, holding.each[0], strict=True))
         return Formulation.of(ImportedModel.of(holding.parts[0], trades, holding.costs[0]))
 
-    return scenario.with_assets(written_out)
+    has_own_programs = any(isinstance(asset, OwnProgram) for _, _, asset in scenario.all_assets())
+    return scenario.with_assets(written_out) if has_own_programs else scenario
 
 
 def _whole(scenario: Scenario, markets: Markets, name: str, key: str, asset: OwnProgram) -> Holding:

@@ -38,8 +38,8 @@ class Storing(Asset):
     def _can_be_steered(self) -> Self:
         if isinstance(self.target_mwh, OutcomeSeries) or isinstance(self.final_value, OutcomeSeries):
             raise ValueError("target_mwh and final_value cannot vary by outcome")
-        if is_plain(self.target_mwh) and np.max(self.target_mwh or 0) > self.mwh:
-            raise ValueError(f"target_mwh is {np.max(self.target_mwh or 0):g}, above the capacity of {self.mwh:g} MWh")
+        if self.target_mwh and is_plain(self.target_mwh) and np.max(self.target_mwh) > self.mwh:
+            raise ValueError(f"target_mwh is {np.max(self.target_mwh):g}, above the capacity of {self.mwh:g} MWh")
         if self.final_mwh == "cyclic" and (self.final_value is not None or self.initial_value is not None):
             raise ValueError("with final_mwh: cyclic it ends with what it began with, so that can have no value")
         return self
@@ -116,6 +116,8 @@ class Storing(Asset):
 
 def _last(series: Any, horizon: Horizon) -> float:
     """Returns a series' value in the last period, or 0 if there is no series."""
+    if series is None:
+        return 0.0
     if isinstance(series, tuple):
         return float(series[-1])
-    return float(series or 0) if series is None or is_plain(series) else float(horizon.values(series)[-1])
+    return float(series if is_plain(series) else horizon.values(series)[-1])

@@ -67,11 +67,6 @@ class Figures(NamedTuple):
     mw: Floats
     level_mwh: Floats
 
-    def share_of_allowed(self, tolerance: float) -> Floats:
-        """Each one's regret. Half the floor is kept in reserve."""
-        allowed = np.maximum(tolerance * self.gain, self.floor / 2)
-        return np.asarray(np.divide(self.regret, allowed, out=np.zeros(len(allowed)), where=allowed > 0))
-
     @staticmethod
     def width(periods: int) -> int:
         return len(Figures._fields) - 2 + 2 * periods
@@ -143,33 +138,39 @@ def schedules_of(stores: Stores, mix: Mix) -> StoreSchedules:
     return StoreSchedules(charge - cancelled, discharge - cancelled * round_trip)
 
 
-def figures_of(stores: Stores, mix: Mix, judging: Judging) -> Figures:
-    """The kernel only proposes the schedules and the values in store. A wrong one could not pass for right."""
-    schedules = schedules_of(stores, mix)
+def _money_of(stores: Stores, schedules: StoreSchedules, judging: Judging) -> tuple[Floats, ...]:
+    """Returns the first six `Figures`. The kernel only proposes values in store: a wrong one cannot hide a regret."""
     price = judging.price
     mw = schedules.discharge - schedules.charge
     earned = price[stores.period] * mw * stores.hours
     operating = stores.operating_costs(schedules)
-    cost = operating - earned.sum(axis=1)
+    payments = 0.0 - earned.sum(axis=1)
+    cost = operating + payments
     turnover = np.abs(earned).sum(axis=1)
     least = stores.least_costs(price, _solved(stores, Mix.at(price))[1])
     gain = stores.costs_at(price, stores.even_schedules()) - cost
     reach = stores.limits.charge + stores.limits.discharge
     floor = (judging.rounding[stores.period] * (np.abs(mw) + reach)).sum(axis=1) * stores.hours
+    return operating, payments, turnover, np.maximum(cost - least, 0), gain.clip(0, turnover), floor
+
+
+def regret_shares(stores: Stores, mix: Mix, judging: Judging, tolerance: float) -> Floats:
+    """Returns each member's regret as a share of what is allowed. Half the floor is kept in reserve."""
+    *_, regret, gain, floor = _money_of(stores, schedules_of(stores, mix), judging)
+    allowed = np.maximum(tolerance * gain, floor / 2)
+    return np.asarray(np.divide(regret, allowed, out=np.zeros(len(allowed)), where=allowed > 0))
+
+
+def figures_of(stores: Stores, mix: Mix, judging: Judging) -> Figures:
+    """The kernel only proposes the schedules. Their limits are checked here."""
+    schedules = schedules_of(stores, mix)
+    reach = stores.limits.charge + stores.limits.discharge
     size = np.maximum(stores.records["highest_mwh"], reach.max(axis=1))
     broken = stores.broken_by(schedules) / np.where(size > 0, size, 1)
-    return Figures(
-        operating,
-        0.0 - earned.sum(axis=1),
-        turnover,
-        np.maximum(cost - least, 0),
-        gain.clip(0, turnover),
-        floor,
-        broken,
-        (np.minimum(*schedules) / np.where(reach > 0, reach / 2, 1)).max(axis=1),
-        stores.by_period(mw),
-        stores.by_period(stores.levels(schedules)),
-    )
+    overlap = (np.minimum(*schedules) / np.where(reach > 0, reach / 2, 1)).max(axis=1)
+    mw = stores.by_period(schedules.discharge - schedules.charge)
+    levels = stores.by_period(stores.levels(schedules))
+    return Figures._make([*_money_of(stores, schedules, judging), broken, overlap, mw, levels])
 
 
 class Batch:
@@ -200,9 +201,10 @@ class Batch:
         if judging is None:
             return Answer("optimal", np.sum(list(each(lambda part: _run(part, mix, _NOBODY), self._slices)), axis=0))
         # A fresh part keeps none of its arrays by step, which would take a kilobyte a member.
-        found = each(lambda part: figures_of(part.part(slice(None)), mix, judging), self._slices)
+        parts = (part.part(slice(None)) for part in self._slices)
         if tolerance is None:
+            found = each(lambda part: figures_of(part, mix, judging), parts)
             return Answer("optimal", np.concatenate([np.column_stack(figures).ravel() for figures in found]))
-        shares = np.concatenate([one.share_of_allowed(tolerance) for one in found])
+        shares = np.concatenate(list(each(lambda part: regret_shares(part, mix, judging, tolerance), parts)))
         worst = np.argsort(-shares, kind="stable")[:WATCHED]
         return Answer("optimal", np.append(shares[worst[0]], worst))

@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from walras.agents.assets.base import Asset, Injections
-from walras.agents.groups.batch import Batch, Figures, Judging, Mix, Question, figures_of
+from walras.agents.groups.batch import Batch, Figures, Judging, Mix, Question, regret_shares
 from walras.agents.groups.members import Members
 from walras.agents.groups.sample import SAMPLE, Sample
 from walras.agents.groups.stores import Stores
@@ -198,7 +198,7 @@ class StoreGroup(Planner):
         assert schedule is not None
         mix = self._sums.mix(*schedule)
         # Those that were the least content before mostly still are, and then the others need not be asked.
-        if self._watched and figures_of(self._watched, mix, judging).share_of_allowed(tolerance).max() > 1:
+        if self._watched and regret_shares(self._watched, mix, judging, tolerance).max() > 1:
             return False
         found = yield from self._ask(Question(mix, judging, tolerance))
         worst = np.concatenate([each[1:].astype(int) + number * _BATCH for number, each in enumerate(found)])

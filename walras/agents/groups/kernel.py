@@ -18,6 +18,8 @@ from walras.arrays import Floats, Indices
 Function = TypeVar("Function", bound=Callable[..., Any])
 #: This is more than the compiled code takes.
 _CACHE_BYTES = 2**20
+#: Positions among the options are unsigned. Numba tests a signed index for its sign, which takes a fifth of the time.
+_ONE = np.uint64(1)
 
 
 def _compiled(function: Function) -> Function:
@@ -43,7 +45,7 @@ def _schedule(store: Any, price: Floats, hours: float, work: Floats, option: Ind
     cost, size, taken, per_mw = work[0], work[1], work[2], work[3]
     # By step: the cost of the dearest option that had to be taken, and of the cheapest that was dropped.
     floor, ceiling = work[4], work[5]
-    cheapest = end = 0
+    cheapest = end = np.uint64(0)
     period = int(store["arrival"])
     arrival = store["arrival"] - period
     # With standing losses, energy is counted as it would have been at the start.
@@ -64,15 +66,15 @@ def _schedule(store: Any, price: Floats, hours: float, work: Floats, option: Ind
             if mwh > 0:
                 per_mwh = (price[period] - (0.0 if is_charge else store["cycling_cost"])) * hours / per_mw[new]
                 at = end
-                while at > cheapest and cost[at - 1] > per_mwh:
-                    cost[at] = cost[at - 1]
-                    size[at] = size[at - 1]
-                    option[at] = option[at - 1]
-                    at -= 1
+                while at > cheapest and cost[at - _ONE] > per_mwh:
+                    cost[at] = cost[at - _ONE]
+                    size[at] = size[at - _ONE]
+                    option[at] = option[at - _ONE]
+                    at -= _ONE
                 cost[at] = per_mwh
                 size[at] = mwh
                 option[at] = new
-                end += 1
+                end += _ONE
                 most += mwh
         is_last = step == periods - 1
         lowest = (store["final_lowest_mwh"] if is_last else store["lowest_mwh"]) * growth
@@ -87,20 +89,20 @@ def _schedule(store: Any, price: Floats, hours: float, work: Floats, option: Ind
             else:
                 taken[option[cheapest]] += size[cheapest]
                 least += size[cheapest]
-                cheapest += 1
+                cheapest += _ONE
         ceiling[step] = np.inf
         while most > highest and cheapest < end:
-            ceiling[step] = cost[end - 1]
-            if size[end - 1] > most - highest:
-                size[end - 1] -= most - highest
+            ceiling[step] = cost[end - _ONE]
+            if size[end - _ONE] > most - highest:
+                size[end - _ONE] -= most - highest
                 most = highest
             else:
-                most -= size[end - 1]
-                end -= 1
+                most -= size[end - _ONE]
+                end -= _ONE
         period = period + 1 if period + 1 < periods else 0
     while cheapest < end and cost[cheapest] < 0:
         taken[option[cheapest]] += size[cheapest]
-        cheapest += 1
+        cheapest += _ONE
     value = 0.0
     for step in range(periods - 1, -1, -1):
         value = min(max(value, floor[step]), ceiling[step])
