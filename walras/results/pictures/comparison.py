@@ -7,8 +7,10 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from walras.results.names import one_of
-from walras.results.pictures.plots import QUANTITIES, Plots, convergence, market_type, price_title
+from walras.results.pictures.plots import Plots
+from walras.results.pictures.progress import convergence
 from walras.results.pictures.style import SYMBOLS, figure, text
+from walras.results.pictures.titles import QUANTITIES, market_type, price_title
 from walras.results.record import Record, is_finished
 
 

@@ -1,11 +1,15 @@
 """A market's supply and demand in one period, as steps."""
 
+from collections.abc import Sequence
+
 import numpy as np
+import plotly.graph_objects as go
 
 from walras.arrays import Floats
 from walras.clearing.markets import Markets
 from walras.fields import split_place
 from walras.optimization.modelling.layout import Layout
+from walras.results.pictures.style import GREY
 from walras.results.record import Record
 
 
@@ -50,3 +54,17 @@ def steps(result: Record, markets: Markets, market: str, period: int) -> tuple[F
     supply = rows[rows[:, 1] > 1e-9]
     demand = rows[rows[:, 1] < -1e-9] * [1, -1]
     return supply[np.argsort(supply[:, 0])], demand[np.argsort(-demand[:, 0])]
+
+
+def add_steps(picture: go.Figure, sides: Sequence[Floats], price: float) -> go.Figure:
+    """Draws the steps of supply and of demand, and the price as a dotted line."""
+    known = np.concatenate([[0, price], *(side[np.isfinite(side[:, 0]), 0] for side in sides)])
+    low = known.min() - 0.05 * np.ptp(known) - 1
+    high = known.max() + 0.1 * np.ptp(known) + 1
+    for name, side, last in zip(("supply", "demand"), sides, (high, low), strict=True):
+        x = np.repeat(np.cumsum([0, *side[:, 1]]), 2)[1:]
+        picture.add_scatter(x=x, y=[*np.repeat(side[:, 0].clip(low, high), 2), last], name=name, mode="lines")
+    reach = max(side[:, 1].sum() for side in sides)
+    return picture.add_scatter(
+        x=[0, reach], y=[price] * 2, name="price", mode="lines", line={"dash": "dot", "color": GREY}
+    )

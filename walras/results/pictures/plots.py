@@ -1,9 +1,7 @@
 """`result.plot`, each of whose methods returns a Plotly figure."""
 
-from collections.abc import Mapping
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -12,90 +10,18 @@ from walras.agents.assets.reactive import reactive_name
 from walras.errors import InputError
 from walras.fields import Horizon, join_place
 from walras.results.names import one_of
+from walras.results.pictures.bars import MANY_PERIODS, MOST_LINES, add_bars, by_size, few_names, largest, owner_names
 from walras.results.pictures.concentration import add_residual_supply
 from walras.results.pictures.learning import daily_prices, daily_regrets
-from walras.results.pictures.merit import steps
+from walras.results.pictures.merit import add_steps, steps
+from walras.results.pictures.network import price_map
 from walras.results.pictures.peers import trade_graph
-from walras.results.pictures.style import COLOURS, GREY, PRICE, figure, text
+from walras.results.pictures.progress import convergence, regret_bars, residuals
+from walras.results.pictures.style import COLOURS, PRICE, figure, text
+from walras.results.pictures.titles import QUANTITIES, market_type, price_title
 from walras.results.price_units import PRICE_UNITS
 from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record
-
-_MOST_LINES = 9
-_MOST_BARS = 25
-_MOST_NODES = 300
-#: Beyond so many periods, markers run together and bars are too thin to see.
-_MANY_PERIODS = 200
-QUANTITIES = {
-    "reactive": "Into the feeder (Mvar)",
-    "reserve": "Held ready (MW)",
-    "capacity": "Firm capacity (MW)",
-    "permits": "Permits sold, less bought (t/h)",
-}
-#: Rounds whose objective is no estimate of the equilibrium's.
-_ASIDES = ("bounding", "scouting")
-
-
-def market_type(result: Record, market: str) -> str:
-    """A feeder's market for reactive power has no entry of its own in the scenario."""
-    spec = result.scenario["markets"].get(market)
-    return str(spec["type"]) if spec else "reactive"
-
-
-def price_title(result: Record, market: str) -> str:
-    unit = PRICE_UNITS.get(market_type(result, market))
-    return f"Price{unit}" if unit else PRICE
-
-
-def _by_size(table: pd.DataFrame) -> pd.Index:
-    """Returns the columns that hold more than rounding, with the largest first."""
-    size = table.abs().sum()
-    order: pd.Index = size[size > 1e-6 * size.max()].sort_values(ascending=False, kind="stable").index
-    return order
-
-
-def _largest(table: pd.DataFrame, rest: bool = False) -> pd.DataFrame:
-    """The columns with the most in them, and on request the others summed by sign."""
-    order = _by_size(table)
-    kept = table.reindex(columns=order[:_MOST_LINES])
-    others = table.reindex(columns=order[_MOST_LINES:])
-    if rest and len(others.columns):
-        kept = kept.assign(
-            **{"others' supply": others.clip(lower=0).sum(axis=1), "others' demand": others.clip(upper=0).sum(axis=1)}
-        )
-    return kept.reindex(columns=kept.columns[kept.abs().sum() > 0]) if rest else kept
-
-
-def _few_names(dispatch: pd.DataFrame, makers: list[str]) -> pd.Series:
-    """Returns each row's name in the legend: its own for price-makers and the largest, and else its type's."""
-    if dispatch.who.nunique() <= _MOST_LINES:
-        return dispatch.who
-    rows = dispatch.assign(is_maker=dispatch.agent.isin(makers), mw=dispatch.mw.abs())
-    ranked = rows.groupby("who").agg({"is_maker": "max", "mw": "sum"}).sort_values(["is_maker", "mw"], ascending=False)
-    is_named = dispatch.who.isin(ranked.index[: max(_MOST_LINES - dispatch.type.nunique(), 1)])
-    counts = dispatch.who.where(~is_named).groupby(dispatch.type).transform("nunique")
-    return dispatch.who.where(is_named | (counts == 1), counts.astype(str) + " of type " + dispatch.type)
-
-
-def _bars(picture: go.Figure, table: pd.DataFrame) -> go.Figure:
-    for name, values in table.items():
-        colour = GREY if str(name).startswith("others'") else None
-        picture.add_bar(x=values.index, y=values, name=text(name), marker_color=colour)
-    if len(table) > _MANY_PERIODS / 2:
-        picture.update_layout(bargap=0).update_traces(marker_line_width=0)
-    return picture.update_layout(barmode="relative")
-
-
-def _away(point: np.ndarray, neighbours: list[np.ndarray]) -> str:
-    """The side of a node that faces away from its neighbours."""
-    x, y = point - np.mean(neighbours, axis=0) if neighbours else (0, 1)
-    if abs(x) > abs(y):
-        return "middle right" if x > 0 else "middle left"
-    return "top center" if y >= 0 else "bottom center"
-
-
-def _owner(table: pd.DataFrame) -> pd.Series:
-    return table.agent.where(table.agent == table.asset, table.agent + ": " + table.asset)
 
 
 class Plots:
@@ -113,7 +39,7 @@ class Plots:
         self._rebuilt = rebuilt or Rebuilt(result)
         self._periods = f"Period ({result.scenario['horizon']['step_minutes']:g} min)"
         self._horizon = Horizon.model_validate(result.scenario["horizon"])
-        is_long = self._horizon.periods > _MANY_PERIODS
+        is_long = self._horizon.periods > MANY_PERIODS
         self._line = {"mode": "lines", "line_width": 1} if is_long else {"mode": "lines+markers"}
 
     def _clock(self, periods: pd.Index) -> pd.DataFrame:
@@ -125,10 +51,10 @@ class Plots:
 
     def _bars_over_time(self, title: str, unit: str, table: pd.DataFrame) -> go.Figure:
         """`table` has a row a period. Beyond two weeks of them, a bar is a day's mean."""
-        if len(table) <= _MANY_PERIODS or len(table) * self._horizon.step_hours <= 14 * 24:
-            return _bars(self._over_time(title, unit), table)
+        if len(table) <= MANY_PERIODS or len(table) * self._horizon.step_hours <= 14 * 24:
+            return add_bars(self._over_time(title, unit), table)
         days = self._clock(table.index).day
-        return _bars(figure(f"{title}, mean of each day", "Day", unit), table.fillna(0).groupby(days).mean())
+        return add_bars(figure(f"{title}, mean of each day", "Day", unit), table.fillna(0).groupby(days).mean())
 
     def _over_time(self, title: str, unit: str) -> go.Figure:
         periods = self._result.scenario["horizon"]["periods"]
@@ -233,18 +159,18 @@ class Plots:
         table = self._result.dispatch.merge(self._result.assets[["agent", "asset", "type"]])
         table = table[table.market == (market := one_of(market, table.market[table.market != "own"], "market"))]
         several = table.groupby(["agent", "type"]).asset.transform("nunique") > 1
-        table = table.assign(who=_owner(table.assign(asset=table.type.where(several, table.asset))))
+        table = table.assign(who=owner_names(table.assign(asset=table.type.where(several, table.asset))))
         unit = QUANTITIES.get(market_type(self._result, market), "Into the market (MW)")
         makers = [name for name, agent in self._result.scenario["agents"].items() if agent.get("price_maker_in")]
-        table = table.assign(who=_few_names(table, makers)).pivot_table("mw", "period", "who", "sum")
-        return self._bars_over_time(f"Dispatch in {market}", unit, table[_by_size(table)])
+        table = table.assign(who=few_names(table, makers)).pivot_table("mw", "period", "who", "sum")
+        return self._bars_over_time(f"Dispatch in {market}", unit, table[by_size(table)])
 
     def _states(self, quantity: str, what: str, unit: str) -> go.Figure:
         table = self._result.states[self._result.states.quantity == quantity]
         one_of(None, table.agent, what.lower())
-        table = table.assign(who=_owner(table)).pivot(index="period", columns="who", values="value")
-        shown = _largest(table) if len(table.columns) > _MOST_LINES else table
-        picture = self._over_time(what + f", the {_MOST_LINES} largest" * (shown is not table), unit)
+        table = table.assign(who=owner_names(table)).pivot(index="period", columns="who", values="value")
+        shown = largest(table) if len(table.columns) > MOST_LINES else table
+        picture = self._over_time(what + f", the {MOST_LINES} largest" * (shown is not table), unit)
         for name, values in shown.items():
             picture.add_scatter(x=values.index, y=values, name=text(name), marker_size=4, **self._line)
         return picture
@@ -288,28 +214,8 @@ class Plots:
         edges |= {reactive_name(name): lines for name, lines in edges.items() if reactive_name(name) in traded}
         market, prices = self._prices(one_of(market, edges, "network"))
         period = self._period(prices, period)
-        graph = nx.Graph([(edge["from"], edge["to"]) for edge in edges[market]])
-        graph.add_nodes_from(prices.columns)
-        small = len(graph) <= _MOST_NODES
-        is_plain = small and nx.is_connected(graph)
-        at = nx.kamada_kawai_layout(graph) if is_plain else nx.spring_layout(graph, iterations=20, seed=0)
-        ends = np.array([(at[a], at[b], (np.nan, np.nan)) for a, b in graph.edges]).reshape(-1, 2)
-        picture = figure(f"Prices in {market}, period {period}", "", "").update_layout(showlegend=False, height=520)
-        picture.add_scatter(x=ends[:, 0], y=ends[:, 1], mode="lines", line_color=GREY, hoverinfo="skip")
-        (x, y) = np.array([at[node] for node in prices.columns]).T
-        values = prices.loc[period].to_numpy()
-        marker = {"color": values, "size": 13 if small else 5, "cmin": values.min() - 0.01, "cmax": values.max() + 0.01}
-        marker |= self._colours(market)
-        # Where names would crowd each other, only the ends of branches show theirs.
-        names = [text(node) for node in prices.columns]
-        shown = [text(node) if len(graph) <= 30 or graph.degree[node] == 1 else "" for node in prices.columns]
-        sides = [_away(at[node], [at[other] for other in graph[node]]) for node in prices.columns]
-        labels = {"text": shown, "hovertext": names, "textposition": sides, "textfont_size": 10}
-        hover = "%{hovertext}: %{marker.color:.2f}<extra></extra>"
-        picture.add_scatter(
-            x=x, y=y, mode="markers+text" if small else "markers", marker=marker, hovertemplate=hover, **labels
-        )
-        return picture.update_xaxes(visible=False).update_yaxes(visible=False)
+        title = f"Prices in {market}, period {period}"
+        return price_map(edges[market], prices.T[period], title, self._colours(market))
 
     def peers(self, period: int | None = None) -> go.Figure:
         """Draws who has sold to whom, as a graph.
@@ -333,19 +239,9 @@ class Plots:
         market, prices = self._prices(one_of(market, cleared, "cleared market"))
         period = self._period(prices, period)
         sides = steps(self._result, self._rebuilt.day_ahead, market, period)
-        price = float(prices.loc[period].to_numpy().mean())
-        known = np.concatenate([[0, price], *(side[np.isfinite(side[:, 0]), 0] for side in sides)])
-        low = known.min() - 0.05 * np.ptp(known) - 1
-        high = known.max() + 0.1 * np.ptp(known) + 1
         title = f"Supply and demand in {market}, period {period}"
         picture = figure(title, "Quantity (MW)", price_title(self._result, market))
-        for name, side, last in zip(("supply", "demand"), sides, (high, low), strict=True):
-            x = np.repeat(np.cumsum([0, *side[:, 1]]), 2)[1:]
-            picture.add_scatter(x=x, y=[*np.repeat(side[:, 0].clip(low, high), 2), last], name=name, mode="lines")
-        reach = max(side[:, 1].sum() for side in sides)
-        return picture.add_scatter(
-            x=[0, reach], y=[price] * 2, name="price", mode="lines", line={"dash": "dot", "color": GREY}
-        )
+        return add_steps(picture, sides, float(prices.loc[period].to_numpy().mean()))
 
     def convergence(self, kkt: Record | None = None) -> go.Figure:
         """Draws the objective round by round.
@@ -357,12 +253,7 @@ class Plots:
 
     def residuals(self) -> go.Figure:
         """Draws each round's largest imbalance, and its largest change of a price."""
-        rounds = self._result.rounds
-        picture = figure("Residuals", "Round", "Largest over nodes and periods")
-        picture.update_yaxes(type="log", exponentformat="power", dtick=1)
-        for key, name in (("primal", "imbalance (MW)"), ("dual", "price change (per MWh)")):
-            picture.add_scatter(x=rounds["round"], y=rounds[key].where(rounds[key] > 1e-9), name=name, mode="markers")
-        return picture
+        return residuals(self._result.rounds)
 
     def _concentration(self, market: str | None) -> tuple[str, pd.DataFrame]:
         market = one_of(market, self._result.prices.market, "market")
@@ -388,7 +279,7 @@ class Plots:
         withheld = table.pivot(index="period", columns="owner", values="withheld_mw")
         if not withheld.to_numpy().any():
             raise InputError(f"nothing is withheld in '{market}'")
-        return self._bars_over_time(f"Withheld in {text(market)}", "MW", _largest(withheld, rest=True))
+        return self._bars_over_time(f"Withheld in {text(market)}", "MW", largest(withheld, rest=True))
 
     def learning(self, market: str | None = None) -> go.Figure:
         """Draws a simulation's mean price day by day, beside the competitive and the Cournot prices.
@@ -405,19 +296,7 @@ class Plots:
         if self._result.is_simulation:
             one_of(None, self._result.regrets.dropna().day, "day on which a regret was found")
             return daily_regrets(self._result.regrets)
-        known = {name: each for name, each in self._result.certificate.regret.items() if np.isfinite(each["regret"])}
-        percents = {name: 100 * each["regret"] / each["allowed"] for name, each in known.items()}
-        shares = pd.Series(percents, dtype=float).nlargest(_MOST_BARS)
-        picture = figure("Regret by agent", "Regret (% of what the certificate allows)", "")
-        colours = [COLOURS[3] if share > 100 else COLOURS[0] for share in shares]
-        labels = {"text": [f"{share:,.0f}%" for share in shares], "textposition": "outside", "cliponaxis": False}
-        picture.add_bar(
-            y=[text(name) for name in shares.index], x=shares, orientation="h", marker_color=colours, **labels
-        )
-        picture.add_vline(100, line={"dash": "dot", "color": GREY, "width": 2}, opacity=1)
-        picture.update_xaxes(range=[0, 1.15 * max(shares.max(), 100)])
-        picture.update_yaxes(type="category", autorange="reversed")
-        return picture.update_layout(showlegend=False, height=140 + 20 * max(len(shares), 5))
+        return regret_bars(self._result)
 
     def balancing_prices(self, market: str | None = None, node: str | None = None) -> go.Figure:
         """Draws each outcome's balancing price beside the day-ahead price.
@@ -454,7 +333,7 @@ class Plots:
         table = table.assign(mw=table.mw * self._horizon.counted_hours[table.period - 1])
         picture = figure(f"Balancing in {market}", "Outcome", "Beyond the day-ahead trades (MWh)")
         by_agent = table.pivot_table("mw", "outcome", "agent", "sum")
-        return _bars(picture, _largest(by_agent, rest=True)).update_xaxes(type="category")
+        return add_bars(picture, largest(by_agent, rest=True)).update_xaxes(type="category")
 
     def redispatch(self, market: str | None = None) -> go.Figure:
         """Draws how the operator has moved each asset away from its zonal schedule.
@@ -465,9 +344,9 @@ class Plots:
         table = self._result.redispatch
         zonal = [name for name, spec in self._result.scenario["markets"].items() if spec["type"] == "zonal"]
         table = table[table.market == (market := one_of(market, zonal, "zonal market"))]
-        changes = table.assign(who=_owner(table)).pivot_table("change_mw", "period", "who", "sum")
+        changes = table.assign(who=owner_names(table)).pivot_table("change_mw", "period", "who", "sum")
         unit = "Change from the zonal schedule (MW)"
-        return self._bars_over_time(f"Redispatch in {market}", unit, _largest(changes, rest=True))
+        return self._bars_over_time(f"Redispatch in {market}", unit, largest(changes, rest=True))
 
     def outcomes(self, agent: str | None = None) -> go.Figure:
         """Draws an agent's profit in each outcome, against that outcome's probability.
@@ -482,17 +361,3 @@ class Plots:
         return picture.add_scatter(
             x=table.profit, y=table.probability, mode="markers", marker_size=11, showlegend=False
         )
-
-
-def convergence(results: Mapping[str, Record], title: str) -> go.Figure:
-    picture = figure(title, "Round", "Objective (money)")
-    iterative = {name: result for name, result in results.items() if result.method != "kkt"}
-    for name, result in iterative.items():
-        rounds = result.rounds[result.rounds.objective.notna() & ~result.rounds.stage.isin(_ASIDES)]
-        picture.add_scatter(x=rounds["round"], y=rounds.objective, name=name, mode="lines+markers", marker_size=4)
-    last = max((len(result.rounds) for result in iterative.values()), default=2)
-    for name, result in results.items():
-        if name not in iterative:
-            line = {"dash": "dash", "color": "black"}
-            picture.add_scatter(x=[1, last], y=[result.objective] * 2, name=name, mode="lines", line=line)
-    return picture

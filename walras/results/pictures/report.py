@@ -15,7 +15,8 @@ from walras.errors import InputError
 from walras.results.ownership import REPORT_MARK, require_report_writable, writing
 from walras.results.pictures.comparison import ComparisonPlots
 from walras.results.pictures.concentration import by_owner
-from walras.results.pictures.plots import Plots, market_type
+from walras.results.pictures.plots import Plots
+from walras.results.pictures.titles import market_type
 from walras.results.rebuilt import Rebuilt
 from walras.results.record import Record
 from walras.results.replacing import replace_text
