@@ -98,6 +98,18 @@ def test_a_live_solver_follows_every_change(solver):
     assert live.solve().objective == pytest.approx(2700)
 
 
+def test_many_held_choices_are_freed_again():
+    """Plant i costs i + 1 and makes 1 MW. Held, the dearest ten serve 10 MW. Freed, the cheapest ten do."""
+    program = Program()
+    on = program.variable("on", 3000, lower=0, upper=1)
+    program.require("demand", on.sum() == 10)
+    program.minimize(np.arange(1, 3001) @ on)
+    live = Solver(program, Engine(Solvers("highs")))
+    held = (np.arange(3000) >= 2990).astype(float)
+    assert live.solve(live.form.within(live.columns(on), held, held)).objective == pytest.approx(29_955)
+    assert live.solve(live.form).objective == pytest.approx(55)
+
+
 def wide(size):
     program = Program()
     program.minimize(program.variable("x", size, lower=1).sum())

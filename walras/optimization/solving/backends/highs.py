@@ -13,7 +13,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from walras.arrays import Floats
+from walras.arrays import Floats, Mask
 from walras.errors import OutOfTimeError, SolverError
 from walras.optimization.modelling.form import Answer, Form, SearchLimits
 from walras.optimization.solving.backends.bases import Bases
@@ -30,6 +30,10 @@ _PRIMAL = 4
 _MANY_INTEGERS = 2000
 #: In a commitment with reserve and stepped costs, about a quarter of the variables are integers.
 _SHARE_OF_INTEGERS = 0.15
+#: From this relative gap on, a search ends with its first good points and needs few cuts.
+_LOOSE_GAP = 1e-3
+_FEW_CUTS = {"mip_pool_soft_limit": 1, "mip_pool_age_limit": 1}
+_DEFAULT_CUTS = {"mip_pool_soft_limit": 10_000, "mip_pool_age_limit": 30}
 _UNLIMITED = 2**31 - 1
 #: HiGHS drops entries of a matrix up to this size, and only warns. Below the second, an entry is only rounding.
 _DROPPED = 1e-9
@@ -188,6 +192,9 @@ class Highs:
             self._update(self._loaded, form)
             if basis:
                 self._highs.setBasis(basis)
+            elif _frees_many_choices(self._loaded, form):
+                self._highs.clearSolver()
+                self._set(simplex_strategy=_DUAL)
 
     def _optimal_vertex(self, form: Form, limits: SearchLimits) -> Vertex | None:
         x = self._solve(form, limits, None).x
@@ -220,14 +227,16 @@ class Highs:
     def _search(self, form: Form, limits: SearchLimits, start: Floats | None) -> Any:
         self._load(form)
         self._highs.changeObjectiveOffset(form.offset)
-        # With few integers beside large linear parts, sub-searches and restarts only repeat work.
-        is_thorough = _has_many_integers(form) and not limits.is_shallow
+        # Among many integers, a good point lets a restart drop most. With few, sub-searches only repeat work.
+        is_thorough = _are_many(form.integer) and not limits.is_shallow
         self._set(mip_heuristic_run_rens=is_thorough, mip_heuristic_run_rins=is_thorough)
         self._set(mip_heuristic_run_root_reduced_cost=is_thorough, mip_allow_restart=is_thorough)
+        is_loose = is_thorough and limits.relative_gap >= _LOOSE_GAP
+        self._set(mip_find_analytic_centre=not is_loose)
+        self._set(**(_FEW_CUTS if is_loose or limits.is_shallow else _DEFAULT_CUTS))
         if limits.is_shallow:
             self._set(mip_pscost_minreliable=0, mip_allow_cut_separation_at_nodes=False, mip_detect_symmetry=False)
-            self._set(mip_heuristic_run_feasibility_jump=False)
-            self._set(mip_pool_soft_limit=1, mip_pool_age_limit=1, mip_lp_age_limit=1)
+            self._set(mip_heuristic_run_feasibility_jump=False, mip_lp_age_limit=1)
         self._set(mip_rel_gap=limits.relative_gap, mip_abs_gap=limits.absolute_gap, mip_feasibility_tolerance=1e-7)
         seconds = min(limits.deadline, limits.stop) - time.monotonic()
         self._set(time_limit=max(seconds, 0.01), mip_max_improving_sols=_UNLIMITED)
@@ -284,9 +293,14 @@ class Highs:
         return Answer("optimal", x, objective, objective, np.array(found.row_dual))
 
 
-def _has_many_integers(form: Form) -> bool:
-    """Says whether it is like the commitment of many plants, where a good point lets a restart drop most integers."""
-    return bool(form.integer.sum() >= max(_MANY_INTEGERS, _SHARE_OF_INTEGERS * form.width))
+def _are_many(choices: Mask) -> bool:
+    """Says whether these columns are as many as the on/off decisions in the commitment of many plants."""
+    return bool(choices.sum() >= max(_MANY_INTEGERS, _SHARE_OF_INTEGERS * len(choices)))
+
+
+def _frees_many_choices(old: Form, form: Form) -> bool:
+    """From a held commitment's basis, its relaxation takes four times as long as from no basis, with presolve."""
+    return _are_many((old.lower == old.upper) & (form.lower < form.upper)[: old.width])
 
 
 def _is_feasible(form: Form, limits: SearchLimits) -> bool:
